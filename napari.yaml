@@ -1,0 +1,2 @@
+name: kdthresh
+display_name: KD Threshold

@@ -1,0 +1,1 @@
+"""Histogram in; density, scale space, thresholds and porosity out."""

@@ -1,0 +1,1 @@
+"""Passes over voxels: counting, labelling and regions."""
