@@ -1,0 +1,45 @@
+"""What an export holds besides its voxels, and the note that carries it in every format."""
+
+import json
+from dataclasses import dataclass
+
+from numpy.typing import DTypeLike
+
+NOTE_KEY = "kdthresh"
+
+
+@dataclass(frozen=True)
+class Layout:
+    shape: tuple[int, ...]
+    dtype: DTypeLike
+    voxel_size: tuple[float, ...] | None
+    unit: str | None
+    colors: tuple[tuple[int, int, int], ...] | None
+    """Indexed by label; entry 0 is outside the region."""
+    recipe: str
+
+    def note(self) -> str:
+        """Return one line of ASCII without blanks, which no header parser trims or splits."""
+        fields = {
+            "shape": [int(length) for length in self.shape],
+            "voxel_size": self.voxel_size and [float(size) for size in self.voxel_size],
+            "unit": self.unit,
+            "recipe": self.recipe,
+        }
+        return json.dumps(fields, separators=(",", ":")).replace(" ", "\\u0020")
+
+
+@dataclass(frozen=True)
+class Note:
+    shape: tuple[int, ...]
+    voxel_size: tuple[float, ...] | None
+    unit: str | None
+    recipe: str
+
+
+def parse_note(text: str | None) -> Note | None:
+    if not text:
+        return None
+    fields = json.loads(text)
+    sizes = fields["voxel_size"]
+    return Note(tuple(fields["shape"]), sizes and tuple(sizes), fields["unit"], fields["recipe"])

@@ -1,0 +1,47 @@
+"""The many spellings of a unit of length."""
+
+import unicodedata
+
+# symbol: (name in OME-Zarr, length in µm, other spellings)
+_UNITS = {
+    "Å": ("angstrom", 1e-4, "\\u00c5"),
+    "nm": ("nanometer", 1e-3, "nanometre"),
+    "µm": ("micrometer", 1.0, "micrometre micron um \\u00b5m \\u03bcm"),
+    "mm": ("millimeter", 1e3, "millimetre"),
+    "cm": ("centimeter", 1e4, "centimetre"),
+    "m": ("meter", 1e6, "metre"),
+    "inch": ("inch", 25400.0, "in inches"),
+}
+
+
+def _fold(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().casefold().removesuffix("s")
+
+
+_SYMBOLS = {
+    _fold(spelling): symbol
+    for symbol, (name, _, others) in _UNITS.items()
+    for spelling in (symbol, name, *others.split())
+}
+
+
+def unit_symbol(text: str | None) -> str | None:
+    """Return the symbol that pint knows, or None for what is no unit of length."""
+    return _SYMBOLS.get(_fold(text)) if text and text != "ms" else None
+
+
+def unit_name(text: str | None) -> str | None:
+    symbol = unit_symbol(text)
+    return _UNITS[symbol][0] if symbol else None
+
+
+def common_unit(
+    sizes: list[float], units: list[str | None]
+) -> tuple[tuple[float, ...], str | None]:
+    """Express sizes that each have a unit of their own in the unit of the last."""
+    symbols = [unit_symbol(unit) for unit in units]
+    last = symbols[-1]
+    return tuple(
+        size * (_UNITS[symbol][1] / _UNITS[last][1]) if symbol and last else size
+        for size, symbol in zip(sizes, symbols, strict=True)
+    ), last
