@@ -58,7 +58,7 @@ class _Frame(FileArray):
 
 
 def open_dicom(path: Path, files: list[Path]) -> Scan:
-    series = defaultdict(list)
+    series: dict[str, list[_Frame]] = defaultdict(list)
     for file in files:
         uid, frames = _read_frames(file)
         series[uid] += frames

@@ -1,6 +1,5 @@
 """Zarr arrays and OME-Zarr images."""
 
-import json
 import math
 import os
 from pathlib import Path
@@ -28,9 +27,6 @@ class _Level(FileArray):
 
     def __init__(self, path: Path, array: Any, kept: list[int]) -> None:
         super().__init__(path, [array.shape[axis] for axis in kept], array.dtype)
-        codecs = {k: v for k, v in array.metadata.to_dict().items() if k != "attributes"}
-        if "pickle" in json.dumps(codecs, default=str).lower():
-            raise UnreadableError(path, "its chunks are pickles", "Save it with another codec.")
         self.chunks = tuple(array.chunks[axis] for axis in kept)
         self.array = array
         self.kept = kept

@@ -46,7 +46,8 @@ def is_tiff_scan(path: Path) -> bool:
         if page.samplesperpixel > 1 or page.colormap is not None:
             check_grey(page_slice(path, page))
         if _claimed_slices(tiff) == 1:
-            check_alike([page_slice(path, page), page_slice(path, tiff.pages[1])])
+            second = page_at(tiff, tiff.pages[1].offset)
+            check_alike([page_slice(path, page), page_slice(path, second)])
         return True
 
 
