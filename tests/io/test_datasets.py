@@ -93,6 +93,6 @@ def test_corrupt_and_pickled_chunks(tmp_path):
 )
 def test_a_missing_library_names_its_extra(tmp_path, monkeypatch, name, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
-    (tmp_path / name).touch()
+    (tmp_path / name).write_text("never read")
     with pytest.raises(ValueError, match=rf"kdthresh\[{extra}\]"):
         open_scan(tmp_path / name)

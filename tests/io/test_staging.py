@@ -148,7 +148,7 @@ def test_never_its_own_input(older):
     (link := older.with_name("link")).symlink_to(older)
     inputs = open_scan(older).files
     for target in (*inputs, link):
-        with pytest.raises(ValueError, match="(is|slice to) the input"):
+        with pytest.raises(ValueError, match=r"(is|slice to) the input"):
             check_target(target, overwrite=True, inputs=inputs)
 
 

@@ -15,7 +15,8 @@ from kdthresh._io.staging import staged
 from kdthresh._io.write import Layout, volume_format, write_mask, write_volume
 
 NAMES = ["out.tif", "out", "out.ome.zarr", "out.nrrd", "out.mhd", "out.raw"]
-SHAPES = [(5, 7), (1, 5, 7), (3, 5, 7), (4, 5, 3), (2, 3, 5, 7), (1, 2, 5, 4), (2, 2, 2, 5, 7)]
+SHAPES = [(5, 7), (1, 5, 7), (3, 5, 7), (4, 5, 3), (3, 5, 1)]
+SHAPES += [(2, 3, 5, 7), (1, 2, 5, 4), (2, 2, 2, 5, 7)]
 COLORS = ((0, 0, 0), (0, 0, 255), (0, 200, 0), (255, 0, 0))
 RECIPE = json.dumps({"name": 'a = "b": \\ µ  -' * 60, "thresholds": [1.5]}, indent=1) + "\n"
 

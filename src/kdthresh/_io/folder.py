@@ -1,6 +1,7 @@
 """Folders of TIFF, PNG or BMP slices."""
 
 import math
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -71,8 +72,8 @@ def slice_name(number: int, count: int) -> str:
     return f"slice_{number:0{max(4, len(str(count - 1)))}}.tif"
 
 
-def _ours(file: Path) -> bool:
-    return file.name.startswith("slice_")
+def _starts_export(file: Path) -> bool:
+    return re.fullmatch(r"slice_0{4,}\.tif", file.name) is not None
 
 
 def _metadata(file: Path) -> tuple[Calibration, Note | None]:
@@ -80,7 +81,7 @@ def _metadata(file: Path) -> tuple[Calibration, Note | None]:
         return ((), None), None
     with reading(file), open_file(file) as tiff:
         # An exported stack or image that merely lies in a folder does not describe the folder.
-        return read_calibration(tiff), read_note(tiff) if _ours(file) else None
+        return read_calibration(tiff), read_note(tiff) if _starts_export(file) else None
 
 
 def _could_belong(file: Path, data: Stack) -> bool:

@@ -48,9 +48,10 @@ def open_scan(
     """
     path = Path(path).absolute()
     with reading(path):
-        path.stat()
         if path.is_dir():
             return _open_directory(path, dataset)
+        if not path.stat().st_size:
+            raise UnreadableError(path, "it is empty")
         if scan := _open_described(path, dataset):
             return scan
         if shape is None and dtype is None:

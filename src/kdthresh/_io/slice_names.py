@@ -29,7 +29,9 @@ def visible_files(folder: Path) -> list[Path]:
 def pick_slices(files: list[Path]) -> tuple[list[Path], list[Path]]:
     """Return the largest run of images named alike, in order, and the other images."""
     images = [file for file in files if file.suffix.lower() in TIFF_SUFFIXES + PICTURE_SUFFIXES]
-    images = [file for file in images if not _PREVIEW.search(_stem(file))] or images
+    plain = [file for file in images if not _PREVIEW.search(_stem(file))]
+    if 4 * len(plain) >= len(images):  # else the word is part of the sample's name
+        images = plain
     runs = defaultdict(list)
     for file in images:
         runs[_kind(file), *_parts(file)[::2]].append(file)

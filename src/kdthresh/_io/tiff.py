@@ -27,7 +27,9 @@ def open_tiff_slice(path: Path) -> FileArray:
     """Open one file of a slice folder."""
     with open_file(path) as tiff:
         pages = _full_pages(tiff, page_offsets(path, tiff))
-        if len(pages) > 1 or _claimed_slices(tiff) > 1:
+        # Slices cut from a stack may still carry its description.
+        roomy = tiff.filehandle.size >= 2 * pages[0].nbytes
+        if len(pages) > 1 or (roomy and _claimed_slices(tiff) > 1):
             cause = "it is a stack, not one slice of a folder"
             raise UnreadableError(path, cause, "Open it by itself, or move it out of the folder.")
         return page_slice(path, pages[0])
@@ -60,12 +62,14 @@ def _voxels(path: Path, tiff: Any) -> tuple[FileArray, list[str]]:
             raise colour_error(path, f"has {channels} channels")
         warnings.append(f"The {channels} channels of {path.name} are taken to be slices.")
 
-    series, *more = tiff.series
-    if more and not tiff.is_ome:  # written page by page, or with a thumbnail
+    # Asking for the series of a file that tifffile wrote page by page takes quadratic time.
+    paged = tiff.is_shaped and _claimed_slices(tiff) < len(offsets)
+    if paged or (len(tiff.series) > 1 and not tiff.is_ome):
         pages = _full_pages(tiff, offsets)
         _check_count(path, _claimed_slices(tiff), len(pages))
         leading = (len(pages),) if len(pages) > 1 else ()
         return Stack(path, leading, [page_slice(path, page) for page in pages]), warnings
+    series, *more = tiff.series
     if more:
         warnings.append(f"{path.name} holds {len(more) + 1} images; only the first is read.")
 

@@ -40,6 +40,8 @@ def write_deflate_tiff(path: Path, layout: Layout, slices: Iterator[Array]) -> N
             shape=layout.shape,
             dtype=layout.dtype,
             photometric="minisblack",
+            description=_shape_description(layout),
+            metadata=None,
             compression="zlib",
             compressionargs={"level": 1},
         )
@@ -48,10 +50,10 @@ def write_deflate_tiff(path: Path, layout: Layout, slices: Iterator[Array]) -> N
 def _write(path: Path, layout: Layout, slices: Iterator[Array], note: str | None) -> None:
     tags: list[Any] = [(NOTE_TAG, "s", 0, note, True)] if note else []
     imagej = _imagej_description(layout)
-    shaped = json.dumps({"shape": [int(length) for length in layout.shape]})
     # ImageJ's description cannot hold such a shape, so it comes second, after tifffile's own.
     # tifffile reads both descriptions, and ImageJ the last.
-    twice = 1 in layout.shape or len(layout.shape) > 4
+    shaped = 1 in layout.shape or len(layout.shape) > 4
+    twice = shaped and layout.shape[-1] > 1  # with two, tifffile takes a width of 1 for samples
     colormap = None
     if layout.colors and np.dtype(layout.dtype) == np.uint8:
         colormap = np.zeros((3, 256), np.uint16)
@@ -68,12 +70,16 @@ def _write(path: Path, layout: Layout, slices: Iterator[Array], note: str | None
             rowsperstrip=layout.shape[-2],
             resolution=(1 / x, 1 / y),
             resolutionunit="none",
-            description=shaped if twice else imagej,
+            description=_shape_description(layout) if shaped else imagej,
             metadata={} if twice else None,
             extratags=tags,
         )
         if twice:
             writer.overwrite_description(imagej)
+
+
+def _shape_description(layout: Layout) -> str:
+    return json.dumps({"shape": [int(length) for length in layout.shape]})
 
 
 def _imagej_description(layout: Layout) -> str:
