@@ -17,6 +17,7 @@ from kdthresh._io.errors import (
     check_claim,
     colour_error,
 )
+from kdthresh._io.layout import NOTE_KEY
 from kdthresh._io.raw import RawArray
 from kdthresh._volume.lazy import Array, Box
 
@@ -63,8 +64,9 @@ def page_slice(path: Path, page: Any) -> FileArray:
     """Return a page's pixels, lazily."""
     _check_strips(path, page)
     shape = (page.imagelength, page.imagewidth)
-    # ImageJ's palettes only colour the display; the stored values are the data.
-    palette = page.photometric == PHOTOMETRIC.PALETTE and not page.parent.is_imagej
+    # ImageJ's palettes and ours only colour the display; the stored values are the data.
+    display = page.parent.is_imagej or page.parent.pages.first.software == NOTE_KEY
+    palette = page.photometric == PHOTOMETRIC.PALETTE and not display
     if page.samplesperpixel > 1:
         alpha = page.extrasamples in ((EXTRASAMPLE.ASSOCALPHA,), (EXTRASAMPLE.UNASSALPHA,))
         rgb = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)

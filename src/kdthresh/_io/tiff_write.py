@@ -11,7 +11,7 @@ import numpy as np
 import tifffile
 
 from kdthresh._io.folder import slice_name
-from kdthresh._io.layout import Layout
+from kdthresh._io.layout import NOTE_KEY, Layout
 from kdthresh._io.tiff_metadata import NOTE_TAG
 from kdthresh._io.units import unit_symbol
 from kdthresh._volume.lazy import Array
@@ -72,6 +72,7 @@ def _write(path: Path, layout: Layout, slices: Iterator[Array], note: str | None
             resolutionunit="none",
             description=_shape_description(layout) if shaped else imagej,
             metadata={} if twice else None,
+            software=NOTE_KEY,
             extratags=tags,
         )
         if twice:
