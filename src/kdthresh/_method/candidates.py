@@ -1,0 +1,119 @@
+"""Places where the histogram supports a threshold, and their order of merit."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from kdthresh._method.cleaning import MODEL_ERROR, Curve
+from kdthresh._method.curvature import bends
+from kdthresh._method.density import smooth
+from kdthresh._method.histogram import Floats
+from kdthresh._method.scale_space import FITTED, ScaleSpace
+
+Evidence = Literal["valley", "deconvolved", "weak", "manual"]
+
+VALLEY_Z = 3.5
+VALLEY_MASS = 0.001
+"""A valley with less above it must also pass as a shoulder to outrank one."""
+CLASS_MASS = 0.0025
+"""The smallest share that counts as a class of its own."""
+LONG_LIFE, SHORT_LIFE = FITTED - 4, FITTED - 16
+"""The scales that a shoulder's minimum must reach to count as a class, and to be used at all."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    position: float
+    low: float
+    high: float
+    """The modes on either side, between which the minimum is sought at each scale."""
+    evidence: Evidence
+
+
+def rank(curve: Curve, space: ScaleSpace) -> tuple[list[Candidate], int]:
+    """Return the candidates, best first, and how many of them mark classes beyond doubt."""
+    valleys = _valleys(curve, space)
+    ranked = [valley for mass, valley in valleys if mass >= VALLEY_MASS]
+    slight = [valley for mass, valley in valleys if mass < VALLEY_MASS]
+    shoulders = _shoulders(curve, space, ranked, slight)
+    lasting = [s for s in shoulders if s.evidence != "weak" and _lifetime(space, s) >= LONG_LIFE]
+    _append_by_mass(curve, ranked, lasting, CLASS_MASS)
+    certain = len(ranked)
+    _append_by_mass(curve, ranked, shoulders, CLASS_MASS)
+    _append_by_mass(curve, ranked, slight, 1e-9)
+    _append_by_mass(curve, ranked, [replace(s, evidence="weak") for s in shoulders], VALLEY_MASS)
+    return ranked, certain
+
+
+def _valleys(curve: Curve, space: ScaleSpace) -> list[tuple[float, Candidate]]:
+    """Return the fitted KD's minima that are deeper than noise, the weightiest first.
+
+    A valley weighs what the smaller neighbouring peak holds above it.
+    """
+    fit, minima = space.curves[FITTED], space.minima[FITTED]
+    # Empty valleys are equally deep; there the widest scale prefers the broader one.
+    heights = space.height(FITTED, minima) + 1e-6 * space.height(-1, minima)
+    widths = space.sigmas[FITTED] * np.array([0.2, 0.5, 1, 2, 4])
+    level, variance = _smoothed(curve, widths.clip(curve.finest, fit.size / 8))
+    found = []
+    for index, (position, height) in enumerate(zip(minima, heights, strict=True)):
+        # Each side reaches to the next minimum that is deeper than this one.
+        start = int(minima[:index][heights[:index] <= height].max(initial=0))
+        stop = int(minima[index + 1 :][heights[index + 1 :] < height].min(initial=fit.size - 1))
+        at = int(position)
+        sides = slice(start, at + 1), slice(at + 1, stop + 1)
+        low, high = (side.start + int(np.argmax(fit[side])) for side in sides)
+        depth = level[:, [low, high]] - level[:, [at]]
+        noise = variance[:, [low, high]] + variance[:, [at]] + (MODEL_ERROR / 2 * height) ** 2
+        if (depth / np.sqrt(noise)).max(axis=0).min() > VALLEY_Z:
+            mass = min((fit[side] - height).clip(0).sum() for side in sides) / fit.sum()
+            found.append((mass, Candidate(float(position), low, high, "valley")))
+    return sorted(found, key=lambda pair: -pair[0])
+
+
+def _smoothed(curve: Curve, widths: Floats) -> tuple[Floats, Floats]:
+    """Return the smoothed counts and their variance, one row per width."""
+    inside = smooth(np.ones(curve.counts.size), widths)
+    peak = 1 / (np.sqrt(2 * np.pi) * widths[:, None])
+    # One voxel's worth is added, so that an empty stretch is not taken as free of noise.
+    variance = smooth(curve.variance, widths / np.sqrt(2)).clip(0) * peak / np.sqrt(2) + peak**2
+    return smooth(curve.counts, widths) / inside, variance / inside**2
+
+
+def _shoulders(
+    curve: Curve, space: ScaleSpace, taken: list[Candidate], slight: list[Candidate]
+) -> list[Candidate]:
+    """Return where classes meet with no weighty valley, but with a minimum at inverse scales."""
+    found: list[Candidate] = []
+    for bend in bends(curve, space.sigmas[FITTED]):
+        if any(bend.low < other.position < bend.high for other in [*taken, *found]):
+            continue
+        # A plateau between two peaks may be a phase, or only their partial-volume voxels.
+        evidence: Evidence = "deconvolved" if bend.between_peaks else "weak"
+        shoulder = Candidate(bend.position, bend.low, bend.high, evidence)
+        inside = (valley for valley in slight if bend.low < valley.position < bend.high)
+        if _lifetime(space, shoulder) >= SHORT_LIFE:
+            found.append(next(inside, shoulder) if bend.between_peaks else shoulder)
+    return found
+
+
+def _lifetime(space: ScaleSpace, candidate: Candidate) -> int:
+    """Return the widest scale, up to the fitted one, with a minimum between the modes, or -1."""
+    scales = range(FITTED, -1, -1)
+    return next((s for s in scales if space.between(s, candidate.low, candidate.high).size), -1)
+
+
+def _append_by_mass(
+    curve: Curve, ranked: list[Candidate], pool: list[Candidate], least: float
+) -> None:
+    """Keep adding the candidate that splits the most voxels off its class."""
+    positions = np.array([candidate.position for candidate in pool])
+    while pool:
+        cuts = np.sort([-np.inf, *(candidate.position for candidate in ranked), np.inf])
+        above = np.searchsorted(cuts, positions)
+        shares = curve.mass_below([cuts[above - 1], positions, cuts[above]])
+        masses = np.diff(shares, axis=0).min(axis=0)
+        if masses.max() < least:
+            return
+        ranked.append(pool[int(np.argmax(masses))])

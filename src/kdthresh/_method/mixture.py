@@ -1,0 +1,149 @@
+"""Thresholds at the crossings of a fitted mixture: the paper's own ideal threshold.
+
+Each class is a Student-t peak. All share one tail weight, which spans Cauchy to Gaussian. Where
+it pays, each pair of classes also gets a ramp of partial-volume voxels between their greys.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import special
+
+from kdthresh._method.cleaning import MODEL_ERROR, Curve
+from kdthresh._method.histogram import Floats
+
+WIDTH_PULL, WEIGHT_PULL = 3.0, 3.5
+"""How hard log-widths and log-weights are drawn together; it matters only for few voxels."""
+RAMP_COST = 12.0
+"""The deviance that each ramp must save."""
+MAX_STEPS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    components: Floats
+    """Expected counts of each class, on the curve's bins."""
+    crossings: Floats
+
+
+def fit_mixture(curve: Curve, cuts: Floats) -> Mixture:
+    """Fit one class between each pair of cuts, and return where neighbours cross."""
+    plain = _Model(curve, cuts.size + 1, ramps=False)
+    ramped = _Model(curve, cuts.size + 1, ramps=True)
+    heavy, heavy_cost = plain.fit(plain.start(cuts))
+    mixed, mixed_cost = ramped.fit(ramped.start(cuts))
+    if mixed_cost + RAMP_COST * len(ramped.pairs) < heavy_cost:
+        return ramped.mixture(mixed)
+    return plain.mixture(heavy)
+
+
+class _Model:
+    """Parameters, in order: centres, log-widths, log-weights, the tail, ramps' log-weights."""
+
+    def __init__(self, curve: Curve, classes: int, *, ramps: bool) -> None:
+        self.curve, self.classes = curve, classes
+        # Among many classes, ramps between distant ones cannot be told apart.
+        span = classes if classes <= 5 else 1
+        pairs = [(i, j) for i, j in combinations(range(classes), 2) if ramps and j - i <= span]
+        self.pairs = np.array(pairs, dtype=int).reshape(-1, 2)
+        self.t = np.arange(curve.counts.size, dtype=float)
+        # Counting noise, plus an error that the model is allowed however many voxels there are.
+        slack = np.hypot(MODEL_ERROR, curve.ripple) * np.sqrt(curve.counts.size / 32)
+        self.trust = 1 / np.sqrt(1 + slack**2 * (curve.counts + 0.01 * curve.counts.max()))
+
+    def start(self, cuts: Floats) -> Floats:
+        curve = self.curve
+        bounds = curve.mass_below([-np.inf, *cuts, np.inf])
+        shares = np.linspace(bounds[:-1], bounds[1:], 5)[1:4]
+        low, centres, high = np.interp(shares, curve.mass_below(self.t), self.t)
+        widths = np.maximum((high - low) / 1.35, 1.0)
+        widths = np.sqrt(widths * np.median(widths))
+        weights = np.maximum(np.diff(bounds), 1e-6) * curve.counts.sum()
+        ramps = 0.1 * weights[self.pairs].min(axis=1)
+        tail = -2.0 if ramps.size else 0.0
+        return np.concatenate([centres, np.log(widths), np.log(weights), [tail], np.log(ramps)])
+
+    def _unpack(self, theta: Floats) -> tuple[Floats, ...]:
+        c = self.classes
+        centres, widths, weights, tail, ramps = np.split(
+            theta[..., None], [c, 2 * c, 3 * c, 3 * c + 1], axis=-2
+        )
+        freedom = 1 + np.exp(-tail.clip(-6, 6))
+        return centres, np.hypot(np.exp(widths), 0.4), np.exp(weights), freedom, np.exp(ramps)
+
+    def _terms(self, theta: Floats) -> tuple[Floats, Floats]:
+        """Return the peaks and the ramps, for any number of parameter sets at once."""
+        centres, widths, weights, freedom, ramps = self._unpack(theta)
+        z = (self.t - centres) / widths
+        height = weights / (widths * np.sqrt(freedom) * special.beta(0.5, freedom / 2))
+        peaks = height * np.exp(-(freedom + 1) / 2 * np.log1p(z**2 / freedom))
+        if not self.pairs.size:
+            return peaks, peaks[..., :0, :]
+        i, j = self.pairs.T
+        passed = special.ndtr(z)
+        gaps = np.maximum(np.abs(centres[..., j, :] - centres[..., i, :]), 1e-3)
+        return peaks, ramps * np.abs(passed[..., i, :] - passed[..., j, :]) / gaps
+
+    def _residuals(self, theta: Floats) -> Floats:
+        peaks, ramps = self._terms(theta)
+        counts = self.curve.counts
+        fit = peaks.sum(axis=-2) + ramps.sum(axis=-2) + 1e-3
+        deviance = 2 * (fit - counts + special.xlogy(counts, counts) - counts * np.log(fit))
+        misfit = np.sign(fit - counts) * np.sqrt(deviance.clip(0)) * self.trust
+        c = self.classes
+        widths, weights = theta[..., c : 2 * c], theta[..., 2 * c : 3 * c]
+        pulls = [
+            WIDTH_PULL * (widths - widths.mean(axis=-1, keepdims=True)),
+            WEIGHT_PULL * (weights - weights.mean(axis=-1, keepdims=True)),
+        ]
+        return np.concatenate([misfit, *pulls], axis=-1)
+
+    def fit(self, theta: Floats) -> tuple[Floats, float]:
+        """Levenberg-Marquardt, batched: scipy's takes one call for each column of the Jacobian."""
+        scale = np.ones(theta.size)
+        scale[: self.classes] = np.exp(theta[self.classes : 2 * self.classes])
+        nudges = 1e-5 * np.diag(scale)
+        residuals = self._residuals(theta)
+        cost, damping = float(residuals @ residuals), 10.0
+        for _ in range(MAX_STEPS):
+            jacobian = (self._residuals(theta + nudges) - residuals) / 1e-5
+            dampings = damping * np.array([0.03, 0.3, 3, 100, 1e4])
+            normal = jacobian @ jacobian.T + dampings[:, None, None] * np.eye(theta.size)
+            steps = np.linalg.solve(normal, -(jacobian @ residuals))
+            trials = theta + scale * steps / np.abs(steps).max(axis=1, keepdims=True).clip(1)
+            tried = self._residuals(trials)
+            costs = (tried**2).sum(axis=1)
+            best = int(np.argmin(costs))
+            saved = cost - costs[best]
+            if saved > 0:
+                theta, residuals, cost = trials[best], tried[best], float(costs[best])
+            if saved < 1e-4 * cost:
+                break
+            damping = max(dampings[best], 1e-2)
+        return theta, cost
+
+    def mixture(self, theta: Floats) -> Mixture:
+        """Share each ramp between its two classes: a voxel belongs to what fills most of it."""
+        centres, widths, *_ = self._unpack(theta)
+        components, ramps = self._terms(theta)
+        for (i, j), ramp in zip(self.pairs, ramps, strict=True):
+            middle = (centres[i] + centres[j]) / 2
+            share = special.ndtr((self.t - middle) / np.sqrt(widths[i] * widths[j]))
+            share = share if centres[j] > centres[i] else 1 - share
+            components[i] += ramp * (1 - share)
+            components[j] += ramp * share
+        order = np.argsort(centres[:, 0])
+        components, ends = components[order], centres[order, 0].clip(0, self.t[-1])
+        crossings = [
+            _crossing(components[k] - components[k + 1], ends[k], ends[k + 1])
+            for k in range(self.classes - 1)
+        ]
+        return Mixture(components, np.array(crossings))
+
+
+def _crossing(excess: Floats, low: float, high: float) -> float:
+    """Return the cut between two centres that mislabels the fewest voxels."""
+    fine = np.linspace(low, high, 401)[1:-1]
+    gain = np.cumsum(np.interp(fine, np.arange(excess.size), excess))
+    return float(np.median(fine[gain >= gain.max() - 1e-9 * np.abs(gain).max()]))

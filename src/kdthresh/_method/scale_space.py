@@ -1,0 +1,64 @@
+"""The KD at every kernel width, and its minima."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kdthresh._method.density import Density
+from kdthresh._method.histogram import Floats
+
+STEPS_PER_OCTAVE = 12
+OCTAVES_DOWN, OCTAVES_UP = 2, 3
+FITTED = STEPS_PER_OCTAVE * OCTAVES_DOWN
+"""The index of the fitted scale. Lower ones are the paper's inverse scales."""
+
+
+@dataclass(frozen=True, eq=False)
+class ScaleSpace:
+    sigmas: Floats
+    curves: Floats
+    """One row per scale."""
+    minima: list[Floats]
+    """Positions, per scale."""
+
+    def between(self, scale: int, low: float, high: float) -> Floats:
+        minima = self.minima[scale]
+        return minima[(minima > low) & (minima < high)]
+
+    def height(self, scale: int, positions: Floats) -> Floats:
+        return np.interp(positions, np.arange(self.curves.shape[1]), self.curves[scale])
+
+
+def scale_space(density: Density) -> ScaleSpace:
+    """By the semigroup property, changing scale only changes the kernel: β stays as it is."""
+    steps = np.arange(-FITTED, STEPS_PER_OCTAVE * OCTAVES_UP + 1)
+    sigmas = (density.sigma * 2 ** (steps / STEPS_PER_OCTAVE)).clip(0.9, density.bins / 4)
+    curves, slopes = density.at(sigmas), density.at(sigmas, order=1)
+    # In an empty stretch, the slope's sign is round-off.
+    slopes[curves < 1e-7 * curves[FITTED].max()] = 0
+    return ScaleSpace(sigmas, curves.clip(0), [_upward_zeros(slope) for slope in slopes])
+
+
+def _upward_zeros(slope: Floats) -> Floats:
+    """Return where the first derivative is zero and the second positive."""
+    at = np.flatnonzero(slope)
+    turns = np.flatnonzero((slope[at[:-1]] < 0) & (slope[at[1:]] > 0))
+    before, after = at[turns], at[turns + 1]
+    crossing = before + slope[before] / (slope[before] - slope[after])
+    return np.where(after - before > 1, (before + after) / 2, crossing)
+
+
+def tracks(space: ScaleSpace) -> list[list[tuple[int, float]]]:
+    """Follow each minimum down from the scale where it vanishes, as (scale, position) pairs."""
+    found: list[list[tuple[int, float]]] = []
+    for scale in reversed(range(len(space.sigmas))):
+        free = list(space.minima[scale])
+        for track in found:
+            above, position = track[-1]
+            if free and above == scale + 1:
+                nearest = min(free, key=lambda minimum: abs(minimum - position))
+                if abs(nearest - position) < 2 * space.sigmas[scale] + 2:
+                    free.remove(nearest)
+                    track.append((scale, nearest))
+        found.extend([(scale, minimum)] for minimum in free)
+    return found

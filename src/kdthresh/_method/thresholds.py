@@ -1,0 +1,103 @@
+"""From cuts on the cleaned curve to thresholds in the image's own greys."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kdthresh._method.candidates import Evidence
+from kdthresh._method.histogram import Floats, Histogram, snap
+from kdthresh._method.scale_space import FITTED
+from kdthresh._method.search import Cut, Search
+from kdthresh._method.settings import MAX_CLASSES, Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Thresholds:
+    greys: Floats
+    evidence: tuple[Evidence, ...]
+    scale: int = FITTED
+    """The resolving scale."""
+    components: Floats | None = None
+    """The mixture's classes, with bayes placement."""
+
+    @property
+    def classes(self) -> int:
+        return self.greys.size + 1
+
+    def moved(self, index: int, grey: float) -> "Thresholds":
+        greys, evidence = self.greys.copy(), list(self.evidence)
+        greys[index], evidence[index] = grey, "manual"
+        return replace(self, greys=greys, evidence=tuple(evidence))
+
+    @property
+    def warnings(self) -> list[str]:
+        weak = [f"{g:.6g}" for g, e in zip(self.greys, self.evidence, strict=True) if e == "weak"]
+        if not weak:
+            return []
+        subject = "threshold at {} is" if len(weak) == 1 else "thresholds at {} are"
+        remedy = "Try fewer classes, or check" if self.classes > 2 else "Check"
+        return [
+            f"The {subject.format(', '.join(weak))} weak: the histogram does not show "
+            f"{self.classes} classes. {remedy} the labels by eye."
+        ]
+
+
+def require_greys(histogram: Histogram, classes: int | str) -> None:
+    needed = classes if isinstance(classes, int) else 2
+    greys = np.count_nonzero(histogram.counts)
+    if greys < needed:
+        remedy = "Ask for fewer classes." if greys > 1 else "Choose another image or region."
+        held = "is constant: it has 1 grey" if greys == 1 else f"has only {greys} greys"
+        raise ValueError(f"The image {held}, and {needed} classes need {needed}. {remedy}")
+
+
+def find_thresholds(search: Search, settings: Settings) -> Thresholds:
+    if settings.thresholds is not None:
+        return Thresholds(np.array(settings.thresholds), ("manual",) * len(settings.thresholds))
+    require_greys(search.histogram, settings.classes)
+    greys = np.count_nonzero(search.histogram.counts)
+    classes = settings.classes
+    if classes == "auto":
+        classes = min(search.supported_classes, greys)
+    cuts, scale = search.walk(classes)
+    components = None
+    if settings.placement == "bayes" and greys > classes:
+        from kdthresh._method.mixture import fit_mixture
+
+        mixture = fit_mixture(search.curve, np.array([cut.position for cut in cuts]))
+        cuts = [Cut(at, cut.evidence) for at, cut in zip(mixture.crossings, cuts, strict=True)]
+        components = mixture.components
+    return replace(_in_greys(search, cuts, scale), components=components)
+
+
+def thresholds_at_scale(search: Search, scale: int) -> Thresholds:
+    """Take every minimum of one scale, as the paper's walk would on stopping there."""
+    minima = search.space.minima[scale]
+    if not 0 < minima.size < MAX_CLASSES:
+        raise ValueError(
+            f"This scale has {minima.size} minima. Pick one with 1 to {MAX_CLASSES - 1}."
+        )
+    require_greys(search.histogram, minima.size + 1)
+    evidence: list[Evidence] = ["weak"] * minima.size
+    for candidate in reversed(search.candidates):
+        nearest = int(np.argmin(np.abs(minima - candidate.position)))
+        if candidate.low < minima[nearest] < candidate.high:
+            evidence[nearest] = candidate.evidence
+    return _in_greys(search, list(map(Cut, minima, evidence)), scale)
+
+
+def _in_greys(search: Search, cuts: list[Cut], scale: int) -> Thresholds:
+    """Put each cut on a bin edge, and move those that would leave a class empty."""
+    histogram = search.histogram
+    greys = snap(histogram, search.curve.grey(np.array([cut.position for cut in cuts])))
+    occupied = histogram.centers[histogram.counts > 0]
+    below = np.searchsorted(occupied, greys, side="right")
+    order = np.arange(len(cuts))
+    spare = np.maximum.accumulate(below - order).clip(1, occupied.size - len(cuts))
+    wanted = spare + order
+    between = snap(histogram, occupied[wanted - 1] / 2 + occupied[wanted] / 2)
+    if occupied.size == len(cuts) + 1:
+        return Thresholds(between, ("valley",) * len(cuts), scale)
+    stays = wanted == below
+    evidence = [cut.evidence if ok else "weak" for cut, ok in zip(cuts, stays, strict=True)]
+    return Thresholds(np.where(stays, greys, between), tuple(evidence), scale)
