@@ -68,7 +68,9 @@ def _valleys(curve: Curve, space: ScaleSpace) -> list[tuple[float, Candidate]]:
         noise = variance[:, [low, high]] + variance[:, [at]] + (MODEL_ERROR / 2 * height) ** 2
         if (depth / np.sqrt(noise)).max(axis=0).min() > VALLEY_Z:
             mass = min((fit[side] - height).clip(0).sum() for side in sides) / fit.sum()
-            found.append((mass, Candidate(float(position), low, high, "valley")))
+            # Neighbouring voxels are alike, so a single grain can leave a shallow dent.
+            is_dent = mass < VALLEY_MASS and height > 0.7 * fit[[low, high]].min()
+            found.append((mass, Candidate(position, low, high, "weak" if is_dent else "valley")))
     return sorted(found, key=lambda pair: -pair[0])
 
 
@@ -92,7 +94,8 @@ def _shoulders(
         # A plateau between two peaks may be a phase, or only their partial-volume voxels.
         evidence: Evidence = "deconvolved" if bend.between_peaks else "weak"
         shoulder = Candidate(bend.position, bend.low, bend.high, evidence)
-        inside = (valley for valley in slight if bend.low < valley.position < bend.high)
+        dents = (valley for valley in slight if bend.low < valley.position < bend.high)
+        inside = (replace(valley, evidence="valley") for valley in dents)
         if _lifetime(space, shoulder) >= SHORT_LIFE:
             found.append(next(inside, shoulder) if bend.between_peaks else shoulder)
     return found

@@ -4,6 +4,7 @@ Outliers, clipped ends and combs are taken out here. Their voxels still count in
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,17 @@ class Curve:
 
     def position(self, grey: Any) -> Any:
         return (grey - self.start) / self.step
+
+    @property
+    def greys(self) -> Floats:
+        return self.grey(np.arange(self.counts.size))
+
+    def class_outlines(self, thresholds: Floats) -> list[tuple[Floats, Floats]]:
+        """Return the greys and counts of each class's part of the curve, for drawing."""
+        greys = self.greys
+        limits = np.concatenate([[-np.inf], thresholds, [np.inf]]).clip(greys[0], greys[-1])
+        parts = [np.unique(greys.clip(low, high)) for low, high in pairwise(limits)]
+        return [(part, np.interp(part, greys, self.counts)) for part in parts]
 
     @property
     def variance(self) -> Floats:
@@ -123,11 +135,16 @@ def _without_pile_ups(counts: Floats) -> tuple[Floats, tuple[float, float]]:
     counts = counts.copy()
     clipped = [0.0, 0.0]
     if counts.size > FEW_GREYS:
-        for end, neighbours in enumerate([counts[1:4], counts[-4:-1]]):
-            level = neighbours.max()
-            if counts[-end] > 1.5 * level + 4 * np.sqrt(level):
-                clipped[end] = counts[-end] - level
-                counts[-end] = level
+        for end, inwards in enumerate([counts, counts[::-1]]):
+            level = inwards[1:4].max()
+            if inwards[0] > 1.5 * level + 4 * np.sqrt(level):
+                # Resampling gives the pile a skirt, which flattens out as no peak's flank does.
+                falls = inwards[1:-1] / inwards[2:]
+                skirt = (falls[:-1] > 1.03) & (falls[:-1] > 1 + 1.25 * (falls[1:] - 1))
+                width = 1 + int(np.argmin(skirt))
+                level = inwards[width : width + 3].max()
+                clipped[end] = (inwards[:width] - level).sum()
+                inwards[:width] = level
     return counts, (clipped[0], clipped[1])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from kdthresh._method.histogram import Floats, class_bounds
 from kdthresh._method.levels import Level, peak_level
 from kdthresh._method.search import Search
-from kdthresh._method.settings import Levels
+from kdthresh._method.settings import Settings
 
 BEYOND_LEVEL = 0.04
 """Porosity that greys outside the two levels may add or take before it is reported."""
@@ -63,10 +63,9 @@ def class_moments(search: Search, thresholds: Floats) -> tuple[Floats, Floats]:
 
 
 def measure_porosity(
-    search: Search, thresholds: Floats, roles: tuple[str, ...], levels: Levels
+    search: Search, thresholds: Floats, roles: tuple[str, ...], void: Level, solid: Level
 ) -> tuple[Porosity, list[str]]:
     """Return the porosity, and the reasons to doubt it."""
-    void, solid, warnings = _levels(search, thresholds, roles, levels)
 
     def total(cuts: Floats, void_grey: float, solid_grey: float) -> float:
         counts, sums = class_moments(search, cuts)
@@ -90,14 +89,16 @@ def measure_porosity(
     porosity = Porosity(best, resolved, best - resolved, low, high, void.grey, solid.grey)
     offsets, slopes = porosity_map(roles, void.grey, solid.grey)
     shares = offsets * fractions + slopes * sums / counts.sum()
-    return porosity, warnings + _doubts(porosity, fractions, shares, roles)
+    return porosity, _doubts(porosity, fractions, shares, roles)
 
 
-def _levels(
-    search: Search, thresholds: Floats, roles: tuple[str, ...], levels: Levels
+def find_levels(
+    search: Search, thresholds: Floats, roles: tuple[str, ...], settings: Settings
 ) -> tuple[Level, Level, list[str]]:
+    """Return the void and the solid level, and the reasons to doubt them."""
+    levels = settings.levels
     if not isinstance(levels, str):
-        return Level(levels[0]), Level(levels[1]), []
+        return Level(levels[0], settings.doubts[0]), Level(levels[1], settings.doubts[1]), []
     bounds = class_bounds(search.histogram, thresholds)
     counts, sums = class_moments(search, thresholds)
     pair = reference_classes(roles)

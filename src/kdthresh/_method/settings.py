@@ -23,6 +23,8 @@ class Settings:
     levels: Levels = "peak"
     void: str = "dark"
     roles: tuple[str, ...] | None = None
+    doubts: tuple[float, float] = (0.0, 0.0)
+    """How far given levels could be off; a recipe keeps this from when they were found."""
 
     def roles_for(self, classes: int) -> tuple[str, ...]:
         """Return each class's role, from dark to bright."""

@@ -27,6 +27,20 @@ def box_shape(box: Box) -> tuple[int, ...]:
     return tuple(len(range(part.start, part.stop, part.step)) for part in box)
 
 
+def require_memory(size: int) -> None:
+    """Refuse in words what would otherwise end with the system killing the program."""
+    if size < 1 << 26:
+        return
+    import psutil
+
+    free = psutil.virtual_memory().available
+    if size > 0.7 * free:
+        raise MemoryError(
+            f"This needs {size / 1e9:.1f} GB of memory, too much of the {free / 1e9:.1f} GB that "
+            "is free. Work on fewer slices, or export to a file."
+        )
+
+
 class LazyArray(ABC):
     """Gives numpy's indexing to a subclass that can read one box."""
 
@@ -63,6 +77,7 @@ class LazyArray(ABC):
             raise IndexError(f"Too many indices for an array with {self.ndim} axes.")
         box, within = zip(*map(_split, parts, self.shape), strict=True)
         shape = box_shape(box)
+        require_memory(math.prod(shape) * self.dtype.itemsize)
         return (self.read(box) if all(shape) else np.empty(shape, self.dtype))[within]
 
 

@@ -1,0 +1,140 @@
+"""From an input and its options to a result and its files: the path of `segment` and the command."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kdthresh._io.export import Export, export
+from kdthresh._io.read import open_scan
+from kdthresh._io.recipe import Recipe, load_recipe
+from kdthresh._io.scan import Scan
+from kdthresh._io.tables import Source, Style
+from kdthresh._method.settings import Settings, checked_settings
+from kdthresh._report import write_report
+from kdthresh._result import Result
+from kdthresh._volume.blocks import as_array
+from kdthresh._volume.measurement import measure, survey
+from kdthresh._volume.parallel import Progress, cluster, no_progress
+from kdthresh._volume.region import checked_region
+from kdthresh._volume.segmentation import Segmentation, analyse
+
+METHOD_OPTIONS = ("classes", "thresholds", "placement", "levels", "void", "roles")
+PRODUCTS = {
+    "output": "labels",
+    **{name: name for name in ("pore_mask", "porosity_map", "class_table", "profile", "report")},
+}
+
+
+def open_image(image: Any, **layout: Any) -> Scan:
+    if isinstance(image, str | os.PathLike):
+        return open_scan(image, **layout)
+    data, doubts = as_array(image), []
+    if len(data.shape) > 2 and data.shape[-1] in (3, 4) and min(data.shape[-3:-1]) >= 16:
+        doubts = [f"The shape {data.shape} looks like colour, which is pooled. Pass one channel."]
+    return Scan(data, Path("image"), (), warnings=tuple(doubts))
+
+
+def open_mask(mask: Any) -> Scan:
+    if isinstance(mask, str | os.PathLike):
+        return open_scan(mask)
+    return Scan(as_array(mask, "mask"), Path("mask"), ())
+
+
+def write(
+    job: Export,
+    found: Segmentation,
+    source: Source,
+    style: Style,
+    progress: Progress = no_progress,
+    client: Any = None,
+) -> None:
+    if job.product == "report":
+        write_report(job, found, source, style)
+    else:
+        export(job, found, source, style, progress, client)
+
+
+@dataclass(frozen=True)
+class Job:
+    options: Mapping[str, Any]
+    """The arguments of `segment`."""
+    settings: Settings
+    recipe: Recipe | None
+    exports: list[Export]
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> "Job":
+        """Check all that can be checked before the image is read."""
+        chosen = {name: options[name] for name in METHOD_OPTIONS if options.get(name) is not None}
+        settings, recipe = checked_settings(**chosen), None
+        if options.get("recipe") is not None:
+            recipe = load_recipe(options["recipe"])
+            settings = recipe.settings
+            if clash := [n for n in chosen if n != "classes" or chosen[n] != settings.classes]:
+                raise ValueError(
+                    f"The recipe sets the thresholds, levels and roles. Leave out {clash[0]}."
+                )
+        exports = []
+        for option, product in PRODUCTS.items():
+            if options.get(option) is not None:
+                path = Path(options[option])
+                is_recipe = option == "output" and path.suffix.lower() == ".json"
+                overwrite, pore_class = bool(options.get("overwrite")), options.get("pore_class")
+                exports.append(
+                    Export("recipe" if is_recipe else product, path, overwrite, pore_class)
+                )
+        require_distinct(exports)
+        return cls(dict(options), settings, recipe, exports)
+
+    def run(
+        self,
+        stage: Callable[[str], Progress] = lambda _: no_progress,
+        protected: tuple[Path, ...] = (),
+    ) -> Result:
+        """`stage` is told each step's name. No export may replace a `protected` file."""
+        options, recipe = self.options, self.recipe
+        layout = {name: options.get(name) for name in ("shape", "dtype", "dataset")}
+        scan = open_image(options["image"], offset=options.get("offset") or 0, **layout)
+        given = options.get("mask")
+        given = recipe.mask_file() if recipe and given is None else given
+        mask = None if given is None else open_mask(given)
+        files = (*scan.files, *(mask.files if mask else ()), *protected)
+        mask_file = mask.path if mask and mask.files else None
+        source = Source(scan.path.name, files, scan.voxel_size, scan.unit, mask_file)
+        for job in self.exports:
+            job.check(files)
+
+        style = recipe.style if recipe else Style()
+        with cluster(options.get("scheduler")) as client:
+            found = self._segment(scan, mask, stage("Measuring"), client)
+            for job in self.exports:
+                write(job, found, source, style, stage(f"Writing {job.path.name}"), client)
+        return Result(found, source, style, not scan.files and len(np.shape(options["image"])) == 1)
+
+    def _segment(
+        self, scan: Scan, mask: Scan | None, progress: Progress, client: Any
+    ) -> Segmentation:
+        data, recipe = scan.data, self.recipe
+        kind, slices, margin = (self.options.get(name) for name in ("region", "slices", "margin"))
+        inside = mask and mask.data
+        if recipe:
+            region = recipe.region_for(data, inside, kind, slices, margin)
+        else:
+            region = checked_region(data.shape, kind, inside, slices, margin)
+        measured = measure(survey(data, region, self.settings.void), progress, client)
+        measured = replace(measured, advice=(*scan.warnings, *measured.advice))
+        return recipe.apply(measured) if recipe else analyse(measured, self.settings)
+
+
+def require_distinct(exports: list[Export]) -> None:
+    seen = set()
+    for job in exports:
+        # Either name of a MetaImage pair writes both.
+        path = job.path.with_suffix(".mhd") if job.path.suffix.lower() == ".raw" else job.path
+        if path.resolve() in seen:
+            raise ValueError(f"Two results would be written to {job.path}. Give each its own name.")
+        seen.add(path.resolve())

@@ -1,0 +1,156 @@
+"""The compiled inner loops. They release the GIL, and numba caches them on disk.
+
+Importing numba is slow, so this module is imported where it is used, never at start-up.
+Arrays are C-contiguous. An empty `inside` means that every voxel counts.
+"""
+
+import numba
+import numpy as np
+
+from kdthresh._volume.grid import ABOVE, BELOW, CODES, NOT_FINITE
+from kdthresh._volume.lazy import Array
+
+compiled = numba.njit(nogil=True, cache=True)
+
+RUN = 64
+"""Voxels are taken in runs, since most runs are all inside, all outside or all padding."""
+BATCH = 4096
+"""Voxels that stay in the first-level cache between two loops."""
+
+
+@compiled
+def _tally(codes: Array, inside: Array, words: Array, singles: Array) -> None:
+    """Count 16-bit words. 8-bit codes go two to a word, which halves the increments."""
+    per_word = 2 // codes.itemsize
+    length = RUN * per_word
+    runs = codes.size // length
+    packed = codes[: runs * length].view(np.uint16)
+    for run in range(runs):
+        start = np.uint64(run * length)
+        if inside.size:
+            least, most = np.uint8(255), np.uint8(0)
+            for i in range(length):
+                flag = inside[start + np.uint64(i)]
+                least, most = min(least, flag), max(most, flag)
+            if most == 0:
+                continue
+            if least == 0:
+                for i in range(length):
+                    at = start + np.uint64(i)
+                    singles[codes[at]] += np.uint32(inside[at] != 0)
+                continue
+        start = np.uint64(run * RUN)
+        first = packed[start]
+        if first == packed[start + np.uint64(RUN - 1)]:
+            differs = np.uint16(0)
+            for i in range(RUN):
+                differs |= packed[start + np.uint64(i)] ^ first
+            if differs == 0:
+                words[first] += np.uint32(RUN)
+                continue
+        for i in range(RUN):
+            words[packed[start + np.uint64(i)]] += np.uint32(1)
+    for i in range(runs * length, codes.size):
+        if not inside.size or inside[i]:
+            singles[codes[i]] += np.uint32(1)
+
+
+@compiled
+def _fold(table: Array, flip: int, edges: Array, counts: Array, summary: Array) -> None:
+    """Move one slice's table into the histogram, and note its coarse counts and sum of bins."""
+    for coarse in range(edges.size - 1):
+        start, stop = edges[coarse], edges[coarse + 1]
+        source = table[start ^ flip : (start ^ flip) + stop - start]
+        target = counts[start:stop]
+        number, moment = 0, 0
+        for i in range(source.size):
+            target[i] += source[i]
+            number += source[i]
+            moment += source[i] * np.uint32(i)
+        summary[coarse] += number
+        summary[-1] += moment + number * start
+    table[:] = 0
+
+
+@compiled
+def count_integers(
+    slices: Array, inside: Array, flip: int, edges: Array, counts: Array, summaries: Array
+) -> None:
+    """Count 8- or 16-bit voxels, one row a slice. `flip` puts signed ones in order."""
+    words = np.zeros(CODES, np.uint32)
+    singles = words if slices.itemsize == 2 else np.zeros(256, np.uint32)
+    for z in range(len(slices)):
+        _tally(slices[z], inside[z % len(inside)], words, singles)
+        if slices.itemsize == 1:
+            for high in range(256):
+                row, total = words[high * 256 : high * 256 + 256], np.uint32(0)
+                for low in range(256):
+                    singles[low] += row[low]
+                    total += row[low]
+                singles[high] += total
+            words[:] = 0
+        _fold(singles, flip, edges, counts, summaries[z])
+
+
+@compiled
+def count_binned(
+    slices: Array,
+    inside: Array,
+    width: float,
+    first: float,
+    edges: Array,
+    counts: Array,
+    summaries: Array,
+    strays: Array,
+) -> None:
+    """Count voxels of any other type, and sum the greys below and above the grid in `strays`."""
+    table, codes = np.zeros(CODES, np.uint32), np.empty(BATCH, np.uint16)
+    scale, origin = 2 / width, 2 * first
+    for z in range(len(slices)):
+        mask = inside[z % len(inside)]
+        for start in range(0, slices.shape[1], BATCH):
+            greys, flags = slices[z, start : start + BATCH], mask[start : start + BATCH]
+            for i in range(greys.size):
+                # In half bins, rounded up: exact, and a grey on an edge goes to the darker bin.
+                half = np.ceil(greys[i] * scale) - origin
+                half = half if half > 0 else 0.0
+                half = half if half < 2.0 * ABOVE else 2.0 * ABOVE
+                half = half if greys[i] - greys[i] == 0 else 2.0 * NOT_FINITE
+                codes[i] = np.int32(half) >> 1
+            before = table[BELOW] + table[ABOVE]
+            _tally(codes[: greys.size], flags, table, table)
+            if table[BELOW] + table[ABOVE] != before:
+                for i in range(greys.size):
+                    if codes[i] in (BELOW, ABOVE) and (not flags.size or flags[i]):
+                        strays[int(codes[i] == ABOVE)] += greys[i]
+        _fold(table, 0, edges, counts, summaries[z])
+
+
+@compiled
+def label(slices: Array, inside: Array, cuts: Array, base: int, out: Array) -> None:
+    """Write `base` plus the number of cuts exceeded; 0 outside, or where not finite."""
+    for z in range(len(slices)):
+        mask = inside[z % len(inside)]
+        for start in range(0, slices.shape[1], BATCH):
+            greys, labels = slices[z, start : start + BATCH], out[z, start : start + BATCH]
+            labels[:] = base
+            for cut in cuts:
+                for i in range(greys.size):
+                    labels[i] += np.uint8(greys[i] > cut)
+            for i in range(greys.size):
+                labels[i] = labels[i] if greys[i] - greys[i] == 0 else 0
+            flags = mask[start : start + BATCH]
+            for i in range(flags.size):
+                labels[i] = labels[i] if flags[i] else 0
+
+
+@compiled
+def unpadded(slices: Array, value: Array, starts: Array, stops: Array, out: Array) -> None:
+    """Flag the voxels that lie in each row's span, or that differ from the padding's value."""
+    padding = value[0]
+    for z in range(len(slices)):
+        for y in range(slices.shape[1]):
+            greys, flags = slices[z, y], out[z, y]
+            for x in range(greys.size):
+                flags[x] = greys[x] != padding
+            flags[starts[z % len(starts), y] : stops[z % len(stops), y]] = 1

@@ -1,0 +1,156 @@
+"""The region: the voxels that count, for histogram, labels, porosity and profile alike."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from kdthresh._method.settings import one_of
+from kdthresh._volume.blocks import as_array, read, whole
+from kdthresh._volume.cylinder import Cylinder
+from kdthresh._volume.lazy import Array, ArrayLike, Box
+from kdthresh._volume.padding import Padding, convex_outline
+
+KINDS = ("auto", "all", "cylinder")
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """What the user asked for, and once the image is surveyed, the geometry that was found."""
+
+    shape: tuple[int, ...]
+    kind: str = "auto"
+    mask: ArrayLike | None = None
+    slices: tuple[int, int] | None = None
+    margin: float = 0.0
+    padding: Padding | None = None
+    cylinder: Cylinder | None = None
+    located: bool = False
+    """Whether padding and cylinder were looked for already."""
+
+    @property
+    def box(self) -> Box:
+        box = whole(self.shape)
+        return (*box[:-3], slice(*self.slices, 1), *box[-2:]) if self.slices else box
+
+    @property
+    def needs_whole_slices(self) -> bool:
+        return self.padding is not None and self.padding.outline is None
+
+    def read(self, data: ArrayLike, box: Box) -> tuple[Array, Array | None]:
+        """Return a box's greys and its flags; `data` may be a coarser level of the image."""
+        plane = whole(data.shape)[-2:]
+        if not self.needs_whole_slices or box[-2:] == plane:
+            greys = read(data, box)
+            return greys, self.inside(greys, box, data.shape)
+        greys, inside = self.read(data, (*box[:-2], *plane))
+        assert inside is not None
+        crop = (..., *box[-2:])
+        return np.ascontiguousarray(greys[crop]), np.ascontiguousarray(inside[crop])
+
+    def inside(self, greys: Array, box: Box, level: tuple[int, ...]) -> Array | None:
+        """Return uint8 flags for a box, or for one slice that serves for all; None for all."""
+        axes = [
+            ((np.arange(part.start, part.stop, part.step) + 0.5) * (full / own)).astype(int)
+            for part, full, own in zip(box, self.shape, level, strict=True)
+        ]
+        slices = axes[-3] if len(axes) > 2 else np.zeros(1, int)
+        parts = []
+        if self.padding:
+            parts.append(_unpadded(self.padding, greys, *axes[-2:]))
+        if self.mask is not None:
+            parts.append(_masked(self.mask, axes, box if level == self.shape else None))
+        if self.cylinder:
+            parts.append(self.cylinder.covers(slices, axes[-2], axes[-1], self.margin))
+        if self.slices and (slices[0] < self.slices[0] or slices[-1] >= self.slices[1]):
+            parts.append(((slices >= self.slices[0]) & (slices < self.slices[1]))[:, None, None])
+        if not parts:
+            return None
+        flags = parts[0]
+        for part in parts[1:]:
+            flags = np.logical_and(flags, part)
+        if flags.size not in (greys.size, greys.shape[-2] * greys.shape[-1]) or (
+            flags.shape[-2:] != greys.shape[-2:]
+        ):
+            flags = np.ascontiguousarray(np.broadcast_to(flags, greys.shape))
+        return flags.view(np.uint8)
+
+
+def _masked(mask: ArrayLike, axes: list[Array], box: Box | None) -> Array:
+    """Read the mask at these coordinates; at the full resolution they are `box`."""
+    pairs = zip(axes[-len(mask.shape) :], mask.shape, strict=True)
+    picks = [np.minimum(axis, length - 1)[: None if length > 1 else 1] for axis, length in pairs]
+    if box:
+        steps = [part.step for part in box[-len(picks) :]]
+        flags = read(mask, tuple(map(_covering, picks, steps)))
+    else:
+        flags = read(mask, tuple(_covering(pick, 1) for pick in picks))
+        flags = flags[np.ix_(*(pick - pick[0] for pick in picks))]
+    return flags if flags.itemsize == 1 else flags != 0
+
+
+def _covering(indices: Array, step: int) -> slice:
+    return slice(int(indices[0]), int(indices[-1]) + 1, step)
+
+
+def _unpadded(padding: Padding, greys: Array, rows: Array, columns: Array) -> Array:
+    from kdthresh._volume import kernels
+
+    planes = greys.reshape(-1, rows.size, columns.size)
+    planes.flags.writeable = False
+    value = np.array([padding.value]).astype(greys.dtype)
+    if padding.outline:
+        outlines = [padding.outline]
+    else:
+        outlines = [convex_outline(plane != value, rows, columns) for plane in planes]
+    left, right = np.swapaxes([outline.spans(rows) for outline in outlines], 0, 1)
+    starts, stops = np.searchsorted(columns, left), np.searchsorted(columns, right, "right")
+    flags = np.empty(planes.shape, np.uint8)
+    kernels.unpadded(planes, value, starts, stops, flags)
+    return flags.reshape(greys.shape)
+
+
+def checked_region(
+    shape: tuple[int, ...],
+    kind: Any = None,
+    mask: Any = None,
+    slices: Any = None,
+    margin: Any = None,
+) -> Region:
+    """Build a Region from what a user gave. None stands for the default."""
+    kind = one_of("region", "auto" if kind is None else kind, KINDS)
+    if margin is not None and not (isinstance(margin, Real) and np.isfinite(float(margin))):
+        raise ValueError(f"margin must be a number of voxels, not {margin!r}.")
+    if margin and kind != "cylinder":
+        raise ValueError("A margin belongs to the cylinder. Choose that region, or give no margin.")
+    shape = tuple(shape)
+    if mask is not None:
+        mask = as_array(mask, "mask")
+        own = tuple(mask.shape)
+        while len(own) > len(shape) and own[0] == 1:
+            mask, own = mask[0], own[1:]
+        fits = all(m in (1, n) for m, n in zip(own[::-1], shape[::-1], strict=False))
+        if len(own) > len(shape) or own[-2:] != shape[-2:] or not fits:
+            raise ValueError(
+                f"The mask has shape {own}, but the image has {shape}. "
+                "Give a mask of the image's shape, or of one slice."
+            )
+    return Region(shape, kind, mask, _checked_slices(slices, shape), float(margin or 0))
+
+
+def _checked_slices(slices: Any, shape: tuple[int, ...]) -> tuple[int, int] | None:
+    if slices is None:
+        return None
+    count = shape[-3] if len(shape) > 2 else 1
+    try:
+        start, stop = (slices.start, slices.stop) if isinstance(slices, slice) else slices
+        picked = range(count)[start:stop]
+    except (TypeError, ValueError):
+        picked = range(0)
+    if not picked or (stop or 0) > count:
+        raise ValueError(
+            f"slices must be a start and a stop within the stack's {count} slices, counted from 0 "
+            f"and without the stop; not {slices!r}."
+        )
+    return (picked.start, picked.stop) if len(picked) < count else None

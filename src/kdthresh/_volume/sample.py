@@ -1,0 +1,54 @@
+"""A few slices spread through the stack: enough to find the region and a first answer."""
+
+import math
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from kdthresh._volume.blocks import chunk_shape, read
+from kdthresh._volume.lazy import Array, ArrayLike, Box
+from kdthresh._volume.parallel import run
+
+MAX_SLICES = 16
+MAX_SIDE = 1024
+SMALL_STACK = 1 << 18
+"""Voxels in a stack that is sampled in full."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    boxes: list[Box]
+    planes: Array
+    """Shape (slices, y, x), thinned by `stride`."""
+
+    @property
+    def stride(self) -> tuple[int, int]:
+        return self.boxes[0][-2].step, self.boxes[0][-1].step
+
+
+def take_sample(data: ArrayLike, within: Box, least: int = 1) -> Sample:
+    """Read about a sixteenth of the stack at most, counting the chunks that must be decoded."""
+    leading = [part.stop - part.start for part in within[:-2]]
+    count = math.prod(leading)
+    depth = math.prod((chunk_shape(data) or (1, 1))[:-2])
+    wanted = min(max(count // depth // 16, least, 3 if depth == 1 else 1), MAX_SLICES, count)
+    if math.prod(data.shape) <= SMALL_STACK:
+        wanted = min(count, 4 * MAX_SLICES)
+    plane = tuple(slice(0, side, -(-side // MAX_SIDE)) for side in data.shape[-2:])
+    boxes = []
+    for number in ((np.arange(wanted) + 0.5) * count / wanted).astype(int):
+        offsets = zip(within, np.unravel_index(number, leading) if leading else (), strict=False)
+        boxes.append(
+            (*(slice(p.start + int(i), p.start + int(i) + 1, 1) for p, i in offsets), *plane)
+        )
+    planes = np.stack(list(run(lambda box: read(data, box), boxes)))
+    return Sample(boxes, planes.reshape(-1, *planes.shape[-2:]))
+
+
+def fingerprint(data: ArrayLike) -> str:
+    """Tell one image from another by its shape and the middle of its middle slice."""
+    leading = (slice(n // 2, n // 2 + 1, 1) for n in data.shape[:-2])
+    patch = (slice(max(n // 2 - 64, 0), min(n // 2 + 64, n), 1) for n in data.shape[-2:])
+    greys = read(data, (*leading, *patch)).astype("<f8")
+    return "x".join(map(str, data.shape)) + f"-{zlib.crc32(greys.tobytes()):08x}"
