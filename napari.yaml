@@ -1,2 +1,36 @@
 name: kdthresh
 display_name: KD Threshold
+visibility: public
+categories: [Segmentation, Measurement, IO]
+contributions:
+  commands:
+    - id: kdthresh.threshold
+      title: Threshold a CT stack and measure its porosity
+      python_name: kdthresh._plugin.ui.panel:Panel
+    - id: kdthresh.read
+      title: Open a CT scan lazily
+      python_name: kdthresh._plugin.reader:get_reader
+    - id: kdthresh.write_labels
+      title: Save labels as uint8
+      python_name: kdthresh._plugin.writer:write_labels
+    - id: kdthresh.sample
+      title: Generate a three-phase core
+      python_name: kdthresh._plugin.reader:sample
+  widgets:
+    - command: kdthresh.threshold
+      display_name: Threshold
+  readers:
+    - command: kdthresh.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.raw", "*.vol", "*.mhd", "*.mha", "*.nrrd",
+         "*.nhdr", "*.npy", "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.zarr", "*.dcm", "*.ima"]
+  writers:
+    - command: kdthresh.write_labels
+      display_name: uint8 labels with voxel size
+      layer_types: [labels]
+      filename_extensions: [.tif, .tiff, .zarr, .nrrd, .mhd]
+  sample_data:
+    - command: kdthresh.sample
+      key: core
+      display_name: Three-phase core

@@ -21,6 +21,9 @@ from kdthresh._result import summary
 from kdthresh._text import describe, table
 from kdthresh._volume.parallel import Progress
 
+BAR_DELAY = 0.3
+"""Seconds of work before a progress bar appears."""
+
 
 def demo(options: dict[str, Any]) -> int:
     core, obstacle = _sample.three_phase_core(), why_no_window()
@@ -125,14 +128,22 @@ def _cell(value: Any) -> Any:
 def _progress_bar() -> Iterator[Callable[[str], Progress]]:
     """One bar for all steps; tqdm shows it only on a terminal, and only for long work."""
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
-    with tqdm(total=1, disable=None, leave=False, delay=0.3, bar_format=layout, miniters=0) as bar:
+    with tqdm(
+        total=1,
+        disable=None,
+        leave=False,
+        delay=BAR_DELAY,
+        bar_format=layout,
+        miniters=0,
+        mininterval=BAR_DELAY / 3,
+    ) as bar:
 
         def advance(done: float) -> None:
             bar.update(done - bar.n)
 
         def stage(name: str) -> Progress:
-            bar.set_description(name, refresh=False)
             bar.n = bar.last_print_n = 0
+            bar.set_description(name, refresh=False)
             return advance
 
         yield stage

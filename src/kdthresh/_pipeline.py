@@ -1,4 +1,4 @@
-"""From an input and its options to a result and its files: the path of `segment` and the command."""
+"""From an input and its options to a result and its files, for `segment` and the command."""
 
 import os
 from collections.abc import Callable, Mapping

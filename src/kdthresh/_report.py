@@ -12,7 +12,7 @@ from kdthresh._io.staging import staged
 from kdthresh._io.tables import Source, Style, class_rows, rgb
 from kdthresh._method.histogram import Floats
 from kdthresh._method.scale_space import FITTED
-from kdthresh._text import grey_range, porosity_range, volume
+from kdthresh._text import grey_range, porosity_range, volumes
 from kdthresh._volume.lazy import Array
 from kdthresh._volume.segmentation import Segmentation
 
@@ -40,11 +40,13 @@ def _page(found: Segmentation, source: Source, style: Style, recipe: str) -> str
     porosity, name = found.porosity, escape(source.name)
     shape = " × ".join(map(str, found.measured.data.shape))
     warnings = "".join(f'<p class="warning">{escape(text)}</p>' for text in found.warnings)
+    classes = class_rows(found, source, style)
+    sizes, unit = volumes(classes)
     rows = "".join(
         f'<tr><td><span style="color:{style.colour(row["label"] - 1)}">■</span> {row["label"]}'
         f"<td>{escape(row['name'])}<td>{row['role']}<td>{escape(grey_range(row))}"
-        f"<td>{row['fraction']:.2%}<td>{escape(volume(row))}"
-        for row in class_rows(found, source, style)
+        f"<td>{row['fraction']:.2%}<td>{size} {unit}"
+        for row, size in zip(classes, sizes, strict=True)
     )
     return f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>{name}: porosity</title><style>{CSS}</style>

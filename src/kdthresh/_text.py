@@ -13,15 +13,16 @@ def grey_range(row: dict[str, Any]) -> str:
     return f"> {above:.6g}" if up_to is None else f"{above:.6g} – {up_to:.6g}"
 
 
-def volume(row: dict[str, Any]) -> str:
-    size, unit = row["volume"], row["volume_unit"]
-    if size is None or unit is None:
-        return "" if size is None else f"{size:.4g}"
+def volumes(rows: Sequence[dict[str, Any]]) -> tuple[list[str], str]:
+    """Return each class's volume and their one unit; empty where the voxel size is unknown."""
+    sizes, unit = [row["volume"] for row in rows], rows[0]["volume_unit"] or ""
+    if sizes[0] is None:
+        return [""] * len(rows), ""
     # A rock plug in µm³ would run to ten digits.
     step = 1000 ** (2 if unit.endswith("²") else 3)
-    if unit.startswith("µm") and size >= step / 1000:
-        size, unit = size / step, "mm" + unit[2:]
-    return f"{size:.4g} {unit}"
+    if unit.startswith("µm") and sum(sizes) >= step / 100:
+        sizes, unit = [size / step for size in sizes], "mm" + unit[2:]
+    return [f"{size:.4g}" for size in sizes], unit
 
 
 def porosity_range(porosity: Porosity) -> str:
@@ -37,9 +38,10 @@ def table(rows: Sequence[Sequence[Any]]) -> str:
 def describe(name: str, summary: dict[str, Any]) -> str:
     porosity = Porosity(**summary["porosity"])
     pairs = zip(summary["thresholds"], summary["evidence"], strict=True)
+    sizes, unit = volumes(summary["classes"])
     classes = [
-        (row["label"], row["role"], grey_range(row), f"{row['fraction']:.2%}", volume(row))
-        for row in summary["classes"]
+        (row["label"], row["role"], grey_range(row), f"{row['fraction']:.2%}", size)
+        for row, size in zip(summary["classes"], sizes, strict=True)
     ]
     shape = " × ".join(map(str, summary["shape"]))
     return "\n".join(
@@ -47,7 +49,9 @@ def describe(name: str, summary: dict[str, Any]) -> str:
             f"{name}: {shape}, {summary['voxels']:,} voxels in the region",
             *summary["notes"],
             "Thresholds: " + ", ".join(f"{grey} ({evidence})" for grey, evidence in pairs),
-            table([("Label", "Role", "Greys", "Share", "Volume" * bool(classes[0][4])), *classes]),
+            table(
+                [("Label", "Role", "Greys", "Share", f"Volume {unit}" * bool(sizes[0])), *classes]
+            ),
             f"Levels: void {porosity.void_level:.6g}, solid {porosity.solid_level:.6g}",
             f"Porosity: {porosity.total:.4f} (range {porosity_range(porosity)}); "
             f"resolved {porosity.resolved:.4f}, unresolved {porosity.unresolved:.4f}",

@@ -11,6 +11,7 @@ from kdthresh._io.recipe import SUFFIX, recipe_text
 from kdthresh._io.staging import Stage, check_target, staged
 from kdthresh._io.tables import Source, Style, class_rows, profile_rows, rgb, write_csv
 from kdthresh._io.write import Layout, volume_format, write_mask, write_volume
+from kdthresh._method.settings import MAX_CLASSES
 from kdthresh._volume.blocks import read, whole
 from kdthresh._volume.counting import usable
 from kdthresh._volume.labels import ClassMask, Labels
@@ -31,8 +32,10 @@ class Export:
     pore_class: int | None = None
     """The label of the pore mask's class; by default it holds every void class."""
 
-    def check(self, inputs: tuple[Path, ...]) -> None:
+    def check(self, inputs: tuple[Path, ...], classes: int = MAX_CLASSES) -> None:
         """Refuse now what would fail after a long read."""
+        if self.pore_class not in (None, *range(1, classes + 1)):
+            raise ValueError(f"The pore class must be a label from 1 to {classes}.")
         if self.product in VOLUMES:
             volume_format(self.path)
         elif not self.path.suffix.lower().startswith(SUFFIXES[self.product][:4]):
@@ -55,7 +58,7 @@ def export(
     client: Any = None,
 ) -> None:
     """Write any product but the report."""
-    job.check(source.files)
+    job.check(source.files, result.thresholds.classes)
     with staged(job.path, overwrite=job.overwrite, inputs=source.files) as stage:
         recipe = staged_recipe(stage, job, result, source, style)
         if job.product in VOLUMES:
@@ -135,8 +138,6 @@ def _volume(job: Export, result: Segmentation, style: Style) -> tuple[Labels, An
         return result.porosity_map(), None
     if job.product == "labels":
         return result.labels(), ((0, 0, 0), *(rgb(style.colour(i)) for i in range(classes)))
-    if job.pore_class not in (None, *range(1, classes + 1)):
-        raise ValueError(f"The pore class must be a label from 1 to {classes}.")
     voids = [label for label, role in enumerate(result.roles, 1) if role == "void"]
     chosen = [job.pore_class] if job.pore_class else voids
     measured = result.measured

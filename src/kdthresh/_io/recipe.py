@@ -14,7 +14,7 @@ from kdthresh._io.errors import UnreadableError, reading
 from kdthresh._io.read import open_scan
 from kdthresh._io.tables import Source, Style
 from kdthresh._method.candidates import Evidence
-from kdthresh._method.settings import Settings, checked_settings, one_of
+from kdthresh._method.settings import Settings, checked_settings, finite_numbers, one_of
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._volume.cylinder import Cylinder
 from kdthresh._volume.lazy import ArrayLike
@@ -112,6 +112,9 @@ class Recipe:
 
     def apply(self, measured: Measurement) -> Segmentation:
         """The evidence was for the original histogram; on any other, thresholds are manual."""
+        if self.product == "edited_labels":
+            unpainted = "The recipe's labels were painted on; the painting is not repeated."
+            measured = replace(measured, advice=(*measured.advice, unpainted))
         if measured.fingerprint != self.fingerprint:
             return analyse(measured, self.settings)
         if self.voxels not in (None, measured.voxels):
@@ -145,11 +148,9 @@ def load_recipe(path: str | os.PathLike[str]) -> Recipe:
 def parse_recipe(text: str | bytes, path: Path) -> Recipe:
     try:
         if isinstance(text, bytes):
-            # UTF-8, -16 or -32, with or without a byte-order mark.
-            text = text.decode(json.detect_encoding(text))
+            # UTF-8, -16 or -32. A code page can garble only names and paths, never a number.
+            text = text.decode(json.detect_encoding(text), errors="replace")
         fields = json.loads(text)
-    except UnicodeDecodeError as error:
-        raise UnreadableError(path, "its encoding is unknown", "Save it as UTF-8.") from error
     except (ValueError, RecursionError) as error:
         raise UnreadableError(path, f"it is not valid JSON ({error})", _REMEDY) from error
     if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
@@ -167,9 +168,11 @@ def parse_recipe(text: str | bytes, path: Path) -> Recipe:
 
 
 def _recipe(fields: dict[str, Any], path: Path) -> Recipe:
-    chosen = {name: list(fields[name]) for name in ("thresholds", "levels", "roles")}
+    chosen = {name: fields[name] for name in ("thresholds", "levels", "roles")}
+    if not all(isinstance(values, list) for values in chosen.values()):
+        raise ValueError("thresholds and levels must be lists of finite numbers, and roles a list")
     settings = checked_settings(**chosen)
-    void, solid = map(float, fields.get("level_doubts", (0, 0)))
+    void, solid = finite_numbers("level_doubts", fields.get("level_doubts", (0, 0)))
     is_dark = chosen["roles"].index("void") < chosen["roles"].index("solid")
     settings = replace(settings, doubts=(void, solid), void="dark" if is_dark else "bright")
     evidence: Any = [one_of("evidence", e, get_args(Evidence)) for e in fields.get("evidence", ())]
@@ -201,7 +204,7 @@ def _stored_region(fields: dict[str, Any]) -> Region:
         chains = sides and [tuple((int(y), int(x)) for y, x in sides[s]) for s in ("left", "right")]
         padding = Padding(float(padding["value"]), chains and Outline(*chains))
     if cylinder:
-        y, x, dy, dx = map(float, (*cylinder["centre"], *cylinder["tilt"]))
+        y, x, dy, dx = finite_numbers("The axis", [*cylinder["centre"], *cylinder["tilt"]])
         cylinder = Cylinder((y, x), (dy, dx), float(cylinder["radius"]))
     kind, margin = fields["kind"], fields.get("margin", 0)
     return Region((), kind, None, fields.get("slices"), margin, padding, cylinder)

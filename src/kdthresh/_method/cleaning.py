@@ -139,9 +139,9 @@ def _without_pile_ups(counts: Floats) -> tuple[Floats, tuple[float, float]]:
             level = inwards[1:4].max()
             if inwards[0] > 1.5 * level + 4 * np.sqrt(level):
                 # Resampling gives the pile a skirt, which flattens out as no peak's flank does.
-                falls = inwards[1:-1] / inwards[2:]
-                skirt = (falls[:-1] > 1.03) & (falls[:-1] > 1 + 1.25 * (falls[1:] - 1))
-                width = 1 + int(np.argmin(skirt))
+                falls = inwards[1:4] / inwards[2:5] - 1
+                has_skirt = (falls[:2] > np.maximum(1.25 * falls[1:], 0.1)).all()
+                width = 1 + (int(np.argmin(inwards[1 : 2 + inwards.size // 25])) * has_skirt)
                 level = inwards[width : width + 3].max()
                 clipped[end] = (inwards[:width] - level).sum()
                 inwards[:width] = level

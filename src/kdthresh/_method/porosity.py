@@ -146,10 +146,20 @@ def _doubts(
         )
     elif not -0.005 <= porosity.total <= 1.005:
         doubts.append("The total porosity is not between 0 and 1. Check the levels and the roles.")
-    if roles[-2:] == ("porous", "solid") and fractions[-1] < min(0.1, fractions[:-1].max() / 5):
+    if better := mineral_roles(roles, fractions):
         doubts.append(
             f"The brightest class holds only {fractions[-1]:.1%} and looks like a dense mineral, "
-            "which makes the porosity far too high. If it is one, set the role of the main solid "
-            f"class to solid too, as in {','.join([*roles[:-2], 'solid', 'solid'])}."
+            "which makes the porosity far too high. If it is one, use the roles "
+            f"{','.join(better)}."
         )
     return doubts
+
+
+def mineral_roles(roles: tuple[str, ...], fractions: Floats) -> tuple[str, ...] | None:
+    """If the only solid class is bright and sparse, return roles that make it a mineral."""
+    if roles[-2:] != ("porous", "solid") or roles.count("solid") > 1:
+        return None
+    main = max((i for i, role in enumerate(roles) if role == "porous"), key=lambda i: fractions[i])
+    if fractions[-1] >= min(0.1, fractions[main] / 5):
+        return None
+    return (*roles[:main], *(role if role == "void" else "solid" for role in roles[main:]))

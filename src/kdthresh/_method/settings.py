@@ -50,7 +50,7 @@ def checked_settings(**options: Any) -> Settings:
     for name, choices in (("placement", PLACEMENTS), ("void", VOIDS)):
         one_of(name, given.get(name, choices[0]), choices)
     if "roles" in given:
-        given["roles"] = _checked_roles(given["roles"])
+        given["roles"] = checked_roles(given["roles"])
         given.setdefault("classes", len(given["roles"]))
     if "thresholds" in given:
         given["thresholds"] = _checked_thresholds(given["thresholds"], classes)
@@ -69,7 +69,7 @@ def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
     return value
 
 
-def _numbers(name: str, values: Any) -> tuple[float, ...]:
+def finite_numbers(name: str, values: Any) -> tuple[float, ...]:
     try:
         numbers = np.atleast_1d(np.asarray(values, dtype=float))
     except (TypeError, ValueError):
@@ -80,7 +80,7 @@ def _numbers(name: str, values: Any) -> tuple[float, ...]:
 
 
 def _checked_thresholds(values: Any, classes: Any) -> tuple[float, ...]:
-    thresholds = _numbers("thresholds", values)
+    thresholds = finite_numbers("thresholds", values)
     if not 0 < len(thresholds) < MAX_CLASSES or (np.diff(thresholds) <= 0).any():
         raise ValueError(
             f"thresholds must be 1 to {MAX_CLASSES - 1} ascending greys, not {list(thresholds)}."
@@ -96,13 +96,13 @@ def _checked_thresholds(values: Any, classes: Any) -> tuple[float, ...]:
 def _checked_levels(value: Any) -> Any:
     if isinstance(value, str):
         return one_of("levels, unless it is two greys,", value, ("peak", "mean"))
-    levels = _numbers("levels", value)
+    levels = finite_numbers("levels", value)
     if len(levels) != 2 or levels[0] == levels[1]:
         raise ValueError(f"levels must be two different greys, void then solid, not {value!r}.")
     return levels
 
 
-def _checked_roles(values: Any) -> tuple[str, ...]:
+def checked_roles(values: Any) -> tuple[str, ...]:
     names = values if isinstance(values, list | tuple) else str(values).split(",")
     roles = tuple(one_of("Each role", name, ROLES) for name in names)
     if "void" not in roles or "solid" not in roles or len(roles) > MAX_CLASSES:

@@ -13,8 +13,6 @@ from kdthresh._volume.lazy import Array, ArrayLike, Box, LazyArray, box_shape
 from kdthresh._volume.parallel import Progress, no_progress, run
 from kdthresh._volume.region import Region
 
-KEPT_VOXELS = 1 << 25
-"""A slice up to this size is kept, so that new thresholds need no new read."""
 SLAB_BYTES = 256 << 20
 ONE_THREAD = 1 << 22
 
@@ -25,7 +23,7 @@ class Labels(LazyArray):
     def __init__(self, data: ArrayLike, region: Region, thresholds: Floats) -> None:
         self.shape, self.dtype = tuple(data.shape), np.dtype(np.uint8)
         self.chunks = chunk_shape(data)
-        self._data, self._region, self._thresholds = data, region, thresholds
+        self.data, self.region, self._thresholds = data, region, thresholds
 
     def read(self, box: Box) -> Array:
         out = np.empty(box_shape(box), self.dtype)
@@ -41,11 +39,17 @@ class Labels(LazyArray):
             if part is not target:
                 target[...] = part
 
-        list(run(fill, boxes(self._data, box, whole_slices=self._region.needs_whole_slices)))
+        list(run(fill, boxes(self.data, box, whole_slices=self.region.needs_whole_slices)))
+        return out
+
+    def compute(self, greys: Array, inside: Array | None) -> Array:
+        """Return the values for greys that were read already."""
+        out = np.empty(greys.shape, self.dtype)
+        self._compute(greys, inside, out)
         return out
 
     def _fill(self, box: Box, out: Array) -> None:
-        self._compute(*self._region.read(self._data, box), out)
+        self._compute(*self.region.read(self.data, box), out)
 
     def _compute(self, greys: Array, inside: Array | None, out: Array) -> None:
         from kdthresh._volume import kernels
@@ -118,26 +122,6 @@ class PorosityMap(Labels):
         flat, greys, labels = out.reshape(-1), greys.reshape(-1), labels.reshape(-1)
         for part in runs(slice(0, flat.size), 1 << 16):
             flat[part] = self._offsets[labels[part]] + self._slopes[labels[part]] * greys[part]
-
-
-class Shown(LazyArray):
-    """Labels or a map for a viewer: it keeps the slice on show, and its thresholds can change."""
-
-    def __init__(self, source: Labels) -> None:
-        self.shape, self.dtype = source.shape, source.dtype
-        self.source = source
-        self._kept: tuple[Any, ...] = (None, None)
-
-    def read(self, box: Box) -> Array:
-        source, shape = self.source, box_shape(box)
-        if math.prod(shape) > KEPT_VOXELS:
-            return source.read(box)
-        kept = self._kept
-        if kept[0] != box or kept[1] is not source._region:
-            kept = self._kept = (box, source._region, *source._region.read(source._data, box))
-        out = np.empty(shape, self.dtype)
-        source._compute(kept[2], kept[3], out)
-        return out
 
 
 def _cuts(thresholds: Floats, dtype: np.dtype[Any]) -> tuple[Array, int]:

@@ -66,9 +66,10 @@ class Segmentation:
         if padding := region.padding:
             notes.append(f"Left out padding of grey {padding.value:g} round the field of view.")
         if cylinder := region.cylinder:
-            tilt = math.degrees(math.atan(math.hypot(*cylinder.tilt)))
-            radius = cylinder.radius - region.margin
-            notes.append(f"Kept a cylinder of radius {radius:.1f} voxels, tilted by {tilt:.1f}°.")
+            notes.append(
+                f"Kept a cylinder of radius {cylinder.radius - region.margin:.1f} voxels, "
+                f"whose axis moves {math.hypot(*cylinder.tilt):.2f} a slice."
+            )
         if notes and not self.provisional:
             share = self.measured.voxels / math.prod(box_shape(region.box))
             notes.append(f"The region holds {share:.1%} of the slices' voxels.")

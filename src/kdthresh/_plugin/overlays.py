@@ -1,0 +1,134 @@
+"""The layers that show one image's result: its labels, and on request its porosity map."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.layers import Image, Labels
+
+from kdthresh._io.tables import Style
+from kdthresh._plugin.placement import KEY, TRANSFORMS, levels_of, placement_of
+from kdthresh._plugin.reader import label_colormap
+from kdthresh._plugin.views import Level, Shown
+from kdthresh._plugin.volume_guard import VOLUME_VOXELS
+from kdthresh._volume.segmentation import Segmentation
+
+if TYPE_CHECKING:
+    from kdthresh._plugin.subject import Subject
+
+OPACITY = 0.5
+
+
+class Overlay:
+    """One layer that follows a study's result in place."""
+
+    def __init__(self, viewer: Any, subject: "Subject", is_map: bool = False) -> None:
+        self.layer: Any = None
+        self.wanted = not is_map
+        self.subject, self.image, self.study = subject, subject.image, subject.study
+        self._viewer, self._is_map = viewer, is_map
+        self._shown: list[Shown] = []
+        self._levels: list[Any] = []
+        self._result: Segmentation | None = None
+        self._colours: list[str] = []
+
+    @property
+    def colormap(self) -> Any:
+        return label_colormap(self.study.colours)
+
+    def update(self) -> bool:
+        """Return whether the layer's voxels have changed."""
+        result = self.study.result
+        if not self.wanted or result is None or (self.layer is None and self.study.stale):
+            return False
+        if is_new := result is not self._result or self.layer is None:
+            self._show(result)
+        if not self._is_map and self.study.colours != self._colours:
+            self._colours = self.study.colours
+            with self.layer.events.colormap.blocker(self._recoloured):
+                self.layer.colormap = self.colormap
+        return is_new
+
+    def revive(self) -> None:
+        """Have the next result shown, even if the user removed the last."""
+        self.wanted = True
+
+    def settle(self) -> None:
+        """Redraw the thumbnail, which a drag leaves for later."""
+        if self.layer is not None:
+            self.layer.refresh(extent=False)
+
+    def align(self) -> None:
+        if self.layer is not None and self.layer.ndim == self.image.ndim:
+            for name in TRANSFORMS:
+                setattr(self.layer, name, getattr(self.image, name))
+
+    def forget(self) -> None:
+        """The layer is gone, or is the user's from now on."""
+        if self.layer is not None and not self._is_map:
+            for emitter, callback in self._connections():
+                emitter.disconnect(callback)
+        self.layer, self.wanted, self._shown, self._colours = None, False, [], []
+
+    def _show(self, result: Segmentation) -> None:
+        if self._result is None or result.measured is not self._result.measured:
+            self._levels = [result.measured.data, *levels_of(self.image)[1:]]
+        sources = list(map(result.porosity_map if self._is_map else result.labels, self._levels))
+        self._result = result
+        if self.layer is not None and [s.shape for s in sources] == [s.shape for s in self._shown]:
+            for shown, source in zip(self._shown, sources, strict=True):
+                shown.source = source
+            self.layer.refresh(thumbnail=False, extent=False, highlight=False)
+            return
+        if (old := self.layer) is not None:
+            self.forget()
+            self._viewer.layers.remove(old)
+        self.wanted, self._shown = True, [Shown(source, self.subject) for source in sources]
+        self.layer = self._new_layer(result)
+        self._viewer.add_layer(self.layer)
+
+    def _new_layer(self, result: Segmentation) -> Any:
+        is_pyramid = len(self._shown) > 1
+        data = list(map(Level, self._shown)) if is_pyramid else self._shown[0]
+        # Hidden at first if the viewer is in 3D, where it would be computed whole.
+        is_small = math.prod(self._shown[-1].shape) <= VOLUME_VOXELS
+        options = placement_of(self.image) | {
+            "multiscale": is_pyramid,
+            "metadata": {KEY: {"derived": True}},
+            "visible": is_small or self._viewer.dims.ndisplay == 2,
+        }
+        if self._is_map:
+            name = f"{self.image.name} porosity"
+            return Image(
+                data, name=name, colormap="viridis", contrast_limits=(0, 1), rgb=False, **options
+            )
+        self.layer = Labels(data, name=f"{self.image.name} classes", opacity=OPACITY, **options)
+        self.layer.editable = False
+        for emitter, callback in self._connections():
+            emitter.connect(callback)
+        return self.layer
+
+    def _connections(self) -> list[tuple[Any, Any]]:
+        events = self.layer.events
+        return [
+            (events.colormap, self._recoloured),
+            (events.paint, self._painted),
+            (events.data, self._replaced),
+        ]
+
+    def _recoloured(self) -> None:
+        """Follow colours that the user picked in napari's own controls."""
+        labels = np.arange(1, len(self._colours) + 1, dtype=np.uint8)
+        channels = np.rint(255 * self.layer.colormap.map(labels)[:, :3]).astype(np.uint8)
+        if not self.layer.show_selected_label:
+            self._colours = ["#" + bytes(channel).hex() for channel in channels]
+            self.study.restyle(Style(self.study.style.names, tuple(self._colours)))
+
+    def _painted(self) -> None:
+        self.settle()
+        self.study.fail("These labels follow the thresholds. To paint, use Make editable.")
+
+    def _replaced(self) -> None:
+        """Data that the user has put in the layer may be painted on, so leave it alone."""
+        self.layer.metadata.pop(KEY, None)
+        self.forget()

@@ -1,0 +1,118 @@
+"""napari's reader and sample. napari asks about every file, so imports wait until needed."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kdthresh._io.scan import Scan
+    from kdthresh._sample import Core
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+
+def get_reader(path: str | Sequence[str]) -> Any:
+    """Take scans, and leave ordinary pictures and lists of files to napari."""
+    from kdthresh._io.read import looks_like_scan
+
+    paths = [path] if isinstance(path, str | Path) else path
+    return read if len(paths) == 1 and looks_like_scan(paths[0]) else None
+
+
+def read(path: str | Sequence[str]) -> list[Any]:
+    from napari.utils.notifications import show_warning
+
+    from kdthresh._io.read import RawLayoutError, open_scan
+
+    file = path if isinstance(path, str | Path) else path[0]
+    try:
+        scan = open_scan(file)
+    except RawLayoutError as error:
+        from kdthresh._plugin.raw_dialog import ask_for_layout
+
+        if (described := ask_for_layout(Path(file), error)) is None:
+            return [(None,)]  # napari's sign for "nothing to add"
+        scan = described
+    for warning in scan.warnings:
+        show_warning(f"{scan.path.name}: {warning}")
+    return [layer_data(scan)]
+
+
+def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
+    from kdthresh._io.recipe import parse_recipe
+    from kdthresh._plugin.placement import KEY, TRANSFORMS
+    from kdthresh._plugin.views import Level
+
+    levels, ndim = [scan.data, *scan.pyramid], len(scan.data.shape)
+    data = list(map(Level, levels)) if scan.pyramid else scan.data
+    known: dict[str, Any] = {"files": scan.files, "warnings": scan.warnings}
+    options: dict[str, Any] = {
+        "name": _name(scan.path),
+        "multiscale": bool(scan.pyramid),
+        "metadata": {KEY: known},
+    }
+    if scan.voxel_size:
+        options["scale"] = scan.voxel_size
+    if scan.unit:
+        options["units"] = [None] * (ndim - 3) + [scan.unit] * min(ndim, 3)
+    if as_mask:
+        known["mask_file"] = scan.path
+        return data, options | {"contrast_limits": (0, 1), "visible": False, "rgb": False}, "image"
+    if scan.recipe is None:
+        return data, options | {"contrast_limits": _contrast(levels[-1]), "rgb": False}, "image"
+    if not scan.recipe:  # labels that came from elsewhere
+        return data, options, "labels"
+    recipe = parse_recipe(scan.recipe, scan.path)
+    known["recipe"] = scan.recipe
+    options |= {
+        name: value for name, value in (recipe.placement or {}).items() if name in TRANSFORMS
+    }
+    if recipe.product == "porosity_map":
+        return (
+            data,
+            options | {"contrast_limits": (0, 1), "colormap": "viridis", "rgb": False},
+            "image",
+        )
+    colours = [recipe.style.colour(index) for index in range(len(recipe.evidence) + 1)]
+    return data, options | {"colormap": label_colormap(colours)}, "labels"
+
+
+def label_colormap(colours: Sequence[str]) -> Any:
+    from napari.utils import DirectLabelColormap
+
+    # Labels that a user paints beyond the classes are white.
+    return DirectLabelColormap(
+        color_dict={0: "transparent", None: "white"} | dict(enumerate(colours, 1))
+    )
+
+
+def sample() -> list[LayerData]:
+    from kdthresh._sample import three_phase_core
+
+    return [sample_layer(three_phase_core())]
+
+
+def sample_layer(core: "Core") -> LayerData:
+    from kdthresh._sample import NAME, UNIT, VOXEL_SIZE
+
+    known = {"true porosity": core.porosity}
+    return (
+        core.image,
+        {"name": NAME, "scale": (VOXEL_SIZE,) * 3, "units": UNIT, "metadata": known},
+        "image",
+    )
+
+
+def _name(path: Path) -> str:
+    return path.name if path.is_dir() and not path.suffix else path.stem.removesuffix(".ome")
+
+
+def _contrast(data: Any) -> tuple[float, float]:
+    """Set the limits from the middle slice, so that napari reads no more than that."""
+    import numpy as np
+
+    step = slice(None, None, -(-max(data.shape[-2:]) // 512))
+    greys = np.asarray(data[(*(length // 2 for length in data.shape[:-2]), step, step)], float)
+    greys = greys[np.isfinite(greys)]
+    low, high = np.quantile(greys, [0.0005, 0.9995]) if greys.size else (0, 1)
+    return float(low), float(high if high > low else max(low + 1, 2 * abs(low)))

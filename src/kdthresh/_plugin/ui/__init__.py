@@ -1,0 +1,1 @@
+"""The panel: thin views of a Session."""

@@ -1,0 +1,138 @@
+"""The table of classes, and the layers that can be made from them."""
+
+from functools import partial
+from typing import Any
+
+from qtpy.QtCore import QSignalBlocker, Qt
+from qtpy.QtGui import QColor, QIcon, QKeySequence, QPixmap
+from qtpy.QtWidgets import QApplication, QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
+
+from kdthresh._io.tables import Style, as_cell, class_rows
+from kdthresh._method.settings import ROLES
+from kdthresh._plugin.session import Session
+from kdthresh._plugin.subject import Subject
+from kdthresh._plugin.ui.controls import Choice, button, row
+from kdthresh._plugin.ui.fold import Fold
+from kdthresh._text import grey_range, volumes
+
+COLUMNS = ("", "Name", "Role", "Greys", "Share", "Volume")
+COLOUR, NAME, ROLE, GREYS, SHARE, VOLUME = range(len(COLUMNS))
+ROW_HEIGHT = 24
+STYLE = """
+QTableWidget, QComboBox, QHeaderView { font-size: 8pt; }
+QHeaderView::section { padding: 2px; }
+QComboBox { padding: 1px 0 1px 3px; }
+QComboBox::drop-down { width: 12px; }
+QComboBox::down-arrow { width: 9px; height: 9px; }
+"""
+ROLE_TIP = """void: open pore.
+porous: has pores finer than a voxel, so its grey tells its porosity.
+solid: no porosity. Make a dense mineral solid too, beside the main solid."""
+
+
+class ClassFold(Fold):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session, "Classes", "Names, colours, roles, shares and volumes")
+        self.table = table = _Table(0, len(COLUMNS))
+        table.copy = self.copy
+        table.setToolTip("Double-click a colour or a name to change it")
+        table.setHorizontalHeaderLabels(COLUMNS)
+        table.setStyleSheet(STYLE)
+        table.setWordWrap(False)
+        table.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        table.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        table.verticalHeader().hide()
+        table.verticalHeader().setDefaultSectionSize(ROW_HEIGHT)
+        header = table.horizontalHeader()
+        header.setMinimumSectionSize(22)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        header.setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
+        for column, width in ((COLOUR, 22), (ROLE, 60)):
+            header.setSectionResizeMode(column, QHeaderView.ResizeMode.Fixed)
+            header.resizeSection(column, width)
+        table.itemChanged.connect(lambda item: self._restyle(item.row(), name=item.text().strip()))
+        table.cellClicked.connect(self._select)
+        table.cellDoubleClicked.connect(self._pick_colour)
+        self._rows: list[dict[str, Any]] = []
+        self.form.addRow(table)
+        self.form.addRow(
+            row(
+                button("Copy", "Copy the table, to paste into a spreadsheet", self.copy),
+                button("Porosity map", "Add a layer with each voxel's porosity", session.show_map),
+                button(
+                    "Make editable", "Add a copy of the labels to paint on", session.make_editable
+                ),
+            )
+        )
+
+    def draw(self, subject: Subject) -> None:
+        study, table = subject.study, self.table
+        assert study.result
+        self._rows = class_rows(study.result, subject.source, study.style)
+        sizes, unit = volumes(self._rows)
+        with QSignalBlocker(table):
+            known = table.rowCount()
+            table.setRowCount(len(self._rows))
+            for index in range(known, len(self._rows)):
+                self._add_row(index)
+            for index, (fields, colour) in enumerate(zip(self._rows, study.colours, strict=True)):
+                swatch = QPixmap(14, 14)
+                swatch.fill(QColor(colour))
+                table.item(index, COLOUR).setIcon(QIcon(swatch))
+                table.cellWidget(index, ROLE).offer([(r, r) for r in ROLES], fields["role"])
+                texts = (
+                    fields["name"],
+                    grey_range(fields),
+                    f"{fields['fraction']:.2%}",
+                    sizes[index],
+                )
+                for column, text in zip((NAME, GREYS, SHARE, VOLUME), texts, strict=True):
+                    table.item(index, column).setText(text)
+        table.horizontalHeaderItem(VOLUME).setText(unit or COLUMNS[VOLUME])
+        table.setColumnHidden(VOLUME, self._rows[0]["volume"] is None)
+        frame = table.horizontalHeader().sizeHint().height() + 2 * table.frameWidth()
+        table.setFixedHeight(frame + ROW_HEIGHT * len(self._rows))
+
+    def copy(self) -> None:
+        lines = [list(self._rows[0]), *(fields.values() for fields in self._rows)]
+        cells = (["" if value is None else str(as_cell(value)) for value in line] for line in lines)
+        QApplication.clipboard().setText("\n".join(map("\t".join, cells)))
+
+    def _add_row(self, index: int) -> None:
+        for column in range(len(COLUMNS)):
+            item = QTableWidgetItem()
+            if column != NAME:
+                item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsEditable)
+            self.table.setItem(index, column, item)
+        self.table.setCellWidget(index, ROLE, Choice(ROLE_TIP, partial(self._choose_role, index)))
+
+    def _choose_role(self, index: int, role: str) -> None:
+        roles = [fields["role"] for fields in self._rows]
+        self.study.choose_roles([*roles[:index], role, *roles[index + 1 :]])
+
+    def _select(self, index: int, column: int) -> None:
+        if self.session.current and (layer := self.session.current.labels.layer) is not None:
+            layer.selected_label = index + 1
+
+    def _pick_colour(self, index: int, column: int) -> None:
+        if column == COLOUR:
+            colour = QColorDialog.getColor(QColor(self.study.colours[index]), self)
+            if colour.isValid():
+                self._restyle(index, colour=colour.name())
+
+    def _restyle(self, index: int, name: str | None = None, colour: str | None = None) -> None:
+        colours = self.study.colours
+        names = [*self.study.style.names, *[""] * len(colours)][: len(colours)]
+        names[index] = names[index] if name is None else name
+        colours[index] = colour or colours[index]
+        self.study.restyle(Style(tuple(names), tuple(colours)))
+
+
+class _Table(QTableWidget):
+    copy: Any
+
+    def keyPressEvent(self, event: Any) -> None:
+        if event.matches(QKeySequence.StandardKey.Copy):
+            self.copy()
+        else:
+            super().keyPressEvent(event)

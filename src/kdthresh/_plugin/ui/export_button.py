@@ -1,0 +1,120 @@
+"""The Export button, and the dialog that asks what to write and where."""
+
+import re
+from pathlib import Path
+
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QMessageBox, QWidget
+
+from kdthresh._io.export import SUFFIXES, Export
+from kdthresh._io.staging import OutputExistsError
+from kdthresh._plugin.session import Session
+from kdthresh._plugin.ui.controls import button
+from kdthresh._plugin.ui.histogram_plot import HistogramPlot
+
+VOLUME_KINDS = {
+    "TIFF (*.tif *.tiff)": ".tif",
+    "OME-Zarr (*.zarr)": ".ome.zarr",
+    "NRRD (*.nrrd)": ".nrrd",
+    "Raw with MetaImage header (*.mhd)": ".mhd",
+    "Folder of TIFF slices (*)": "",
+}
+PICTURE_KINDS = {"PNG (*.png)": ".png", "SVG (*.svg)": ".svg"}
+MENU = {
+    "porosity_map": ("Porosity map…", "Each voxel's porosity, as float32"),
+    "class_table": ("Class table…", "Each class's greys, share and volume, as CSV"),
+    "profile": ("Porosity profile…", "Each slice's porosity, as CSV"),
+    "report": ("Report…", "One HTML page to hand on"),
+    "recipe": ("Recipe…", "The settings, to repeat this segmentation"),
+}
+
+
+class ExportButton(QWidget):
+    def __init__(self, session: Session, plot: HistogramPlot) -> None:
+        super().__init__()
+        self._session, self._plot = session, plot
+        self._folder: Path | None = None
+        self.menu = QMenu(self)
+        self.menu.setToolTipsVisible(True)
+        self.menu.aboutToShow.connect(self.fill_menu)
+        self.main = button(
+            "Export labels…", "Save the labels, with the recipe that repeats them", self.ask
+        )
+        self.more = button(
+            "More…", "Export a pore mask, tables, a report or the plot", self._pop_up
+        )
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(4)
+        layout.addWidget(self.main, 1)
+        layout.addWidget(self.more)
+
+    def _pop_up(self) -> None:
+        self.menu.popup(self.more.mapToGlobal(self.more.rect().bottomLeft()))
+
+    def fill_menu(self) -> None:
+        self.menu.clear()
+        subject = self._session.current
+        if not (subject and (result := subject.study.result)):
+            return
+        masks = self.menu.addMenu("Binary mask")
+        masks.addAction("Pores (every void class)…", lambda: self.ask("pore_mask"))
+        for index in range(len(result.roles)):
+            name = subject.study.style.name(index, result.roles).replace("&", "&&")
+            masks.addAction(
+                f"Class {index + 1}, {name}…", lambda n=index + 1: self.ask("pore_mask", n)
+            )
+        for product, (text, tooltip) in MENU.items():
+            self.menu.addAction(text, lambda p=product: self.ask(p)).setToolTip(tooltip)
+        self.menu.addAction("Plot…", self._save_plot).setToolTip("The histogram, as PNG or SVG")
+
+    def ask(self, product: str = "labels", pore_class: int | None = None) -> None:
+        suffix = SUFFIXES.get(product)
+        kinds = {f"{suffix[1:].upper()} (*{suffix})": suffix} if suffix else VOLUME_KINDS
+        if not (path := self._path(product, kinds)) or not (subject := self._session.current):
+            return
+        overwrite = False
+        try:
+            Export(product, path).check(subject.source.files)
+        except OutputExistsError:
+            if not (overwrite := self._confirm(path)):
+                return
+        except (ValueError, OSError) as error:
+            subject.study.fail(str(error))
+            return
+        self._session.export(Export(product, path, overwrite, pore_class))
+
+    def _save_plot(self) -> None:
+        path = self._path("histogram", PICTURE_KINDS)
+        if path and (not path.exists() or self._confirm(path)):
+            self._session.attempt(lambda subject: self._plot.save(path, subject.source.files))
+
+    def _path(self, product: str, kinds: dict[str, str]) -> Path | None:
+        if not (subject := self._session.current):
+            return None
+        files = subject.source.files
+        folder = self._folder or (files[0].parent if files else Path.cwd())
+        name = re.sub(r"[^\w-]+", "_", subject.image.name) + "_" + product
+        # The suffix may be added afterwards, so overwriting is asked about here and not by Qt.
+        text, kind = QFileDialog.getSaveFileName(
+            self,
+            f"Export {product.replace('_', ' ')}",
+            str(folder / name),
+            ";;".join(kinds),
+            options=QFileDialog.Option.DontConfirmOverwrite,
+        )
+        if not text:
+            return None
+        path = Path(text)
+        self._folder = path.parent
+        suffix = kinds.get(kind, next(iter(kinds.values())))
+        return path if path.suffix else path.with_name(path.name + suffix)
+
+    def _confirm(self, path: Path) -> bool:
+        buttons, question = (
+            QMessageBox.StandardButton,
+            f"{path.name} or its recipe exists. Replace it?",
+        )
+        answer = QMessageBox.question(
+            self, "Replace?", question, buttons.Yes | buttons.No, buttons.No
+        )
+        return answer == buttons.Yes

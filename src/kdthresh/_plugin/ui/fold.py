@@ -1,0 +1,51 @@
+"""A part of the panel that folds away, and is drawn only while it is open."""
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFormLayout, QToolButton, QVBoxLayout, QWidget
+
+from kdthresh._plugin.session import Session
+from kdthresh._plugin.study import Study
+from kdthresh._plugin.subject import Subject
+
+
+class Fold(QWidget):
+    needs_result = True
+
+    def __init__(self, session: Session, title: str, tooltip: str) -> None:
+        super().__init__()
+        self.session = session
+        self.header, self._body = QToolButton(), QWidget()
+        self.header.setText(title)
+        self.header.setToolTip(tooltip)
+        self.header.setCheckable(True)
+        self.header.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.header.setStyleSheet("QToolButton { border: none; background: transparent; }")
+        self.header.toggled.connect(self.refresh)
+        self.form = QFormLayout(self._body)
+        self.form.setContentsMargins(4, 2, 0, 6)
+        self.form.setSpacing(4)
+        self.form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self.header)
+        layout.addWidget(self._body)
+
+    @property
+    def study(self) -> Study:
+        """The current image's. Controls are disabled while there is none."""
+        assert self.session.current
+        return self.session.current.study
+
+    def refresh(self) -> None:
+        subject = self.session.current
+        is_ready = subject is not None and bool(subject.study.result or not self.needs_result)
+        is_open = is_ready and self.header.isChecked()
+        self.setEnabled(is_ready)
+        self.header.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)
+        self._body.setVisible(is_open)
+        if subject and is_open:
+            self.draw(subject)
+
+    def draw(self, subject: Subject) -> None:
+        raise NotImplementedError

@@ -1,0 +1,204 @@
+"""The histogram with its density curves, threshold lines and level markers."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from qtpy.QtCore import QEvent, Qt, Signal
+from qtpy.QtGui import QColor
+
+from kdthresh._method.histogram import Floats
+from kdthresh._method.scale_space import FITTED
+from kdthresh._plugin.study import Study
+from kdthresh._plugin.ui.chart import Chart
+from kdthresh._volume.segmentation import Segmentation
+
+TOOLTIP = """How many voxels have each grey.
+Drag a line to move a threshold, or click it and use ← → (Shift: faster; ↑ ↓: next line).
+Drag a triangle to set the grey of pure void or pure solid.
+Scroll to zoom, drag to pan, double-click to see it all."""
+HEADROOM = 1.27
+SIDEWAYS = {Qt.Key.Key_Left: -1, Qt.Key.Key_Right: 1}
+ONWARDS = {Qt.Key.Key_Down: -1, Qt.Key.Key_Up: 1}
+
+
+class HistogramPlot(Chart):
+    settled = Signal()
+    """A drag has ended."""
+
+    def __init__(self, study: Callable[[], Study]) -> None:
+        super().__init__(TOOLTIP, 215)
+        self._study = study
+        self._result: Segmentation | None = None
+        self._log, self._selected = False, 0
+        self._backdrop: Any = None
+        self.lines: list[Any] = []
+        self._shades: list[Any] = []
+        self._components: list[Any] = []
+        self._fitted, self._resolved = self.curve(2), self.curve(3)
+        self.markers = [self._marker(0, "void"), self._marker(1, "solid")]
+        self.hideAxis("left")
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.getViewBox().disableAutoRange()
+        self.getViewBox().sigXRangeChanged.connect(self._fit_height)
+
+    def set_log(self, log: bool) -> None:
+        self._log = log
+
+    def draw(self, result: Segmentation | None, colours: list[str]) -> None:
+        is_new = result and (not self._result or result.measured is not self._result.measured)
+        self._result = result
+        greys = result.thresholds.greys if result else np.empty(0)
+        self.resized(self.lines, greys.size, self._line)
+        self.resized(self._shades, len(colours), lambda _: self.curve())
+        for item in (self._fitted, self._resolved, *self.markers, self.getAxis("bottom")):
+            item.setVisible(result is not None)
+        self._draw_backdrop(result, colours)
+        if result is None:
+            return
+        outlines = result.measured.search.curve.class_outlines(greys)
+        for shade, (xs, ys) in zip(self._shades, outlines, strict=True):
+            shade.setData(xs, self._scaled(ys), antialias=False)
+        for index, evidence in enumerate(result.thresholds.evidence):
+            self._draw_line(index, greys[index], evidence)
+        for marker, level in zip(self.markers, result.levels, strict=True):
+            marker.blockSignals(True)
+            marker.setPos(level.grey, 0)
+            marker.blockSignals(False)
+        if is_new:
+            self.show_all()
+
+    def _draw_backdrop(self, result: Segmentation | None, colours: list[str]) -> None:
+        """Draw what a drag leaves as it is, and only when that has changed."""
+        components = result and result.thresholds.components
+        key = result and (result.measured, result.thresholds.scale, id(components))
+        key = (key, colours, self._log, self.colours)
+        if key == self._backdrop:
+            return
+        self._backdrop = key
+        rows = [] if components is None else components
+        self.resized(self._components, len(rows), lambda _: self.curve(1))
+        if result is None:
+            return
+        search = result.measured.search
+        xs, curves = search.curve.greys, self._scaled(search.space.curves)
+        self._fitted.setData(xs, curves[FITTED], pen=self.pen("faint"))
+        self._resolved.setData(xs, curves[result.thresholds.scale], pen=self.pen("ink", 1.5))
+        for item, heights, colour in zip(self._components, rows, colours, strict=False):
+            item.setData(xs, self._scaled(heights), pen=self.pen(colour, 2, dashed=True))
+        for shade, colour in zip(self._shades, colours, strict=True):
+            fill = QColor(colour)
+            fill.setAlphaF(0.4 if len(rows) else 0.75)
+            shade.setPen(pg.mkPen(None))
+            shade.setBrush(fill)
+            shade.setFillLevel(0)
+        for marker in self.markers:
+            marker.setPen(self.pen("paper"))
+            marker.setBrush(self.colours["ink"])
+            marker.setHoverBrush(self.colours["accent"])
+            marker.label().setColor(self.colours["ink"])
+        self._fit_height()
+
+    def _draw_line(self, index: int, grey: float, evidence: str) -> None:
+        line, is_weak = self.lines[index], evidence == "weak"
+        is_chosen = index == self._selected and self.hasFocus()
+        line.setValue(grey)
+        if line.look != (look := (is_weak, is_chosen, self.colours)):
+            line.look, colour = look, "warning" if is_weak else "ink"
+            line.setPen(self.pen("accent" if is_chosen else colour, 2, dashed=is_weak))
+            # The hover pen's width is also how near the mouse must come.
+            line.setHoverPen(self.pen("accent", 3))
+            line.label.setColor(self.colours[colour])
+            line.label.fill = pg.mkBrush(self.colours["paper"])
+        line.label.setFormat(f"{grey:.6g}" + " weak" * is_weak)
+        line.label.setVisible(len(self.lines) <= 6 or is_chosen)
+
+    def _line(self, index: int) -> Any:
+        options = {"position": 0.955 - 0.085 * (index % 2), "anchors": [(0, 0.5), (1, 0.5)]}
+        line = _Line(movable=True, label="", labelOpts=options)
+        # The darker line lies on top, so that its label covers the next line and not the reverse.
+        line.setZValue(30 - index)
+        line.label.textItem.document().setDocumentMargin(2)
+        line.setCursor(Qt.CursorShape.SplitHCursor)
+        line.sigDragged.connect(lambda: self._move(index, line.value()))
+        line.sigClicked.connect(lambda *_: self._select(index))
+        line.sigPositionChangeFinished.connect(lambda: self.settled.emit())
+        self.addItem(line, ignoreBounds=True)
+        return line
+
+    def _marker(self, index: int, name: str) -> Any:
+        # Each name stands on the inner side of its marker, away from the plot's edge.
+        inwards = {"offset": (4 - 8 * index, 9), "anchor": (index, 0.5)}
+        marker = pg.TargetItem(size=14, symbol="t1", label=name, labelOpts=inwards)
+        marker.setZValue(40)
+        marker.setCursor(Qt.CursorShape.SplitHCursor)
+
+        def dragged() -> None:
+            if self._result:
+                levels = [level.grey for level in self._result.levels]
+                levels[index] = marker.pos().x()
+                self._study().choose_levels(tuple(levels))
+
+        marker.sigPositionChanged.connect(dragged)
+        self.addItem(marker, ignoreBounds=True)
+        return marker
+
+    def _select(self, index: int) -> None:
+        self._selected = index
+        self.setFocus()
+        self._study().changed.emit()
+
+    def _move(self, index: int, grey: float) -> None:
+        self._selected = index
+        self._study().move_threshold(index, grey, to_edge=True)
+
+    def _scaled(self, counts: Floats) -> Floats:
+        return np.log10(1 + counts) if self._log else counts
+
+    def show_all(self) -> None:
+        if self._result:
+            greys = self._result.measured.search.curve.greys[[0, -1]]
+            shown = [*greys, *self._result.thresholds.greys]
+            self.setXRange(min(shown), max(shown), padding=0.03)
+            self._fit_height()
+
+    def _fit_height(self, *_: Any) -> None:
+        if self._result:
+            search, (low, high) = self._result.measured.search, self.viewRange()[0]
+            seen = (search.curve.greys >= low) & (search.curve.greys <= high)
+            curves = search.space.curves[[FITTED, self._result.thresholds.scale]]
+            top = self._scaled(curves[:, seen].max(initial=1e-9))
+            self.setYRange(-0.04 * top, HEADROOM * top, padding=0)
+
+    def clicked(self, x: float, y: float, double: bool) -> None:
+        if double:
+            self.show_all()
+
+    def event(self, event: Any) -> bool:
+        # napari would take the arrow keys for its slider.
+        if event.type() == QEvent.Type.ShortcutOverride and event.key() in SIDEWAYS | ONWARDS:
+            event.accept()
+            return True
+        return super().event(event)
+
+    def keyPressEvent(self, event: Any) -> None:
+        if not self._result or event.key() not in SIDEWAYS | ONWARDS:
+            event.ignore()
+            return
+        index = (self._selected + ONWARDS.get(event.key(), 0)) % len(self.lines)
+        if event.key() in SIDEWAYS:
+            low, high = self.viewRange()[0]
+            step = max(self._result.measured.tally.grid.width, (high - low) / 500)
+            step *= 10 if event.modifiers() & Qt.KeyboardModifier.ShiftModifier else 1
+            self._move(index, self._result.thresholds.greys[index] + SIDEWAYS[event.key()] * step)
+        else:
+            self._select(index)
+
+
+class _Line(pg.InfiniteLine):
+    look: Any = None
+
+    def _computeBoundingRect(self) -> Any:
+        self._maxMarkerSize = 5  # pyqtgraph's margin for the mouse, in pixels
+        return super()._computeBoundingRect()

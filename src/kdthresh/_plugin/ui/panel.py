@@ -1,0 +1,191 @@
+"""The dock widget."""
+
+from typing import Any
+
+import napari
+from qtpy.QtCore import QSignalBlocker, QSize, Qt, QTimer
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QFrame,
+    QLabel,
+    QProgressBar,
+    QScrollArea,
+    QSizePolicy,
+    QSpinBox,
+    QVBoxLayout,
+    QWidget,
+)
+
+from kdthresh._method.settings import MAX_CLASSES, Settings
+from kdthresh._plugin.session import Session
+from kdthresh._plugin.study import Study
+from kdthresh._plugin.ui.chart import Chart
+from kdthresh._plugin.ui.class_table import ClassFold
+from kdthresh._plugin.ui.controls import Choice, button, paragraph, row, show_value
+from kdthresh._plugin.ui.export_button import ExportButton
+from kdthresh._plugin.ui.forms import RegionFold, ThresholdFold
+from kdthresh._plugin.ui.histogram_plot import HistogramPlot
+from kdthresh._plugin.ui.profile_plot import ProfileFold
+from kdthresh._plugin.ui.readout import Readout
+from kdthresh._plugin.ui.scale_plot import ScaleFold
+
+POLL_MS = 15
+
+
+class Panel(QScrollArea):
+    def __init__(self, napari_viewer: "napari.Viewer") -> None:
+        super().__init__()
+        # Behind napari's proxy, the same layer is a new object each time.
+        self._session = session = Session(getattr(napari_viewer, "__wrapped__", napari_viewer))
+        self._theme = ""
+        self._make_controls(session)
+        self._lay_out()
+        self._timer = QTimer(self)
+        self._timer.setInterval(POLL_MS)
+        self._timer.timeout.connect(self._poll)
+        session.workers.started.connect(self._wake)
+        session.changed.connect(self._refresh)
+        session.progressed.connect(self._show_progress)
+        self.destroyed.connect(lambda: session.close())
+        self._refresh()
+
+    def _make_controls(self, session: Session) -> None:
+        self._classes = QSpinBox()
+        self._classes.setRange(2, MAX_CLASSES)
+        self._classes.setKeyboardTracking(False)
+        self._classes.setToolTip("How many materials to tell apart, counting the pores")
+        self._classes.valueChanged.connect(lambda count: self._study.choose_classes(count))
+        self._auto = QCheckBox("Auto")
+        self._auto.setToolTip("Use as many classes as the histogram clearly shows")
+        self._auto.toggled.connect(
+            lambda on: self._study.choose_classes("auto" if on else self._classes.value())
+        )
+        self._image = Choice("The stack to segment", session.choose_image)
+        self._segment = button(
+            "Segment", "Read the stack, and find thresholds and porosity", session.segment
+        )
+        self._segment.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self._progress = QProgressBar()
+        self._progress.setToolTip("How much of the stack is done")
+        self._cancel = button("Cancel", "Stop this work", lambda: self._study.cancel())
+        self._plot = HistogramPlot(lambda: self._study)
+        self._plot.settled.connect(session.settle)
+        self._legend = paragraph(rich=True)
+        self._legend.setToolTip(
+            "Fit: the smooth curve through the histogram.\n"
+            "Resolving: that curve, sharpened or smoothed until it shows these valleys."
+        )
+        self._log = QCheckBox("Log")
+        self._log.setToolTip("Use a logarithmic height, to see rare classes")
+        self._log.toggled.connect(self._refresh)
+        self._reset = button(
+            "Reset", "Go back to the automatic lines and levels", lambda: self._study.reset()
+        )
+        self._readout, self._export = Readout(session), ExportButton(session, self._plot)
+        self._folds = [
+            fold(session) for fold in (ClassFold, RegionFold, ThresholdFold, ProfileFold, ScaleFold)
+        ]
+
+    def _lay_out(self) -> None:
+        content = QWidget()
+        layout = QVBoxLayout(content)
+        layout.setContentsMargins(6, 4, 6, 4)
+        layout.setSpacing(5)
+        names = QLabel("Image"), QLabel("Classes")
+        for name in names:
+            name.setMinimumWidth(names[1].sizeHint().width())
+        layout.addLayout(row(names[0], self._image))
+        layout.addLayout(row(names[1], self._classes, self._auto, self._segment))
+        layout.addLayout(row(self._progress, self._cancel))
+        layout.addWidget(self._plot)
+        below = row(self._legend, self._log, self._reset)
+        below.setStretch(0, 1)
+        layout.addLayout(below)
+        for part in (self._readout, self._export, *self._folds):
+            layout.addWidget(part)
+        layout.addStretch(1)
+        self.setWidget(content)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setMinimumWidth(360)
+
+    def sizeHint(self) -> QSize:
+        return QSize(390, 640)
+
+    def showEvent(self, event: Any) -> None:
+        # napari caps a docked widget at its size hint, which would waste a tall window.
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        super().showEvent(event)
+
+    def hideEvent(self, event: Any) -> None:
+        # Closing the dock or the viewer only hides it. Minimising does too, but spontaneously.
+        if not event.spontaneous():
+            QTimer.singleShot(0, self._stop_if_hidden)
+        super().hideEvent(event)
+
+    def _stop_if_hidden(self) -> None:
+        """A dock that is only being moved is back on show by now."""
+        if not self.isVisible():
+            self._session.cancel_all()
+
+    @property
+    def _study(self) -> Study:
+        assert self._session.current, "controls are disabled while there is no image"
+        return self._session.current.study
+
+    def _wake(self) -> None:
+        self._timer.start()
+
+    def _poll(self) -> None:
+        if not self._session.workers.poll():
+            self._timer.stop()
+
+    def _show_progress(self) -> None:
+        study = self._session.current and self._session.current.study
+        activity = study.activity if study else ""
+        self._progress.setVisible(bool(activity))
+        self._cancel.setVisible(bool(activity))
+        self._progress.setFormat(f"{activity} %p%")
+        self._progress.setValue(round(100 * study.progress) if study else 0)
+
+    def _refresh(self) -> None:
+        session, subject = self._session, self._session.current
+        study = subject.study if subject else None
+        result = study.result if study else None
+        if self._theme != session.viewer.theme:
+            self._apply_theme(session.viewer.theme)
+        self._image.offer(
+            [(layer.name, layer) for layer in session.images], subject and subject.image
+        )
+        classes = study.settings.classes if study else Settings.classes
+        with QSignalBlocker(self._auto):
+            self._auto.setChecked(classes == "auto")
+        if classes != "auto" or result:
+            show_value(
+                self._classes, len(result.roles) if result and classes == "auto" else classes
+            )
+        for control in (self._image, self._classes, self._auto):
+            control.setEnabled(study is not None)
+        self._plot.setEnabled(bool(study and result and not study.stale))
+        self._log.setEnabled(result is not None)
+        self._reset.setEnabled(bool(study and study.is_tuned))
+        self._export.setEnabled(bool(study and study.is_final))
+        self._plot.set_log(self._log.isChecked())
+        self._plot.draw(result, study.colours if study else [])
+        self._readout.draw(self._plot.colours)
+        self._show_progress()
+        for fold in self._folds:
+            fold.refresh()
+
+    def _apply_theme(self, theme: str) -> None:
+        self._theme = theme
+        for chart in self.findChildren(Chart):
+            chart.set_theme(theme)
+        faint, ink = (self._plot.colours[name].name() for name in ("faint", "ink"))
+        self._legend.setText(
+            f"<span style='color: {faint}'>— fit</span> &nbsp; "
+            f"<span style='color: {ink}'><b>—</b> resolving</span>"
+        )
+        accent = napari.utils.theme.get_theme(theme).current.as_hex("long")
+        self._segment.setStyleSheet(f"QPushButton {{ background: {accent}; font-weight: 600; }}")

@@ -1,0 +1,68 @@
+"""Porosity along the stack."""
+
+import numpy as np
+import pyqtgraph as pg
+
+from kdthresh._plugin.session import Session
+from kdthresh._plugin.subject import Subject
+from kdthresh._plugin.ui.chart import Chart
+from kdthresh._plugin.ui.controls import paragraph
+from kdthresh._plugin.ui.fold import Fold
+from kdthresh._volume.profile import Profile
+
+
+class ProfilePlot(Chart):
+    def __init__(self, session: Session) -> None:
+        super().__init__("The porosity of each slice. Click to show that slice.", 140)
+        self._session = session
+        self.total, self.resolved, self.cursor_line = self.curve(), self.curve(), pg.InfiniteLine()
+        self.addItem(self.cursor_line, ignoreBounds=True)
+        self.setMouseEnabled(x=False, y=False)
+
+    def draw(self, profile: Profile | None) -> None:
+        total, resolved = (
+            (profile.total, profile.resolved) if profile else np.zeros((2, 1)) * np.nan
+        )
+        steps = (np.arange(total.size)[:, None] + [-0.5, 0.5]).ravel()
+        self.total.setData(steps, np.repeat(total, 2), pen=self.pen("ink"))
+        self.resolved.setData(steps, np.repeat(resolved, 2), pen=self.pen("accent"))
+        self.cursor_line.setPen(self.pen("faint", dashed=True))
+        self.getAxis("bottom").setTickSpacing(*((1, 1) if total.size < 12 else (None, None)))
+        values = np.nan_to_num([total, resolved])
+        self.setRange(
+            xRange=steps[[0, -1]], yRange=(values.min(initial=0), values.max(initial=0.01))
+        )
+
+    def clicked(self, x: float, y: float, double: bool) -> None:
+        self._session.go_to_slice(round(x))
+
+
+class ProfileFold(Fold):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session, "Profile", "Porosity slice by slice")
+        self.plot, self._caption = ProfilePlot(session), paragraph(rich=True)
+        self._profile: Profile | None = None
+        self.form.addRow(self.plot)
+        self.form.addRow(self._caption)
+        session.scrolled.connect(self._follow)
+
+    def draw(self, subject: Subject) -> None:
+        result = subject.study.result
+        self._profile = result.profile() if result and not result.provisional else None
+        self.plot.draw(self._profile)
+        self._follow()
+
+    def _follow(self) -> None:
+        profile, number = self._profile, self.session.slice_number
+        self.plot.cursor_line.setValue(number)
+        if profile is None:
+            text = "The profile comes when every slice has been read."
+        elif number >= profile.voxels.size or not profile.voxels[number]:
+            text = f"Slice {number} is outside the region."
+        else:
+            accent = self.plot.colours["accent"].name()
+            text = (
+                f"Slice {number}: total {profile.total[number]:.4f}, "
+                f"<span style='color: {accent}'>resolved {profile.resolved[number]:.4f}</span>"
+            )
+        self._caption.setText(text)

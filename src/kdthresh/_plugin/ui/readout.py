@@ -1,0 +1,99 @@
+"""The porosity, the classes' shares, and whatever the user should know of them."""
+
+from html import escape
+
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from kdthresh._method.porosity import mineral_roles
+from kdthresh._plugin.placement import KEY
+from kdthresh._plugin.session import NO_IMAGE, Session
+from kdthresh._plugin.study import Study
+from kdthresh._plugin.ui.controls import button, paragraph
+from kdthresh._text import porosity_range
+
+TOOLTIP = """Total porosity is the pore share of the region.
+Resolved is the void classes' share; unresolved lies in pores finer than a voxel.
+The range shows how far the total moves if the levels and lines are a little off."""
+
+
+class Readout(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._better_roles: tuple[str, ...] | None = None
+        self.mineral = button(
+            "Count it as a dense mineral",
+            "Give the brightest class no porosity, and take the solid level from the main solid",
+            lambda: session.attempt(lambda s: s.study.choose_roles(self._better_roles)),
+        )
+        self.figures, self.messages = paragraph(rich=True), paragraph(rich=True)
+        self.figures.setToolTip(TOOLTIP)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(4)
+        layout.addWidget(self.figures)
+        layout.addWidget(self.messages)
+        layout.addWidget(self.mineral)
+
+    def draw(self, colours: dict[str, QColor]) -> None:
+        session, subject = self._session, self._session.current
+        result = subject.study.result if subject and not subject.study.stale else None
+        self._better_roles = mineral_roles(result.roles, result.fractions) if result else None
+        self.mineral.setVisible(bool(self._better_roles))
+        messages = [("faint", session.notice), ("ink", "" if subject else NO_IMAGE)]
+        if subject:
+            from_file = subject.image.metadata.get(KEY, {}).get("warnings", ())
+            messages += [("faint", warning) for warning in from_file]
+            messages += _messages(subject.study)
+        blocks = [
+            f"<p style='color: {colours[kind].name()}; margin: 2px 0'>{_breakable(text)}</p>"
+            for kind, text in messages
+            if text
+        ]
+        figures = _figures(subject.study, colours) if subject else ""
+        for label, text in ((self.figures, figures), (self.messages, "".join(blocks))):
+            label.setText(text)
+            label.setVisible(bool(text))
+
+
+def _breakable(text: str) -> str:
+    """Let a long path wrap at its separators."""
+    return escape(text, quote=False).replace("/", "/\u200b").replace("\\", "\\\u200b")
+
+
+def _messages(study: Study) -> list[tuple[str, str]]:
+    messages = [("error", study.error), ("ink", study.notice)]
+    if not (result := study.result):
+        is_idle = not (study.busy or study.error)
+        return [*messages, ("faint", "Press Segment to find the thresholds." * is_idle)]
+    if study.stale:
+        return [
+            *messages,
+            ("warning", f"{study.stale} Press Segment to bring the result up to date."),
+        ]
+    if result.provisional:
+        rest = "The rest is being read." if study.busy else "Press Segment to read them all."
+        messages.append(("warning", f"Provisional: from a sample of the slices. {rest}"))
+    return messages + [("warning", warning) for warning in result.warnings]
+
+
+def _figures(study: Study, colours: dict[str, QColor]) -> str:
+    if not (result := study.result):
+        return ""
+    porosity, faint = result.porosity, colours["faint"].name()
+    state = "stale" if study.stale else "provisional" if result.provisional else ""
+    ink = faint if state else colours["ink"].name()
+    shares = " &nbsp; ".join(
+        f"<span style='color: {colour}'>■</span>&nbsp;"
+        + f"{escape(study.style.name(index, result.roles))}: {fraction:.1%}".replace(" ", "&nbsp;")
+        for index, (colour, fraction) in enumerate(
+            zip(study.colours, result.fractions, strict=True)
+        )
+    )
+    return (
+        f"<span style='font-size: 16pt; font-weight: 600; color: {ink}'>"
+        f"Porosity {porosity.total:.4f}</span> &nbsp;"
+        f"<span style='color: {faint}'>{state or 'range ' + porosity_range(porosity)}</span><br>"
+        f"resolved {porosity.resolved:.4f} + unresolved {porosity.unresolved:.4f}<br>{shares}"
+    )

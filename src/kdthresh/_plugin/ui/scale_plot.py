@@ -1,0 +1,91 @@
+"""Each minimum's track through the scale space."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+
+from kdthresh._method.scale_space import FITTED, STEPS_PER_OCTAVE, tracks
+from kdthresh._plugin.session import Session
+from kdthresh._plugin.study import Study
+from kdthresh._plugin.subject import Subject
+from kdthresh._plugin.ui.chart import Chart
+from kdthresh._plugin.ui.controls import paragraph
+from kdthresh._plugin.ui.fold import Fold
+
+TOOLTIP = """Each track is a valley of the histogram as it is smoothed (up) or sharpened (down).
+A long track is a well-supported threshold. The numbers on the right count the classes.
+Click at a height to take the valleys there as thresholds."""
+
+
+class ScalePlot(Chart):
+    def __init__(self, study: Callable[[], Study]) -> None:
+        super().__init__(TOOLTIP, 170)
+        self._study = study
+        self._drawn: Any = None
+        self._tracks, self._marks = self.curve(1), pg.ScatterPlotItem(size=8)
+        self._fitted, self._resolving = pg.InfiniteLine(FITTED, 0), pg.InfiniteLine(FITTED, 0)
+        for item in (self._fitted, self._resolving, self._marks):
+            self.addItem(item)
+        self._marks.setZValue(2)
+        self.showAxis("right")
+        self.getAxis("right").setStyle(tickLength=0)
+        octaves = {-2: "¼", -1: "½", 0: "fit", 1: "2×", 2: "4×", 3: "8×"}
+        ticks = [(FITTED + STEPS_PER_OCTAVE * k, text) for k, text in octaves.items()]
+        self.getAxis("left").setTicks([ticks])
+
+    def draw(self, result: Any) -> None:
+        search, thresholds = result.measured.search, result.thresholds
+        if self._drawn != (search, self.colours):
+            self._drawn = (search, self.colours)
+            gap = [(np.nan, np.nan)]
+            scales, positions = np.transpose(
+                [p for t in tracks(search.space) for p in t + gap] or gap
+            )
+            self._tracks.setData(search.curve.grey(positions), scales, pen=self.pen("ink", 1.5))
+            self._fitted.setPen(self.pen("faint", dashed=True))
+            self._resolving.setPen(self.pen("accent", 2))
+            self.getAxis("right").setPen(self.colours["faint"])
+            self.getAxis("right").setTextPen(self.colours["ink"])
+            self.getAxis("right").setTicks([_class_counts(search.space.minima)])
+            limits = {
+                "xRange": search.curve.greys[[0, -1]],
+                "yRange": (0, len(search.space.sigmas)),
+            }
+            self.setRange(**limits, padding=0.04)
+        self._resolving.setValue(thresholds.scale)
+        brushes = [
+            self.colours["warning" if e == "weak" else "accent"] for e in thresholds.evidence
+        ]
+        heights = [thresholds.scale] * len(brushes)
+        self._marks.setData(thresholds.greys, heights, brush=brushes, pen=self.pen("paper"))
+
+    def clicked(self, x: float, y: float, double: bool) -> None:
+        if self._drawn:
+            self._study().take_scale(
+                int(np.clip(round(y), 0, len(self._drawn[0].space.sigmas) - 1))
+            )
+
+
+def _class_counts(minima: list[Any]) -> list[tuple[float, str]]:
+    """Name each run of scales that is tall enough to hold its number."""
+    counts = np.array([len(positions) for positions in minima])
+    runs = np.split(np.arange(counts.size), np.flatnonzero(np.diff(counts)) + 1)
+    return [(float(run.mean()), str(counts[run[0]] + 1)) for run in runs if run.size >= 5]
+
+
+class ScaleFold(Fold):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session, "Scale space", "Why each threshold lies where it does")
+        self.plot, self._caption = ScalePlot(lambda: self.study), paragraph()
+        self.form.addRow(self.plot)
+        self.form.addRow(self._caption)
+
+    def draw(self, subject: Subject) -> None:
+        if result := subject.study.result:
+            self.plot.draw(result)
+            self._caption.setText(
+                f"The histogram supports {result.measured.search.supported_classes} classes. "
+                "The blue line is the smoothing in use; click to try another."
+            )

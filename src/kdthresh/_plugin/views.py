@@ -1,0 +1,61 @@
+"""The arrays that napari's layers hold. No Qt or napari here."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from kdthresh._volume.labels import Labels
+from kdthresh._volume.lazy import Array, ArrayLike, Box, LazyArray, box_shape
+
+KEPT_VOXELS = 1 << 25
+
+
+class Shown(LazyArray):
+    """Labels or a porosity map whose source can be swapped without a new read.
+
+    It keeps the greys on show, so that dragging costs the same whatever the storage.
+    """
+
+    def __init__(self, source: Labels, owner: Any = None) -> None:
+        self.shape, self.dtype = source.shape, source.dtype
+        self.source, self.owner = source, owner
+        self._kept: list[tuple[Box, Any, Array, Array | None]] = []
+
+    def read(self, box: Box) -> Array:
+        source = self.source
+        if math.prod(box_shape(box)) > KEPT_VOXELS:
+            return source.read(box)
+        kept = next((k for k in self._kept if k[0] == box and k[1] is source.region), None)
+        if kept is None:
+            kept = (box, source.region, *source.region.read(source.data, box))
+            # The read of one voxel under the cursor must not push the slice out.
+            if kept[2].size > 1:
+                self._kept = [kept, *self._kept[:1]]
+        return source.compute(*kept[2:])
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        """Ignore the brush, which would otherwise raise: the thresholds define these voxels."""
+
+    def __deepcopy__(self, memo: Any) -> Labels:
+        """napari's "Duplicate layer" gets the labels as they are now, and no copy of the stack."""
+        return self.source
+
+
+class Level(LazyArray):
+    """A level of a pyramid. napari crops all its slices before it picks one, so crops are lazy."""
+
+    def __init__(self, data: ArrayLike, within: tuple[range, ...] | None = None) -> None:
+        self.data = data
+        self._within = within or tuple(map(range, data.shape))
+        self.shape, self.dtype = tuple(map(len, self._within)), np.dtype(data.dtype)
+
+    def __getitem__(self, key: Any) -> Any:
+        is_crop = isinstance(key, tuple) and len(key) == self.ndim > 2
+        if is_crop and all(isinstance(part, slice) and (part.step or 1) > 0 for part in key):
+            return Level(self.data, tuple(map(range.__getitem__, self._within, key)))
+        return super().__getitem__(key)
+
+    def read(self, box: Box) -> Array:
+        runs = map(range.__getitem__, self._within, box)
+        return np.asarray(self.data[tuple(slice(run.start, run.stop, run.step) for run in runs)])

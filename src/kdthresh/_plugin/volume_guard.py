@@ -1,0 +1,104 @@
+"""napari's 3D view reads a layer whole. For a huge stack, show a thinned copy instead."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+
+from kdthresh._plugin.placement import KEY, levels_of, placement_of
+from kdthresh._plugin.views import Shown
+from kdthresh._plugin.workers import Task, Workers
+from kdthresh._volume.blocks import boxes, read, whole
+from kdthresh._volume.lazy import Array
+
+VOLUME_VOXELS = 1 << 27
+THINNED_VOXELS = 1 << 24
+
+
+class VolumeGuard:
+    def __init__(self, viewer: Any, workers: Workers, tell: Callable[[str], None]) -> None:
+        self._viewer, self._workers, self._tell = viewer, workers, tell
+        self._hidden: list[Any] = []
+        self._copies: dict[Any, Any] = {}
+        self._tasks: dict[Any, Task] = {}
+
+    def update(self) -> None:
+        """Call this before napari slices the layers for a new display."""
+        if self._viewer.dims.ndisplay == 3:
+            for layer in list(self._viewer.layers):
+                if layer.visible:
+                    self.cover(layer)
+
+    def cover(self, layer: Any) -> None:
+        """Hide a layer that is too large for 3D, and make or renew its thinned copy."""
+        if self._viewer.dims.ndisplay == 2 or not _is_huge(layer):
+            return
+        layer.visible = False
+        if layer not in self._hidden:
+            self._hidden.append(layer)
+        if older := self._tasks.get(layer):
+            older.cancel()
+        data = levels_of(layer)[-1]
+        data = data.source if isinstance(data, Shown) else data
+        step = math.ceil((math.prod(data.shape) / THINNED_VOXELS) ** (1 / 3))
+        self._tell(f"The stack is too large for 3D: showing a copy thinned by {step}, once read.")
+        self._tasks[layer] = self._workers.start(
+            lambda task: _thinned(data, step, task),
+            lambda voxels: self._show(layer, voxels),
+            self._tell,
+        )
+
+    def release(self) -> None:
+        """Call this after napari is back in 2D."""
+        if self._viewer.dims.ndisplay == 3:
+            return
+        self.stop()
+        for copy in self._copies.values():
+            if copy in self._viewer.layers:
+                self._viewer.layers.remove(copy)
+        for layer in self._hidden:
+            layer.visible = True
+        self._hidden, self._copies = [], {}
+
+    def stop(self) -> None:
+        for task in self._tasks.values():
+            task.cancel()
+        self._tasks = {}
+
+    def _show(self, layer: Any, voxels: Array) -> None:
+        if layer not in self._viewer.layers:
+            return
+        if (copy := self._copies.get(layer)) is None:
+            options = placement_of(layer) | {"metadata": {KEY: {"derived": True}}}
+            options["scale"] = layer.scale * np.divide(levels_of(layer)[0].shape, voxels.shape)
+            options |= {"name": f"{layer.name} (thinned)", "opacity": layer.opacity}
+            if isinstance(layer, Labels):
+                copy = Labels(voxels, **options)
+            else:
+                copy = Image(voxels, contrast_limits=layer.contrast_limits, rgb=False, **options)
+            self._copies[layer] = self._viewer.add_layer(copy)
+        copy.data, copy.colormap, copy.editable = voxels, layer.colormap, False
+
+
+def _is_huge(layer: Any) -> bool:
+    if not isinstance(layer, Image | Labels) or layer.ndim < 3 or getattr(layer, "rgb", False):
+        return False
+    data = levels_of(layer)[-1]
+    # What is in memory already is the user's to show.
+    return not isinstance(data, np.ndarray) and math.prod(data.shape[-3:]) > VOLUME_VOXELS
+
+
+def _thinned(data: Any, step: int, task: Task) -> Array:
+    steps = (1,) * (len(data.shape) - 3) + (step,) * 3
+    out = np.empty([-(-n // k) for n, k in zip(data.shape, steps, strict=True)], data.dtype)
+    for box in boxes(data, whole(data.shape)):
+        target = [slice(-(-p.start // k), -(-p.stop // k)) for p, k in zip(box, steps, strict=True)]
+        if all(part.start < part.stop for part in target):
+            parts = zip(target, box, steps, strict=True)
+            out[tuple(target)] = read(
+                data, tuple(slice(t.start * k, p.stop, k) for t, p, k in parts)
+            )
+        task.post(lambda: None)
+    return out

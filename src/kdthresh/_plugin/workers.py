@@ -1,0 +1,71 @@
+"""Work in threads, with every result delivered on the thread that polls. No Qt here."""
+
+import queue
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from psygnal import Signal
+
+
+class CancelledError(Exception):
+    """Unwinds work whose task was cancelled."""
+
+
+class Task:
+    def __init__(self, mailbox: "queue.SimpleQueue[tuple[Task, Callable[[], None]]]") -> None:
+        self._mailbox = mailbox
+        self.cancelled = False
+
+    def cancel(self) -> None:
+        """Nothing that the work has posted, or will post, is delivered after this."""
+        self.cancelled = True
+
+    def post(self, callback: Callable[..., None], *arguments: Any) -> None:
+        """Have the polling thread call back. This is also where cancelled work stops."""
+        if self.cancelled or not threading.main_thread().is_alive():
+            raise CancelledError
+        self._mailbox.put((self, partial(callback, *arguments)))
+
+
+class Workers:
+    started = Signal()
+
+    def __init__(self) -> None:
+        self._mailbox: queue.SimpleQueue[tuple[Task, Callable[[], None]]] = queue.SimpleQueue()
+        self._threads: list[threading.Thread] = []
+
+    def start(
+        self,
+        work: Callable[[Task], Any],
+        done: Callable[[Any], None],
+        failed: Callable[[str], None],
+    ) -> Task:
+        task = Task(self._mailbox)
+
+        def run() -> None:
+            try:
+                outcome = partial(done, work(task))
+            except (ValueError, OSError, MemoryError) as error:
+                outcome = partial(failed, str(error))
+            except Exception as error:  # a layer's own reader may raise anything
+                outcome = partial(failed, f"The work failed: {type(error).__name__}: {error}")
+            self._mailbox.put((task, outcome))
+
+        # Not a daemon: at exit, an export gets to remove its partial files.
+        thread = threading.Thread(target=run, name="kdthresh-panel")
+        self._threads.append(thread)
+        thread.start()
+        self.started.emit()
+        return task
+
+    def poll(self) -> bool:
+        """Deliver what has arrived, and return whether more may come."""
+        for _ in range(self._mailbox.qsize()):
+            if not self._mailbox.empty():
+                task, callback = self._mailbox.get()
+                if not task.cancelled:
+                    callback()
+        self._threads = [thread for thread in self._threads if thread.is_alive()]
+        return bool(self._threads) or not self._mailbox.empty()

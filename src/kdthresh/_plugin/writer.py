@@ -1,0 +1,87 @@
+"""napari's writer for Labels layers, under File > Save Selected Layers."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QApplication, QProgressDialog
+
+from kdthresh._io.export import Export, export
+from kdthresh._io.recipe import parse_recipe
+from kdthresh._io.staging import staged
+from kdthresh._io.tables import rgb
+from kdthresh._io.write import Layout, write_volume
+from kdthresh._plugin.placement import KEY, voxel_size
+from kdthresh._plugin.views import Level, Shown
+from kdthresh._plugin.workers import CancelledError
+from kdthresh._volume.lazy import Array
+from kdthresh._volume.parallel import Progress, no_progress
+
+
+def write_labels(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
+    """napari has asked about overwriting by now. An input is refused all the same."""
+    data = data[0] if meta.get("multiscale") else data
+    data = data.data if isinstance(data, Level) else data
+    with suppress(CancelledError), _progress_dialog(path) as progress:
+        if isinstance(data, Shown):
+            study = data.owner.study
+            if study.stale or study.result.provisional:
+                raise ValueError("These labels are not final. Press Segment, and let it finish.")
+            job = Export("labels", Path(path), overwrite=True)
+            export(job, study.result, data.owner.source, study.style, progress)
+        else:
+            _write_plain(Path(path), data, meta, progress)
+        return [path]
+    return []
+
+
+def _write_plain(path: Path, data: Any, meta: dict[str, Any], progress: Progress) -> None:
+    """Write labels that no longer follow thresholds, such as a painted copy."""
+    known = meta.get("metadata", {}).get(KEY, {})
+    recipe, colours = known.get("recipe", ""), None
+    if recipe:
+        style = parse_recipe(recipe, path).style
+        colours = ((0, 0, 0), *map(rgb, style.colours))
+    ndim = len(data.shape)
+    units = list(map(str, meta.get("units") or [""] * ndim))
+    sizes, unit = voxel_size({"scale": meta.get("scale", [1] * ndim), "units": units})
+
+    def slices() -> Iterator[Array]:
+        indices = list(np.ndindex(data.shape[:-2]))
+        for done, index in enumerate(indices, 1):
+            plane = np.asarray(data[index])
+            if plane.min() < 0 or plane.max() > 255:
+                raise ValueError("Labels beyond 0 to 255 do not fit. Use napari's own writer.")
+            yield plane
+            progress(done / len(indices))
+
+    with staged(path, overwrite=True, inputs=known.get("files", ())) as stage:
+        write_volume(
+            stage, Layout(tuple(data.shape), np.uint8, sizes, unit, colours, recipe), slices()
+        )
+
+
+@contextmanager
+def _progress_dialog(path: str) -> Iterator[Progress]:
+    """napari calls writers on its own thread, so the window is kept alive from here."""
+    if QApplication.instance() is None:
+        yield no_progress
+        return
+    dialog = QProgressDialog("Writing the labels…", "Cancel", 0, 1001, QApplication.activeWindow())
+    dialog.setWindowTitle(Path(path).name)
+    dialog.setWindowModality(Qt.WindowModality.ApplicationModal)
+    dialog.setMinimumDuration(300)
+
+    def progress(done: float) -> None:
+        dialog.setValue(int(1000 * done))
+        if dialog.wasCanceled():
+            raise CancelledError
+
+    try:
+        yield progress
+    finally:
+        dialog.reset()
+        dialog.deleteLater()
