@@ -14,3 +14,27 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("The real scans are not here: they belong in ../shared.")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def scans(shared):
+    return shared / "scans"
+
+
+@pytest.fixture(scope="session")
+def core():
+    """A small three-phase core with zero padding, which no test may change."""
+    from kdthresh._sample import three_phase_core
+
+    made = three_phase_core((12, 160, 160))
+    made.image.flags.writeable = False
+    return made
+
+
+@pytest.fixture
+def core_file(core, tmp_path):
+    import tifffile
+
+    path, size = tmp_path / "core.tif", {"axes": "ZYX", "spacing": 4.0, "unit": "um"}
+    tifffile.imwrite(path, core.image, imagej=True, resolution=(0.5, 0.5), metadata=size)
+    return path

@@ -1,0 +1,60 @@
+import threading
+import time
+import warnings
+
+import numpy as np
+from scipy import stats
+
+import kdthresh
+from kdthresh._volume.lazy import LazyArray
+
+
+def segment(*arguments, **options):
+    """For tests that read the result's own warnings, or do not care about them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return kdthresh.segment(*arguments, **options)
+
+
+def expected_labels(image, thresholds, inside=True):
+    image = np.asarray(image)
+    above = sum((image > np.float64(threshold)).astype(np.uint8) for threshold in thresholds)
+    return (1 + above) * (np.isfinite(image) & inside)
+
+
+def peaks(voxels, *parts, seed=0, greys=256):
+    """Noisy counts of Gaussians, each given as (weight, mean, width)."""
+    density = sum(w * stats.norm.pdf(np.arange(greys), mean, width) for w, mean, width in parts)
+    return np.random.default_rng(seed).poisson(voxels * density)
+
+
+def voxels_of(counts, dtype=np.uint8):
+    return (
+        np.random.default_rng(0)
+        .permutation(np.repeat(np.arange(len(counts)), counts))
+        .astype(dtype)
+    )
+
+
+class Watched(LazyArray):
+    """A lazy stack that repeats some slices, counts what is read, and can be slowed or held."""
+
+    def __init__(self, tile, slices=None, delay=0.0, chunks=None):
+        self.tile, self.delay, self.chunks = tile, delay, chunks
+        self.shape, self.dtype = (slices or len(tile), *tile.shape[1:]), tile.dtype
+        self.reads = []
+        self.gate = threading.Event()
+        self.gate.set()
+
+    @property
+    def voxels_read(self):
+        return sum(self.reads)
+
+    def read(self, box):
+        numbers = np.arange(self.shape[0])[box[0]] % len(self.tile)
+        if numbers.size > 1:
+            self.gate.wait(30)
+            time.sleep(self.delay)
+        block = self.tile[(slice(None), *box[1:])][numbers]
+        self.reads.append(block.size)
+        return block

@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+from qtpy.QtCore import QEvent, QPointF, Qt
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtWidgets import QAbstractButton, QApplication, QFileDialog, QSpinBox
+
+from tests.helpers import expected_labels
+
+
+class User:
+    """Works the panel, opened through the plugin manager in a real viewer."""
+
+    def __init__(self, viewer, qtbot, monkeypatch):
+        self.viewer, self.qtbot, self._monkeypatch = viewer, qtbot, monkeypatch
+        self.dock, self.panel = viewer.window.add_plugin_dock_widget("kdthresh", "Threshold")
+        self.session, self.plot = self.panel._session, self.panel._plot
+        self.classes = self.panel.findChild(QSpinBox)
+
+    @property
+    def study(self):
+        return self.session.current.study
+
+    @property
+    def labels(self):
+        return self.session.current.labels.layer
+
+    @property
+    def thresholds(self):
+        return [line.value() for line in self.plot.lines]
+
+    @property
+    def text(self):
+        readout = self.panel._readout
+        return readout.figures.text() + readout.messages.text().replace("\u200b", "")
+
+    def button(self, text):
+        return next(b for b in self.panel.findChildren(QAbstractButton) if b.text() == text)
+
+    def press(self, text, wait=True):
+        self.button(text).click()
+        if wait:
+            self.wait()
+
+    def wait(self):
+        self.qtbot.waitUntil(lambda: not self.panel._timer.isActive(), timeout=120_000)
+        QApplication.processEvents()
+
+    def fold(self, title):
+        header = self.button(title)
+        header.setChecked(True)
+        self.wait()
+        return header.parent()
+
+    def choose(self, choice, text):
+        assert choice.findText(text) >= 0
+        choice.setCurrentIndex(choice.findText(text))
+        self.wait()
+
+    def segment(self, data, **options):
+        layer = self.viewer.add_image(data, **options)
+        self.press("Segment")
+        return layer
+
+    def pick_file(self, path):
+        for name in ("getSaveFileName", "getOpenFileName"):
+            self._monkeypatch.setattr(QFileDialog, name, lambda *_, **__: (str(path), ""))
+
+    def mouse(self, plot, kind, x, y, held):
+        """Send a mouse event at these data coordinates."""
+        at = QPointF(plot.mapFromScene(plot.getViewBox().mapViewToScene(QPointF(x, y))))
+        left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+        changed = none if kind == "MouseMove" else left
+        there = QPointF(plot.viewport().mapToGlobal(at.toPoint()))
+        keys = Qt.KeyboardModifier.NoModifier
+        event = QMouseEvent(
+            getattr(QEvent.Type, kind), at, there, changed, left if held else none, keys
+        )
+        QApplication.sendEvent(plot.viewport(), event)
+        self.qtbot.wait(15)  # pyqtgraph drops moves that come faster
+
+    def click(self, plot, x, y):
+        self.mouse(plot, "MouseMove", x, y, False)
+        self.mouse(plot, "MouseButtonPress", x, y, True)
+        self.mouse(plot, "MouseButtonRelease", x, y, False)
+
+    def drag(self, start, stop, height=0.5, midway=lambda: None):
+        y = height * self.plot.viewRange()[1][1]
+        self.mouse(self.plot, "MouseMove", start, y, False)
+        self.mouse(self.plot, "MouseButtonPress", start, y, True)
+        for x in np.linspace(start, stop, 4)[1:]:
+            self.mouse(self.plot, "MouseMove", x, y, True)
+        midway()
+        self.mouse(self.plot, "MouseButtonRelease", stop, y, False)
+
+    def assert_consistent(self, image, inside=None):
+        """The lines, the labels, the slice on screen and the readout tell one story."""
+        expected = expected_labels(image, self.thresholds, image > 0 if inside is None else inside)
+        assert np.array_equal(self.labels.data, expected)
+        if self.labels.visible and self.viewer.dims.ndisplay == 2:
+            number = self.session.slice_number
+            shown = expected.reshape(-1, *expected.shape[-2:])[number]
+            assert np.array_equal(self.labels._slice.image.raw, shown)
+        shares = np.bincount(expected.ravel())[1:] / np.count_nonzero(expected)
+        assert self.classes.value() == len(self.thresholds) + 1
+        assert all(f"{share:.1%}" in self.text for share in shares)
+        assert f"Porosity {self.study.result.porosity.total:.4f}" in self.text
+
+
+@pytest.fixture
+def viewer(make_napari_viewer):
+    from npe2 import PluginManager, PluginManifest
+
+    viewer = make_napari_viewer(show=True)
+    if "kdthresh" not in PluginManager.instance():
+        PluginManager.instance().register(PluginManifest.from_distribution("kdthresh"))
+    viewer.window.resize(1366, 768)
+    return viewer
+
+
+@pytest.fixture
+def user(viewer, qtbot, monkeypatch):
+    made = User(viewer, qtbot, monkeypatch)
+    yield made
+    workers = made.session.workers
+    made.session.close()
+    qtbot.waitUntil(lambda: not workers.poll(), timeout=60_000)

@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+import tifffile
+from magicgui.widgets import Dialog
+from napari.layers import Image, Labels
+from PIL import Image as Picture
+from qtpy.QtWidgets import QMessageBox
+
+from kdthresh._io.read import open_scan
+from kdthresh._plugin.reader import get_reader
+from tests.helpers import segment
+
+
+def test_the_sample_is_in_the_menu_and_its_porosity_is_found(user):
+    (image,) = user.viewer.open_sample("kdthresh", "core")
+    user.press("Segment")
+    porosity = user.study.result.porosity
+    assert porosity.low < image.metadata["true porosity"] < porosity.high
+
+
+def test_a_scan_opens_lazily_with_its_voxel_size(viewer, core_file):
+    (layer,) = viewer.open(core_file, plugin="kdthresh")
+    assert isinstance(layer, Image)
+    assert not isinstance(layer.data, np.ndarray)
+    assert (layer.scale.tolist(), str(layer.units[0])) == ([4, 2, 2], "micrometer")
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.tif"])
+def test_ordinary_pictures_are_left_to_napari(tmp_path, name):
+    Picture.new("RGB", (40, 40), "red").save(tmp_path / name)
+    assert get_reader(str(tmp_path / name)) is None
+
+
+def test_a_raw_file_is_asked_about_until_it_fits(viewer, tmp_path, monkeypatch):
+    np.arange(60, dtype="<u2").tofile(tmp_path / "scan.raw")
+    answers = iter([(9, 9, 9), (5, 4, 3)])
+
+    def answer(dialog):
+        for box, value in zip(list(dialog)[1:4], next(answers), strict=True):
+            box.value = value
+        return True
+
+    monkeypatch.setattr(Dialog, "exec", answer)
+    (layer,) = viewer.open(tmp_path / "scan.raw", plugin="kdthresh")
+    assert np.array_equal(layer.data, np.arange(60).reshape(3, 4, 5))
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.zarr", "a.nrrd", "a.mhd"])
+def test_the_file_menu_writes_labels_that_reopen_in_place(user, core, tmp_path, name):
+    image = user.segment(core.image[:3], scale=(2, 0.5, 0.5), translate=(1, 20, 30), units="mm")
+    user.labels.save(str(tmp_path / name), plugin="kdthresh")
+    (layer,) = user.viewer.open(tmp_path / name, plugin="kdthresh")
+    assert isinstance(layer, Labels)
+    assert layer.data.dtype == np.uint8
+    assert np.array_equal(layer.data, user.labels.data)
+    assert np.array_equal(layer.extent.world, image.extent.world)
+    assert np.array_equal(layer.get_color(2), user.labels.get_color(2))
+
+
+def test_a_painted_copy_is_saved_with_its_paint(user, core, tmp_path):
+    user.segment(core.image, scale=(2, 1, 1), units="mm")
+    user.session.make_editable()
+    user.wait()
+    copy = user.viewer.layers[-1]
+    copy.paint((5, 80, 80), 9)
+    copy.save(str(tmp_path / "a.tif"), plugin="kdthresh")
+    scan = open_scan(tmp_path / "a.tif")
+    assert np.array_equal(scan.data, copy.data)
+    assert (scan.voxel_size, scan.unit) == ((2, 1, 1), "mm")
+    assert "painted" in segment(core.image, recipe=tmp_path / "a.tif").warnings[0]
+
+
+def test_other_peoples_labels_are_saved_whole(viewer, tmp_path):
+    layer = viewer.add_labels(np.arange(400).reshape(20, 20))
+    layer.save(str(tmp_path / "a.tif"))
+    assert np.array_equal(tifffile.imread(tmp_path / "a.tif"), layer.data)
+
+
+def test_export_asks_before_replacing_and_never_replaces_its_input(user, core_file, monkeypatch):
+    before = core_file.read_bytes()
+    user.viewer.open(core_file, plugin="kdthresh")
+    user.press("Segment")
+    (old := core_file.with_name("old.tif")).write_text("old")
+    user.pick_file(old)
+    for answer in ("No", "Yes"):
+        assert old.read_bytes() == b"old"
+        monkeypatch.setattr(
+            QMessageBox, "question", lambda *_, a=answer: getattr(QMessageBox.StandardButton, a)
+        )
+        user.press("Export labels…")
+    assert tifffile.imread(old).max() == 3
+    user.pick_file(core_file)
+    user.press("Export labels…")
+    assert "is the input" in user.text
+    with pytest.raises(ValueError, match="is the input"):
+        user.labels.save(str(core_file), plugin="kdthresh")
+    assert core_file.read_bytes() == before
+
+
+def test_every_product_of_the_menu(user, core, tmp_path):
+    user.segment(core.image)
+    export = user.panel._export
+    export.fill_menu()
+    masks, *others, _ = export.menu.actions()
+    for number, action in enumerate([masks.menu().actions()[2], *others]):
+        user.pick_file(tmp_path / str(number))
+        action.trigger()
+        user.wait()
+    written = {path.name for path in tmp_path.iterdir() if ".recipe" not in path.name}
+    assert written == {"0.tif", "1.tif", "2.csv", "3.csv", "4.html", "5.json"}
+    assert np.array_equal(tifffile.imread(tmp_path / "0.tif"), np.asarray(user.labels.data) == 2)
+
+
+def test_a_recipe_loads_in_the_panel(user, core, core_file, tmp_path):
+    options = {"mask": np.tri(160), "region": "cylinder", "margin": 9, "slices": (1, 8)}
+    saved = segment(
+        core_file, roles=["void", "porous", "solid", "solid"], output=tmp_path / "r.json", **options
+    )
+    user.viewer.open(core_file, plugin="kdthresh")
+    user.fold("Thresholds and levels")
+    user.pick_file(tmp_path / "r.json")
+    user.press("Load recipe…")
+    assert user.study.result.porosity == saved.porosity
+    user.assert_consistent(core.image, np.asarray(saved.labels) > 0)

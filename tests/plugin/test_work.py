@@ -1,0 +1,155 @@
+"""Long work: the window stays alive, and whatever the user does meanwhile ends well."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from kdthresh._plugin import study
+from tests.helpers import Watched, segment
+
+LIMITS = {"contrast_limits": (0, 40000)}
+
+
+def start_held(user, core):
+    """Begin to segment a huge stack whose reads wait at a gate."""
+    data = Watched(core.image, 10**5)
+    image = user.viewer.add_image(data, **LIMITS)
+    assert data.voxels_read <= 4 * 160 * 160
+    data.gate.clear()
+    user.press("Segment", wait=False)
+    user.qtbot.waitUntil(lambda: len(data.reads) > 16, timeout=60_000)
+    assert user.button("Cancel").isVisible()
+    return data, image
+
+
+@pytest.mark.parametrize("leave", ["cancel", "dock", "layer", "remove"])
+def test_leaving_stops_the_work(user, core, leave):
+    data, image = start_held(user, core)
+    {
+        "cancel": lambda: user.press("Cancel", wait=False),
+        "dock": user.dock.close,
+        "layer": lambda: user.viewer.layers.remove(image),
+        "remove": lambda: user.viewer.window.remove_dock_widget(user.dock),
+    }[leave]()
+    user.qtbot.wait(50)
+    data.gate.set()
+    user.qtbot.waitUntil(lambda: not user.session.workers.poll(), timeout=60_000)
+    assert data.voxels_read < data.size / 10
+    assert all(layer is image for layer in user.viewer.layers)
+
+
+def test_a_late_result_never_replaces_a_newer_one(user, core):
+    data, image = start_held(user, core)
+    image.data = core.image // 2
+    user.press("Segment", wait=False)
+    user.qtbot.waitUntil(lambda: user.study.is_final, timeout=60_000)
+    data.gate.set()
+    user.wait()
+    user.assert_consistent(core.image // 2)
+
+
+def test_provisional_thresholds_come_first(user, core, monkeypatch):
+    monkeypatch.setattr(study, "PATIENCE", 0.01)
+    data = Watched(core.image, 4800, delay=0.02)
+    user.viewer.add_image(data, **LIMITS)
+    seen = []
+    user.session.changed.connect(
+        lambda: seen.append(("rovisional" in user.text, user.button("Export labels…").isEnabled()))
+    )
+    user.press("Segment")
+    assert (True, False) in seen
+    assert (True, True) not in seen
+    assert seen[-1] == (False, True)
+    assert user.thresholds == segment(data).thresholds.tolist()
+
+
+def test_a_cancelled_export_leaves_nothing(user, core, tmp_path):
+    data = Watched(core.image, 1000)
+    user.segment(data, **LIMITS)
+    user.pick_file(tmp_path / "a.tif")
+    data.gate.clear()
+    user.press("Export labels…", wait=False)
+    user.qtbot.waitUntil(lambda: any(tmp_path.iterdir()))
+    user.press("Cancel", wait=False)
+    data.gate.set()
+    user.wait()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_reader_that_fails_gets_a_message(user, core, monkeypatch):
+    data = Watched(core.image)
+    user.viewer.add_image(data, **LIMITS)
+    monkeypatch.setattr(data, "tile", None)
+    user.press("Segment")
+    assert "The work failed" in user.text
+
+
+@pytest.mark.parametrize("ending", ["viewer.close()", "pass"])
+def test_closing_the_viewer_mid_run_exits_cleanly(ending, request):
+    script = f"""
+import napari, numpy as np, time
+from tests.helpers import Watched
+viewer = napari.Viewer()
+data = Watched(np.arange(1 << 20, dtype="u2").reshape(1, 1024, 1024), 10**5, delay=0.05)
+viewer.add_image(data, contrast_limits=(0, 9))
+viewer.window.add_plugin_dock_widget("kdthresh", "Threshold")[1]._segment.click()
+while len(data.reads) < 30:
+    time.sleep(0.05)
+{ending}
+"""
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, cwd=request.config.rootpath, capture_output=True, timeout=120)
+    assert done.returncode == 0
+    assert b"Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_actions_end_consistent(user, core, seed):
+    rng, viewer = np.random.default_rng(seed), user.viewer
+    for fold in user.panel._folds:
+        fold.header.setChecked(bool(rng.integers(2)))
+
+    def pick(items):
+        return items[rng.integers(len(items))]
+
+    def add():
+        image = core.image[: rng.integers(2, 12)] // int(rng.integers(1, 4))
+        viewer.add_image(Watched(image, delay=0.004), **LIMITS)
+
+    def drag():
+        if user.plot.lines and user.plot.isVisible():
+            user.drag(pick(user.thresholds), rng.uniform(*user.plot.viewRange()[0]))
+
+    def with_study(action):
+        return lambda: user.session.current and action(user.study)
+
+    actions = [
+        add,
+        drag,
+        *[lambda: user.press("Segment", wait=False)] * 3,
+        lambda: user.press(pick(["Cancel", "Reset", "Auto", "Log"]), wait=False),
+        lambda: user.press(pick(["Porosity map", "Make editable"]), wait=False),
+        lambda: user.classes.isEnabled() and user.classes.setValue(rng.integers(2, 17)),
+        lambda: viewer.layers and setattr(viewer.layers.selection, "active", pick(viewer.layers)),
+        lambda: viewer.layers and viewer.layers.remove(pick(viewer.layers)),
+        lambda: user.dock.setVisible(not user.dock.isVisible()),
+        lambda: user.qtbot.wait(int(rng.integers(1, 120))),
+        user.wait,
+        with_study(lambda s: s.take_scale(int(rng.integers(60)))),
+        with_study(lambda s: s.choose_void(pick(["dark", "bright"]))),
+        with_study(lambda s: s.choose_levels(pick(["peak", "mean", (3000, 20000)]))),
+        with_study(lambda s: s.move_threshold(int(rng.integers(3)), rng.uniform(-1e4, 5e4))),
+    ]
+    add()
+    for step in range(1, 81):
+        pick(actions)()
+        if step % 10 == 0 and user.session.current:
+            user.wait()
+            if user.labels is not None and not user.study.stale:
+                user.assert_consistent(user.session.current.image.data.tile)
+    add()
+    user.dock.show()
+    user.press("Segment")
+    user.assert_consistent(user.session.current.image.data.tile)
