@@ -19,9 +19,10 @@ def test_already_binary(pair):
 
 
 def test_one_peak_is_weak():
-    with pytest.warns(UserWarning, match="weak"):
+    with pytest.warns(UserWarning, match="weak|level") as caught:
         result = kdthresh.segment(voxels_of(peaks(1e5, (1, 120, 20))), 2)
     assert result.evidence == ["weak"]
+    assert "weak" in str(caught[0].message)
     with pytest.warns(UserWarning, match="weak"):
         kdthresh.threshold_kd(hist=peaks(1e5, (1, 120, 20)), classes=2)
 

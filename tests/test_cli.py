@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -74,7 +75,7 @@ def test_bad_input_exits_with_2_and_writes_nothing(run, core_file, words, messag
     status, out, errors = run("segment", core_file, *words, "--json")
     assert (status, out) == (2, "")
     assert message in errors
-    assert os.listdir() == ["core.tif"]
+    assert [path.name for path in Path().iterdir()] == ["core.tif"]
 
 
 def test_an_output_is_replaced_only_when_asked(run, core_file):

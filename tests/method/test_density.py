@@ -31,7 +31,8 @@ def test_the_kernel_is_about_as_wide_as_the_narrowest_peak():
 def test_a_peak_cut_off_by_the_end_is_fitted_to_the_end():
     curve = clean(as_histogram(peaks(1e8, (0.5, 4, 15), (0.5, 150, 15))))
     density = fit_density(curve)
-    assert density.at(density.sigma)[0] == pytest.approx(curve.counts[0], rel=0.03)
+    end = slice(round(density.sigma / 2))
+    assert density.at(density.sigma)[end].sum() == pytest.approx(curve.counts[end].sum(), rel=0.02)
     assert density.sigma * curve.step > 10
 
 

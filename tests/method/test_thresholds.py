@@ -117,15 +117,16 @@ def test_a_phase_that_is_wholly_clipped_is_still_found():
     assert found.evidence == ("valley",)
 
 
-@pytest.mark.parametrize("gain", [0.7, 0.9, 1.1, 1.4, 3.3, 257])
+@pytest.mark.parametrize("gain", [0.66, 0.7, 0.9, 1.1, 1.4, 3.3, 257])
 def test_a_comb_is_the_curve_it_samples(gain):
     counts = peaks(1e8, *TWO)
     combed = np.bincount(np.rint(np.arange(256) * gain).astype(int), counts)
     found = find(combed, "auto")
+    assert found.evidence == ("valley",)
     assert found.greys / gain == pytest.approx(find(counts, 2).greys, abs=2.5)
 
 
-@pytest.mark.parametrize("bins", [64, 100, 128, 200, 240, 252, 256, 300, 1000])
+@pytest.mark.parametrize("bins", [47, 64, 100, 128, 152, 187, 200, 240, 252, 256, 300, 1000])
 def test_bins_that_do_not_fit_the_integers_make_no_valleys(bins):
     counts, centers = cases.binned(np.arange(1, 253), bins)
     assert find((counts * 4000, centers), 3).evidence == ("weak", "weak")

@@ -16,6 +16,7 @@ MIN_BINS, MAX_BINS = 256, 2048
 FEW_GREYS = 16
 """Up to this many, greys with gaps between them are phases of their own, not teeth of a comb."""
 TAIL = 1e-3
+COMB_RIPPLE = 0.05
 MODEL_ERROR = 0.01
 """The relative error that any count is allowed. With 10⁹ voxels, counting noise alone is nil."""
 
@@ -73,14 +74,14 @@ def clean(histogram: Histogram) -> Curve:
 
     left, right = _cells(greys, counts, float(np.median(np.diff(histogram.centers))))
     counts, clipped = _without_pile_ups(counts)
-    counts = _without_teeth(counts)
+    counts, ripple = _without_teeth(counts, right - left)
     knots = np.column_stack([left, right]).ravel()
     total = np.repeat(np.concatenate([[0], np.cumsum(counts)]), 2)[1:-1]
     edges = _grid(knots, total / total[-1])
     step = float(edges[1] - edges[0])
     resampled = np.diff(np.interp(edges, knots, total))
     cell = float(np.median(right - left)) / step
-    ripple = _ripple(counts / (right - left), counts) * cell**0.5
+    ripple *= cell**0.5
     return Curve(resampled, float(edges[0]) + step / 2, step, max(1.5, 0.8 * cell), ripple, clipped)
 
 
@@ -140,7 +141,7 @@ def _without_pile_ups(counts: Floats) -> tuple[Floats, tuple[float, float]]:
             if inwards[0] > 1.5 * level + 4 * np.sqrt(level):
                 # Resampling gives the pile a skirt, which flattens out as no peak's flank does.
                 falls = inwards[1:4] / inwards[2:5] - 1
-                has_skirt = (falls[:2] > np.maximum(1.25 * falls[1:], 0.1)).all()
+                has_skirt = falls[0] > max(1.25 * falls[1:].max(), 0.1, 6 / np.sqrt(level))
                 width = 1 + (int(np.argmin(inwards[1 : 2 + inwards.size // 25])) * has_skirt)
                 level = inwards[width : width + 3].max()
                 clipped[end] = (inwards[:width] - level).sum()
@@ -148,13 +149,29 @@ def _without_pile_ups(counts: Floats) -> tuple[Floats, tuple[float, float]]:
     return counts, (clipped[0], clipped[1])
 
 
-def _without_teeth(counts: Floats) -> Floats:
-    """Level the lone doubled or halved bins that rounding leaves at intervals."""
-    level = ndimage.median_filter(counts, 3, mode="mirror")
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(counts, 2, mode="reflect"), 5)
-    # Unlike the tip of a narrow peak, a tooth stands on even ground.
-    unevenness = np.ptp(around[:, [0, 1, 3, 4]], axis=1)
-    teeth = np.abs(counts - level) > np.maximum(unevenness, 4 * np.sqrt(level))
+def _without_teeth(counts: Floats, widths: Floats) -> tuple[Floats, float]:
+    """Level the doubled or halved bins that rounding leaves, and return the ripple that stays."""
+    ripple = _ripple(counts / widths, counts)
+    if ripple > COMB_RIPPLE and counts.size > 2 * FEW_GREYS:
+        # Teeth too close to pick out cancel under light smoothing, as true noise does not.
+        density = ndimage.gaussian_filter1d(counts / widths, 1.5, mode="mirror")
+        # 3.8 restores what this smoothing and thinning take from white noise.
+        rest = 3.8 * _ripple(density[::3], 3.8**2 * (density * widths)[::3])
+        if rest < ripple / 2:
+            # Where the teeth's pattern slips, a trace of them remains.
+            return density * widths, max(rest, ripple / 4)
+    counts = _without_lone_teeth(counts)
+    return counts, _ripple(counts / widths, counts)
+
+
+def _without_lone_teeth(counts: Floats) -> Floats:
+    logs = np.pad(np.log(counts), 2, mode="reflect")
+    around = np.lib.stride_tricks.sliding_window_view(logs, 5)[:, [0, 1, 3, 4]]
+    level = np.exp(around[:, 1:3].mean(axis=1))
+    # Unlike the tip of a narrow peak, a tooth stands on even ground, which may slope.
+    slope = (around[:, 2:3] - around[:, 1:2]) / 2
+    unevenness = np.ptp(around - slope * [-2, -1, 1, 2], axis=1)
+    teeth = np.abs(np.log(counts / level)) > np.maximum(1.5 * unevenness, 5 / np.sqrt(level))
     return np.where(teeth & (counts < 3 * level), level, counts)
 
 

@@ -36,6 +36,9 @@ def scale_space(density: Density) -> ScaleSpace:
     curves, slopes = density.at(sigmas), density.at(sigmas, order=1)
     # In an empty stretch, the slope's sign is round-off.
     slopes[curves < 1e-7 * curves[FITTED].max()] = 0
+    # Sharpened, the last few voxels of a tail break up into bumps.
+    share = np.cumsum(curves[FITTED]) / curves[FITTED].sum()
+    slopes[:FITTED, np.minimum(share, 1 - share) < 1e-4] = 0
     return ScaleSpace(sigmas, curves.clip(0), [_upward_zeros(slope) for slope in slopes])
 
 

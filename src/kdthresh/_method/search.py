@@ -92,7 +92,7 @@ class Search:
         parts = np.ones(len(cuts) + 1, dtype=int)
         for _ in range(missing):
             parts[np.argmax(np.diff(bounds) / parts)] += 1
-        shares = [np.linspace(*bounds[i : i + 2], n + 1)[1:-1] for i, n in enumerate(parts)]
+        shares = [np.linspace(bounds[i], bounds[i + 1], n + 1)[1:-1] for i, n in enumerate(parts)]
         edges = np.arange(self.curve.counts.size + 1) - 0.5
         positions = np.interp(np.concatenate(shares), self.curve.mass_below(edges), edges)
         return [Cut(float(position), "weak") for position in positions]

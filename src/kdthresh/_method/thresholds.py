@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kdthresh._method.candidates import Evidence
 from kdthresh._method.histogram import Floats, Histogram, snap
@@ -23,6 +24,11 @@ class Thresholds:
     @property
     def classes(self) -> int:
         return self.greys.size + 1
+
+    @classmethod
+    def by_hand(cls, greys: ArrayLike) -> "Thresholds":
+        evidence: tuple[Evidence] = ("manual",)
+        return cls(np.array(greys), evidence * np.size(greys))
 
     def moved(self, index: int, grey: float) -> "Thresholds":
         greys, evidence = self.greys.copy(), list(self.evidence)
@@ -53,12 +59,11 @@ def require_greys(histogram: Histogram, classes: int | str) -> None:
 
 def find_thresholds(search: Search, settings: Settings) -> Thresholds:
     if settings.thresholds is not None:
-        return Thresholds(np.array(settings.thresholds), ("manual",) * len(settings.thresholds))
+        return Thresholds.by_hand(settings.thresholds)
     require_greys(search.histogram, settings.classes)
-    greys = np.count_nonzero(search.histogram.counts)
-    classes = settings.classes
-    if classes == "auto":
-        classes = min(search.supported_classes, greys)
+    greys = int(np.count_nonzero(search.histogram.counts))
+    wanted = settings.classes
+    classes = min(search.supported_classes, greys) if wanted == "auto" else wanted
     cuts, scale = search.walk(classes)
     components = None
     if settings.placement == "bayes" and greys > classes:
@@ -97,7 +102,7 @@ def _in_greys(search: Search, cuts: list[Cut], scale: int) -> Thresholds:
     wanted = spare + order
     between = snap(histogram, occupied[wanted - 1] / 2 + occupied[wanted] / 2)
     if occupied.size == len(cuts) + 1:
-        return Thresholds(between, ("valley",) * len(cuts), scale)
+        return Thresholds(between, tuple("valley" for _ in cuts), scale)
     stays = wanted == below
     evidence = [cut.evidence if ok else "weak" for cut, ok in zip(cuts, stays, strict=True)]
     return Thresholds(np.where(stays, greys, between), tuple(evidence), scale)
