@@ -92,7 +92,7 @@ def test_export_asks_before_replacing_and_never_replaces_its_input(user, core_fi
     user.pick_file(core_file)
     user.press("Export labels…")
     assert "is the input" in user.text
-    with pytest.raises(ValueError, match="is the input"):
+    with pytest.raises(OSError, match="is the input"):
         user.labels.save(str(core_file), plugin="kdthresh")
     assert core_file.read_bytes() == before
 

@@ -84,7 +84,7 @@ def test_a_shape_on_one_slice_serves_for_all(user, core, kind):
     user.viewer.add_image(core.image, scale=(2, 0.5, 0.5), translate=(0, 10, 10))
     corners = [(4, 30, 35), (4, 30, 75), (4, 60, 75), (4, 60, 35)]
     user.viewer.add_shapes([corners], shape_type=kind, name="outline")
-    user.choose(user.fold("Region").mask, "outline")
+    user.choose(user.fold("Region").masks, "outline")
     user.press("Segment")
     y, x = (np.indices((160, 160)) - np.reshape([70, 90], (2, 1, 1))) / np.reshape(
         [30, 40], (2, 1, 1)

@@ -16,7 +16,7 @@ def test_the_papers_sample_from_opening_to_export(user, scans, tmp_path):
     (image,) = user.viewer.open(folder / "slices", plugin="kdthresh")
     mask = tifffile.imread(folder / "mask.tif")
     user.viewer.add_labels(mask.astype(np.uint8), name="inside")
-    user.choose(user.fold("Region").mask, "inside")
+    user.choose(user.fold("Region").masks, "inside")
     user.press("Segment")
     expected = kdthresh.segment(folder / "slices", mask=folder / "mask.tif")
     assert user.thresholds == expected.thresholds.tolist()
@@ -216,7 +216,7 @@ def test_plain_messages(user, core):
     assert "constant" in user.text
     image = user.viewer.add_image(core.image, name="core")
     mask = user.viewer.add_labels(np.zeros((160, 160), np.uint8), name="empty")
-    user.choose(user.fold("Region").mask, "empty")
+    user.choose(user.fold("Region").masks, "empty")
     user.press("Segment")
     assert "mask is empty" in user.text
     user.viewer.layers.remove(mask)

@@ -201,8 +201,8 @@ def _stored_region(fields: dict[str, Any]) -> Region:
     padding, cylinder = fields.get("padding"), fields.get("cylinder")
     if padding:
         sides = padding["outline"]
-        chains = sides and [tuple((int(y), int(x)) for y, x in sides[s]) for s in ("left", "right")]
-        padding = Padding(float(padding["value"]), chains and Outline(*chains))
+        chains = (tuple((int(y), int(x)) for y, x in sides[side]) for side in ("left", "right"))
+        padding = Padding(float(padding["value"]), Outline(*chains) if sides else None)
     if cylinder:
         y, x, dy, dx = finite_numbers("The axis", [*cylinder["centre"], *cylinder["tilt"]])
         cylinder = Cylinder((y, x), (dy, dx), float(cylinder["radius"]))

@@ -113,6 +113,7 @@ class Overlay:
         return [
             (events.colormap, self._recoloured),
             (events.paint, self._painted),
+            (events.labels_update, self._painted),
             (events.data, self._replaced),
         ]
 

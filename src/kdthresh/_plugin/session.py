@@ -36,7 +36,7 @@ class Session:
         self._subjects: dict[Any, Subject] = {}
         self._guard = VolumeGuard(viewer, self.workers, self._tell)
         self._is_adding = False
-        layers, ndisplay = viewer.layers, viewer.dims.events.ndisplay
+        layers = viewer.layers
         self._links = link(
             [
                 (layers.selection.events.active, self._follow),
@@ -47,9 +47,6 @@ class Session:
                 (viewer.dims.events.point, self._scroll),
             ]
         )
-        ndisplay.connect(self._guard.update, position="first")
-        ndisplay.connect(self._guard.release, position="last")
-        self._links += [(ndisplay, self._guard.update), (ndisplay, self._guard.release)]
         self._follow()
 
     @property
@@ -148,7 +145,7 @@ class Session:
         for signal in (self.changed, self.progressed, self.scrolled, self.workers.started):
             signal.disconnect()
         unlink(self._links)
-        self._guard.stop()
+        self._guard.close()
         for subject in self._subjects.values():
             subject.close()
 

@@ -226,7 +226,7 @@ class Study:
         self._measured, from_recipe = outcome
         if self._held:
             # Lines that were set on the sample stay, but no longer rest on the histogram.
-            self._held = Thresholds(self._held.greys, ("manual",) * self._held.greys.size)
+            self._held = Thresholds.by_hand(self._held.greys)
         self._held = from_recipe or self._held
         self._search()
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
+from napari.utils.events import EventEmitter
 
 from kdthresh._plugin.placement import KEY, levels_of, placement_of
 from kdthresh._plugin.views import Shown
@@ -23,9 +24,19 @@ class VolumeGuard:
         self._hidden: list[Any] = []
         self._copies: dict[Any, Any] = {}
         self._tasks: dict[Any, Task] = {}
+        # napari calls its own objects before any plugin's, so only one of those can get in
+        # ahead of the slicing.
+        self._early = EventEmitter(type_name="ndisplay")
+        self._early.connect(self._cover_all)
+        viewer.dims.events.ndisplay.connect(self._early, position="first")
+        viewer.dims.events.ndisplay.connect(self._release, position="last")
 
-    def update(self) -> None:
-        """Call this before napari slices the layers for a new display."""
+    def close(self) -> None:
+        self._viewer.dims.events.ndisplay.disconnect(self._early)
+        self._viewer.dims.events.ndisplay.disconnect(self._release)
+        self._stop()
+
+    def _cover_all(self) -> None:
         if self._viewer.dims.ndisplay == 3:
             for layer in list(self._viewer.layers):
                 if layer.visible:
@@ -50,11 +61,10 @@ class VolumeGuard:
             self._tell,
         )
 
-    def release(self) -> None:
-        """Call this after napari is back in 2D."""
+    def _release(self) -> None:
         if self._viewer.dims.ndisplay == 3:
             return
-        self.stop()
+        self._stop()
         for copy in self._copies.values():
             if copy in self._viewer.layers:
                 self._viewer.layers.remove(copy)
@@ -62,7 +72,7 @@ class VolumeGuard:
             layer.visible = True
         self._hidden, self._copies = [], {}
 
-    def stop(self) -> None:
+    def _stop(self) -> None:
         for task in self._tasks.values():
             task.cancel()
         self._tasks = {}

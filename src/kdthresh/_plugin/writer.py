@@ -1,7 +1,7 @@
 """napari's writer for Labels layers, under File > Save Selected Layers."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,19 +23,28 @@ from kdthresh._volume.parallel import Progress, no_progress
 
 def write_labels(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
     """napari has asked about overwriting by now. An input is refused all the same."""
+    try:
+        with _progress_dialog(path) as progress:
+            _write(Path(path), data, meta, progress)
+    except CancelledError:
+        return []
+    except ValueError as error:
+        # napari takes a ValueError to mean that no writer was found, and drops its message.
+        raise OSError(str(error)) from error
+    return [path]
+
+
+def _write(path: Path, data: Any, meta: dict[str, Any], progress: Progress) -> None:
     data = data[0] if meta.get("multiscale") else data
     data = data.data if isinstance(data, Level) else data
-    with suppress(CancelledError), _progress_dialog(path) as progress:
-        if isinstance(data, Shown):
-            study = data.owner.study
-            if study.stale or study.result.provisional:
-                raise ValueError("These labels are not final. Press Segment, and let it finish.")
-            job = Export("labels", Path(path), overwrite=True)
-            export(job, study.result, data.owner.source, study.style, progress)
-        else:
-            _write_plain(Path(path), data, meta, progress)
-        return [path]
-    return []
+    if not isinstance(data, Shown):
+        _write_plain(path, data, meta, progress)
+        return
+    study = data.owner.study
+    if study.stale or study.result.provisional:
+        raise ValueError("These labels are not final. Press Segment, and let it finish.")
+    job = Export("labels", path, overwrite=True)
+    export(job, study.result, data.owner.source, study.style, progress)
 
 
 def _write_plain(path: Path, data: Any, meta: dict[str, Any], progress: Progress) -> None:

@@ -69,7 +69,7 @@ def _section(greys: Array, view: Array) -> Array | None:
     if min(greys.shape) < 16 or not view.any():
         return None
     greys = ndimage.gaussian_filter(np.where(view, greys, greys[view].min()), 1.0)
-    y, x = np.indices(greys.shape, sparse=True)
+    y, x = np.ogrid[: greys.shape[0], : greys.shape[1]]
     for _ in range(4):
         if not view.any():
             break

@@ -117,7 +117,7 @@ class PorosityMap(Labels):
         self._offsets, self._slopes = (np.append(np.nan, part) for part in line)
 
     def _compute(self, greys: Array, inside: Array | None, out: Array) -> None:
-        labels = np.empty(greys.shape, np.uint8)
+        labels: Array = np.empty(greys.shape, np.uint8)
         super()._compute(greys, inside, labels)
         flat, greys, labels = out.reshape(-1), greys.reshape(-1), labels.reshape(-1)
         for part in runs(slice(0, flat.size), 1 << 16):

@@ -23,7 +23,8 @@ class Outline:
         """Return the least and the greatest x inside, for each row."""
         if not self.left:
             return np.ones(rows.size), np.zeros(rows.size)
-        left = np.interp(rows, *np.transpose(self.left), left=np.inf, right=np.inf)
+        ys, xs = np.transpose(self.left)
+        left = np.interp(rows, ys, xs, left=np.inf, right=np.inf)
         return left - 1e-6, np.interp(rows, *np.transpose(self.right)) + 1e-6
 
     def covers(self, rows: Array, columns: Array) -> Array:

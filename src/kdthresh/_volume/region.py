@@ -46,7 +46,7 @@ class Region:
             return greys, self.inside(greys, box, data.shape)
         greys, inside = self.read(data, (*box[:-2], *plane))
         assert inside is not None
-        crop = (..., *box[-2:])
+        crop: Any = (..., *box[-2:])
         return np.ascontiguousarray(greys[crop]), np.ascontiguousarray(inside[crop])
 
     def inside(self, greys: Array, box: Box, level: tuple[int, ...]) -> Array | None:
@@ -104,8 +104,8 @@ def _unpadded(padding: Padding, greys: Array, rows: Array, columns: Array) -> Ar
         outlines = [padding.outline]
     else:
         outlines = [convex_outline(plane != value, rows, columns) for plane in planes]
-    left, right = np.swapaxes([outline.spans(rows) for outline in outlines], 0, 1)
-    starts, stops = np.searchsorted(columns, left), np.searchsorted(columns, right, "right")
+    spans = np.array([outline.spans(rows) for outline in outlines])
+    starts, stops = columns.searchsorted(spans[:, 0]), columns.searchsorted(spans[:, 1], "right")
     flags = np.empty(planes.shape, np.uint8)
     kernels.unpadded(planes, value, starts, stops, flags)
     return flags.reshape(greys.shape)

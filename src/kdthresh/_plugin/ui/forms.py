@@ -125,7 +125,7 @@ class RegionFold(Fold):
         self.margin.setRange(-999, 9999)
         self.margin.setSuffix(" voxels")
         self.margin.valueChanged.connect(lambda value: self.study.choose_region(margin=value))
-        self.mask = Choice(
+        self.masks = Choice(
             "Count only where this layer is not zero, or inside its shapes.\n"
             "A shape or a mask of one slice serves for all slices.",
             self._choose_mask,
@@ -137,7 +137,7 @@ class RegionFold(Fold):
         self.form.addRow("Count", self.kind)
         self.form.addRow("Margin", self.margin)
         self.form.addRow(
-            "Mask", row(self.mask, button("File…", "Take the mask from a file", self._open))
+            "Mask", row(self.masks, button("File…", "Take the mask from a file", self._open))
         )
         self.form.addRow("Slices", row(self.first, QLabel("to"), self.last, None))
         self.form.addRow(self._notes)
@@ -147,7 +147,7 @@ class RegionFold(Fold):
         self.kind.offer(REGIONS, choice.kind)
         self.margin.setEnabled(choice.kind == "cylinder")
         show_value(self.margin, round(choice.margin))
-        self.mask.offer([("None", None), *((m.name, m) for m in self.session.masks)], subject.mask)
+        self.masks.offer([("None", None), *((m.name, m) for m in self.session.masks)], subject.mask)
         count = levels_of(subject.image)[0].shape[-3] if subject.image.ndim > 2 else 1
         start, stop = choice.slices or (0, count)
         for box, value in ((self.first, start), (self.last, stop - 1)):

@@ -71,13 +71,13 @@ class HistogramPlot(Chart):
 
     def _draw_backdrop(self, result: Segmentation | None, colours: list[str]) -> None:
         """Draw what a drag leaves as it is, and only when that has changed."""
-        components = result and result.thresholds.components
-        key = result and (result.measured, result.thresholds.scale, id(components))
-        key = (key, colours, self._log, self.colours)
+        components = result.thresholds.components if result else None
+        curves_of = result and (result.measured, result.thresholds.scale, id(components))
+        key = (curves_of, colours, self._log, self.colours)
         if key == self._backdrop:
             return
         self._backdrop = key
-        rows = [] if components is None else components
+        rows = np.empty((0, 0)) if components is None else components
         self.resized(self._components, len(rows), lambda _: self.curve(1))
         if result is None:
             return

@@ -146,6 +146,7 @@ class Panel(QScrollArea):
         activity = study.activity if study else ""
         self._progress.setVisible(bool(activity))
         self._cancel.setVisible(bool(activity))
+        self._cancel.setEnabled(bool(activity))
         self._progress.setFormat(f"{activity} %p%")
         self._progress.setValue(round(100 * study.progress) if study else 0)
 
