@@ -65,6 +65,7 @@ def test_a_dense_mineral_is_pointed_out_and_then_counts_as_solid():
         ({"levels": (140, 40)}, "opposite order"),
         ({"levels": (90, 140)}, "beyond the void level"),
         ({"levels": (40, 100)}, "beyond the solid level"),
+        ({"thresholds": (65,)}, "No class is porous"),
         ({"thresholds": (25, 115)}, "has no peak"),
         ({"thresholds": (65, 500), "levels": (40, 140)}, "No voxel is in class 3"),
     ],

@@ -8,7 +8,7 @@ from kdthresh._method.histogram import Floats
 from kdthresh._method.scale_space import FITTED
 from kdthresh._method.search import Search
 
-PEAK_SCALES = np.array([FITTED - 14, FITTED - 24, FITTED - 6])
+PEAK_SCALES = np.array([FITTED - 22, FITTED - 24, FITTED - 10])
 """Peaks are read at the first, where neighbours no longer pull them; the others show the drift."""
 PEAK_DOUBT = 0.08
 """In widths of the peak: partial-volume voxels shift it by about this much."""

@@ -144,6 +144,11 @@ def _doubts(
             f"Many voxels lie beyond the solid level, and take {-shares[solid]:.3f} off the total "
             "porosity. If they are a denser mineral, add a class and make it solid too."
         )
+    elif "porous" not in roles and porosity.unresolved > 2 * BEYOND_LEVEL:
+        doubts.append(
+            f"No class is porous, yet greys between the levels add {porosity.unresolved:.3f} to "
+            "the total porosity. If they are another solid, use the resolved porosity."
+        )
     elif not -0.005 <= porosity.total <= 1.005:
         doubts.append("The total porosity is not between 0 and 1. Check the levels and the roles.")
     if better := mineral_roles(roles, fractions):

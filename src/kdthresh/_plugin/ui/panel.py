@@ -43,6 +43,9 @@ class Panel(QScrollArea):
         self._timer = QTimer(self)
         self._timer.setInterval(POLL_MS)
         self._timer.timeout.connect(self._poll)
+        self._hidden = QTimer(self)
+        self._hidden.setSingleShot(True)
+        self._hidden.timeout.connect(self._stop_if_hidden)
         session.workers.started.connect(self._wake)
         session.changed.connect(self._refresh)
         session.progressed.connect(self._show_progress)
@@ -121,7 +124,7 @@ class Panel(QScrollArea):
     def hideEvent(self, event: Any) -> None:
         # Closing the dock or the viewer only hides it. Minimising does too, but spontaneously.
         if not event.spontaneous():
-            QTimer.singleShot(0, self._stop_if_hidden)
+            self._hidden.start()
         super().hideEvent(event)
 
     def _stop_if_hidden(self) -> None:
