@@ -1,5 +1,6 @@
 """Rerun the speed and memory benchmarks. They need Linux, 15 GB of disk and a display."""
 
+import logging
 import shutil
 import subprocess
 import sys
@@ -56,7 +57,9 @@ def histograms(_):
     for image in ((stack >> 8).astype(np.uint8), stack, stack.astype(np.float32)):
         for mask in (None, inside):
             peers = _histogram_peers(image, mask)
-            ours, *theirs = race(partial(kdthresh.histogram, image, mask), *peers.values())
+            ours, *theirs = race(
+                partial(kdthresh.histogram, image, mask), *peers.values(), rounds=11
+            )
             best, name = min(zip(theirs, peers, strict=True))
             speeds = (f"{image.size / seconds / 1e9:.2f}" for seconds in (ours, best))
             kind = f"{image.dtype}{', masked' * (mask is not None)}"
@@ -117,7 +120,8 @@ def _command(*arguments):
         "from kdthresh._cli import main; assert not main(); print(open('/proc/self/status').read())"
     )
     start = time.perf_counter()
-    status = subprocess.check_output([sys.executable, "-c", script, *arguments], text=True)
+    command = [sys.executable, "-c", script, *arguments]
+    status = subprocess.check_output(command, stderr=subprocess.STDOUT, text=True)
     return time.perf_counter() - start, int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
@@ -200,6 +204,7 @@ if __name__ == "__main__":
     parser.add_argument("--folder", help="where the test stacks go (default: the temporary folder)")
     options = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
     with tempfile.TemporaryDirectory(dir=options.folder) as scratch:
         for part in options.only:
             PARTS[part](Path(scratch))

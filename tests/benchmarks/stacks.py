@@ -45,8 +45,12 @@ def write(kind, folder, slices):
             file.writelines(planes)
     else:
         array = zarr.create_array(path, shape=shape, dtype=tile.dtype, chunks=ZARR_CHUNKS)
+        # Turned and mirrored, or the compressor would find the repeats within a chunk.
+        tile = np.concatenate(
+            [np.rot90(t, k, (1, 2)) for t in (tile, tile[:, ::-1]) for k in range(4)]
+        )
         for start in range(0, slices, 64):
-            array[start : start + 64] = tile[np.arange(start, min(start + 64, slices)) % 3]
+            array[start : start + 64] = tile[np.arange(start, min(start + 64, slices)) % len(tile)]
     os.sync()
     return path
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kdthresh._volume.lazy import Array, ArrayLike, Box
+from kdthresh._volume.parallel import active_client
 
 CACHE_BYTES = 2 << 20
 """Plain files are read in pieces that are still in the processor's cache when they are counted."""
@@ -34,8 +35,11 @@ def is_dask(data: Any) -> bool:
 
 def holds_futures(data: Any) -> bool:
     """Whether this is a dask array that was persisted on a cluster."""
-    distributed = sys.modules.get("distributed")
-    return bool(distributed and is_dask(data) and distributed.futures_of(data))
+    if not is_dask(data) or active_client() is None:
+        return False
+    from distributed import futures_of
+
+    return bool(futures_of(data))
 
 
 def read(data: ArrayLike, box: Box) -> Array:

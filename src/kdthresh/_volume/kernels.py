@@ -4,30 +4,58 @@ Importing numba is slow, so this module is imported where it is used, never at s
 Arrays are C-contiguous. An empty `inside` means that every voxel counts.
 """
 
+from typing import Any
+
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core.cgutils import get_or_insert_function
+from numba.extending import intrinsic
 
 from kdthresh._volume.grid import ABOVE, BELOW, CODES, NOT_FINITE
 from kdthresh._volume.lazy import Array
 
 compiled = numba.njit(nogil=True, cache=True)
 
-RUN = 64
+RUN = 16
 """Voxels are taken in runs, since most runs are all inside, all outside or all padding."""
 BATCH = 4096
 """Voxels that stay in the first-level cache between two loops."""
+AHEAD = 2048
+"""Bytes. The processor's own prefetching loses the thread where a mask makes us skip."""
+
+
+def _prefetch_code(_: Any, address: Any) -> Any:
+    """Ask for the memory at an address. An address that is not mapped does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        prefetch = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # For reading, into every cache, as data.
+        builder.call(prefetch, [builder.inttoptr(arguments[0], pointer), *map(flag, (0, 3, 1))])
+
+    return numba.void(address), emit
+
+
+_prefetch: Any = intrinsic(_prefetch_code)
 
 
 @compiled
-def _tally(codes: Array, inside: Array, words: Array, singles: Array) -> None:
-    """Count 16-bit words. 8-bit codes go two to a word, which halves the increments."""
+def _tally(codes: Array, inside: Array, units: Array, words: Array, singles: Array) -> None:
+    """Count 16-bit words. 8-bit codes go two to a word, which halves the increments.
+
+    `units` are one-byte counters, which fit the first-level cache, and carry into `words`.
+    """
     per_word = 2 // codes.itemsize
     length = RUN * per_word
     runs = codes.size // length
     packed = codes[: runs * length].view(np.uint16)
     for run in range(runs):
         start = np.uint64(run * length)
+        _prefetch(codes.ctypes.data + np.uint64(2 * RUN * run + AHEAD))
         if inside.size:
+            _prefetch(inside.ctypes.data + start + np.uint64(AHEAD))
             least, most = np.uint8(255), np.uint8(0)
             for i in range(length):
                 flag = inside[start + np.uint64(i)]
@@ -49,10 +77,21 @@ def _tally(codes: Array, inside: Array, words: Array, singles: Array) -> None:
                 words[first] += np.uint32(RUN)
                 continue
         for i in range(RUN):
-            words[packed[start + np.uint64(i)]] += np.uint32(1)
+            word = packed[start + np.uint64(i)]
+            unit = np.uint8(units[word] + np.uint8(1))
+            units[word] = unit
+            if unit == 0:
+                words[word] += np.uint32(256)
     for i in range(runs * length, codes.size):
         if not inside.size or inside[i]:
             singles[codes[i]] += np.uint32(1)
+
+
+@compiled
+def _carry(units: Array, words: Array) -> None:
+    for i in range(CODES):
+        words[i] += units[i]
+        units[i] = 0
 
 
 @compiled
@@ -77,10 +116,11 @@ def count_integers(
     slices: Array, inside: Array, flip: int, edges: Array, counts: Array, summaries: Array
 ) -> None:
     """Count 8- or 16-bit voxels, one row a slice. `flip` puts signed ones in order."""
-    words = np.zeros(CODES, np.uint32)
+    units, words = np.zeros(CODES, np.uint8), np.zeros(CODES, np.uint32)
     singles = words if slices.itemsize == 2 else np.zeros(256, np.uint32)
     for z in range(len(slices)):
-        _tally(slices[z], inside[z % len(inside)], words, singles)
+        _tally(slices[z], inside[z % len(inside)], units, words, singles)
+        _carry(units, words)
         if slices.itemsize == 1:
             for high in range(256):
                 row, total = words[high * 256 : high * 256 + 256], np.uint32(0)
@@ -104,7 +144,8 @@ def count_binned(
     strays: Array,
 ) -> None:
     """Count voxels of any other type, and sum the greys below and above the grid in `strays`."""
-    table, codes = np.zeros(CODES, np.uint32), np.empty(BATCH, np.uint16)
+    units, table = np.zeros(CODES, np.uint8), np.zeros(CODES, np.uint32)
+    codes = np.empty(BATCH, np.uint16)
     scale, origin = 2 / width, 2 * first
     for z in range(len(slices)):
         mask = inside[z % len(inside)]
@@ -117,31 +158,50 @@ def count_binned(
                 half = half if half < 2.0 * ABOVE else 2.0 * ABOVE
                 half = half if greys[i] - greys[i] == 0 else 2.0 * NOT_FINITE
                 codes[i] = np.int32(half) >> 1
-            before = table[BELOW] + table[ABOVE]
-            _tally(codes[: greys.size], flags, table, table)
-            if table[BELOW] + table[ABOVE] != before:
+            before = table[BELOW] + table[ABOVE] + units[BELOW] + units[ABOVE]
+            _tally(codes[: greys.size], flags, units, table, table)
+            if table[BELOW] + table[ABOVE] + units[BELOW] + units[ABOVE] != before:
                 for i in range(greys.size):
                     if codes[i] in (BELOW, ABOVE) and (not flags.size or flags[i]):
                         strays[int(codes[i] == ABOVE)] += greys[i]
+        _carry(units, table)
         _fold(table, 0, edges, counts, summaries[z])
 
 
 @compiled
 def label(slices: Array, inside: Array, cuts: Array, base: int, out: Array) -> None:
-    """Write `base` plus the number of cuts exceeded; 0 outside, or where not finite."""
+    """Write `base` plus the number of cuts exceeded; 0 outside, or where not finite.
+
+    There are at least two cuts, so that up to three classes take one loop.
+    """
+    first, second, everywhere = cuts[0], cuts[1], np.ones(BATCH, np.uint8)
     for z in range(len(slices)):
         mask = inside[z % len(inside)]
         for start in range(0, slices.shape[1], BATCH):
             greys, labels = slices[z, start : start + BATCH], out[z, start : start + BATCH]
-            labels[:] = base
-            for cut in cuts:
-                for i in range(greys.size):
-                    labels[i] += np.uint8(greys[i] > cut)
+            flags = mask[start : start + BATCH] if mask.size else everywhere
             for i in range(greys.size):
-                labels[i] = labels[i] if greys[i] - greys[i] == 0 else 0
-            flags = mask[start : start + BATCH]
-            for i in range(flags.size):
-                labels[i] = labels[i] if flags[i] else 0
+                grey = greys[i]
+                value = np.uint8(base + (grey > first) + (grey > second))
+                labels[i] = value if (flags[i] != 0) & (grey - grey == 0) else np.uint8(0)
+            for cut in cuts[2:]:
+                for i in range(greys.size):
+                    labels[i] += np.uint8((greys[i] > cut) & (labels[i] != 0))
+
+
+@compiled
+def only_padding_outside(slices: Array, value: Array, starts: Array, stops: Array) -> bool:
+    """Whether every voxel outside each row's span has the padding's value."""
+    padding, differs = value[0], False
+    greys, width = slices.reshape(-1), slices.shape[2]
+    for z in range(len(slices)):
+        for y in range(slices.shape[1]):
+            row = (z * slices.shape[1] + y) * width
+            for at in range(np.uint64(row), np.uint64(row + starts[y])):
+                differs |= greys[at] != padding
+            for at in range(np.uint64(row + stops[y]), np.uint64(row + width)):
+                differs |= greys[at] != padding
+    return not differs
 
 
 @compiled

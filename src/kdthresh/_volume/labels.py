@@ -125,12 +125,17 @@ class PorosityMap(Labels):
 
 
 def _cuts(thresholds: Floats, dtype: np.dtype[Any]) -> tuple[Array, int]:
-    """Express thresholds in the voxels' own type, and return the label below them all."""
+    """Express thresholds in the voxels' own type, and return the label below them all.
+
+    The kernel wants two, so the type's largest value, which nothing exceeds, fills up.
+    """
     if dtype.kind == "f":
         largest = float(np.finfo(dtype).max)
         cuts = thresholds.clip(-largest, largest).astype(dtype)
-        return np.where(cuts > thresholds, np.nextafter(cuts, -np.inf), cuts), 1
+        cuts = np.where(cuts > thresholds, np.nextafter(cuts, -np.inf), cuts)
+        return np.array([*cuts, *[largest] * (2 - len(cuts))], dtype), 1
     limits = np.iinfo(dtype)
     floors = [math.floor(threshold) for threshold in thresholds]
-    cuts = np.array([cut for cut in floors if limits.min <= cut < limits.max], dtype)
+    within = [cut for cut in floors if limits.min <= cut < limits.max]
+    cuts = np.array([*within, *[limits.max] * (2 - len(within))], dtype)
     return cuts, 1 + sum(cut < limits.min for cut in floors)

@@ -68,17 +68,23 @@ class LazyArray(ABC):
         return np.asarray(self[...], dtype=dtype)
 
     def __getitem__(self, key: Any) -> Any:
-        parts = list(key) if isinstance(key, tuple) else [key]
+        parts = key if isinstance(key, tuple) else (key,)
         if any(part is None or np.asarray(part).dtype == bool for part in parts):
             return self[...][key]
+        box, within = self.locate(key)
+        shape = box_shape(box)
+        return (self.read(box) if all(shape) else np.empty(shape, self.dtype))[within]
+
+    def locate(self, key: Any) -> tuple[Box, tuple[Any, ...]]:
+        """Return the box that an index needs, and the index into that box."""
+        parts = list(key) if isinstance(key, tuple) else [key]
         gap = next((i for i, part in enumerate(parts) if part is Ellipsis), len(parts))
         parts[gap : gap + 1] = [slice(None)] * (self.ndim - len(parts) + (gap < len(parts)))
         if len(parts) != self.ndim:
             raise IndexError(f"Too many indices for an array with {self.ndim} axes.")
         box, within = zip(*map(_split, parts, self.shape), strict=True)
-        shape = box_shape(box)
-        require_memory(math.prod(shape) * self.dtype.itemsize)
-        return (self.read(box) if all(shape) else np.empty(shape, self.dtype))[within]
+        require_memory(math.prod(box_shape(box)) * self.dtype.itemsize)
+        return box, within
 
 
 def _split(index: Any, length: int) -> tuple[slice, Any]:

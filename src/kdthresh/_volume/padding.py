@@ -1,6 +1,7 @@
 """Constant padding round the field of view, told apart from pores clipped to the same grey."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,7 +13,7 @@ Chain = tuple[tuple[int, int], ...]
 """(y, x) corners, from top to bottom."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Outline:
     """A convex polygon, as its left and right sides."""
 
@@ -27,9 +28,15 @@ class Outline:
         left = np.interp(rows, ys, xs, left=np.inf, right=np.inf)
         return left - 1e-6, np.interp(rows, *np.transpose(self.right)) + 1e-6
 
-    def covers(self, rows: Array, columns: Array) -> Array:
+    def indices(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+        """Return each row's span as a start and a stop among these columns."""
         left, right = self.spans(rows)
-        return (columns >= left[:, None]) & (columns <= right[:, None])
+        return columns.searchsorted(left), columns.searchsorted(right, "right")
+
+    def covers(self, rows: Array, columns: Array) -> Array:
+        starts, stops = (ends.astype(np.int32)[:, None] for ends in self.indices(rows, columns))
+        index = np.arange(columns.size, dtype=np.int32)
+        return (index >= starts) & (index < stops)
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,33 @@ class Padding:
     value: float
     outline: Outline | None
     """None where the field of view changes along the stack: then each slice has its own."""
+
+    def unpadded(self, greys: Array, rows: Array, columns: Array) -> Array:
+        """Flag the voxels that are not padding; one slice of flags may serve for all."""
+        from kdthresh._volume import kernels
+
+        planes = greys.reshape(-1, rows.size, columns.size)
+        planes.flags.writeable = False
+        value = np.array([self.value]).astype(greys.dtype)
+        if self.outline:
+            spans, view = _view(self.outline, rows.tobytes(), columns.tobytes())
+            if kernels.only_padding_outside(planes, value, *spans):
+                return view
+            all_spans = [spans]
+        else:
+            outlines = (convex_outline(plane != value, rows, columns) for plane in planes)
+            all_spans = [outline.indices(rows, columns) for outline in outlines]
+        starts, stops = map(np.array, zip(*all_spans, strict=True))
+        flags = np.empty(planes.shape, np.uint8)
+        kernels.unpadded(planes, value, starts, stops, flags)
+        return flags.reshape(greys.shape)
+
+
+@lru_cache(maxsize=16)
+def _view(outline: Outline, rows: bytes, columns: bytes) -> tuple[tuple[Array, Array], Array]:
+    """Every slice of a pass asks for the same spans and flags."""
+    ys, xs = np.frombuffer(rows, int), np.frombuffer(columns, int)
+    return outline.indices(ys, xs), outline.covers(ys, xs)
 
 
 def convex_outline(filled: Array, rows: Array, columns: Array) -> Outline:
@@ -75,8 +109,8 @@ def find_padding(sample: Sample) -> Padding | None:
     # A field of view ends in data. An outline drawn past clipped pores mostly crosses them.
     if view.mean() > 0.995 or not rim.any() or filled[1:-1, 1:-1][rim].mean() < 0.5:
         return None
-    seen = planes[:, view].ravel()
-    greys = np.unique(seen[:: seen.size // 20_000 + 1])
+    seen = np.flatnonzero(view)
+    greys = np.unique(planes.reshape(len(planes), -1)[:, seen[:: seen.size // 20_000 + 1]])
     if greys.size <= FEW_GREYS:
         # In an image that is already segmented, the background is usually a class.
         is_wide = min(view.any(axis=0).mean(), view.any(axis=1).mean()) > 0.85

@@ -85,7 +85,7 @@ def _on_cluster(work: Any, tasks: Sequence[Any], client: Any) -> Generator[Any]:
 def cluster(address: Any) -> Iterator[Any]:
     """Yield a client for the address, else the active client, else None."""
     if address is None:
-        yield _active_client()
+        yield active_client()
         return
     try:
         from distributed import Client
@@ -105,10 +105,13 @@ def cluster(address: Any) -> Iterator[Any]:
         yield client
 
 
-def _active_client() -> Any:
+def active_client() -> Any:
     if "distributed" not in sys.modules:
         return None
+    # A real import, which waits if another thread is still at it.
+    from distributed import default_client
+
     try:
-        return sys.modules["distributed"].default_client()
+        return default_client()
     except ValueError:
         return None

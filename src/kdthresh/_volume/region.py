@@ -10,7 +10,7 @@ from kdthresh._method.settings import one_of
 from kdthresh._volume.blocks import as_array, read, whole
 from kdthresh._volume.cylinder import Cylinder
 from kdthresh._volume.lazy import Array, ArrayLike, Box
-from kdthresh._volume.padding import Padding, convex_outline
+from kdthresh._volume.padding import Padding
 
 KINDS = ("auto", "all", "cylinder")
 
@@ -58,7 +58,7 @@ class Region:
         slices = axes[-3] if len(axes) > 2 else np.zeros(1, int)
         parts = []
         if self.padding:
-            parts.append(_unpadded(self.padding, greys, *axes[-2:]))
+            parts.append(self.padding.unpadded(greys, *axes[-2:]))
         if self.mask is not None:
             parts.append(_masked(self.mask, axes, box if level == self.shape else None))
         if self.cylinder:
@@ -92,23 +92,6 @@ def _masked(mask: ArrayLike, axes: list[Array], box: Box | None) -> Array:
 
 def _covering(indices: Array, step: int) -> slice:
     return slice(int(indices[0]), int(indices[-1]) + 1, step)
-
-
-def _unpadded(padding: Padding, greys: Array, rows: Array, columns: Array) -> Array:
-    from kdthresh._volume import kernels
-
-    planes = greys.reshape(-1, rows.size, columns.size)
-    planes.flags.writeable = False
-    value = np.array([padding.value]).astype(greys.dtype)
-    if padding.outline:
-        outlines = [padding.outline]
-    else:
-        outlines = [convex_outline(plane != value, rows, columns) for plane in planes]
-    spans = np.array([outline.spans(rows) for outline in outlines])
-    starts, stops = columns.searchsorted(spans[:, 0]), columns.searchsorted(spans[:, 1], "right")
-    flags = np.empty(planes.shape, np.uint8)
-    kernels.unpadded(planes, value, starts, stops, flags)
-    return flags.reshape(greys.shape)
 
 
 def checked_region(
