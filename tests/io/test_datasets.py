@@ -4,6 +4,7 @@ import json
 import sys
 
 import h5py
+import numcodecs
 import numpy as np
 import pytest
 import zarr
@@ -96,3 +97,33 @@ def test_a_missing_library_names_its_extra(tmp_path, monkeypatch, name, module, 
     (tmp_path / name).write_text("never read")
     with pytest.raises(ValueError, match=rf"kdthresh\[{extra}\]"):
         open_scan(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "storage",
+    [
+        {},
+        {"compressors": None},
+        {
+            "compressors": zarr.codecs.GzipCodec(),
+            "serializer": zarr.codecs.BytesCodec(endian="big"),
+        },
+        {"compressors": zarr.codecs.BloscCodec(), "chunk_key_encoding": {"name": "v2"}},
+        {"compressors": [zarr.codecs.ZstdCodec(), zarr.codecs.Crc32cCodec()]},
+        {"filters": zarr.codecs.TransposeCodec(order=(2, 0, 1))},
+        {"shards": (3, 4, 10)},
+        {"zarr_format": 2},
+        {"zarr_format": 2, "order": "F"},
+        {"zarr_format": 2, "dtype": ">u2", "compressors": {"id": "zlib"}},
+        {"zarr_format": 2, "filters": [numcodecs.Delta("<u2")]},
+    ],
+)
+def test_zarr_reads_alike_however_it_is_stored(tmp_path, storage):
+    options = {"shape": VOLUME.shape, "dtype": "uint16", "chunks": (3, 4, 5), "fill_value": 7}
+    group = zarr.create_group(tmp_path / "a.zarr", zarr_format=storage.get("zarr_format", 3))
+    own = {key: value for key, value in storage.items() if key != "zarr_format"}
+    array = group.create_array("deep/down", **options | own)
+    array[:3] = VOLUME[:3]
+    data = open_scan(tmp_path / "a.zarr").data
+    for key in (np.s_[:], np.s_[1:, 3:5, 2:], np.s_[2, 1:3, 6:], np.s_[::2, ::3]):
+        assert np.array_equal(data[key], array[key])

@@ -15,7 +15,8 @@ from kdthresh._io.errors import CODEC_RATIO, UnreadableError, check_claim, colou
 from kdthresh._io.layout import NOTE_KEY, Layout, parse_note
 from kdthresh._io.scan import Scan, make_scan
 from kdthresh._io.units import common_unit, unit_name
-from kdthresh._volume.lazy import Array, Box
+from kdthresh._io.zarr_chunks import plain_chunks
+from kdthresh._volume.lazy import Array, Box, box_shape
 
 _OLD_AXES = ("t", "c", "z", "y", "x")
 """Before version 0.3, every image had these."""
@@ -30,12 +31,15 @@ class _Level(FileArray):
         self.chunks = tuple(array.chunks[axis] for axis in kept)
         self.array = array
         self.kept = kept
+        self.plain = plain_chunks(array)
 
     def read(self, box: Box) -> Array:
         parts = dict(zip(self.kept, box, strict=True))
+        full = tuple(parts.get(axis, slice(0, 1, 1)) for axis in range(self.array.ndim))
+        is_direct = all(part.step == 1 for part in box)
         with reading(self.path):
-            pixels = self.array[tuple(parts.get(axis, 0) for axis in range(self.array.ndim))]
-        return np.ascontiguousarray(pixels, self.dtype)
+            pixels = self.plain.read(full) if self.plain and is_direct else self.array[full]
+        return np.ascontiguousarray(pixels, self.dtype).reshape(box_shape(box))
 
     def fill(self, box: Box, out: Array) -> None:
         out[...] = self.read(box)
