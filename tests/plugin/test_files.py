@@ -70,6 +70,23 @@ def test_a_painted_copy_is_saved_with_its_paint(user, core, tmp_path):
     assert "painted" in segment(core.image, recipe=tmp_path / "a.tif").warnings[0]
 
 
+def test_reopened_labels_take_paint_and_undo_and_leave_their_file(viewer, core, tmp_path):
+    saved = np.asarray(segment(core.image, output=tmp_path / "a.zarr").labels)
+    (layer,) = viewer.open(tmp_path / "a.zarr", plugin="kdthresh")
+    in_memory = viewer.add_labels(saved.copy())
+    for each in (layer, in_memory):
+        each.n_edit_dimensions = 3
+        each.paint((5, 80, 80), 9)
+        each.fill((2, 0, 0), 7)
+        each.data_setitem(tuple(np.array([[1, 3], [4, 50], [6, 70]])), 8)
+        each.undo()
+    assert np.array_equal(layer.data, in_memory.data)
+    assert np.array_equal(open_scan(tmp_path / "a.zarr").data, saved)
+    layer.save(str(tmp_path / "b.tif"), plugin="kdthresh")
+    assert np.array_equal(tifffile.imread(tmp_path / "b.tif"), in_memory.data)
+    assert "painted" in segment(core.image, recipe=tmp_path / "b.tif").warnings[0]
+
+
 def test_other_peoples_labels_are_saved_whole(viewer, tmp_path):
     layer = viewer.add_labels(np.arange(400).reshape(20, 20))
     layer.save(str(tmp_path / "a.tif"))

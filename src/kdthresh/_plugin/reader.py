@@ -41,7 +41,7 @@ def read(path: str | Sequence[str]) -> list[Any]:
 def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
     from kdthresh._io.recipe import parse_recipe
     from kdthresh._plugin.placement import KEY, TRANSFORMS
-    from kdthresh._plugin.views import Level
+    from kdthresh._plugin.views import Level, Paintable
 
     levels, ndim = [scan.data, *scan.pyramid], len(scan.data.shape)
     data = list(map(Level, levels)) if scan.pyramid else scan.data
@@ -60,8 +60,9 @@ def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
         return data, options | {"contrast_limits": (0, 1), "visible": False, "rgb": False}, "image"
     if scan.recipe is None:
         return data, options | {"contrast_limits": _contrast(levels[-1]), "rgb": False}, "image"
+    labels = data if scan.pyramid else Paintable(scan.data)
     if not scan.recipe:  # labels that came from elsewhere
-        return data, options, "labels"
+        return labels, options, "labels"
     recipe = parse_recipe(scan.recipe, scan.path)
     known["recipe"] = scan.recipe
     options |= {
@@ -74,7 +75,7 @@ def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
             "image",
         )
     colours = [recipe.style.colour(index) for index in range(len(recipe.evidence) + 1)]
-    return data, options | {"colormap": label_colormap(colours)}, "labels"
+    return labels, options | {"colormap": label_colormap(colours)}, "labels"
 
 
 def label_colormap(colours: Sequence[str]) -> Any:

@@ -1,6 +1,8 @@
 """The arrays that napari's layers hold. No Qt or napari here."""
 
 import math
+from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -40,6 +42,36 @@ class Shown(LazyArray):
     def __deepcopy__(self, memo: Any) -> Labels:
         """napari's "Duplicate layer" gets the labels as they are now, and no copy of the stack."""
         return self.source
+
+
+class Paintable(LazyArray):
+    """Labels in a file. The slices that get painted on are kept in memory; the file stays."""
+
+    def __init__(self, data: ArrayLike) -> None:
+        self.shape, self.dtype, self._data = data.shape, data.dtype, data
+        self.painted: dict[tuple[int, ...], Array] = {}
+
+    def read(self, box: Box) -> Array:
+        block = np.array(self._data[box])
+        for within, number in _slices_of(box):
+            if number in self.painted:
+                block[within] = self.painted[number][box[-2:]]
+        return block
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        box, index = self.locate(key)
+        block = self.read(box)
+        block[index] = value
+        for within, number in _slices_of(box):
+            if number not in self.painted:
+                self.painted[number] = np.array(self._data[number])
+            self.painted[number][box[-2:]] = block[within]
+
+
+def _slices_of(box: Box) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
+    """Yield the index of each 2D slice within a box, and within the whole array."""
+    numbers = product(*(range(part.start, part.stop, part.step) for part in box[:-2]))
+    return zip(np.ndindex(box_shape(box)[:-2]), numbers, strict=True)
 
 
 class Level(LazyArray):

@@ -1,5 +1,6 @@
 """napari's writer for Labels layers, under File > Save Selected Layers."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,7 +16,7 @@ from kdthresh._io.staging import staged
 from kdthresh._io.tables import rgb
 from kdthresh._io.write import Layout, write_volume
 from kdthresh._plugin.placement import KEY, voxel_size
-from kdthresh._plugin.views import Level, Shown
+from kdthresh._plugin.views import Level, Paintable, Shown
 from kdthresh._plugin.workers import CancelledError
 from kdthresh._volume.lazy import Array
 from kdthresh._volume.parallel import Progress, no_progress
@@ -52,6 +53,8 @@ def _write_plain(path: Path, data: Any, meta: dict[str, Any], progress: Progress
     known = meta.get("metadata", {}).get(KEY, {})
     recipe, colours = known.get("recipe", ""), None
     if recipe:
+        if isinstance(data, Paintable) and data.painted:
+            recipe = json.dumps(json.loads(recipe) | {"product": "edited_labels"})
         style = parse_recipe(recipe, path).style
         colours = ((0, 0, 0), *map(rgb, style.colours))
     ndim = len(data.shape)

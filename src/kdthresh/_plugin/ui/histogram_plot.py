@@ -18,7 +18,7 @@ TOOLTIP = """How many voxels have each grey.
 Drag a line to move a threshold, or click it and use ← → (Shift: faster; ↑ ↓: next line).
 Drag a triangle to set the grey of pure void or pure solid.
 Scroll to zoom, drag to pan, double-click to see it all."""
-HEADROOM = 1.27
+HEADROOM, LABEL_ROWS = 1.33, 3
 SIDEWAYS = {Qt.Key.Key_Left: -1, Qt.Key.Key_Right: 1}
 ONWARDS = {Qt.Key.Key_Down: -1, Qt.Key.Key_Up: 1}
 
@@ -112,10 +112,21 @@ class HistogramPlot(Chart):
             line.label.setColor(self.colours[colour])
             line.label.fill = pg.mkBrush(self.colours["paper"])
         line.label.setFormat(f"{grey:.6g}" + " weak" * is_weak)
-        line.label.setVisible(len(self.lines) <= 6 or is_chosen)
+        line.label.setVisible(len(self.lines) <= LABEL_ROWS or is_chosen)
+        self._turn_label(line)
+
+    def _turn_label(self, line: Any) -> None:
+        """A label stands right of its line, unless the plot's edge would cut it off."""
+        room = self.getViewBox().width() * (
+            1 - np.interp(line.value(), self.viewRange()[0], (0, 1))
+        )
+        anchor = (int(room < line.label.textItem.boundingRect().width()), 0.5)
+        if line.label.anchors != [anchor] * 2:
+            line.label.anchors = [anchor] * 2
+            line.label.setAnchor(anchor)
 
     def _line(self, index: int) -> Any:
-        options = {"position": 0.955 - 0.085 * (index % 2), "anchors": [(0, 0.5), (1, 0.5)]}
+        options = {"position": 0.955 - 0.085 * (index % LABEL_ROWS)}
         line = _Line(movable=True, label="", labelOpts=options)
         # The darker line lies on top, so that its label covers the next line and not the reverse.
         line.setZValue(30 - index)
@@ -170,6 +181,8 @@ class HistogramPlot(Chart):
             curves = search.space.curves[[FITTED, self._result.thresholds.scale]]
             top = self._scaled(curves[:, seen].max(initial=1e-9))
             self.setYRange(-0.04 * top, HEADROOM * top, padding=0)
+            for line in self.lines:
+                self._turn_label(line)
 
     def clicked(self, x: float, y: float, double: bool) -> None:
         if double:
