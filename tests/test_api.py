@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import dask.array as da
 import numpy as np
 import pytest
 
@@ -87,6 +88,7 @@ def test_colour_is_pointed_out():
         ({"margin": 3}, "belongs to the cylinder"),
         ({"slices": (1, 9)}, "3 slices"),
         ({"slices": (2, 2)}, "3 slices"),
+        ({"image": da.arange(9)[da.arange(9) > 3]}, "shape is unknown"),
     ],
 )
 def test_bad_input_names_its_cause(options, message):

@@ -17,7 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     try:
         return getattr(_commands, options.pop("command"))(options)
-    except (ValueError, OSError) as error:
+    except (ValueError, OSError, MemoryError) as error:
         print(f"kdthresh: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -62,7 +62,7 @@ def segment(options: dict[str, Any]) -> int:
         try:
             with _progress_bar() as stage:
                 outcome = summary(job.run(stage, protected))
-        except (ValueError, OSError) as error:
+        except (ValueError, OSError, MemoryError) as error:
             if len(inputs) == 1:
                 raise
             outcome = {"error": str(error)}

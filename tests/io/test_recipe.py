@@ -52,9 +52,11 @@ def test_a_changed_or_missing_mask_is_noticed(core_file, tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_a_recipe_saved_by_a_windows_editor(core_file, tmp_path, encoding):
     first = segment(core_file, output=(path := tmp_path / "r.json"))
-    text = path.read_text().replace("\n", "\r\n").replace("core.tif", "grès.tif")
+    text = path.read_text().replace("\n", "\r\n").replace('"names": ["void', '"names": ["grès')
     path.write_bytes(text.encode(encoding))
-    assert segment(core_file, recipe=path).porosity == first.porosity
+    again = segment(core_file, recipe=path)
+    assert again.porosity == first.porosity
+    assert (again.classes[0]["name"] == "grès") != ("as UTF-8" in " ".join(again.warnings))
 
 
 @pytest.mark.parametrize(

@@ -159,7 +159,9 @@ def test_3d_view_of_a_huge_stack_is_thinned(user, core, monkeypatch):
     thinned = user.viewer.layers[f"{user.labels.name} (thinned)"]
     assert np.array_equal(thinned.data, user.labels.data[::5, ::5, ::5])
     assert [layer.visible for layer in user.viewer.layers] == [False, False, True, True]
+    assert "thinned" in user.text
     user.viewer.dims.ndisplay = 2
+    assert "thinned" not in user.text
     assert [(layer, layer.visible) for layer in user.viewer.layers] == [
         (image, True),
         (user.labels, True),

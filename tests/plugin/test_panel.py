@@ -181,6 +181,16 @@ def test_a_dense_mineral_is_one_click(user):
     assert not user.button("Count it as a dense mineral").isVisible()
 
 
+def test_a_ring_of_air_is_one_click(user, core):
+    air = np.random.default_rng(0).integers(7000, 11000, (12, 200, 200), np.uint16)
+    padded = np.pad(core.image, [(0, 0), (20, 20), (20, 20)])
+    user.segment(np.where(padded, padded, air))
+    assert "ring of air" in user.text
+    user.press("Use the cylinder")
+    assert user.study.result.porosity.total == pytest.approx(core.porosity, abs=0.02)
+    assert not user.button("Use the cylinder").isVisible()
+
+
 @pytest.mark.parametrize("name", ["plot.png", "plot.svg"])
 def test_the_plot_is_saved(user, core, tmp_path, name):
     user.segment(core.image)

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from kdthresh._plugin import study
+from kdthresh._plugin import passes
 from tests.helpers import Watched, segment
 
 LIMITS = {"contrast_limits": (0, 40000)}
@@ -51,7 +51,7 @@ def test_a_late_result_never_replaces_a_newer_one(user, core):
 
 
 def test_provisional_thresholds_come_first(user, core, monkeypatch):
-    monkeypatch.setattr(study, "PATIENCE", 0.01)
+    monkeypatch.setattr(passes, "PATIENCE", 0.01)
     data = Watched(core.image, 4800, delay=0.02)
     user.viewer.add_image(data, **LIMITS)
     seen = []

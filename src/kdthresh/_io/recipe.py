@@ -112,19 +112,19 @@ class Recipe:
 
     def apply(self, measured: Measurement) -> Segmentation:
         """The evidence was for the original histogram; on any other, thresholds are manual."""
+        is_original, advice = measured.fingerprint == self.fingerprint, list(measured.advice)
         if self.product == "edited_labels":
-            unpainted = "The recipe's labels were painted on; the painting is not repeated."
-            measured = replace(measured, advice=(*measured.advice, unpainted))
-        if measured.fingerprint != self.fingerprint:
-            return analyse(measured, self.settings)
-        if self.voxels not in (None, measured.voxels):
-            changed = (
+            advice.append("The recipe's labels were painted on; the painting is not repeated.")
+        if "\N{REPLACEMENT CHARACTER}" in "".join(self.style.names):
+            advice.append("Some letters of the class names are lost. Save the recipe as UTF-8.")
+        if is_original and self.voxels not in (None, measured.voxels):
+            advice.append(
                 f"The region holds {measured.voxels:,} voxels, but held {self.voxels:,} when the "
                 "recipe was saved. Check the mask and the region."
             )
-            measured = replace(measured, advice=(*measured.advice, changed))
         thresholds = Thresholds(np.array(self.settings.thresholds), self.evidence)
-        return analyse(measured, self.settings, thresholds)
+        measured = replace(measured, advice=tuple(advice))
+        return analyse(measured, self.settings, thresholds if is_original else None)
 
 
 def load_recipe(path: str | os.PathLike[str]) -> Recipe:

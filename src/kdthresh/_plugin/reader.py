@@ -114,6 +114,8 @@ def _contrast(data: Any) -> tuple[float, float]:
 
     step = slice(None, None, -(-max(data.shape[-2:]) // 512))
     greys = np.asarray(data[(*(length // 2 for length in data.shape[:-2]), step, step)], float)
-    greys = greys[np.isfinite(greys)]
+    # The corner's grey is often padding, which would wash the picture out.
+    is_padding = (greys == greys[0, 0]) & (np.unique(greys).size > 16)
+    greys = greys[np.isfinite(greys) & ~is_padding]
     low, high = np.quantile(greys, [0.0005, 0.9995]) if greys.size else (0, 1)
     return float(low), float(high if high > low else max(low + 1, 2 * abs(low)))

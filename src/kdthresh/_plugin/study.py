@@ -1,8 +1,7 @@
 """The panel's state for one image, and all that a user can do to it. No Qt or napari here."""
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,22 +14,14 @@ from kdthresh._method.histogram import snap
 from kdthresh._method.settings import Settings, checked_roles
 from kdthresh._method.thresholds import Thresholds, thresholds_at_scale
 from kdthresh._pipeline import write
+from kdthresh._plugin import passes
+from kdthresh._plugin.passes import RegionChoice
 from kdthresh._plugin.workers import Task, Workers
-from kdthresh._volume.blocks import as_array, read, whole
-from kdthresh._volume.measurement import Measurement, measure, survey
-from kdthresh._volume.region import checked_region
+from kdthresh._volume.measurement import Measurement
+from kdthresh._volume.parallel import Progress
 from kdthresh._volume.segmentation import Segmentation, analyse
 
-PATIENCE = 0.4
-"""Seconds of counting, with as much again to go, after which a provisional result is shown."""
 LONG_WORK = ("Exporting", "Copying", "Measuring")
-
-
-@dataclass(frozen=True)
-class RegionChoice:
-    kind: str = "auto"
-    margin: float = 0.0
-    slices: tuple[int, int] | None = None
 
 
 class Study:
@@ -84,24 +75,15 @@ class Study:
         choice, void = self.region, self.settings.void
 
         def work(task: Task) -> tuple[Measurement, Thresholds | None]:
-            margin = choice.margin if choice.kind == "cylinder" else 0
-            region = checked_region(as_array(data).shape, choice.kind, mask, choice.slices, margin)
-            surveyed = survey(data, recipe.region_for(data, mask) if recipe else region, void)
-            start, offer = time.monotonic(), bool(surveyed.voxels) and not recipe
+            progress = self._reporter(task)
+            if recipe:
+                found = passes.repeat(recipe, data, mask, progress)
+                return found.measured, found.thresholds
 
-            def progress(done: float) -> None:
-                nonlocal offer
-                spent = time.monotonic() - start
-                if offer and min(spent, spent * (1 - done) / done) > PATIENCE:
-                    offer = False
-                    task.post(self._take, (surveyed, None))
-                task.post(self._advance, done)
+            def provisional(sample: Measurement) -> None:
+                task.post(self._take, (sample, None))
 
-            measured = measure(surveyed, progress)
-            if not recipe:
-                return measured, None
-            found = recipe.apply(measured)
-            return found.measured, found.thresholds
+            return passes.measure_anew(data, mask, choice, void, progress, provisional), None
 
         self._start("Measuring", work, self._take)
 
@@ -196,7 +178,7 @@ class Study:
             return
 
         def work(task: Task) -> None:
-            write(job, result, source, style, lambda done: task.post(self._advance, done))
+            write(job, result, source, style, self._reporter(task))
 
         def done(_: None) -> None:
             self.notice = f"Wrote {job.path}"
@@ -206,18 +188,9 @@ class Study:
         self._start("Exporting", work, done)
 
     def copy_labels(self, done: Callable[[Any], None]) -> None:
-        if not self.result:
-            return
-        labels = self.result.labels()
-
-        def work(task: Task) -> Any:
-            voxels = np.empty(labels.shape, labels.dtype)
-            planes = labels.slices(lambda share: task.post(self._advance, share))
-            for index, plane in zip(np.ndindex(labels.shape[:-2]), planes, strict=True):
-                voxels[index] = plane
-            return voxels
-
-        self._start("Copying", work, done)
+        if self.result:
+            labels = self.result.labels()
+            self._start("Copying", lambda task: passes.copy(labels, self._reporter(task)), done)
 
     def _found_levels(self) -> Any:
         return self.settings.levels if isinstance(self.settings.levels, str) else "peak"
@@ -237,16 +210,7 @@ class Study:
         if measured is None:
             self.changed.emit()
             return
-
-        def work(task: Task) -> Segmentation:
-            found = analyse(measured, replace(settings, roles=None), held)
-            if settings.roles and len(settings.roles) == found.thresholds.classes:
-                found = analyse(measured, settings, found.thresholds)
-            # Compiles the labels' kernel here, and not while the window paints.
-            found.labels().compute(read(np.zeros((1, 1), measured.data.dtype), whole((1, 1))), None)
-            return found
-
-        self._start("Searching", work, self._show)
+        self._start("Searching", lambda _: passes.search(measured, settings, held), self._show)
 
     def _tune(self, settings: Settings, thresholds: Thresholds | None = None) -> None:
         """Apply a change at once. One that leaves no porosity to report is refused."""
@@ -279,6 +243,9 @@ class Study:
         self.result, self.settings = found, found.settings
         self.stale = self.error = self.notice = ""
         self.changed.emit()
+
+    def _reporter(self, task: Task) -> Progress:
+        return lambda done: task.post(self._advance, done)
 
     def _advance(self, done: float) -> None:
         self.progress = done

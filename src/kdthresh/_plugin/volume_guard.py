@@ -70,6 +70,8 @@ class VolumeGuard:
                 self._viewer.layers.remove(copy)
         for layer in self._hidden:
             layer.visible = True
+        if self._hidden:
+            self._tell("")
         self._hidden, self._copies = [], {}
 
     def _stop(self) -> None:

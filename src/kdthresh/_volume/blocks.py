@@ -24,6 +24,8 @@ def as_array(image: Any, name: str = "image") -> ArrayLike:
         image = np.asarray(image)
     if image.dtype.kind not in "biuf" or image.dtype.itemsize > 8:
         raise ValueError(f"The {name} must hold integers or floats, not {image.dtype}.")
+    if np.isnan(image.shape).any():
+        raise ValueError(f"The {name}'s shape is unknown. Call compute_chunk_sizes() on it first.")
     if not image.shape or not all(image.shape):
         raise ValueError(f"The {name} has no voxels: its shape is {tuple(image.shape)}.")
     return image if len(image.shape) > 1 else image[:][None]

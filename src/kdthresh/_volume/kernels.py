@@ -15,14 +15,19 @@ from numba.extending import intrinsic
 from kdthresh._volume.grid import ABOVE, BELOW, CODES, NOT_FINITE
 from kdthresh._volume.lazy import Array
 
-compiled = numba.njit(nogil=True, cache=True)
-
 RUN = 16
 """Voxels are taken in runs, since most runs are all inside, all outside or all padding."""
 BATCH = 4096
 """Voxels that stay in the first-level cache between two loops."""
 AHEAD = 2048
 """Bytes. The processor's own prefetching loses the thread where a mask makes us skip."""
+
+
+def compiled(function: Any) -> Any:
+    try:
+        return numba.njit(nogil=True, cache=True)(function)
+    except RuntimeError:  # no folder is writable, as in some containers
+        return numba.njit(nogil=True)(function)
 
 
 def _prefetch_code(_: Any, address: Any) -> Any:

@@ -30,6 +30,8 @@ class Measurement:
     summaries: Array | None = None
     """Per slice, as `Tally.add` gives them. None while only a sample has been counted."""
     advice: tuple[str, ...] = ()
+    holder: float = 0.0
+    """The share of the region that seems to lie round a cylindrical sample."""
 
     @cached_property
     def histogram(self) -> Histogram:
@@ -50,9 +52,15 @@ class Measurement:
 
     @property
     def warnings(self) -> list[str]:
-        if not (number := self.tally.not_finite):
-            return list(self.advice)
-        return [*self.advice, f"{number:,} voxels are not finite (NaN or inf) and have label 0."]
+        doubts = list(self.advice)
+        if self.holder:
+            doubts.append(
+                f"About {self.holder:.0%} of the region looks like a holder or a ring of air round "
+                "the sample, and is counted in the porosity. The region 'cylinder' leaves it out."
+            )
+        if number := self.tally.not_finite:
+            doubts.append(f"{number:,} voxels are not finite (NaN or inf) and have label 0.")
+        return doubts
 
 
 def survey(
@@ -60,13 +68,13 @@ def survey(
 ) -> Measurement:
     """Locate the region, and count a sample of the slices."""
     sample = take_sample(data, region.box, 7 if region.kind == "cylinder" else 1)
-    advice: tuple[str, ...] = ()
+    holder = 0.0
     if not region.located and region.kind != "all":
         region = replace(region, padding=find_padding(sample), located=True)
         if region.kind == "cylinder":
             region = _with_cylinder(region, sample, void)
         elif advise and region.mask is None:
-            advice = _holder_advice(region, sample, void)
+            holder = _holder_share(region, sample, void)
     pairs = [
         (
             plane,
@@ -78,7 +86,7 @@ def survey(
     tally = Tally.empty(choose_grid(dtype, np.empty(0) if is_short_integer(dtype) else _few(pairs)))
     for plane, inside in pairs:
         tally.add(plane, inside)
-    return Measurement(data, region, tally, advice=advice)
+    return Measurement(data, region, tally, holder=holder)
 
 
 def measure(
@@ -139,22 +147,17 @@ def _with_cylinder(region: Region, sample: Sample, void: str) -> Region:
     )
 
 
-def _holder_advice(region: Region, sample: Sample, void: str) -> tuple[str, ...]:
+def _holder_share(region: Region, sample: Sample, void: str) -> float:
     middle = slice(len(sample.boxes) // 2, len(sample.boxes) // 2 + 1)
     one = Sample(sample.boxes[middle], sample.planes[middle])
     if not (cylinder := find_cylinder(one, region.padding, void)):
-        return ()
+        return 0.0
     rows, columns = (np.arange(0, side, -(-side // 256)) for side in region.shape[-2:])
     view = np.ones((rows.size, columns.size), bool)
     if region.padding and region.padding.outline:
         view = region.padding.outline.covers(rows, columns)
     outside = 1 - cylinder.covers(np.zeros(1), rows, columns, 0)[0][view].mean()
-    if outside < 0.05:
-        return ()
-    return (
-        f"About {outside:.0%} of the region looks like a holder or a ring of air round the "
-        "sample, and is counted in the porosity. The region 'cylinder' leaves it out.",
-    )
+    return float(outside) if outside >= 0.05 else 0.0
 
 
 def _coarse_edges(guide: Tally, padding: Padding | None) -> Array:

@@ -139,9 +139,8 @@ class HistogramPlot(Chart):
         return line
 
     def _marker(self, index: int, name: str) -> Any:
-        # Each name stands on the inner side of its marker, away from the plot's edge.
-        inwards = {"offset": (4 - 8 * index, 9), "anchor": (index, 0.5)}
-        marker = pg.TargetItem(size=14, symbol="t1", label=name, labelOpts=inwards)
+        above = {"offset": (0, 14), "anchor": (0.5, 0.5)}
+        marker = pg.TargetItem(size=14, symbol="t1", label=name, labelOpts=above)
         marker.setZValue(40)
         marker.setCursor(Qt.CursorShape.SplitHCursor)
 
@@ -171,7 +170,7 @@ class HistogramPlot(Chart):
         if self._result:
             greys = self._result.measured.search.curve.greys[[0, -1]]
             shown = [*greys, *self._result.thresholds.greys]
-            self.setXRange(min(shown), max(shown), padding=0.03)
+            self.setXRange(min(shown), max(shown), padding=0.045)
             self._fit_height()
 
     def _fit_height(self, *_: Any) -> None:

@@ -27,6 +27,11 @@ class Readout(QWidget):
             "Give the brightest class no porosity, and take the solid level from the main solid",
             lambda: session.attempt(lambda s: s.study.choose_roles(self._better_roles)),
         )
+        self.cylinder = button(
+            "Use the cylinder",
+            "Find the round sample inside its holder, and segment that alone",
+            self._use_cylinder,
+        )
         self.figures, self.messages = paragraph(rich=True), paragraph(rich=True)
         self.figures.setToolTip(TOOLTIP)
         layout = QVBoxLayout(self)
@@ -34,13 +39,19 @@ class Readout(QWidget):
         layout.setSpacing(4)
         layout.addWidget(self.figures)
         layout.addWidget(self.messages)
+        layout.addWidget(self.cylinder)
         layout.addWidget(self.mineral)
+
+    def _use_cylinder(self) -> None:
+        self._session.attempt(lambda subject: subject.study.choose_region(kind="cylinder"))
+        self._session.segment()
 
     def draw(self, colours: dict[str, QColor]) -> None:
         session, subject = self._session, self._session.current
         result = subject.study.result if subject and not subject.study.stale else None
         self._better_roles = mineral_roles(result.roles, result.fractions) if result else None
         self.mineral.setVisible(bool(self._better_roles))
+        self.cylinder.setVisible(bool(result and result.measured.holder))
         messages = [("faint", session.notice), ("ink", "" if subject else NO_IMAGE)]
         if subject:
             from_file = subject.image.metadata.get(KEY, {}).get("warnings", ())
@@ -65,8 +76,8 @@ def _breakable(text: str) -> str:
 def _messages(study: Study) -> list[tuple[str, str]]:
     messages = [("error", study.error), ("ink", study.notice)]
     if not (result := study.result):
-        is_idle = not (study.busy or study.error)
-        return [*messages, ("faint", "Press Segment to find the thresholds." * is_idle)]
+        hint = "Finding the thresholds…" if study.busy else "Press Segment to find the thresholds."
+        return [*messages, ("faint", "" if study.error or study.activity else hint)]
     if study.stale:
         return [
             *messages,
