@@ -74,7 +74,7 @@ def labels_and_thresholds(_):
 
     def compare(work, peer, ours, theirs, rounds):
         (own,), (other,) = race(ours, rounds=9), race(theirs, rounds=rounds)
-        rows.append([work, peer, f"{own * 1e3:.1f}", f"{other * 1e3:.1f}", f"{other / own:.3g}×"])
+        rows.append([work, peer, f"{own * 1e3:.1f}", f"{other * 1e3:.1f}", f"{other / own:.1f}×"])
 
     for region in ("all", "auto"):
         result = kdthresh.segment(stack, region=region)
@@ -158,36 +158,29 @@ def drag(_):
         while panel._timer.isActive():
             napari.qt.get_qapp().processEvents()
         rows.append([" × ".join(map(str, chunks)), *_drag_step(panel, stack[15])])
-    header = [
-        "Chunks",
-        "numpy, ms",
-        "New labels and porosity",
-        "With napari's and the panel's updates",
-    ]
+    header = ["Chunks", "numpy, ms", "Painting apart", "With the hand-over to the canvas"]
     print_table("One drag step on a 2048² slice", header, rows)
     viewer.close()
 
 
 def _drag_step(panel, plane):
     subject, line = panel._session.current, panel._plot.lines[0]
-    study, shown = subject.study, subject.labels.layer.data
+    study, layer = subject.study, subject.labels.layer
     greys = iter(np.linspace(6000, 12000, 400))
     second = int(study.result.thresholds.greys[1])
 
     def bare():
         return 1 + (plane > 7000).astype(np.uint8) + (plane > second)
 
-    def computed():
-        with study.changed.blocked():
-            study.move_threshold(0, next(greys), to_edge=True)
-        shown.source = study.result.labels()
-        return shown[panel._session.slice_number]
-
     def dragged():
         line.setValue(next(greys))
         line.sigDragged.emit(line)
 
-    peer, *ours = race(bare, computed, dragged, rounds=100, pick=np.median)
+    def unpainted():
+        with layer.events.set_data.blocker():
+            dragged()
+
+    peer, *ours = race(bare, unpainted, dragged, rounds=100, pick=np.median)
     return f"{peer * 1e3:.2f}", *(f"{own * 1e3:.2f} ms, {own / peer:.1f}×" for own in ours)
 
 

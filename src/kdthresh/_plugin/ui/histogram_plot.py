@@ -104,15 +104,16 @@ class HistogramPlot(Chart):
         line, is_weak = self.lines[index], evidence == "weak"
         is_chosen = index == self._selected and self.hasFocus()
         line.setValue(grey)
-        if line.look != (look := (is_weak, is_chosen, self.colours)):
+        has_label = len(self.lines) <= LABEL_ROWS or is_chosen
+        if line.look != (look := (is_weak, is_chosen, has_label, self.colours)):
             line.look, colour = look, "warning" if is_weak else "ink"
             line.setPen(self.pen("accent" if is_chosen else colour, 2, dashed=is_weak))
             # The hover pen's width is also how near the mouse must come.
             line.setHoverPen(self.pen("accent", 3))
             line.label.setColor(self.colours[colour])
             line.label.fill = pg.mkBrush(self.colours["paper"])
-        line.label.setFormat(f"{grey:.6g}" + " weak" * is_weak)
-        line.label.setVisible(len(self.lines) <= LABEL_ROWS or is_chosen)
+            line.label.setFormat("{value:.6g}" + " weak" * is_weak)
+            line.label.setVisible(has_label)
         self._turn_label(line)
 
     def _turn_label(self, line: Any) -> None:
@@ -124,12 +125,12 @@ class HistogramPlot(Chart):
         if line.label.anchors != [anchor] * 2:
             line.label.anchors = [anchor] * 2
             line.label.setAnchor(anchor)
+            # A line lies on top of those that its label reaches across.
+            line.setZValue(20 + self.lines.index(line) * (1 if anchor[0] else -1))
 
     def _line(self, index: int) -> Any:
         options = {"position": 0.955 - 0.085 * (index % LABEL_ROWS)}
         line = _Line(movable=True, label="", labelOpts=options)
-        # The darker line lies on top, so that its label covers the next line and not the reverse.
-        line.setZValue(30 - index)
         line.label.textItem.document().setDocumentMargin(2)
         line.setCursor(Qt.CursorShape.SplitHCursor)
         line.sigDragged.connect(lambda: self._move(index, line.value()))
