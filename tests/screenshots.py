@@ -1,0 +1,45 @@
+"""Redraw the manual's screenshots, from the built-in sample, into docs/images."""
+
+from pathlib import Path
+
+import napari
+from qtpy.QtTest import QTest
+
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
+
+
+def main():
+    from PIL import Image
+
+    viewer = napari.Viewer()
+    viewer.theme = "dark"
+    viewer.open_sample("kdthresh", "core")
+    dock, panel = viewer.window.add_plugin_dock_widget("kdthresh", "Threshold")
+    viewer.window.resize(1366, 768)
+    folds = {fold.header.text(): fold for fold in panel._folds}
+
+    def shoot(widget, name, down_to=None):
+        while panel._timer.isActive():
+            QTest.qWait(50)
+        viewer.reset_view()
+        QTest.qWait(500)
+        path = IMAGES / f"{name}.png"
+        height = down_to.geometry().bottom() + 6 if down_to else widget.height()
+        widget.grab().copy(0, 0, widget.width(), height).save(str(path))
+        Image.open(path).convert("RGB").quantize(256).save(path, optimize=True)
+
+    panel._segment.click()
+    shoot(dock.window(), "window")
+    viewer.theme = "light"
+    for title, name in (("Classes", "classes"), ("Profile", "profile"), ("Scale space", "scales")):
+        folds[title].header.setChecked(True)
+        shoot(folds[title], name)
+        folds[title].header.setChecked(False)
+    panel._classes.setValue(4)
+    shoot(panel, "weak", down_to=panel._readout)
+    viewer.theme = "dark"
+    viewer.close()
+
+
+if __name__ == "__main__":
+    main()
