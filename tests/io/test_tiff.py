@@ -74,10 +74,12 @@ def test_colour_and_channels_are_refused(path, stored, options):
         open_scan(path)
 
 
-def test_a_stack_that_tifffile_labelled_as_channels(path):
-    tifffile.imwrite(path, GREYS, imagej=True)
+@pytest.mark.parametrize(("mode", "repeats"), [("grayscale", 1), ("composite", 2)])
+def test_a_stack_that_tifffile_labelled_as_channels(path, mode, repeats):
+    stack = np.tile(GREYS, (repeats, 1, 1))
+    tifffile.imwrite(path, stack, imagej=True, metadata={"mode": mode})
     scan = open_scan(path)
-    np.testing.assert_array_equal(scan.data, GREYS)
+    np.testing.assert_array_equal(scan.data, stack)
     assert "taken to be slices" in scan.warnings[0]
 
 

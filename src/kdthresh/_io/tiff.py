@@ -118,5 +118,6 @@ def _channels(tiff: Any) -> int:
 def _slices_as_channels(tiff: Any) -> bool:
     """Asked for an ImageJ file without axes, tifffile calls the slices of a stack channels."""
     imagej = tiff.imagej_metadata or {}
-    plain = imagej.get("mode") == "grayscale" and "LUTs" not in imagej
-    return plain and imagej.get("images", 0) == imagej.get("channels", 1) > 4
+    # Its newer versions say "composite", as true colour files do, so more are needed to be sure.
+    most = 4 if imagej.get("mode") == "grayscale" else 8
+    return "LUTs" not in imagej and imagej.get("images", 0) == imagej.get("channels", 1) > most
