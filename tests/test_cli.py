@@ -12,6 +12,8 @@ import pytest
 import tifffile
 
 from kdthresh._cli import main
+from kdthresh._io.staging import staged
+from kdthresh._io.write import Layout, write_volume
 from tests.helpers import expected_labels
 
 
@@ -127,6 +129,14 @@ def test_the_report_stands_alone_and_keeps_names_as_text(run, core_file):
         json.loads(next(t for t in texts if t.startswith("{")))["thresholds"]
         == result["thresholds"]
     )
+
+
+def test_the_report_keeps_a_files_unit_as_text(run, core):
+    layout = Layout(core.image.shape, np.uint8, (1.0, 1.0, 1.0), "<script>", None, "")
+    with staged(Path("a.nrrd"), overwrite=False, inputs=()) as stage:
+        write_volume(stage, layout, iter(core.image >> 8))
+    assert run("segment", "a.nrrd", "--report", "r.html")[0] == 0
+    assert "&lt;script&gt;³" in Path("r.html").read_text("utf-8")
 
 
 def test_without_a_display(run, monkeypatch, tmp_path):

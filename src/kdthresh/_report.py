@@ -45,7 +45,7 @@ def _page(found: Segmentation, source: Source, style: Style, recipe: str) -> str
     rows = "".join(
         f'<tr><td><span style="color:{style.colour(row["label"] - 1)}">■</span> {row["label"]}'
         f"<td>{escape(row['name'])}<td>{row['role']}<td>{escape(grey_range(row))}"
-        f"<td>{row['fraction']:.2%}<td>{size} {unit}"
+        f"<td>{row['fraction']:.2%}<td>{size} {escape(unit)}"
         for row, size in zip(classes, sizes, strict=True)
     )
     return f"""<!doctype html>

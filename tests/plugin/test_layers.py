@@ -1,3 +1,5 @@
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
@@ -111,6 +113,14 @@ def test_the_brush_on_lazy_labels_and_on_an_editable_copy(user, core):
     assert copy in user.viewer.layers
     assert copy.data[5, 80, 80] == 9
     assert np.array_equal(copy.data, painted)
+
+
+def test_a_duplicate_of_the_labels_takes_the_brush(user, core):
+    user.segment(core.image)
+    duplicate = user.viewer.add_labels(deepcopy(user.labels.data))
+    duplicate.paint((5, 80, 80), 9)
+    assert duplicate.data[5, 80, 80] == 9
+    user.assert_consistent(core.image)
 
 
 def test_labels_whose_data_the_user_replaced_are_left_alone(user, core):

@@ -39,13 +39,13 @@ class Shown(LazyArray):
     def __setitem__(self, key: Any, value: Any) -> None:
         """Ignore the brush, which would otherwise raise: the thresholds define these voxels."""
 
-    def __deepcopy__(self, memo: Any) -> Labels:
+    def __deepcopy__(self, memo: Any) -> "Paintable":
         """napari's "Duplicate layer" gets the labels as they are now, and no copy of the stack."""
-        return self.source
+        return Paintable(self.source)
 
 
 class Paintable(LazyArray):
-    """Labels in a file. The slices that get painted on are kept in memory; the file stays."""
+    """Lazy labels whose painted slices are kept in memory; their source stays as it is."""
 
     def __init__(self, data: ArrayLike) -> None:
         self.shape, self.dtype, self._data = data.shape, data.dtype, data
