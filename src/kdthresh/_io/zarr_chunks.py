@@ -11,7 +11,7 @@ from typing import Any
 import numcodecs
 import numpy as np
 
-from kdthresh._volume.blocks import runs
+from kdthresh._volume.blocks import from_corner, runs
 from kdthresh._volume.lazy import Array, Box, box_shape
 
 _CODECS = ("zstd", "blosc", "gzip", "zlib", "lz4")
@@ -32,7 +32,7 @@ class PlainChunks:
             return self._piece(pieces[0])
         out = np.empty(box_shape(box), self.stored)
         for piece in pieces:
-            out[_from(piece, [part.start for part in box])] = self._piece(piece)
+            out[from_corner(piece, [part.start for part in box])] = self._piece(piece)
         return out
 
     def _piece(self, piece: Box) -> Array:
@@ -44,11 +44,7 @@ class PlainChunks:
             return self.array[piece]  # zarr knows the fill value
         decoded = self.codec.decode(stored) if self.codec else stored
         chunk = np.frombuffer(decoded, self.stored).reshape(sides)
-        return chunk[_from(piece, np.multiply(index, sides))]
-
-
-def _from(box: Box, corner: Any) -> Box:
-    return tuple(slice(p.start - at, p.stop - at) for p, at in zip(box, corner, strict=True))
+        return chunk[from_corner(piece, np.multiply(index, sides))]
 
 
 def plain_chunks(array: Any) -> PlainChunks | None:

@@ -7,8 +7,9 @@ import numpy as np
 from napari.layers import Image, Labels
 
 from kdthresh._io.tables import Style
+from kdthresh._plugin.links import Links, link, unlink
 from kdthresh._plugin.placement import KEY, TRANSFORMS, levels_of, placement_of
-from kdthresh._plugin.reader import label_colormap
+from kdthresh._plugin.reader import MAP_LOOK, label_colormap
 from kdthresh._plugin.views import Level, Shown
 from kdthresh._plugin.volume_guard import VOLUME_VOXELS
 from kdthresh._volume.segmentation import Segmentation
@@ -29,6 +30,7 @@ class Overlay:
         self._viewer, self._is_map = viewer, is_map
         self._shown: list[Shown] = []
         self._levels: list[Any] = []
+        self._links: Links = []
         self._result: Segmentation | None = None
         self._colours: list[str] = []
 
@@ -65,9 +67,8 @@ class Overlay:
 
     def forget(self) -> None:
         """The layer is gone, or is the user's from now on."""
-        if self.layer is not None and not self._is_map:
-            for emitter, callback in self._connections():
-                emitter.disconnect(callback)
+        unlink(self._links)
+        self._links = []
         self.layer, self.wanted, self._shown, self._colours = None, False, [], []
 
     def _show(self, result: Segmentation) -> None:
@@ -84,10 +85,10 @@ class Overlay:
             self.forget()
             self._viewer.layers.remove(old)
         self.wanted, self._shown = True, [Shown(source, self.subject) for source in sources]
-        self.layer = self._new_layer(result)
+        self.layer = self._new_layer()
         self._viewer.add_layer(self.layer)
 
-    def _new_layer(self, result: Segmentation) -> Any:
+    def _new_layer(self) -> Any:
         is_pyramid = len(self._shown) > 1
         data = list(map(Level, self._shown)) if is_pyramid else self._shown[0]
         # Hidden at first if the viewer is in 3D, where it would be computed whole.
@@ -98,24 +99,18 @@ class Overlay:
             "visible": is_small or self._viewer.dims.ndisplay == 2,
         }
         if self._is_map:
-            name = f"{self.image.name} porosity"
-            return Image(
-                data, name=name, colormap="viridis", contrast_limits=(0, 1), rgb=False, **options
-            )
-        self.layer = Labels(data, name=f"{self.image.name} classes", opacity=OPACITY, **options)
-        self.layer.editable = False
-        for emitter, callback in self._connections():
-            emitter.connect(callback)
-        return self.layer
-
-    def _connections(self) -> list[tuple[Any, Any]]:
-        events = self.layer.events
-        return [
-            (events.colormap, self._recoloured),
-            (events.paint, self._painted),
-            (events.labels_update, self._painted),
-            (events.data, self._replaced),
-        ]
+            return Image(data, name=f"{self.image.name} porosity", **MAP_LOOK, **options)
+        layer = Labels(data, name=f"{self.image.name} classes", opacity=OPACITY, **options)
+        layer.editable = False
+        self._links = link(
+            [
+                (layer.events.colormap, self._recoloured),
+                (layer.events.paint, self._painted),
+                (layer.events.labels_update, self._painted),
+                (layer.events.data, self._replaced),
+            ]
+        )
+        return layer
 
     def _recoloured(self) -> None:
         """Follow colours that the user picked in napari's own controls."""

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from kdthresh._sample import Core
 
 LayerData = tuple[Any, dict[str, Any], str]
+MAP_LOOK: dict[str, Any] = {"contrast_limits": (0, 1), "colormap": "viridis", "rgb": False}
 
 
 def get_reader(path: str | Sequence[str]) -> Any:
@@ -69,11 +70,7 @@ def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
         name: value for name, value in (recipe.placement or {}).items() if name in TRANSFORMS
     }
     if recipe.product == "porosity_map":
-        return (
-            data,
-            options | {"contrast_limits": (0, 1), "colormap": "viridis", "rgb": False},
-            "image",
-        )
+        return data, options | MAP_LOOK, "image"
     colours = [recipe.style.colour(index) for index in range(len(recipe.evidence) + 1)]
     return labels, options | {"colormap": label_colormap(colours)}, "labels"
 

@@ -13,10 +13,12 @@ from psygnal import Signal
 from kdthresh._io.export import Export
 from kdthresh._io.read import open_scan
 from kdthresh._io.recipe import load_recipe, recipe_text
+from kdthresh._plugin.links import link, unlink
 from kdthresh._plugin.overlays import OPACITY
 from kdthresh._plugin.placement import KEY, levels_of, placement_of
 from kdthresh._plugin.reader import layer_data
-from kdthresh._plugin.subject import Subject, link, unlink
+from kdthresh._plugin.study import Study
+from kdthresh._plugin.subject import Subject
 from kdthresh._plugin.volume_guard import VolumeGuard
 from kdthresh._plugin.workers import Workers
 from kdthresh._volume.lazy import require_memory
@@ -48,6 +50,12 @@ class Session:
             ]
         )
         self._follow()
+
+    @property
+    def study(self) -> Study:
+        """The current image's. Controls are disabled while there is none."""
+        assert self.current
+        return self.current.study
 
     @property
     def images(self) -> list[Any]:
@@ -88,7 +96,7 @@ class Session:
 
     def show_map(self) -> None:
         def show(subject: Subject) -> None:
-            subject.map.wanted = True
+            subject.map.revive()
             subject.study.changed.emit()
 
         self.attempt(show)

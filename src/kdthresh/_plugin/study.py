@@ -132,6 +132,13 @@ class Study:
         else:
             self._tune(replace(self.settings, levels=levels, doubts=(0.0, 0.0)))
 
+    def move_level(self, index: int, grey: float) -> None:
+        """Set the void (0) or the solid (1) level by hand, and hold the other where it is."""
+        if self.result:
+            levels = [level.grey for level in self.result.levels]
+            levels[index] = grey
+            self.choose_levels(tuple(levels))
+
     def choose_roles(self, roles: Any) -> None:
         try:
             self._tune(replace(self.settings, roles=checked_roles(roles)))

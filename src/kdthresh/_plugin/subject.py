@@ -1,11 +1,11 @@
 """One image layer with all that the panel keeps for it."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from kdthresh._io.recipe import Recipe
 from kdthresh._io.tables import Source
+from kdthresh._plugin.links import Links, link, unlink
 from kdthresh._plugin.masks import mask_of
 from kdthresh._plugin.overlays import Overlay
 from kdthresh._plugin.placement import KEY, TRANSFORMS, levels_of, source_of
@@ -13,18 +13,6 @@ from kdthresh._plugin.study import Study
 from kdthresh._plugin.workers import Workers
 
 COLOUR = "This image is in colour. Split its channels, and choose one of them."
-Links = list[tuple[Any, Callable[..., None]]]
-
-
-def link(links: Links) -> Links:
-    for emitter, callback in links:
-        emitter.connect(callback)
-    return links
-
-
-def unlink(links: Links) -> None:
-    for emitter, callback in links:
-        emitter.disconnect(callback)
 
 
 class Subject:

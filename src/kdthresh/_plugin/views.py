@@ -19,7 +19,7 @@ class Shown(LazyArray):
     It keeps the greys on show, so that dragging costs the same whatever the storage.
     """
 
-    def __init__(self, source: Labels, owner: Any = None) -> None:
+    def __init__(self, source: Labels, owner: Any) -> None:
         self.shape, self.dtype = source.shape, source.dtype
         self.source, self.owner = source, owner
         self._kept: list[tuple[Box, Any, Array, Array | None]] = []

@@ -3,6 +3,7 @@
 import itertools
 import math
 import sys
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -87,6 +88,11 @@ def runs(part: slice, side: int) -> list[slice]:
     """Cut a stretch of one axis at the multiples of `side`."""
     starts = range(part.start - part.start % side, part.stop, side)
     return [slice(max(start, part.start), min(start + side, part.stop), 1) for start in starts]
+
+
+def from_corner(box: Box, corner: Iterable[int]) -> Box:
+    """Return where a box lies in a block that begins at this corner."""
+    return tuple(slice(p.start - at, p.stop - at) for p, at in zip(box, corner, strict=True))
 
 
 def as_rows(block: Array | None) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kdthresh._method.histogram import Floats
-from kdthresh._volume.blocks import as_rows, boxes, chunk_shape, runs, whole
+from kdthresh._volume.blocks import as_rows, boxes, chunk_shape, from_corner, runs, whole
 from kdthresh._volume.lazy import Array, ArrayLike, Box, LazyArray, box_shape
 from kdthresh._volume.parallel import Progress, no_progress, run
 from kdthresh._volume.region import Region
@@ -32,8 +32,7 @@ class Labels(LazyArray):
             return out
 
         def fill(piece: Box) -> None:
-            corner = zip(piece, box, strict=True)
-            target = out[tuple(slice(p.start - b.start, p.stop - b.start) for p, b in corner)]
+            target = out[from_corner(piece, [part.start for part in box])]
             part = target if target.flags.c_contiguous else np.empty_like(target)
             self._fill(piece, part)
             if part is not target:

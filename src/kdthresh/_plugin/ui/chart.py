@@ -62,12 +62,11 @@ class Chart(pg.PlotWidget):
         self.addItem(item)
         return item
 
-    def resized(self, items: list[Any], count: int, make: Any) -> list[Any]:
+    def resized(self, items: list[Any], count: int, make: Any) -> None:
         """Add or remove items until there are `count`; `make` gets the index of each new one."""
         while len(items) > count:
             self.removeItem(items.pop())
         items.extend(map(make, range(len(items), count)))
-        return items
 
     def clicked(self, x: float, y: float, double: bool) -> None:
         """Respond to a click at these data coordinates."""

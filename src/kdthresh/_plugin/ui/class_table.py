@@ -108,7 +108,7 @@ class ClassFold(Fold):
 
     def _choose_role(self, index: int, role: str) -> None:
         roles = [fields["role"] for fields in self._rows]
-        self.study.choose_roles([*roles[:index], role, *roles[index + 1 :]])
+        self.session.study.choose_roles([*roles[:index], role, *roles[index + 1 :]])
 
     def _select(self, index: int, column: int) -> None:
         if self.session.current and (layer := self.session.current.labels.layer) is not None:
@@ -116,16 +116,16 @@ class ClassFold(Fold):
 
     def _pick_colour(self, index: int, column: int) -> None:
         if column == COLOUR:
-            colour = QColorDialog.getColor(QColor(self.study.colours[index]), self)
+            colour = QColorDialog.getColor(QColor(self.session.study.colours[index]), self)
             if colour.isValid():
                 self._restyle(index, colour=colour.name())
 
     def _restyle(self, index: int, name: str | None = None, colour: str | None = None) -> None:
-        colours = self.study.colours
-        names = [*self.study.style.names, *[""] * len(colours)][: len(colours)]
+        colours = self.session.study.colours
+        names = [*self.session.study.style.names, *[""] * len(colours)][: len(colours)]
         names[index] = names[index] if name is None else name
         colours[index] = colour or colours[index]
-        self.study.restyle(Style(tuple(names), tuple(colours)))
+        self.session.study.restyle(Style(tuple(names), tuple(colours)))
 
 
 class _Table(QTableWidget):

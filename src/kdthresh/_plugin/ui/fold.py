@@ -4,7 +4,6 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFormLayout, QToolButton, QVBoxLayout, QWidget
 
 from kdthresh._plugin.session import Session
-from kdthresh._plugin.study import Study
 from kdthresh._plugin.subject import Subject
 
 
@@ -30,12 +29,6 @@ class Fold(QWidget):
         layout.setSpacing(0)
         layout.addWidget(self.header)
         layout.addWidget(self._body)
-
-    @property
-    def study(self) -> Study:
-        """The current image's. Controls are disabled while there is none."""
-        assert self.session.current
-        return self.session.current.study
 
     def refresh(self) -> None:
         subject = self.session.current

@@ -41,7 +41,7 @@ class ThresholdFold(Fold):
         self.placement = Choice(
             "Valleys assume nothing of the classes' shape. Bayes fits a peak to each class,\n"
             "and mislabels fewer voxels where classes overlap.",
-            lambda value: self.study.choose_placement(value),
+            lambda value: self.session.study.choose_placement(value),
         )
         self.void = Choice("Whether pores are darker or brighter than solid", self._choose_void)
         self.levels = Choice(
@@ -90,20 +90,17 @@ class ThresholdFold(Fold):
                 box.show_grey(level.grey, step)
 
     def _type(self, index: int, grey: float) -> None:
-        self.study.move_threshold(index, grey)
+        self.session.study.move_threshold(index, grey)
 
     def _choose_void(self, void: str) -> None:
-        self.study.choose_void(void)
+        self.session.study.choose_void(void)
 
     def _choose_levels(self, source: str) -> None:
         typed = tuple(box.value() for box in self.level_boxes)
-        self.study.choose_levels(typed if source == "manual" else source)
+        self.session.study.choose_levels(typed if source == "manual" else source)
 
     def _type_level(self, index: int, grey: float) -> None:
-        if result := self.study.result:
-            levels = [level.grey for level in result.levels]
-            levels[index] = grey
-            self.study.choose_levels(tuple(levels))
+        self.session.study.move_level(index, grey)
 
     def _load(self) -> None:
         kinds = "Recipes and exports (*.json *.tif *.tiff *.nrrd *.mhd)"
@@ -119,12 +116,14 @@ class RegionFold(Fold):
         self.kind = Choice(
             "Padding is the constant grey round the field of view.\n"
             "A cylinder also leaves out the holder and the air round the sample.",
-            lambda kind: self.study.choose_region(kind=kind),
+            lambda kind: self.session.study.choose_region(kind=kind),
         )
         self.margin = _spin("Shrink the cylinder by this much, to leave out the sample's skin")
         self.margin.setRange(-999, 9999)
         self.margin.setSuffix(" voxels")
-        self.margin.valueChanged.connect(lambda value: self.study.choose_region(margin=value))
+        self.margin.valueChanged.connect(
+            lambda value: self.session.study.choose_region(margin=value)
+        )
         self.masks = Choice(
             "Count only where this layer is not zero, or inside its shapes.\n"
             "A shape or a mask of one slice serves for all slices.",
@@ -163,7 +162,7 @@ class RegionFold(Fold):
     def _choose_slices(self) -> None:
         first, last = sorted((self.first.value(), self.last.value()))
         is_all = first == 0 and last == self.last.maximum()
-        self.study.choose_region(slices=None if is_all else (first, last + 1))
+        self.session.study.choose_region(slices=None if is_all else (first, last + 1))
 
     def _open(self) -> None:
         if path := QFileDialog.getOpenFileName(self, "Open mask")[0]:

@@ -144,14 +144,7 @@ class HistogramPlot(Chart):
         marker = pg.TargetItem(size=14, symbol="t1", label=name, labelOpts=above)
         marker.setZValue(40)
         marker.setCursor(Qt.CursorShape.SplitHCursor)
-
-        def dragged() -> None:
-            if self._result:
-                levels = [level.grey for level in self._result.levels]
-                levels[index] = marker.pos().x()
-                self._study().choose_levels(tuple(levels))
-
-        marker.sigPositionChanged.connect(dragged)
+        marker.sigPositionChanged.connect(lambda: self._study().move_level(index, marker.pos().x()))
         self.addItem(marker, ignoreBounds=True)
         return marker
 

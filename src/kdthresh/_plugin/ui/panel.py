@@ -18,7 +18,6 @@ from qtpy.QtWidgets import (
 
 from kdthresh._method.settings import MAX_CLASSES, Settings
 from kdthresh._plugin.session import Session
-from kdthresh._plugin.study import Study
 from kdthresh._plugin.ui.chart import Chart
 from kdthresh._plugin.ui.class_table import ClassFold
 from kdthresh._plugin.ui.controls import Choice, button, paragraph, row, show_value
@@ -57,11 +56,11 @@ class Panel(QScrollArea):
         self._classes.setRange(2, MAX_CLASSES)
         self._classes.setKeyboardTracking(False)
         self._classes.setToolTip("How many materials to tell apart, counting the pores")
-        self._classes.valueChanged.connect(lambda count: self._study.choose_classes(count))
+        self._classes.valueChanged.connect(lambda count: session.study.choose_classes(count))
         self._auto = QCheckBox("Auto")
         self._auto.setToolTip("Use as many classes as the histogram clearly shows")
         self._auto.toggled.connect(
-            lambda on: self._study.choose_classes("auto" if on else self._classes.value())
+            lambda on: session.study.choose_classes("auto" if on else self._classes.value())
         )
         self._image = Choice("The stack to segment", session.choose_image)
         self._segment = button(
@@ -70,8 +69,8 @@ class Panel(QScrollArea):
         self._segment.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self._progress = QProgressBar()
         self._progress.setToolTip("How much of the stack is done")
-        self._cancel = button("Cancel", "Stop this work", lambda: self._study.cancel())
-        self._plot = HistogramPlot(lambda: self._study)
+        self._cancel = button("Cancel", "Stop this work", lambda: session.study.cancel())
+        self._plot = HistogramPlot(lambda: session.study)
         self._plot.settled.connect(session.settle)
         self._legend = paragraph(rich=True)
         self._legend.setToolTip(
@@ -82,7 +81,7 @@ class Panel(QScrollArea):
         self._log.setToolTip("Use a logarithmic height, to see rare classes")
         self._log.toggled.connect(self._refresh)
         self._reset = button(
-            "Reset", "Go back to the automatic lines and levels", lambda: self._study.reset()
+            "Reset", "Go back to the automatic lines and levels", lambda: session.study.reset()
         )
         self._readout, self._export = Readout(session), ExportButton(session, self._plot)
         self._folds = [
@@ -131,11 +130,6 @@ class Panel(QScrollArea):
         """A dock that is only being moved is back on show by now."""
         if not self.isVisible():
             self._session.cancel_all()
-
-    @property
-    def _study(self) -> Study:
-        assert self._session.current, "controls are disabled while there is no image"
-        return self._session.current.study
 
     def _wake(self) -> None:
         self._timer.start()

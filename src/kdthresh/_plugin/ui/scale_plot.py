@@ -78,7 +78,7 @@ def _class_counts(minima: list[Any]) -> list[tuple[float, str]]:
 class ScaleFold(Fold):
     def __init__(self, session: Session) -> None:
         super().__init__(session, "Scale space", "Why each threshold lies where it does")
-        self.plot, self._caption = ScalePlot(lambda: self.study), paragraph()
+        self.plot, self._caption = ScalePlot(lambda: self.session.study), paragraph()
         self.form.addRow(self.plot)
         self.form.addRow(self._caption)
 
