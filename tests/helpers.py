@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 import kdthresh
-from kdthresh._volume.lazy import LazyArray
+from kdthresh._voxels import LazyArray
 
 
 def segment(*arguments, **options):

@@ -12,8 +12,8 @@ import pytest
 import tifffile
 
 from kdthresh._cli import main
-from kdthresh._io.staging import staged
-from kdthresh._io.write import Layout, write_volume
+from kdthresh._formats.write import Layout, write_volume
+from kdthresh._results.staging import staged
 from tests.helpers import expected_labels
 
 

@@ -1,25 +1,24 @@
 """The public functions."""
 
-import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from kdthresh._method.histogram import Floats, Histogram, as_histogram
 from kdthresh._method.search import Search
 from kdthresh._method.settings import checked_settings
 from kdthresh._method.thresholds import find_thresholds, require_greys
+from kdthresh._options import Options, Voxels
 from kdthresh._pipeline import Job, open_image, open_mask
-from kdthresh._result import Result
+from kdthresh._results.result import Result
+from kdthresh._signature import takes
 from kdthresh._volume.measurement import histogram_of, survey
 from kdthresh._volume.parallel import cluster
 from kdthresh._volume.region import checked_region
 
-_Path = str | os.PathLike[str]
-
 
 def threshold_kd(
-    image: Any = None,
+    image: "Voxels | None" = None,
     classes: int | Literal["auto"] = 3,
     *,
     hist: Any = None,
@@ -62,7 +61,7 @@ def threshold_kd(
     if (image is None) == (hist is None):
         raise ValueError("Give either an image or hist.")
     doubts: Iterable[str] = ()
-    if hist is None:
+    if image is not None:
         scan = open_image(image)
         region = survey(scan.data, checked_region(scan.data.shape), advise=False).region
         with cluster(None) as client:
@@ -76,7 +75,7 @@ def threshold_kd(
     return found.greys
 
 
-def histogram(image: Any, mask: Any = None) -> Histogram:
+def histogram(image: Voxels, mask: "Voxels | None" = None) -> Histogram:
     """Count an image's finite voxels, without holding the image in memory.
 
     Parameters
@@ -102,86 +101,35 @@ def histogram(image: Any, mask: Any = None) -> Histogram:
         return histogram_of(data, region, client)
 
 
-def segment(
-    image: Any,
-    classes: int | Literal["auto"] | None = None,
-    *,
-    thresholds: Sequence[float] | None = None,
-    placement: Literal["valley", "bayes"] | None = None,
-    levels: Literal["peak", "mean"] | Sequence[float] | None = None,
-    void: Literal["dark", "bright"] | None = None,
-    roles: Sequence[str] | None = None,
-    mask: Any = None,
-    region: Literal["auto", "all", "cylinder"] | None = None,
-    margin: float | None = None,
-    slices: tuple[int, int] | None = None,
-    recipe: _Path | None = None,
-    scheduler: str | None = None,
-    shape: Sequence[int] | None = None,
-    dtype: Any = None,
-    offset: int = 0,
-    dataset: str | None = None,
-    output: _Path | None = None,
-    pore_mask: _Path | None = None,
-    pore_class: int | None = None,
-    porosity_map: _Path | None = None,
-    class_table: _Path | None = None,
-    profile: _Path | None = None,
-    report: _Path | None = None,
-    overwrite: bool = False,
-) -> Result:
+@takes(Options)
+def segment(image: Voxels, options: Options) -> Result:
     """Divide an image into classes, and measure its porosity.
 
     Parameters
     ----------
     image : array or path
         A numpy, dask or Zarr array of greys, or a file or folder. The last two axes are a slice.
-    classes : int or "auto", default 3
-    thresholds : sequence of float
-        By hand, instead of searching. A voxel equal to one belongs to the darker class.
-    placement : {"valley", "bayes"}, default "valley"
-    levels : {"peak", "mean"} or (void, solid), default "peak"
-        The greys of porosity 1 and 0.
-    void : {"dark", "bright"}, default "dark"
-    roles : sequence of {"void", "porous", "solid"}
-        One per class, from dark to bright.
-    mask : array or path
-        Non-zero is inside. One slice serves for all.
-    region : {"auto", "all", "cylinder"}, default "auto"
-    margin : float
-        Voxels to take off the cylinder's radius.
-    slices : (start, stop)
-        Counted from 0, without the stop.
-    recipe : path
-        Repeat a saved segmentation.
-    scheduler : str
-        The address of a dask.distributed cluster. An active client is used without it.
-    shape, dtype, offset
-        The layout of a raw file.
-    dataset : str
-        The array to read in an HDF5 file or Zarr group.
-    output, pore_mask, porosity_map, class_table, profile, report : path
-        Files to write. `output` gets the labels, or only the recipe if it ends in ``.json``.
-    pore_class : int
-        The label that `pore_mask` holds, instead of the void classes.
-    overwrite : bool
-        Replace files that exist.
+    {options}
 
     Returns
     -------
     Result
         With `thresholds`, `evidence`, `labels`, `porosity`, `classes`, `voxels` and `warnings`.
 
+    Notes
+    -----
+    Where the command takes several values, pass a sequence. A mask may be an array.
+
     Examples
     --------
     >>> segment([[0, 255], [255, 255]], classes=2).porosity.total
     0.25
     """
-    result = Job.from_options(locals()).run()
-    _warn(result.warnings)
+    result = Job.checked(image, options).run()
+    _warn(result.warnings, depth=2)
     return result
 
 
-def _warn(messages: Iterable[str]) -> None:
+def _warn(messages: Iterable[str], depth: int = 1) -> None:
     for message in messages:
-        warnings.warn(message, UserWarning, stacklevel=3)
+        warnings.warn(message, UserWarning, stacklevel=2 + depth)

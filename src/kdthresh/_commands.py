@@ -1,37 +1,38 @@
 """What `kdthresh demo`, `view` and `segment` do. Each returns the exit status."""
 
 import itertools
-import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from json import dumps
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from kdthresh import _sample
-from kdthresh._io.export import Export
-from kdthresh._io.read import open_scan
-from kdthresh._io.staging import staged
-from kdthresh._io.tables import write_csv
-from kdthresh._pipeline import PRODUCTS, Job, require_distinct
+from kdthresh._options import Options, flag_name
+from kdthresh._pipeline import PRODUCTS, Job, open_image, require_distinct
 from kdthresh._plugin.launch import open_viewer, why_no_window
-from kdthresh._result import summary
-from kdthresh._text import describe, table
+from kdthresh._results.export import Export
+from kdthresh._results.result import json_object
+from kdthresh._results.staging import staged
+from kdthresh._results.tables import write_csv
+from kdthresh._results.text import describe, table
 from kdthresh._volume.parallel import Progress
 
 BAR_DELAY = 0.3
 """Seconds of work before a progress bar appears."""
 
 
-def demo(options: dict[str, Any]) -> int:
+def demo(options: Options) -> int:
     core, obstacle = _sample.three_phase_core(), why_no_window()
     names = (Path(f"kdthresh-demo{f'-{n}' * (n > 1)}.tif") for n in itertools.count(1))
     unused = (name for name in names if not any(Path().glob(f"{name}*")))
     output = next(unused) if obstacle else None
-    result = Job.from_options({"image": core.image, "output": output}).run()
-    print(describe(_sample.NAME, summary(result)))
+    result = Job.checked(core.image, replace(options, output=output)).run()
+    print(describe(_sample.NAME, json_object(result)))
     print(f"The sample was generated with a porosity of {core.porosity:.4f}.", flush=True)
     if output:
         print(f"{obstacle}\nThe labels are in {output.absolute()}")
@@ -40,20 +41,18 @@ def demo(options: dict[str, Any]) -> int:
     return 0
 
 
-def view(options: dict[str, Any]) -> int:
-    path = options.pop("input")
-    scan = path and open_scan(path, **options)
+def view(options: Options, input: str | None) -> int:
+    scan = open_image(input, options) if input else None
     if obstacle := why_no_window():
         raise ValueError(f"{obstacle} `kdthresh segment` works without a window.")
     open_viewer(scan=scan)
     return 0
 
 
-def segment(options: dict[str, Any]) -> int:
-    inputs = options["inputs"]
+def segment(options: Options, inputs: list[str], summary: str | None, json: bool) -> int:
     protected = tuple(Path(name).absolute() for name in inputs)
-    jobs = [Job.from_options(_for_input(options, name)) for name in inputs]
-    sheet = options["summary"] and Export("summary", Path(options["summary"]), options["overwrite"])
+    jobs = [Job.checked(name, _for_input(options, name, len(inputs))) for name in inputs]
+    sheet = Export("summary", Path(summary), options.overwrite) if summary else None
     require_distinct([*(export for job in jobs for export in job.exports), *filter(None, [sheet])])
     if sheet:
         sheet.check(protected)
@@ -61,14 +60,14 @@ def segment(options: dict[str, Any]) -> int:
     for name, job in zip(inputs, jobs, strict=True):
         try:
             with _progress_bar() as stage:
-                outcome = summary(job.run(stage, protected))
+                outcome = json_object(job.run(stage, protected))
         except (ValueError, OSError, MemoryError) as error:
             if len(inputs) == 1:
                 raise
             outcome = {"error": str(error)}
-        _announce(name, outcome, job, options)
+        _announce(name, outcome, job, as_json=json, alone=len(inputs) == 1)
         rows.append(_row(name, outcome))
-    if len(inputs) > 1 and not options["json"]:
+    if len(inputs) > 1 and not json:
         columns = ("input", "porosity", "low", "high", "resolved", "thresholds", "status")
         print(table([columns, *([_cell(row.get(key, "")) for key in columns] for row in rows)]))
     if sheet:
@@ -77,23 +76,20 @@ def segment(options: dict[str, Any]) -> int:
     return 2 if any(row["status"] == "failed" for row in rows) else 0
 
 
-def _for_input(options: dict[str, Any], name: str) -> dict[str, Any]:
-    own = options | {"image": name}
+def _for_input(options: Options, name: str, inputs: int) -> Options:
     stem = Path(name).resolve().stem.removesuffix(".ome")
-    for option in PRODUCTS:
-        if options[option] is None:
-            continue
-        if len(options["inputs"]) > 1 and "{name}" not in options[option]:
-            flag = "--" + option.replace("_", "-")
+    files = {option: file for option in PRODUCTS if (file := getattr(options, option)) is not None}
+    for option, file in files.items():
+        if inputs > 1 and "{name}" not in file:
+            flag = flag_name(option)
             raise ValueError(f"With several inputs, put {{name}} in {flag}: each needs a file.")
-        own[option] = options[option].replace("{name}", stem)
-    return own
+    return replace(options, **{key: file.replace("{name}", stem) for key, file in files.items()})
 
 
-def _announce(name: str, outcome: dict[str, Any], job: Job, options: dict[str, Any]) -> None:
-    if options["json"]:
-        print(json.dumps({"input": name} | outcome), flush=True)
-    elif len(options["inputs"]) == 1:
+def _announce(name: str, outcome: dict[str, Any], job: Job, *, as_json: bool, alone: bool) -> None:
+    if as_json:
+        print(dumps({"input": name} | outcome), flush=True)
+    elif alone:
         print(describe(name, outcome))
         for export in job.exports:
             print(f"Wrote {export.path}")

@@ -1,21 +1,22 @@
 """From an input and its options to a result and its files, for `segment` and the command."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from kdthresh._io.export import Export, export
-from kdthresh._io.read import open_scan
-from kdthresh._io.recipe import Recipe, load_recipe
-from kdthresh._io.scan import Scan
-from kdthresh._io.tables import Source, Style
+from kdthresh._formats.read import open_scan
+from kdthresh._formats.scan import Scan
 from kdthresh._method.settings import Settings, checked_settings
-from kdthresh._report import write_report
-from kdthresh._result import Result
+from kdthresh._options import Options, Voxels
+from kdthresh._results.export import Export, export
+from kdthresh._results.recipe import Recipe, load_recipe
+from kdthresh._results.report import write_report
+from kdthresh._results.result import Result
+from kdthresh._results.tables import Source, Style
 from kdthresh._volume.blocks import as_array
 from kdthresh._volume.measurement import measure, survey
 from kdthresh._volume.parallel import Progress, cluster, no_progress
@@ -29,16 +30,19 @@ PRODUCTS = {
 }
 
 
-def open_image(image: Any, **layout: Any) -> Scan:
+def open_image(image: Voxels, options: Options | None = None) -> Scan:
     if isinstance(image, str | os.PathLike):
-        return open_scan(image, **layout)
+        o = options or Options()
+        return open_scan(
+            image, shape=o.shape, dtype=o.dtype, offset=o.offset or 0, dataset=o.dataset
+        )
     data, doubts = as_array(image), []
     if len(data.shape) > 2 and data.shape[-1] in (3, 4) and min(data.shape[-3:-1]) >= 16:
         doubts = [f"The shape {data.shape} looks like colour, which is pooled. Pass one channel."]
     return Scan(data, Path("image"), (), warnings=tuple(doubts))
 
 
-def open_mask(mask: Any) -> Scan:
+def open_mask(mask: Voxels) -> Scan:
     if isinstance(mask, str | os.PathLike):
         return open_scan(mask)
     return Scan(as_array(mask, "mask"), Path("mask"), ())
@@ -60,19 +64,19 @@ def write(
 
 @dataclass(frozen=True)
 class Job:
-    options: Mapping[str, Any]
-    """The arguments of `segment`."""
+    image: Voxels
+    options: Options
     settings: Settings
     recipe: Recipe | None
     exports: list[Export]
 
     @classmethod
-    def from_options(cls, options: Mapping[str, Any]) -> "Job":
+    def checked(cls, image: Voxels, options: Options) -> "Job":
         """Check all that can be checked before the image is read."""
-        chosen = {name: options[name] for name in METHOD_OPTIONS if options.get(name) is not None}
+        chosen = {n: value for n in METHOD_OPTIONS if (value := getattr(options, n)) is not None}
         settings, recipe = checked_settings(**chosen), None
-        if options.get("recipe") is not None:
-            recipe = load_recipe(options["recipe"])
+        if options.recipe is not None:
+            recipe = load_recipe(options.recipe)
             settings = recipe.settings
             if clash := [n for n in chosen if n != "classes" or chosen[n] != settings.classes]:
                 raise ValueError(
@@ -80,15 +84,15 @@ class Job:
                 )
         exports = []
         for option, product in PRODUCTS.items():
-            if options.get(option) is not None:
-                path = Path(options[option])
+            if (file := getattr(options, option)) is not None:
+                path = Path(file)
                 is_recipe = option == "output" and path.suffix.lower() == ".json"
-                overwrite, pore_class = bool(options.get("overwrite")), options.get("pore_class")
+                overwrite, pore_class = bool(options.overwrite), options.pore_class
                 exports.append(
                     Export("recipe" if is_recipe else product, path, overwrite, pore_class)
                 )
         require_distinct(exports)
-        return cls(dict(options), settings, recipe, exports)
+        return cls(image, options, settings, recipe, exports)
 
     def run(
         self,
@@ -97,10 +101,8 @@ class Job:
     ) -> Result:
         """`stage` is told each step's name. No export may replace a `protected` file."""
         options, recipe = self.options, self.recipe
-        layout = {name: options.get(name) for name in ("shape", "dtype", "dataset")}
-        scan = open_image(options["image"], offset=options.get("offset") or 0, **layout)
-        given = options.get("mask")
-        given = recipe.mask_file() if recipe and given is None else given
+        scan = open_image(self.image, options)
+        given = recipe.mask_file() if recipe and options.mask is None else options.mask
         mask = None if given is None else open_mask(given)
         files = (*scan.files, *(mask.files if mask else ()), *protected)
         mask_file = mask.path if mask and mask.files else None
@@ -109,17 +111,18 @@ class Job:
             job.check(files)
 
         style = recipe.style if recipe else Style()
-        with cluster(options.get("scheduler")) as client:
+        with cluster(options.scheduler) as client:
             found = self._segment(scan, mask, stage("Measuring"), client)
             for job in self.exports:
                 write(job, found, source, style, stage(f"Writing {job.path.name}"), client)
-        return Result(found, source, style, not scan.files and len(np.shape(options["image"])) == 1)
+        is_flat = not scan.files and len(np.shape(cast(Any, self.image))) == 1
+        return Result(found, source, style, is_flat)
 
     def _segment(
         self, scan: Scan, mask: Scan | None, progress: Progress, client: Any
     ) -> Segmentation:
         data, recipe = scan.data, self.recipe
-        kind, slices, margin = (self.options.get(name) for name in ("region", "slices", "margin"))
+        kind, slices, margin = self.options.region, self.options.slices, self.options.margin
         inside = mask and mask.data
         if recipe:
             region = recipe.region_for(data, inside, kind, slices, margin)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from kdthresh._volume.lazy import Array
+from kdthresh._voxels import Array
 
 NAME = "three-phase core"
 VOXEL_SIZE, UNIT = 5.0, "µm"

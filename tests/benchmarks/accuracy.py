@@ -7,7 +7,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import kdthresh
-from kdthresh._io.read import open_scan
+from kdthresh._formats.read import open_scan
 from kdthresh._method.histogram import as_histogram
 from kdthresh._method.search import Search
 from kdthresh._method.settings import PLACEMENTS, Settings

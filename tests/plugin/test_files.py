@@ -6,7 +6,7 @@ from napari.layers import Image, Labels
 from PIL import Image as Picture
 from qtpy.QtWidgets import QMessageBox
 
-from kdthresh._io.read import open_scan
+from kdthresh._formats.read import open_scan
 from kdthresh._plugin.reader import get_reader
 from tests.helpers import segment
 

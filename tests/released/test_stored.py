@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kdthresh._io.read import open_scan
+from kdthresh._formats.read import open_scan
 from tests.helpers import segment
 
 STORED = Path(__file__).parent / "stored"

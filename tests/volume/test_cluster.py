@@ -11,7 +11,8 @@ import tifffile
 from distributed import Client, LocalCluster
 
 from kdthresh._cli import main
-from kdthresh._io.read import open_scan
+from kdthresh._formats.read import open_scan
+from kdthresh._options import Options
 from kdthresh._pipeline import Job
 from kdthresh._volume import parallel
 from tests.helpers import segment
@@ -73,7 +74,7 @@ def test_a_worker_is_killed_mid_run(cluster, tall_file, tmp_path, during):
 
     output, local = tmp_path / "out.zarr", segment(tall_file)
     options = {"image": tall_file, "output": output, "scheduler": cluster.scheduler_address}
-    result = Job.from_options(options).run(stage)
+    result = Job.checked(options.pop("image"), Options(**options)).run(stage)
     assert not victims
     assert (result.porosity, result.classes) == (local.porosity, local.classes)
     assert np.array_equal(open_scan(output).data, local.labels)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from kdthresh import threshold_kd
-from kdthresh._io.read import open_scan
+from kdthresh._formats.read import open_scan
 from tests.helpers import segment
 
 Y, X = np.indices((160, 160)) - 79.5

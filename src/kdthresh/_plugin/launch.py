@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from kdthresh._io.scan import Scan
+from kdthresh._formats.scan import Scan
 from kdthresh._sample import Core
 
 _PROBE = "from qtpy.QtWidgets import QApplication as A; print(A([]).platformName())"

@@ -6,7 +6,7 @@ import numpy as np
 from napari.layers import Shapes
 
 from kdthresh._plugin.placement import levels_of
-from kdthresh._volume.lazy import Array
+from kdthresh._voxels import Array
 
 
 def mask_of(layer: Any, image: Any) -> Any:

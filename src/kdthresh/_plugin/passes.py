@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._io.recipe import Recipe
 from kdthresh._method.settings import Settings
 from kdthresh._method.thresholds import Thresholds
+from kdthresh._results.recipe import Recipe
 from kdthresh._volume.blocks import as_array, read, whole
 from kdthresh._volume.labels import Labels
-from kdthresh._volume.lazy import Array
 from kdthresh._volume.measurement import Measurement, measure, survey
 from kdthresh._volume.parallel import Progress
 from kdthresh._volume.region import checked_region
 from kdthresh._volume.segmentation import Segmentation, analyse
+from kdthresh._voxels import Array
 
 PATIENCE = 0.4
 """Seconds of counting, with as much again to go, after which a provisional result is shown."""

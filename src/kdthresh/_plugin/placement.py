@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._io.tables import Source
-from kdthresh._io.units import common_unit, unit_symbol
+from kdthresh._formats.units import common_unit, unit_symbol
 from kdthresh._plugin.views import Level
+from kdthresh._results.tables import Source
 
 KEY = "kdthresh"
 """In a layer's metadata, what our reader or panel knows of it."""

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from kdthresh._io.scan import Scan
+    from kdthresh._formats.scan import Scan
     from kdthresh._sample import Core
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -14,7 +14,7 @@ MAP_LOOK: dict[str, Any] = {"contrast_limits": (0, 1), "colormap": "viridis", "r
 
 def get_reader(path: str | Sequence[str]) -> Any:
     """Take scans, and leave ordinary pictures and lists of files to napari."""
-    from kdthresh._io.read import looks_like_scan
+    from kdthresh._formats.read import looks_like_scan
 
     paths = [path] if isinstance(path, str | Path) else path
     return read if len(paths) == 1 and looks_like_scan(paths[0]) else None
@@ -23,7 +23,7 @@ def get_reader(path: str | Sequence[str]) -> Any:
 def read(path: str | Sequence[str]) -> list[Any]:
     from napari.utils.notifications import show_warning
 
-    from kdthresh._io.read import RawLayoutError, open_scan
+    from kdthresh._formats.read import RawLayoutError, open_scan
 
     file = path if isinstance(path, str | Path) else path[0]
     try:
@@ -40,9 +40,9 @@ def read(path: str | Sequence[str]) -> list[Any]:
 
 
 def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
-    from kdthresh._io.recipe import parse_recipe
     from kdthresh._plugin.placement import KEY, TRANSFORMS
     from kdthresh._plugin.views import Level, Paintable
+    from kdthresh._results.recipe import parse_recipe
 
     levels, ndim = [scan.data, *scan.pyramid], len(scan.data.shape)
     data = list(map(Level, levels)) if scan.pyramid else scan.data

@@ -10,9 +10,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
 from psygnal import Signal
 
-from kdthresh._io.export import Export
-from kdthresh._io.read import open_scan
-from kdthresh._io.recipe import load_recipe, recipe_text
+from kdthresh._formats.read import open_scan
 from kdthresh._plugin.links import link, unlink
 from kdthresh._plugin.overlays import OPACITY
 from kdthresh._plugin.placement import KEY, levels_of, placement_of
@@ -21,7 +19,9 @@ from kdthresh._plugin.study import Study
 from kdthresh._plugin.subject import Subject
 from kdthresh._plugin.volume_guard import VolumeGuard
 from kdthresh._plugin.workers import Workers
-from kdthresh._volume.lazy import require_memory
+from kdthresh._results.export import Export
+from kdthresh._results.recipe import load_recipe, recipe_text
+from kdthresh._voxels import require_memory
 
 NO_IMAGE = "Open a CT stack, or try File > Open Sample > KD Threshold."
 

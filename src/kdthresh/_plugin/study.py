@@ -7,9 +7,6 @@ from typing import Any
 import numpy as np
 from psygnal import Signal
 
-from kdthresh._io.export import Export
-from kdthresh._io.recipe import Recipe
-from kdthresh._io.tables import Source, Style
 from kdthresh._method.histogram import snap
 from kdthresh._method.settings import Settings, checked_roles
 from kdthresh._method.thresholds import Thresholds, thresholds_at_scale
@@ -17,6 +14,9 @@ from kdthresh._pipeline import write
 from kdthresh._plugin import passes
 from kdthresh._plugin.passes import RegionChoice
 from kdthresh._plugin.workers import Task, Workers
+from kdthresh._results.export import Export
+from kdthresh._results.recipe import Recipe
+from kdthresh._results.tables import Source, Style
 from kdthresh._volume.measurement import Measurement
 from kdthresh._volume.parallel import Progress
 from kdthresh._volume.segmentation import Segmentation, analyse

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from kdthresh._io.recipe import Recipe
-from kdthresh._io.tables import Source
 from kdthresh._plugin.links import Links, link, unlink
 from kdthresh._plugin.masks import mask_of
 from kdthresh._plugin.overlays import Overlay
 from kdthresh._plugin.placement import KEY, TRANSFORMS, levels_of, source_of
 from kdthresh._plugin.study import Study
 from kdthresh._plugin.workers import Workers
+from kdthresh._results.recipe import Recipe
+from kdthresh._results.tables import Source
 
 COLOUR = "This image is in colour. Split its channels, and choose one of them."
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kdthresh._volume.labels import Labels
-from kdthresh._volume.lazy import Array, ArrayLike, Box, LazyArray, box_shape
+from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 
 KEPT_VOXELS = 1 << 25
 

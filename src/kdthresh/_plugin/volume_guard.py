@@ -12,7 +12,7 @@ from kdthresh._plugin.placement import KEY, levels_of, placement_of
 from kdthresh._plugin.views import Shown
 from kdthresh._plugin.workers import Task, Workers
 from kdthresh._volume.blocks import boxes, read, whole
-from kdthresh._volume.lazy import Array
+from kdthresh._voxels import Array
 
 VOLUME_VOXELS = 1 << 27
 THINNED_VOXELS = 1 << 24

@@ -10,16 +10,16 @@ import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QProgressDialog
 
-from kdthresh._io.export import Export, export
-from kdthresh._io.recipe import parse_recipe
-from kdthresh._io.staging import staged
-from kdthresh._io.tables import rgb
-from kdthresh._io.write import Layout, write_volume
+from kdthresh._formats.write import Layout, write_volume
 from kdthresh._plugin.placement import KEY, voxel_size
 from kdthresh._plugin.views import Level, Paintable, Shown
 from kdthresh._plugin.workers import CancelledError
-from kdthresh._volume.lazy import Array
+from kdthresh._results.export import Export, export
+from kdthresh._results.recipe import parse_recipe
+from kdthresh._results.staging import staged
+from kdthresh._results.tables import rgb
 from kdthresh._volume.parallel import Progress, no_progress
+from kdthresh._voxels import Array
 
 
 def write_labels(path: str, data: Any, meta: dict[str, Any]) -> list[str]:

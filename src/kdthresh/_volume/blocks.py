@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._volume.lazy import Array, ArrayLike, Box
 from kdthresh._volume.parallel import active_client
+from kdthresh._voxels import Array, ArrayLike, Box
 
 CACHE_BYTES = 2 << 20
 """Plain files are read in pieces that are still in the processor's cache when they are counted."""

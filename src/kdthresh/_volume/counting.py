@@ -9,9 +9,9 @@ import numpy as np
 
 from kdthresh._volume.blocks import as_rows, boxes, holds_futures
 from kdthresh._volume.grid import NOT_FINITE, Grid
-from kdthresh._volume.lazy import Array, ArrayLike, Box, box_shape
 from kdthresh._volume.parallel import Progress, run
 from kdthresh._volume.region import Region
+from kdthresh._voxels import Array, ArrayLike, Box, box_shape
 
 TASK_VOXELS = 1 << 25
 """Boxes are handed out in batches of about this size, so that merging costs little."""

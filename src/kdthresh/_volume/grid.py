@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kdthresh._method.histogram import Histogram
-from kdthresh._volume.lazy import Array
+from kdthresh._voxels import Array
 
 CODES = 1 << 16
 BELOW, ABOVE, NOT_FINITE = 0, CODES - 2, CODES - 1

@@ -1,6 +1,5 @@
-"""The compiled inner loops. They release the GIL, and numba caches them on disk.
+"""The compiled loops that count and label.
 
-Importing numba is slow, so this module is imported where it is used, never at start-up.
 Arrays are C-contiguous. An empty `inside` means that every voxel counts.
 """
 
@@ -12,8 +11,9 @@ from llvmlite import ir
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
+from kdthresh._jit import compiled
 from kdthresh._volume.grid import ABOVE, BELOW, CODES, NOT_FINITE
-from kdthresh._volume.lazy import Array
+from kdthresh._voxels import Array
 
 RUN = 16
 """Voxels are taken in runs, since most runs are all inside, all outside or all padding."""
@@ -21,13 +21,6 @@ BATCH = 4096
 """Voxels that stay in the first-level cache between two loops."""
 AHEAD = 2048
 """Bytes. The processor's own prefetching loses the thread where a mask makes us skip."""
-
-
-def compiled(function: Any) -> Any:
-    try:
-        return numba.njit(nogil=True, cache=True)(function)
-    except RuntimeError:  # no folder is writable, as in some containers
-        return numba.njit(nogil=True)(function)
 
 
 def _prefetch_code(_: Any, address: Any) -> Any:
@@ -192,30 +185,3 @@ def label(slices: Array, inside: Array, cuts: Array, base: int, out: Array) -> N
             for cut in cuts[2:]:
                 for i in range(greys.size):
                     labels[i] += np.uint8((greys[i] > cut) & (labels[i] != 0))
-
-
-@compiled
-def only_padding_outside(slices: Array, value: Array, starts: Array, stops: Array) -> bool:
-    """Whether every voxel outside each row's span has the padding's value."""
-    padding, differs = value[0], False
-    greys, width = slices.reshape(-1), slices.shape[2]
-    for z in range(len(slices)):
-        for y in range(slices.shape[1]):
-            row = (z * slices.shape[1] + y) * width
-            for at in range(np.uint64(row), np.uint64(row + starts[y])):
-                differs |= greys[at] != padding
-            for at in range(np.uint64(row + stops[y]), np.uint64(row + width)):
-                differs |= greys[at] != padding
-    return not differs
-
-
-@compiled
-def unpadded(slices: Array, value: Array, starts: Array, stops: Array, out: Array) -> None:
-    """Flag the voxels that lie in each row's span, or that differ from the padding's value."""
-    padding = value[0]
-    for z in range(len(slices)):
-        for y in range(slices.shape[1]):
-            greys, flags = slices[z, y], out[z, y]
-            for x in range(greys.size):
-                flags[x] = greys[x] != padding
-            flags[starts[z % len(starts), y] : stops[z % len(stops), y]] = 1

@@ -9,9 +9,9 @@ import numpy as np
 
 from kdthresh._method.histogram import Floats
 from kdthresh._volume.blocks import as_rows, boxes, chunk_shape, from_corner, runs, whole
-from kdthresh._volume.lazy import Array, ArrayLike, Box, LazyArray, box_shape
 from kdthresh._volume.parallel import Progress, no_progress, run
 from kdthresh._volume.region import Region
+from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 
 SLAB_BYTES = 256 << 20
 ONE_THREAD = 1 << 22

@@ -9,15 +9,16 @@ import numpy as np
 from kdthresh._method.histogram import Histogram
 from kdthresh._method.search import Search
 from kdthresh._method.thresholds import require_greys
+from kdthresh._picture.cylinder import find_cylinder
+from kdthresh._picture.padding import Padding, convex_outline, find_padding
+from kdthresh._picture.sections import Sections
 from kdthresh._volume.blocks import read, whole
 from kdthresh._volume.counting import Tally, count
-from kdthresh._volume.cylinder import find_cylinder
 from kdthresh._volume.grid import choose_grid, is_short_integer
-from kdthresh._volume.lazy import Array, ArrayLike
-from kdthresh._volume.padding import Padding, convex_outline, find_padding
 from kdthresh._volume.parallel import Progress, no_progress
 from kdthresh._volume.region import Region
-from kdthresh._volume.sample import Sample, fingerprint, take_sample
+from kdthresh._volume.sample import fingerprint, take_sample
+from kdthresh._voxels import Array, ArrayLike
 
 COARSE_BINS = 256
 
@@ -138,7 +139,7 @@ def _few(pairs: list[tuple[Array, Array | None]]) -> Array:
     return np.concatenate(picked) if any(map(len, picked)) else pairs[0][0].ravel()[::step]
 
 
-def _with_cylinder(region: Region, sample: Sample, void: str) -> Region:
+def _with_cylinder(region: Region, sample: Sections, void: str) -> Region:
     if cylinder := find_cylinder(sample, region.padding, void):
         return replace(region, cylinder=cylinder)
     raise ValueError(
@@ -147,9 +148,9 @@ def _with_cylinder(region: Region, sample: Sample, void: str) -> Region:
     )
 
 
-def _holder_share(region: Region, sample: Sample, void: str) -> float:
+def _holder_share(region: Region, sample: Sections, void: str) -> float:
     middle = slice(len(sample.boxes) // 2, len(sample.boxes) // 2 + 1)
-    one = Sample(sample.boxes[middle], sample.planes[middle])
+    one = Sections(sample.boxes[middle], sample.planes[middle])
     if not (cylinder := find_cylinder(one, region.padding, void)):
         return 0.0
     rows, columns = (np.arange(0, side, -(-side // 256)) for side in region.shape[-2:])

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from kdthresh._method.settings import one_of
+from kdthresh._picture.cylinder import Cylinder
+from kdthresh._picture.padding import Padding
 from kdthresh._volume.blocks import as_array, read, whole
-from kdthresh._volume.cylinder import Cylinder
-from kdthresh._volume.lazy import Array, ArrayLike, Box
-from kdthresh._volume.padding import Padding
+from kdthresh._voxels import Array, ArrayLike, Box
 
 KINDS = ("auto", "all", "cylinder")
 

@@ -2,13 +2,13 @@
 
 import math
 import zlib
-from dataclasses import dataclass
 
 import numpy as np
 
+from kdthresh._picture.sections import Sections
 from kdthresh._volume.blocks import chunk_shape, read
-from kdthresh._volume.lazy import Array, ArrayLike, Box
 from kdthresh._volume.parallel import run
+from kdthresh._voxels import ArrayLike, Box
 
 MAX_SLICES = 16
 MAX_SIDE = 1024
@@ -16,18 +16,7 @@ SMALL_STACK = 1 << 18
 """Voxels in a stack that is sampled in full."""
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    boxes: list[Box]
-    planes: Array
-    """Shape (slices, y, x), thinned by `stride`."""
-
-    @property
-    def stride(self) -> tuple[int, int]:
-        return self.boxes[0][-2].step, self.boxes[0][-1].step
-
-
-def take_sample(data: ArrayLike, within: Box, least: int = 1) -> Sample:
+def take_sample(data: ArrayLike, within: Box, least: int = 1) -> Sections:
     """Read about a sixteenth of the stack at most, counting the chunks that must be decoded."""
     leading = [part.stop - part.start for part in within[:-2]]
     count = math.prod(leading)
@@ -43,7 +32,7 @@ def take_sample(data: ArrayLike, within: Box, least: int = 1) -> Sample:
             (*(slice(p.start + int(i), p.start + int(i) + 1, 1) for p, i in offsets), *plane)
         )
     planes = np.stack(list(run(lambda box: read(data, box), boxes)))
-    return Sample(boxes, planes.reshape(-1, *planes.shape[-2:]))
+    return Sections(boxes, planes.reshape(-1, *planes.shape[-2:]))
 
 
 def fingerprint(data: ArrayLike) -> str:

@@ -18,9 +18,9 @@ from kdthresh._method.porosity import (
 from kdthresh._method.settings import Settings
 from kdthresh._method.thresholds import Thresholds, find_thresholds, require_greys
 from kdthresh._volume.labels import Labels, PorosityMap
-from kdthresh._volume.lazy import ArrayLike, box_shape
 from kdthresh._volume.measurement import Measurement
 from kdthresh._volume.profile import Profile, porosity_profile
+from kdthresh._voxels import ArrayLike, box_shape
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from qtpy.QtCore import QRect, QRectF, QSize, Qt
 from qtpy.QtGui import QColor, QImage, QPainter
 from qtpy.QtSvg import QSvgGenerator
 
-from kdthresh._io.staging import staged
+from kdthresh._results.staging import staged
 
 
 def theme_colours(name: str) -> dict[str, QColor]:

@@ -7,13 +7,13 @@ from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QColor, QIcon, QKeySequence, QPixmap
 from qtpy.QtWidgets import QApplication, QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
-from kdthresh._io.tables import Style, as_cell, class_rows
 from kdthresh._method.settings import ROLES
 from kdthresh._plugin.session import Session
 from kdthresh._plugin.subject import Subject
 from kdthresh._plugin.ui.controls import Choice, button, row
 from kdthresh._plugin.ui.fold import Fold
-from kdthresh._text import grey_range, volumes
+from kdthresh._results.tables import Style, as_cell, class_rows
+from kdthresh._results.text import grey_range, volumes
 
 COLUMNS = ("", "Name", "Role", "Greys", "Share", "Volume")
 COLOUR, NAME, ROLE, GREYS, SHARE, VOLUME = range(len(COLUMNS))

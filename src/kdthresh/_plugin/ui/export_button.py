@@ -5,11 +5,11 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QMessageBox, QWidget
 
-from kdthresh._io.export import SUFFIXES, Export
-from kdthresh._io.staging import OutputExistsError
 from kdthresh._plugin.session import Session
 from kdthresh._plugin.ui.controls import button
 from kdthresh._plugin.ui.histogram_plot import HistogramPlot
+from kdthresh._results.export import SUFFIXES, Export
+from kdthresh._results.staging import OutputExistsError
 
 VOLUME_KINDS = {
     "TIFF (*.tif *.tiff)": ".tif",

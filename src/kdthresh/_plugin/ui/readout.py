@@ -10,7 +10,7 @@ from kdthresh._plugin.placement import KEY
 from kdthresh._plugin.session import NO_IMAGE, Session
 from kdthresh._plugin.study import Study
 from kdthresh._plugin.ui.controls import button, paragraph
-from kdthresh._text import porosity_range
+from kdthresh._results.text import porosity_range
 
 TOOLTIP = """Total porosity is the pore share of the region.
 Resolved is the void classes' share; unresolved lies in pores finer than a voxel.

@@ -1,0 +1,1 @@
+"""Arrays and their geometry, from and to bytes."""

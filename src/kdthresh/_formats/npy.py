@@ -1,0 +1,34 @@
+"""NumPy's .npy files. Only the header is parsed, so a pickle inside is never loaded."""
+
+from pathlib import Path
+
+from numpy.lib import format as npy_format
+
+from kdthresh._formats.arrays import FileArray, refuse_rgb_shape
+from kdthresh._formats.raw import RawArray
+from kdthresh._formats.scan import Scan, make_scan
+from kdthresh._voxels import Array, Box
+
+
+class _Transposed(FileArray):
+    def __init__(self, stored: RawArray) -> None:
+        super().__init__(stored.path, stored.shape[::-1], stored.dtype)
+        self.stored = stored
+
+    def fill(self, box: Box, out: Array) -> None:
+        out[...] = self.stored.read(box[::-1]).T
+
+
+def open_npy(path: Path) -> Scan:
+    with path.open("rb") as file:
+        if npy_format.read_magic(file) == (1, 0):
+            shape, fortran, dtype = npy_format.read_array_header_1_0(file)
+        else:
+            shape, fortran, dtype = npy_format.read_array_header_2_0(file)
+        offset = file.tell()
+    refuse_rgb_shape(path, shape)
+    if not fortran:
+        return make_scan(RawArray(path, shape, dtype, offset), path)
+    stored = RawArray(path, shape[::-1], dtype, offset)
+    slow = f"{path.name} is in Fortran order, which is slow to read by slice. Save it in C order."
+    return make_scan(_Transposed(stored), path, warnings=[slow] if stored.nbytes > 2**28 else [])

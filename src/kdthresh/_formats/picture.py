@@ -1,0 +1,40 @@
+"""PNG and BMP slices."""
+
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+from PIL import Image
+
+from kdthresh._formats.arrays import FileArray, to_grey
+from kdthresh._formats.errors import DEFLATE_RATIO, check_claim
+from kdthresh._voxels import Array, Box
+
+_FORMATS = ("PNG", "BMP")
+_PNG_DEPTH_BYTE = 24
+_RLE_RATIO = 128
+
+
+class Picture(FileArray):
+    def __init__(self, path: Path) -> None:
+        with path.open("rb") as file:
+            head = file.read(_PNG_DEPTH_BYTE + 1)
+            with Image.open(file, formats=_FORMATS) as image:
+                self.png = image.format == "PNG"
+                mode, shape = image.mode, (image.height, image.width)
+                packed = image.info.get("compression") in (1, 2)
+        bits = head[_PNG_DEPTH_BYTE] if self.png else {"1": 1, "P": 1, "L": 4}.get(mode, 16)
+        deep = self.png and bits == 16
+        super().__init__(path, shape, bool if mode == "1" else np.uint16 if deep else np.uint8)
+        self.chunks = self.shape
+        self.may_be_colour = mode == "P" or mode.startswith("RGB")
+        ratio = DEFLATE_RATIO if self.png else _RLE_RATIO if packed else 1
+        check_claim(path, self.size * bits // 8, path.stat().st_size, ratio)
+
+    def fill(self, box: Box, out: Array) -> None:
+        if self.png:  # Pillow cuts 16-bit RGB to 8 bits, and skips the checksums of the pixels
+            pixels = imagecodecs.png_decode(self.path.read_bytes())
+        else:
+            with Image.open(self.path, formats=_FORMATS) as image:
+                pixels = np.asarray(image.convert("RGB" if self.may_be_colour else "L"))
+        out[...] = to_grey(self.path, pixels)[box]

@@ -1,0 +1,123 @@
+"""Every option, declared once for the command, `segment` and the panel.
+
+A field becomes a flag, a keyword and a line of help. Nothing heavy is imported here.
+"""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, DTypeLike
+
+    from kdthresh import _voxels
+
+File: TypeAlias = str | os.PathLike[str]
+Voxels: TypeAlias = "File | _voxels.ArrayLike | ArrayLike"
+"""A file or folder, or a numpy, dask or Zarr array."""
+
+
+@dataclass(frozen=True)
+class Flag:
+    group: Literal["method", "region", "results", "reading"]
+    metavar: str | None
+    """None for a switch."""
+    help: str
+    parse: Callable[[str], object] = str
+    """From the command's text to the value."""
+
+
+def _flag(*flag: Any, default: object = None) -> Any:
+    return field(default=default, metadata={"flag": Flag(*flag)})
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(f"{text!r} is not numbers with commas between") from None
+
+
+def _shape(text: str) -> list[int]:
+    if not re.fullmatch(r"\d+(,\d+)+", text):
+        raise ValueError(f"{text!r} is not like 100,512,512 (z, y, x)")
+    return [int(part) for part in text.split(",")]
+
+
+def _classes(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def _levels(text: str) -> list[float] | str:
+    return _numbers(text) if "," in text else text
+
+
+def _slices(text: str) -> list[int | None]:
+    if not (match := re.fullmatch(r"(\d*):(\d*)", text)):
+        raise ValueError(f"{text!r} is not like 100:900")
+    return [int(part) if part else None for part in match.groups()]
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """What the user asked for, not yet checked. None stands for the default."""
+
+    classes: int | Literal["auto"] | None = _flag(
+        "method", "N|auto", "2 to 16 (default: 3)", _classes
+    )
+    _: KW_ONLY
+    thresholds: Sequence[float] | None = _flag(
+        "method", "A,B", "by hand, instead of searching", _numbers
+    )
+    placement: Literal["valley", "bayes"] | None = _flag(
+        "method", "valley|bayes", "density minima (default) or mixture crossings"
+    )
+    levels: Literal["peak", "mean"] | Sequence[float] | None = _flag(
+        "method", "peak|mean|V,S", "void and solid greys (default: peak)", _levels
+    )
+    void: Literal["dark", "bright"] | None = _flag(
+        "method", "dark|bright", "how pores look (default: dark)"
+    )
+    roles: Sequence[str] | None = _flag(
+        "method", "R,R,R", "void, porous or solid for each class, dark to bright"
+    )
+    recipe: File | None = _flag("method", "FILE", "repeat a saved segmentation")
+
+    region: Literal["auto", "all", "cylinder"] | None = _flag(
+        "region", "auto|all|cylinder", "auto (default) leaves out constant padding"
+    )
+    margin: float | None = _flag("region", "VOXELS", "taken off the cylinder's radius", float)
+    mask: "Voxels | None" = _flag("region", "FILE", "non-zero is inside; one slice serves for all")
+    slices: tuple[int, int] | None = _flag(
+        "region", "START:STOP", "from 0, without the stop", _slices
+    )
+
+    output: File | None = _flag(
+        "results", "FILE", "labels: .tif, .zarr, .nrrd, .mhd or a folder; or a .json recipe"
+    )
+    pore_mask: File | None = _flag("results", "FILE", "1 in the void classes, else 0")
+    pore_class: int | None = _flag(
+        "results", "LABEL", "the pore mask holds this class instead", int
+    )
+    porosity_map: File | None = _flag("results", "FILE", "each voxel's porosity, as float32")
+    class_table: File | None = _flag("results", "FILE", "CSV, one row a class")
+    profile: File | None = _flag("results", "FILE", "CSV, one row a slice")
+    report: File | None = _flag("results", "FILE", "one HTML page")
+    overwrite: bool = _flag("results", None, "replace files that exist", default=False)
+    scheduler: str | None = _flag("results", "ADDRESS", "work on this dask.distributed cluster")
+
+    shape: Sequence[int] | None = _flag("reading", "Z,Y,X", "of a raw file", _shape)
+    dtype: "DTypeLike | None" = _flag(
+        "reading", "TYPE", "of a raw file: uint16, float32, '>u2' and so on"
+    )
+    offset: int = _flag("reading", "BYTES", "a raw file's header length", int, default=0)
+    dataset: str | None = _flag("reading", "NAME", "the array in an HDF5 file or Zarr group")
+
+
+FLAGS: dict[str, Flag] = {option.name: option.metadata["flag"] for option in fields(Options)}
+
+
+def flag_name(option: str) -> str:
+    return "--" + option.replace("_", "-")

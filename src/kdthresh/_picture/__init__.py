@@ -1,0 +1,1 @@
+"""Picture analysis: arrays in memory in, arrays or small models out."""

@@ -1,0 +1,210 @@
+"""Recipes: the JSON that repeats a segmentation. docs/recipes.md defines the format."""
+
+import json
+import os
+import re
+from dataclasses import asdict, dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from kdthresh._formats.errors import UnreadableError, reading
+from kdthresh._formats.read import open_scan
+from kdthresh._method.candidates import Evidence
+from kdthresh._method.settings import Settings, checked_settings, finite_numbers, one_of
+from kdthresh._method.thresholds import Thresholds
+from kdthresh._picture.cylinder import Cylinder
+from kdthresh._picture.padding import Outline, Padding
+from kdthresh._results.tables import Source, Style
+from kdthresh._volume.measurement import Measurement
+from kdthresh._volume.region import Region, checked_region
+from kdthresh._volume.sample import fingerprint
+from kdthresh._volume.segmentation import Segmentation, analyse
+from kdthresh._voxels import ArrayLike
+
+FORMAT = 1
+SUFFIX = ".recipe.json"
+_REMEDY = f"Use the {SUFFIX} file that was written beside an export, or the export itself."
+
+
+def recipe_text(result: Segmentation, source: Source, style: Style, product: str, at: Path) -> str:
+    """Write the recipe of an export that will lie in the folder `at`."""
+    region, classes = result.measured.region, range(result.thresholds.classes)
+    mask = None
+    if region.mask is not None:
+        file = source.mask_file
+        mask = {"path": file and str(file), "relative": file and _relative(file, at)}
+    fields = {
+        "format": FORMAT,
+        "kdthresh": version("kdthresh"),
+        "product": product,
+        "thresholds": result.thresholds.greys.tolist(),
+        "evidence": result.thresholds.evidence,
+        "levels": [level.grey for level in result.levels],
+        "level_doubts": [level.doubt for level in result.levels],
+        "roles": result.roles,
+        "names": [style.name(index, result.roles) for index in classes],
+        "colors": [style.colour(index) for index in classes],
+        "region": {
+            "kind": region.kind,
+            "margin": region.margin,
+            "slices": region.slices,
+            "mask": mask,
+            "padding": region.padding and asdict(region.padding),
+            "cylinder": region.cylinder and asdict(region.cylinder),
+        },
+        "image": {
+            "name": source.name,
+            "fingerprint": result.measured.fingerprint,
+            "voxels": result.measured.voxels,
+            "placement": source.placement,
+        },
+    }
+    # Each list goes on one line: an outline would otherwise run to hundreds.
+    lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in fields.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _relative(file: Path, folder: Path) -> str | None:
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # on another Windows drive
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    path: Path
+    product: str
+    settings: Settings
+    evidence: tuple[Evidence, ...]
+    style: Style
+    region: Region
+    """With the geometry that was found on the original image, and no shape or mask."""
+    masks: tuple[Path, ...] | None
+    """Where the mask may be; None if there was none."""
+    fingerprint: str | None
+    voxels: int | None
+    placement: dict[str, Any] | None
+
+    def mask_file(self) -> Path | None:
+        if self.masks is None:
+            return None
+        if found := next(filter(Path.exists, self.masks), None):
+            return found
+        cause = f"its mask {self.masks[0]} is missing" if self.masks else "its mask was not saved"
+        raise UnreadableError(self.path, cause, "Put the mask back, or give it with --mask.")
+
+    def region_for(
+        self, data: ArrayLike, mask: Any, kind: Any = None, slices: Any = None, margin: Any = None
+    ) -> Region:
+        """On the original image the stored geometry holds; on another, it is found anew."""
+        stored = self.region
+        kind = kind or stored.kind
+        margin = stored.margin if margin is None and kind == stored.kind else margin
+        region = checked_region(data.shape, kind, mask, slices or stored.slices, margin)
+        is_whole = kind == stored.kind and (kind == "cylinder") == bool(stored.cylinder)
+        if not is_whole or fingerprint(data) != self.fingerprint:
+            return region
+        return replace(region, padding=stored.padding, cylinder=stored.cylinder, located=True)
+
+    def apply(self, measured: Measurement) -> Segmentation:
+        """The evidence was for the original histogram; on any other, thresholds are manual."""
+        is_original, advice = measured.fingerprint == self.fingerprint, list(measured.advice)
+        if self.product == "edited_labels":
+            advice.append("The recipe's labels were painted on; the painting is not repeated.")
+        if "\N{REPLACEMENT CHARACTER}" in "".join(self.style.names):
+            advice.append("Some letters of the class names are lost. Save the recipe as UTF-8.")
+        if is_original and self.voxels not in (None, measured.voxels):
+            advice.append(
+                f"The region holds {measured.voxels:,} voxels, but held {self.voxels:,} when the "
+                "recipe was saved. Check the mask and the region."
+            )
+        thresholds = Thresholds(np.array(self.settings.thresholds), self.evidence)
+        measured = replace(measured, advice=tuple(advice))
+        return analyse(measured, self.settings, thresholds if is_original else None)
+
+
+def load_recipe(path: str | os.PathLike[str]) -> Recipe:
+    """Read a recipe file, or the recipe inside an exported volume."""
+    path = Path(path).absolute()
+    sidecar = path.with_name(path.name + SUFFIX)
+    if path.suffix.lower() in (".csv", ".html") and sidecar.exists():
+        path = sidecar
+    with reading(path):
+        head = b""
+        if path.is_file():
+            with path.open("rb") as file:
+                head = file.read(1 << 24)
+    if path.suffix.lower() == ".json" or head.strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] == b"{":
+        return parse_recipe(head, path)
+    if not (text := open_scan(path).recipe):
+        raise UnreadableError(path, "it holds no recipe", _REMEDY)
+    return parse_recipe(text, path)
+
+
+def parse_recipe(text: str | bytes, path: Path) -> Recipe:
+    try:
+        if isinstance(text, bytes):
+            # UTF-8, -16 or -32. A code page can garble only names and paths, never a number.
+            text = text.decode(json.detect_encoding(text), errors="replace")
+        fields = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise UnreadableError(path, f"it is not valid JSON ({error})", _REMEDY) from error
+    if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
+        raise UnreadableError(path, "it is not a kdthresh recipe", _REMEDY)
+    if fields["format"] > FORMAT:
+        cause = f"it has recipe format {fields['format']}, from a newer version of kdthresh"
+        raise UnreadableError(path, cause, f"Upgrade kdthresh: this one reads format {FORMAT}.")
+    try:
+        return _recipe(fields, path)
+    except KeyError as error:
+        raise UnreadableError(path, f"the recipe lacks {error}", _REMEDY) from error
+    except (AttributeError, TypeError, ValueError) as error:
+        cause = f"the recipe is not valid: {str(error).rstrip('.')}"
+        raise UnreadableError(path, cause, "Correct it, or export it again.") from error
+
+
+def _recipe(fields: dict[str, Any], path: Path) -> Recipe:
+    chosen = {name: fields[name] for name in ("thresholds", "levels", "roles")}
+    if not all(isinstance(values, list) for values in chosen.values()):
+        raise ValueError("thresholds and levels must be lists of finite numbers, and roles a list")
+    settings = checked_settings(**chosen)
+    void, solid = finite_numbers("level_doubts", fields.get("level_doubts", (0, 0)))
+    is_dark = chosen["roles"].index("void") < chosen["roles"].index("solid")
+    settings = replace(settings, doubts=(void, solid), void="dark" if is_dark else "bright")
+    evidence: Any = [one_of("evidence", e, get_args(Evidence)) for e in fields.get("evidence", ())]
+    if len(evidence) != len(chosen["thresholds"]):
+        evidence = ["manual"] * len(chosen["thresholds"])
+    colours = tuple(fields.get("colors", ()))
+    if not all(re.fullmatch("#[0-9a-fA-F]{6}", colour) for colour in colours):
+        raise ValueError("colors must be like #0072b2")
+    region, image = fields["region"], fields.get("image", {})
+    mask = region.get("mask")
+    return Recipe(
+        path,
+        fields.get("product", "labels"),
+        settings,
+        tuple(evidence),
+        Style(tuple(map(str, fields.get("names", ()))), colours),
+        _stored_region(region),
+        mask and tuple(path.parent / mask[key] for key in ("relative", "path") if mask.get(key)),
+        image.get("fingerprint"),
+        image.get("voxels"),
+        image.get("placement"),
+    )
+
+
+def _stored_region(fields: dict[str, Any]) -> Region:
+    padding, cylinder = fields.get("padding"), fields.get("cylinder")
+    if padding:
+        sides = padding["outline"]
+        chains = (tuple((int(y), int(x)) for y, x in sides[side]) for side in ("left", "right"))
+        padding = Padding(float(padding["value"]), Outline(*chains) if sides else None)
+    if cylinder:
+        y, x, dy, dx = finite_numbers("The axis", [*cylinder["centre"], *cylinder["tilt"]])
+        cylinder = Cylinder((y, x), (dy, dx), float(cylinder["radius"]))
+    kind, margin = fields["kind"], fields.get("margin", 0)
+    return Region((), kind, None, fields.get("slices"), margin, padding, cylinder)

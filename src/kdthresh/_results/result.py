@@ -1,0 +1,62 @@
+"""What `segment` returns."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from kdthresh._method.histogram import Floats
+from kdthresh._method.porosity import Porosity
+from kdthresh._results.tables import Source, Style, class_rows
+from kdthresh._volume.segmentation import Segmentation
+
+
+class Result:
+    """A segmented image.
+
+    Attributes
+    ----------
+    thresholds : ndarray, shape (C - 1,)
+    evidence : list of str
+        For each threshold: "valley", "deconvolved", "weak" or "manual".
+    labels : array-like of uint8
+        Computed where indexed; ``numpy.asarray`` computes it all.
+    porosity : Porosity
+    classes : list of dict
+        Each class's label, name, role, grey range, voxels, fraction and volume.
+    voxels : int
+        Those inside the region.
+    warnings : list of str
+    """
+
+    def __init__(self, found: Segmentation, source: Source, style: Style, is_flat: bool) -> None:
+        self._found, self._source = found, source
+        self.thresholds: Floats = found.thresholds.greys.copy()
+        self.evidence: list[str] = list(found.thresholds.evidence)
+        self.labels: Any = np.asarray(found.labels())[0] if is_flat else found.labels()
+        self.porosity: Porosity = found.porosity
+        self.classes = class_rows(found, source, style)
+        self.voxels = found.measured.voxels
+        self.warnings = list(found.warnings)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result: thresholds {self.thresholds.tolist()}, porosity {self.porosity.total:.4f}>"
+        )
+
+
+def json_object(result: Result) -> dict[str, Any]:
+    """Return the object that `--json` prints."""
+    size = result._source.voxel_size
+    return {
+        "shape": list(result.labels.shape),
+        "voxel_size": size and list(size),
+        "unit": result._source.unit,
+        "voxels": result.voxels,
+        "thresholds": result.thresholds.tolist(),
+        "evidence": result.evidence,
+        "classes": result.classes,
+        "porosity": asdict(result.porosity),
+        "notes": result._found.notes,
+        "warnings": result.warnings,
+    }

@@ -1,0 +1,47 @@
+import pickle
+
+import numpy as np
+import pytest
+from pydicom import Dataset, uid
+
+from kdthresh._formats.read import looks_like_scan, open_scan
+
+VOLUME = np.arange(120, dtype="uint16").reshape(4, 5, 6)
+
+
+def save(path, pixels, z=0.0, slope=1):
+    header = Dataset()
+    header.SOPClassUID, header.SeriesInstanceUID = uid.CTImageStorage, "1.2.3"
+    header.set_pixel_data(pixels, "MONOCHROME2", 12)
+    header.ImagePositionPatient, header.PixelSpacing = [0, 0, z], [0.2, 0.1]
+    header.RescaleSlope, header.RescaleIntercept = slope, -1024
+    header.save_as(path, enforce_file_format=True)
+
+
+@pytest.mark.parametrize(("slope", "dtype"), [(1, "int16"), (0.5, "float32")])
+def test_a_series_is_ordered_by_position_and_rescaled(tmp_path, slope, dtype):
+    for z, name in enumerate(["IM3", "IM1", "IM4", "IM2"]):
+        save(tmp_path / name, VOLUME[z], z / 2 - 1, slope)
+    (tmp_path / "scan.log").write_text("no image")
+    scan = open_scan(tmp_path)
+    read = np.asarray(pickle.loads(pickle.dumps(scan.data)))
+    np.testing.assert_array_equal(read, VOLUME.astype(dtype) * slope - 1024, strict=True)
+    assert (scan.voxel_size, scan.unit, scan.warnings) == ((0.5, 0.2, 0.1), "mm", ())
+    assert looks_like_scan(tmp_path)
+    (tmp_path / "IM1").unlink()
+    assert "gap" in open_scan(tmp_path).warnings[0]
+
+
+@pytest.mark.parametrize("pixels", [VOLUME, VOLUME[0]], ids=["frames", "slice"])
+def test_one_file(tmp_path, pixels):
+    save(tmp_path / "a.dcm", pixels)
+    np.testing.assert_array_equal(open_scan(tmp_path / "a.dcm").data, pixels - 1024.0)
+
+
+@pytest.mark.parametrize("kept", [0, 140, 400, -20])
+def test_a_truncated_slice_is_named(tmp_path, kept):
+    for z in range(2):
+        save(path := tmp_path / f"{z}.dcm", VOLUME[z], z)
+    path.write_bytes(path.read_bytes()[:kept])
+    with pytest.raises(ValueError, match=r"1\.dcm"):
+        open_scan(tmp_path)
