@@ -9,13 +9,13 @@ contributions:
       python_name: kdthresh._plugin.ui.panel:Panel
     - id: kdthresh.read
       title: Open a CT scan lazily
-      python_name: kdthresh._plugin.reader:get_reader
+      python_name: kdthresh._plugin.viewer.reader:get_reader
     - id: kdthresh.write_labels
       title: Save labels as uint8
-      python_name: kdthresh._plugin.writer:write_labels
+      python_name: kdthresh._plugin.viewer.writer:write_labels
     - id: kdthresh.sample
       title: Generate a three-phase core
-      python_name: kdthresh._plugin.reader:sample
+      python_name: kdthresh._plugin.viewer.reader:sample
   widgets:
     - command: kdthresh.threshold
       display_name: Threshold

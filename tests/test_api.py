@@ -106,7 +106,10 @@ def test_bad_histograms(hist):
     ("code", "unwanted"),
     [
         ("import kdthresh._cli as c; c._parser().format_help()", {"numpy", "numba", "napari"}),
-        ("import kdthresh._plugin.reader as r; r.get_reader('a.png')", {"numba", "scipy", "zarr"}),
+        (
+            "import kdthresh._plugin.viewer.reader as r; r.get_reader('a.png')",
+            {"numba", "scipy", "zarr"},
+        ),
         ("import kdthresh; kdthresh.segment([1, 2, 3])", {"napari", "qtpy", "dask", "zarr"}),
     ],
 )

@@ -7,7 +7,7 @@ from PIL import Image as Picture
 from qtpy.QtWidgets import QMessageBox
 
 from kdthresh._formats.read import open_scan
-from kdthresh._plugin.reader import get_reader
+from kdthresh._plugin.viewer.reader import get_reader
 from tests.helpers import segment
 
 

@@ -26,7 +26,7 @@ def open_viewer(scan: Scan | None = None, core: Core | None = None) -> None:
     """Show a scan, or the sample already segmented, and return when the window closes."""
     import napari
 
-    from kdthresh._plugin.reader import layer_data, sample_layer
+    from kdthresh._plugin.viewer.reader import layer_data, sample_layer
 
     viewer = napari.Viewer()
     if layer := (scan and layer_data(scan)) or (core and sample_layer(core)):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 
-from kdthresh._plugin.placement import levels_of
+from kdthresh._plugin.viewer.placement import levels_of
 from kdthresh._voxels import Array
 
 

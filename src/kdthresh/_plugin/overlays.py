@@ -7,8 +7,8 @@ import numpy as np
 from napari.layers import Image, Labels
 
 from kdthresh._plugin.links import Links, link, unlink
-from kdthresh._plugin.placement import KEY, TRANSFORMS, levels_of, placement_of
-from kdthresh._plugin.reader import MAP_LOOK, label_colormap
+from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, placement_of
+from kdthresh._plugin.viewer.reader import MAP_LOOK, label_colormap
 from kdthresh._plugin.views import Level, Shown
 from kdthresh._plugin.volume_guard import VOLUME_VOXELS
 from kdthresh._results.tables import Style

@@ -13,10 +13,10 @@ from psygnal import Signal
 from kdthresh._formats.read import open_scan
 from kdthresh._plugin.links import link, unlink
 from kdthresh._plugin.overlays import OPACITY
-from kdthresh._plugin.placement import KEY, levels_of, placement_of
-from kdthresh._plugin.reader import layer_data
 from kdthresh._plugin.study import Study
 from kdthresh._plugin.subject import Subject
+from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of
+from kdthresh._plugin.viewer.reader import layer_data
 from kdthresh._plugin.volume_guard import VolumeGuard
 from kdthresh._plugin.workers import Workers
 from kdthresh._results.export import Export

@@ -6,8 +6,8 @@ from typing import Any
 from kdthresh._plugin.links import Links, link, unlink
 from kdthresh._plugin.masks import mask_of
 from kdthresh._plugin.overlays import Overlay
-from kdthresh._plugin.placement import KEY, TRANSFORMS, levels_of, source_of
 from kdthresh._plugin.study import Study
+from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, source_of
 from kdthresh._plugin.workers import Workers
 from kdthresh._results.recipe import Recipe
 from kdthresh._results.tables import Source

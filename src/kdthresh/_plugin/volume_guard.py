@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image, Labels
 from napari.utils.events import EventEmitter
 
-from kdthresh._plugin.placement import KEY, levels_of, placement_of
+from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of
 from kdthresh._plugin.views import Shown
 from kdthresh._plugin.workers import Task, Workers
 from kdthresh._volume.blocks import boxes, read, whole

@@ -6,11 +6,11 @@ from pathlib import Path
 from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QFileDialog, QGridLayout, QLabel, QSpinBox
 
-from kdthresh._plugin.placement import levels_of
 from kdthresh._plugin.session import Session
 from kdthresh._plugin.subject import Subject
 from kdthresh._plugin.ui.controls import Choice, GreyBox, button, paragraph, row, show_value
 from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.viewer.placement import levels_of
 
 PLACEMENTS = [("In the valleys", "valley"), ("Where classes cross (Bayes)", "bayes")]
 VOIDS = [("Dark", "dark"), ("Bright", "bright")]

@@ -6,10 +6,10 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from kdthresh._method.porosity import mineral_roles
-from kdthresh._plugin.placement import KEY
 from kdthresh._plugin.session import NO_IMAGE, Session
 from kdthresh._plugin.study import Study
 from kdthresh._plugin.ui.controls import button, paragraph
+from kdthresh._plugin.viewer.placement import KEY
 from kdthresh._results.text import porosity_range
 
 TOOLTIP = """Total porosity is the pore share of the region.

@@ -11,7 +11,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QProgressDialog
 
 from kdthresh._formats.write import Layout, write_volume
-from kdthresh._plugin.placement import KEY, voxel_size
+from kdthresh._plugin.viewer.placement import KEY, voxel_size
 from kdthresh._plugin.views import Level, Paintable, Shown
 from kdthresh._plugin.workers import CancelledError
 from kdthresh._results.export import Export, export

@@ -29,7 +29,7 @@ def read(path: str | Sequence[str]) -> list[Any]:
     try:
         scan = open_scan(file)
     except RawLayoutError as error:
-        from kdthresh._plugin.raw_dialog import ask_for_layout
+        from kdthresh._plugin.viewer.raw_dialog import ask_for_layout
 
         if (described := ask_for_layout(Path(file), error)) is None:
             return [(None,)]  # napari's sign for "nothing to add"
@@ -40,7 +40,7 @@ def read(path: str | Sequence[str]) -> list[Any]:
 
 
 def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
-    from kdthresh._plugin.placement import KEY, TRANSFORMS
+    from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS
     from kdthresh._plugin.views import Level, Paintable
     from kdthresh._results.recipe import parse_recipe
 

@@ -1,0 +1,1 @@
+"""What touches napari itself: layers, the reader and the writer."""
