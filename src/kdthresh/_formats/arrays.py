@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike
 
-from kdthresh._formats.errors import UnreadableError, colour_error, reading
+from kdthresh._formats.errors import UnreadableError, reading
 from kdthresh._voxels import Array, Box, LazyArray, box_shape
 
 
@@ -18,6 +18,8 @@ class FileArray(LazyArray):
 
     may_be_colour = False
     """Stored as RGB or with a palette, so that only the pixels can tell."""
+    tinted = False
+    """The scan carries a warning of its tint, so that it may be read as grey."""
 
     def __init__(self, path: Path, shape: Sequence[int], dtype: DTypeLike) -> None:
         self.path = path
@@ -68,14 +70,6 @@ def check_alike(slices: Sequence[FileArray]) -> None:
             raise UnreadableError(part.path, cause, "Remove or replace that slice.")
 
 
-def check_grey(data: FileArray) -> None:
-    """Refuse colour at opening where two slices show it; the rest are checked when read."""
-    slices = data.slices if isinstance(data, Stack) else [data]
-    for number in {0, len(slices) // 2}:
-        if slices[number].may_be_colour:
-            slices[number][0]
-
-
 def slice_numbers(shape: tuple[int, ...], box: Box) -> list[int]:
     """Return the place in C order of each 2D slice that a box touches."""
     strides = [math.prod(shape[axis + 1 : -2]) for axis in range(len(shape) - 2)]
@@ -84,19 +78,3 @@ def slice_numbers(shape: tuple[int, ...], box: Box) -> list[int]:
         for part, stride in zip(box[:-2], strides, strict=True)
     )
     return [sum(steps) for steps in product(*runs)]
-
-
-def to_grey(path: Path, pixels: Array) -> Array:
-    """Reduce grey that is stored with alpha or as RGB(A), and refuse real colour."""
-    if pixels.ndim == 2:
-        return pixels
-    grey = pixels[..., 0]
-    if pixels.shape[-1] > 2 and not all(np.array_equal(grey, pixels[..., i]) for i in (1, 2)):
-        raise colour_error(path)
-    return grey
-
-
-def refuse_rgb_shape(path: Path, shape: tuple[int, ...]) -> None:
-    """Where axes have no names, a picture with a short last axis is in colour."""
-    if len(shape) > 2 and shape[-1] in (3, 4) and min(shape[-3:-1]) >= 16:
-        raise colour_error(path, f"has the shape of a colour image, {shape}")

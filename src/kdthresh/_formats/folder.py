@@ -5,7 +5,8 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from kdthresh._formats.arrays import FileArray, Stack, check_alike, check_grey
+from kdthresh._formats.arrays import FileArray, Stack, check_alike
+from kdthresh._formats.colour import check_grey
 from kdthresh._formats.errors import UnreadableError, reading
 from kdthresh._formats.layout import Note
 from kdthresh._formats.scan import Scan, make_scan
@@ -33,8 +34,7 @@ def open_folder(folder: Path) -> Scan:
         cause = f"it was exported with {math.prod(leading)} slices, but holds {len(files)}"
         raise UnreadableError(folder, cause, "Copy or export the folder again.")
     data = Stack(folder, leading, [open_slice(file) for file in files])
-    check_grey(data)
-    warnings = numbering_warnings(files)
+    warnings = check_grey(data) + numbering_warnings(files)
     if like := next((file for file in others if _could_belong(file, data)), None):
         warnings.append(
             f"Images that are not named like {files[0].name} are left out, such as {like.name}."

@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from kdthresh._formats.arrays import FileArray, refuse_rgb_shape
+from kdthresh._formats.arrays import FileArray
+from kdthresh._formats.colour import refuse_rgb_shape
 from kdthresh._formats.datasets import absent_chunk_warnings, chunk_count, pick_dataset
 from kdthresh._formats.errors import CODEC_RATIO, UnreadableError, check_claim, import_extra
 from kdthresh._formats.raw import RawArray

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from numpy.lib import format as npy_format
 
-from kdthresh._formats.arrays import FileArray, refuse_rgb_shape
+from kdthresh._formats.arrays import FileArray
+from kdthresh._formats.colour import refuse_rgb_shape
 from kdthresh._formats.raw import RawArray
 from kdthresh._formats.scan import Scan, make_scan
 from kdthresh._voxels import Array, Box

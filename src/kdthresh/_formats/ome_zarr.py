@@ -9,7 +9,8 @@ import numpy as np
 import zarr
 from zarr.codecs import BloscCodec
 
-from kdthresh._formats.arrays import FileArray, refuse_rgb_shape
+from kdthresh._formats.arrays import FileArray
+from kdthresh._formats.colour import refuse_rgb_shape
 from kdthresh._formats.datasets import absent_chunk_warnings, chunk_count, pick_dataset
 from kdthresh._formats.errors import (
     CODEC_RATIO,

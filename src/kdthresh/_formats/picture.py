@@ -6,7 +6,8 @@ import imagecodecs
 import numpy as np
 from PIL import Image
 
-from kdthresh._formats.arrays import FileArray, to_grey
+from kdthresh._formats.arrays import FileArray
+from kdthresh._formats.colour import to_grey
 from kdthresh._formats.errors import DEFLATE_RATIO, check_claim
 from kdthresh._voxels import Array, Box
 
@@ -37,4 +38,4 @@ class Picture(FileArray):
         else:
             with Image.open(self.path, formats=_FORMATS) as image:
                 pixels = np.asarray(image.convert("RGB" if self.may_be_colour else "L"))
-        out[...] = to_grey(self.path, pixels)[box]
+        out[...] = to_grey(self, pixels)[box]

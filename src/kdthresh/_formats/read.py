@@ -7,7 +7,7 @@ from pathlib import Path
 
 from numpy.typing import DTypeLike
 
-from kdthresh._formats.arrays import check_grey
+from kdthresh._formats.colour import check_grey
 from kdthresh._formats.dicom import open_dicom
 from kdthresh._formats.errors import UnreadableError, reading
 from kdthresh._formats.hdf5 import open_hdf5
@@ -114,8 +114,7 @@ def _open_described(path: Path, dataset: str | None) -> Scan | None:
     if suffix in PICTURE_SUFFIXES:
         from kdthresh._formats.picture import Picture
 
-        check_grey(picture := Picture(path))
-        return make_scan(picture, path)
+        return make_scan(picture := Picture(path), path, warnings=check_grey(picture))
     if suffix in _NRRD:
         from kdthresh._formats.nrrd import open_nrrd
 

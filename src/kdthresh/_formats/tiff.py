@@ -5,7 +5,8 @@ import math
 from pathlib import Path
 from typing import Any
 
-from kdthresh._formats.arrays import FileArray, Stack, check_alike, check_grey
+from kdthresh._formats.arrays import FileArray, Stack, check_alike
+from kdthresh._formats.colour import check_grey
 from kdthresh._formats.errors import UnreadableError, colour_error
 from kdthresh._formats.raw import RawArray
 from kdthresh._formats.scan import Scan, make_scan
@@ -16,11 +17,10 @@ from kdthresh._formats.tiff_page import open_file, page_at, page_offsets, page_s
 def open_tiff(path: Path) -> Scan:
     with open_file(path) as tiff:
         data, warnings = _voxels(path, tiff)
-        scan = make_scan(
+        warnings += check_grey(data)
+        return make_scan(
             data, path, *read_calibration(tiff), note=read_note(tiff), warnings=warnings
         )
-    check_grey(data)
-    return scan
 
 
 def open_tiff_slice(path: Path) -> FileArray:

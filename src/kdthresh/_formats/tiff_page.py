@@ -9,7 +9,8 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from kdthresh._formats.arrays import FileArray, to_grey
+from kdthresh._formats.arrays import FileArray
+from kdthresh._formats.colour import to_grey
 from kdthresh._formats.errors import (
     CODEC_RATIO,
     DEFLATE_RATIO,
@@ -116,4 +117,4 @@ class _DecodedPage(FileArray):
                 pixels = colours.take(pixels, axis=0)
             elif page.axes[0] == "S":
                 pixels = np.moveaxis(pixels, 0, -1)
-        out[...] = to_grey(self.path, pixels)[box]
+        out[...] = to_grey(self, pixels)[box]
