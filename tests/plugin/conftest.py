@@ -13,16 +13,19 @@ class User:
     def __init__(self, viewer, qtbot, monkeypatch):
         self.viewer, self.qtbot, self._monkeypatch = viewer, qtbot, monkeypatch
         self.dock, self.panel = viewer.window.add_plugin_dock_widget("kdthresh", "Threshold")
-        self.session, self.plot = self.panel._session, self.panel._plot
+        self.controller, self.plot = self.panel._controller, self.panel._plot
         self.classes = self.panel.findChild(QSpinBox)
 
     @property
-    def study(self):
-        return self.session.current.study
+    def state(self):
+        return self.controller.current.state
+
+    study = state
+    session = property(lambda self: self.controller)
 
     @property
     def labels(self):
-        return self.session.current.labels.layer
+        return self.controller.current.labels.layer
 
     @property
     def thresholds(self):
@@ -97,13 +100,13 @@ class User:
         expected = expected_labels(image, self.thresholds, image > 0 if inside is None else inside)
         assert np.array_equal(self.labels.data, expected)
         if self.labels.visible and self.viewer.dims.ndisplay == 2:
-            number = self.session.slice_number
+            number = self.controller.slice_number
             shown = expected.reshape(-1, *expected.shape[-2:])[number]
             assert np.array_equal(self.labels._slice.image.raw, shown)
         shares = np.bincount(expected.ravel())[1:] / np.count_nonzero(expected)
         assert self.classes.value() == len(self.thresholds) + 1
         assert all(f"{share:.1%}" in self.text for share in shares)
-        assert f"Porosity {self.study.result.porosity.total:.4f}" in self.text
+        assert f"Porosity {self.state.result.porosity.total:.4f}" in self.text
 
 
 @pytest.fixture
@@ -121,6 +124,6 @@ def viewer(make_napari_viewer):
 def user(viewer, qtbot, monkeypatch):
     made = User(viewer, qtbot, monkeypatch)
     yield made
-    workers = made.session.workers
-    made.session.close()
+    workers = made.controller.workers
+    made.controller.close()
     qtbot.waitUntil(lambda: not workers.poll(), timeout=60_000)

@@ -33,5 +33,5 @@ def open_viewer(scan: Scan | None = None, core: Core | None = None) -> None:
         viewer.add_layer(napari.layers.Layer.create(*layer))
     _, panel = viewer.window.add_plugin_dock_widget("kdthresh", "Threshold")
     if core:
-        panel._session.segment()
+        panel._controller.segment()
     napari.run()

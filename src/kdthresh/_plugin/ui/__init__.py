@@ -1,1 +1,1 @@
-"""The panel: thin views of a Session."""
+"""The panel: thin views of a Controller."""

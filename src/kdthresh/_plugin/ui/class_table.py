@@ -8,10 +8,10 @@ from qtpy.QtGui import QColor, QIcon, QKeySequence, QPixmap
 from qtpy.QtWidgets import QApplication, QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
 from kdthresh._method.settings import ROLES
-from kdthresh._plugin.session import Session
-from kdthresh._plugin.subject import Subject
 from kdthresh._plugin.ui.controls import Choice, button, row
 from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.viewer.controller import Controller
+from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._results.tables import Style, as_cell, class_rows
 from kdthresh._results.text import grey_range, volumes
 
@@ -31,8 +31,8 @@ solid: no porosity. Make a dense mineral solid too, beside the main solid."""
 
 
 class ClassFold(Fold):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, "Classes", "Names, colours, roles, shares and volumes")
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller, "Classes", "Names, colours, roles, shares and volumes")
         self.table = table = _Table(0, len(COLUMNS))
         table.copy = self.copy
         table.setToolTip("Double-click a colour or a name to change it")
@@ -58,24 +58,28 @@ class ClassFold(Fold):
         self.form.addRow(
             row(
                 button("Copy", "Copy the table, to paste into a spreadsheet", self.copy),
-                button("Porosity map", "Add a layer with each voxel's porosity", session.show_map),
                 button(
-                    "Make editable", "Add a copy of the labels to paint on", session.make_editable
+                    "Porosity map", "Add a layer with each voxel's porosity", controller.show_map
+                ),
+                button(
+                    "Make editable",
+                    "Add a copy of the labels to paint on",
+                    controller.make_editable,
                 ),
             )
         )
 
-    def draw(self, subject: Subject) -> None:
-        study, table = subject.study, self.table
-        assert study.result
-        self._rows = class_rows(study.result, subject.source, study.style)
+    def draw(self, tracked: TrackedImage) -> None:
+        state, table = tracked.state, self.table
+        assert state.result
+        self._rows = class_rows(state.result, tracked.source, state.style)
         sizes, unit = volumes(self._rows)
         with QSignalBlocker(table):
             known = table.rowCount()
             table.setRowCount(len(self._rows))
             for index in range(known, len(self._rows)):
                 self._add_row(index)
-            for index, (fields, colour) in enumerate(zip(self._rows, study.colours, strict=True)):
+            for index, (fields, colour) in enumerate(zip(self._rows, state.colours, strict=True)):
                 swatch = QPixmap(14, 14)
                 swatch.fill(QColor(colour))
                 table.item(index, COLOUR).setIcon(QIcon(swatch))
@@ -108,24 +112,24 @@ class ClassFold(Fold):
 
     def _choose_role(self, index: int, role: str) -> None:
         roles = [fields["role"] for fields in self._rows]
-        self.session.study.choose_roles([*roles[:index], role, *roles[index + 1 :]])
+        self.controller.state.choose_roles([*roles[:index], role, *roles[index + 1 :]])
 
     def _select(self, index: int, column: int) -> None:
-        if self.session.current and (layer := self.session.current.labels.layer) is not None:
+        if self.controller.current and (layer := self.controller.current.labels.layer) is not None:
             layer.selected_label = index + 1
 
     def _pick_colour(self, index: int, column: int) -> None:
         if column == COLOUR:
-            colour = QColorDialog.getColor(QColor(self.session.study.colours[index]), self)
+            colour = QColorDialog.getColor(QColor(self.controller.state.colours[index]), self)
             if colour.isValid():
                 self._restyle(index, colour=colour.name())
 
     def _restyle(self, index: int, name: str | None = None, colour: str | None = None) -> None:
-        colours = self.session.study.colours
-        names = [*self.session.study.style.names, *[""] * len(colours)][: len(colours)]
+        colours = self.controller.state.colours
+        names = [*self.controller.state.style.names, *[""] * len(colours)][: len(colours)]
         names[index] = names[index] if name is None else name
         colours[index] = colour or colours[index]
-        self.session.study.restyle(Style(tuple(names), tuple(colours)))
+        self.controller.state.restyle(Style(tuple(names), tuple(colours)))
 
 
 class _Table(QTableWidget):

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QMessageBox, QWidget
 
-from kdthresh._plugin.session import Session
 from kdthresh._plugin.ui.controls import button
 from kdthresh._plugin.ui.histogram_plot import HistogramPlot
+from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._results.export import SUFFIXES, Export
 from kdthresh._results.staging import OutputExistsError
 
@@ -29,9 +29,9 @@ MENU = {
 
 
 class ExportButton(QWidget):
-    def __init__(self, session: Session, plot: HistogramPlot) -> None:
+    def __init__(self, controller: Controller, plot: HistogramPlot) -> None:
         super().__init__()
-        self._session, self._plot = session, plot
+        self._controller, self._plot = controller, plot
         self._folder: Path | None = None
         self.menu = QMenu(self)
         self.menu.setToolTipsVisible(True)
@@ -53,13 +53,13 @@ class ExportButton(QWidget):
 
     def fill_menu(self) -> None:
         self.menu.clear()
-        subject = self._session.current
-        if not (subject and (result := subject.study.result)):
+        tracked = self._controller.current
+        if not (tracked and (result := tracked.state.result)):
             return
         masks = self.menu.addMenu("Binary mask")
         masks.addAction("Pores (every void class)…", lambda: self.ask("pore_mask"))
         for index in range(len(result.roles)):
-            name = subject.study.style.name(index, result.roles).replace("&", "&&")
+            name = tracked.state.style.name(index, result.roles).replace("&", "&&")
             masks.addAction(
                 f"Class {index + 1}, {name}…", lambda n=index + 1: self.ask("pore_mask", n)
             )
@@ -70,30 +70,30 @@ class ExportButton(QWidget):
     def ask(self, product: str = "labels", pore_class: int | None = None) -> None:
         suffix = SUFFIXES.get(product)
         kinds = {f"{suffix[1:].upper()} (*{suffix})": suffix} if suffix else VOLUME_KINDS
-        if not (path := self._path(product, kinds)) or not (subject := self._session.current):
+        if not (path := self._path(product, kinds)) or not (tracked := self._controller.current):
             return
         overwrite = False
         try:
-            Export(product, path).check(subject.source.files)
+            Export(product, path).check(tracked.source.files)
         except OutputExistsError:
             if not (overwrite := self._confirm(path)):
                 return
         except (ValueError, OSError) as error:
-            subject.study.fail(str(error))
+            tracked.state.fail(str(error))
             return
-        self._session.export(Export(product, path, overwrite, pore_class))
+        self._controller.export(Export(product, path, overwrite, pore_class))
 
     def _save_plot(self) -> None:
         path = self._path("histogram", PICTURE_KINDS)
         if path and (not path.exists() or self._confirm(path)):
-            self._session.attempt(lambda subject: self._plot.save(path, subject.source.files))
+            self._controller.attempt(lambda tracked: self._plot.save(path, tracked.source.files))
 
     def _path(self, product: str, kinds: dict[str, str]) -> Path | None:
-        if not (subject := self._session.current):
+        if not (tracked := self._controller.current):
             return None
-        files = subject.source.files
+        files = tracked.source.files
         folder = self._folder or (files[0].parent if files else Path.cwd())
-        name = re.sub(r"[^\w-]+", "_", subject.image.name) + "_" + product
+        name = re.sub(r"[^\w-]+", "_", tracked.image.name) + "_" + product
         # The suffix may be added afterwards, so overwriting is asked about here and not by Qt.
         text, kind = QFileDialog.getSaveFileName(
             self,

@@ -3,16 +3,16 @@
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFormLayout, QToolButton, QVBoxLayout, QWidget
 
-from kdthresh._plugin.session import Session
-from kdthresh._plugin.subject import Subject
+from kdthresh._plugin.viewer.controller import Controller
+from kdthresh._plugin.viewer.tracked_image import TrackedImage
 
 
 class Fold(QWidget):
     needs_result = True
 
-    def __init__(self, session: Session, title: str, tooltip: str) -> None:
+    def __init__(self, controller: Controller, title: str, tooltip: str) -> None:
         super().__init__()
-        self.session = session
+        self.controller = controller
         self.header, self._body = QToolButton(), QWidget()
         self.header.setText(title)
         self.header.setToolTip(tooltip)
@@ -31,14 +31,14 @@ class Fold(QWidget):
         layout.addWidget(self._body)
 
     def refresh(self) -> None:
-        subject = self.session.current
-        is_ready = subject is not None and bool(subject.study.result or not self.needs_result)
+        tracked = self.controller.current
+        is_ready = tracked is not None and bool(tracked.state.result or not self.needs_result)
         is_open = is_ready and self.header.isChecked()
         self.setEnabled(is_ready)
         self.header.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)
         self._body.setVisible(is_open)
-        if subject and is_open:
-            self.draw(subject)
+        if tracked and is_open:
+            self.draw(tracked)
 
-    def draw(self, subject: Subject) -> None:
+    def draw(self, tracked: TrackedImage) -> None:
         raise NotImplementedError

@@ -6,11 +6,11 @@ from pathlib import Path
 from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QFileDialog, QGridLayout, QLabel, QSpinBox
 
-from kdthresh._plugin.session import Session
-from kdthresh._plugin.subject import Subject
 from kdthresh._plugin.ui.controls import Choice, GreyBox, button, paragraph, row, show_value
 from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.placement import levels_of
+from kdthresh._plugin.viewer.tracked_image import TrackedImage
 
 PLACEMENTS = [("In the valleys", "valley"), ("Where classes cross (Bayes)", "bayes")]
 VOIDS = [("Dark", "dark"), ("Bright", "bright")]
@@ -31,9 +31,9 @@ EVIDENCE = {
 class ThresholdFold(Fold):
     needs_result = False
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, controller: Controller) -> None:
         super().__init__(
-            session, "Thresholds and levels", "Type values, or change how they are found"
+            controller, "Thresholds and levels", "Type values, or change how they are found"
         )
         self._grid = QGridLayout()
         self.boxes: list[GreyBox] = []
@@ -41,7 +41,7 @@ class ThresholdFold(Fold):
         self.placement = Choice(
             "Valleys assume nothing of the classes' shape. Bayes fits a peak to each class,\n"
             "and mislabels fewer voxels where classes overlap.",
-            lambda value: self.session.study.choose_placement(value),
+            lambda value: self.controller.state.choose_placement(value),
         )
         self.void = Choice("Whether pores are darker or brighter than solid", self._choose_void)
         self.levels = Choice(
@@ -60,8 +60,8 @@ class ThresholdFold(Fold):
             button("Load recipe…", "Repeat a saved segmentation on this image", self._load)
         )
 
-    def draw(self, subject: Subject) -> None:
-        settings, result = subject.study.settings, subject.study.result
+    def draw(self, tracked: TrackedImage) -> None:
+        settings, result = tracked.state.settings, tracked.state.result
         self.placement.offer(PLACEMENTS, settings.placement)
         self.void.offer(VOIDS, settings.void)
         source = settings.levels if isinstance(settings.levels, str) else "manual"
@@ -90,39 +90,39 @@ class ThresholdFold(Fold):
                 box.show_grey(level.grey, step)
 
     def _type(self, index: int, grey: float) -> None:
-        self.session.study.move_threshold(index, grey)
+        self.controller.state.move_threshold(index, grey)
 
     def _choose_void(self, void: str) -> None:
-        self.session.study.choose_void(void)
+        self.controller.state.choose_void(void)
 
     def _choose_levels(self, source: str) -> None:
         typed = tuple(box.value() for box in self.level_boxes)
-        self.session.study.choose_levels(typed if source == "manual" else source)
+        self.controller.state.choose_levels(typed if source == "manual" else source)
 
     def _type_level(self, index: int, grey: float) -> None:
-        self.session.study.move_level(index, grey)
+        self.controller.state.move_level(index, grey)
 
     def _load(self) -> None:
         kinds = "Recipes and exports (*.json *.tif *.tiff *.nrrd *.mhd)"
         if path := QFileDialog.getOpenFileName(self, "Load recipe", "", kinds)[0]:
-            self.session.load_recipe(Path(path))
+            self.controller.load_recipe(Path(path))
 
 
 class RegionFold(Fold):
     needs_result = False
 
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, "Region", "Which voxels belong to the sample")
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller, "Region", "Which voxels belong to the sample")
         self.kind = Choice(
             "Padding is the constant grey round the field of view.\n"
             "A cylinder also leaves out the holder and the air round the sample.",
-            lambda kind: self.session.study.choose_region(kind=kind),
+            lambda kind: self.controller.state.choose_region(kind=kind),
         )
         self.margin = _spin("Shrink the cylinder by this much, to leave out the sample's skin")
         self.margin.setRange(-999, 9999)
         self.margin.setSuffix(" voxels")
         self.margin.valueChanged.connect(
-            lambda value: self.session.study.choose_region(margin=value)
+            lambda value: self.controller.state.choose_region(margin=value)
         )
         self.masks = Choice(
             "Count only where this layer is not zero, or inside its shapes.\n"
@@ -141,13 +141,15 @@ class RegionFold(Fold):
         self.form.addRow("Slices", row(self.first, QLabel("to"), self.last, None))
         self.form.addRow(self._notes)
 
-    def draw(self, subject: Subject) -> None:
-        choice, result = subject.study.region, subject.study.result
+    def draw(self, tracked: TrackedImage) -> None:
+        choice, result = tracked.state.region, tracked.state.result
         self.kind.offer(REGIONS, choice.kind)
         self.margin.setEnabled(choice.kind == "cylinder")
         show_value(self.margin, round(choice.margin))
-        self.masks.offer([("None", None), *((m.name, m) for m in self.session.masks)], subject.mask)
-        count = levels_of(subject.image)[0].shape[-3] if subject.image.ndim > 2 else 1
+        self.masks.offer(
+            [("None", None), *((m.name, m) for m in self.controller.masks)], tracked.mask
+        )
+        count = levels_of(tracked.image)[0].shape[-3] if tracked.image.ndim > 2 else 1
         start, stop = choice.slices or (0, count)
         for box, value in ((self.first, start), (self.last, stop - 1)):
             with QSignalBlocker(box):
@@ -156,17 +158,17 @@ class RegionFold(Fold):
         self._notes.setText(" ".join(result.notes) if result else "")
 
     def _choose_mask(self, mask: object) -> None:
-        if self.session.current:
-            self.session.current.choose_mask(mask)
+        if self.controller.current:
+            self.controller.current.choose_mask(mask)
 
     def _choose_slices(self) -> None:
         first, last = sorted((self.first.value(), self.last.value()))
         is_all = first == 0 and last == self.last.maximum()
-        self.session.study.choose_region(slices=None if is_all else (first, last + 1))
+        self.controller.state.choose_region(slices=None if is_all else (first, last + 1))
 
     def _open(self) -> None:
         if path := QFileDialog.getOpenFileName(self, "Open mask")[0]:
-            self.session.open_mask(Path(path))
+            self.controller.open_mask(Path(path))
 
 
 def _spin(tooltip: str) -> QSpinBox:

@@ -10,7 +10,7 @@ from qtpy.QtGui import QColor
 
 from kdthresh._method.histogram import Floats
 from kdthresh._method.scale_space import FITTED
-from kdthresh._plugin.study import Study
+from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.ui.chart import Chart
 from kdthresh._volume.segmentation import Segmentation
 
@@ -27,9 +27,9 @@ class HistogramPlot(Chart):
     settled = Signal()
     """A drag has ended."""
 
-    def __init__(self, study: Callable[[], Study]) -> None:
+    def __init__(self, state: Callable[[], ImageState]) -> None:
         super().__init__(TOOLTIP, 215)
-        self._study = study
+        self._state = state
         self._result: Segmentation | None = None
         self._log, self._selected = False, 0
         self._backdrop: Any = None
@@ -144,18 +144,18 @@ class HistogramPlot(Chart):
         marker = pg.TargetItem(size=14, symbol="t1", label=name, labelOpts=above)
         marker.setZValue(40)
         marker.setCursor(Qt.CursorShape.SplitHCursor)
-        marker.sigPositionChanged.connect(lambda: self._study().move_level(index, marker.pos().x()))
+        marker.sigPositionChanged.connect(lambda: self._state().move_level(index, marker.pos().x()))
         self.addItem(marker, ignoreBounds=True)
         return marker
 
     def _select(self, index: int) -> None:
         self._selected = index
         self.setFocus()
-        self._study().changed.emit()
+        self._state().changed.emit()
 
     def _move(self, index: int, grey: float) -> None:
         self._selected = index
-        self._study().move_threshold(index, grey, to_edge=True)
+        self._state().move_threshold(index, grey, to_edge=True)
 
     def _scaled(self, counts: Floats) -> Floats:
         return np.log10(1 + counts) if self._log else counts

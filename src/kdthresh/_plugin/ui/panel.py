@@ -17,7 +17,6 @@ from qtpy.QtWidgets import (
 )
 
 from kdthresh._method.settings import MAX_CLASSES, Settings
-from kdthresh._plugin.session import Session
 from kdthresh._plugin.ui.chart import Chart
 from kdthresh._plugin.ui.class_table import ClassFold
 from kdthresh._plugin.ui.controls import Choice, button, paragraph, row, show_value
@@ -27,6 +26,7 @@ from kdthresh._plugin.ui.histogram_plot import HistogramPlot
 from kdthresh._plugin.ui.profile_plot import ProfileFold
 from kdthresh._plugin.ui.readout import Readout
 from kdthresh._plugin.ui.scale_plot import ScaleFold
+from kdthresh._plugin.viewer.controller import Controller
 
 POLL_MS = 15
 
@@ -35,9 +35,11 @@ class Panel(QScrollArea):
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__()
         # Behind napari's proxy, the same layer is a new object each time.
-        self._session = session = Session(getattr(napari_viewer, "__wrapped__", napari_viewer))
+        self._controller = controller = Controller(
+            getattr(napari_viewer, "__wrapped__", napari_viewer)
+        )
         self._theme = ""
-        self._make_controls(session)
+        self._make_controls(controller)
         self._lay_out()
         self._timer = QTimer(self)
         self._timer.setInterval(POLL_MS)
@@ -45,33 +47,33 @@ class Panel(QScrollArea):
         self._hidden = QTimer(self)
         self._hidden.setSingleShot(True)
         self._hidden.timeout.connect(self._stop_if_hidden)
-        session.workers.started.connect(self._wake)
-        session.changed.connect(self._refresh)
-        session.progressed.connect(self._show_progress)
-        self.destroyed.connect(lambda: session.close())
+        controller.workers.started.connect(self._wake)
+        controller.changed.connect(self._refresh)
+        controller.progressed.connect(self._show_progress)
+        self.destroyed.connect(lambda: controller.close())
         self._refresh()
 
-    def _make_controls(self, session: Session) -> None:
+    def _make_controls(self, controller: Controller) -> None:
         self._classes = QSpinBox()
         self._classes.setRange(2, MAX_CLASSES)
         self._classes.setKeyboardTracking(False)
         self._classes.setToolTip("How many materials to tell apart, counting the pores")
-        self._classes.valueChanged.connect(lambda count: session.study.choose_classes(count))
+        self._classes.valueChanged.connect(lambda count: controller.state.choose_classes(count))
         self._auto = QCheckBox("Auto")
         self._auto.setToolTip("Use as many classes as the histogram clearly shows")
         self._auto.toggled.connect(
-            lambda on: session.study.choose_classes("auto" if on else self._classes.value())
+            lambda on: controller.state.choose_classes("auto" if on else self._classes.value())
         )
-        self._image = Choice("The stack to segment", session.choose_image)
+        self._image = Choice("The stack to segment", controller.choose_image)
         self._segment = button(
-            "Segment", "Read the stack, and find thresholds and porosity", session.segment
+            "Segment", "Read the stack, and find thresholds and porosity", controller.segment
         )
         self._segment.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self._progress = QProgressBar()
         self._progress.setToolTip("How much of the stack is done")
-        self._cancel = button("Cancel", "Stop this work", lambda: session.study.cancel())
-        self._plot = HistogramPlot(lambda: session.study)
-        self._plot.settled.connect(session.settle)
+        self._cancel = button("Cancel", "Stop this work", lambda: controller.state.cancel())
+        self._plot = HistogramPlot(lambda: controller.state)
+        self._plot.settled.connect(controller.settle)
         self._legend = paragraph(rich=True)
         self._legend.setToolTip(
             "Fit: the smooth curve through the histogram.\n"
@@ -81,11 +83,12 @@ class Panel(QScrollArea):
         self._log.setToolTip("Use a logarithmic height, to see rare classes")
         self._log.toggled.connect(self._refresh)
         self._reset = button(
-            "Reset", "Go back to the automatic lines and levels", lambda: session.study.reset()
+            "Reset", "Go back to the automatic lines and levels", lambda: controller.state.reset()
         )
-        self._readout, self._export = Readout(session), ExportButton(session, self._plot)
+        self._readout, self._export = Readout(controller), ExportButton(controller, self._plot)
         self._folds = [
-            fold(session) for fold in (ClassFold, RegionFold, ThresholdFold, ProfileFold, ScaleFold)
+            fold(controller)
+            for fold in (ClassFold, RegionFold, ThresholdFold, ProfileFold, ScaleFold)
         ]
 
     def _lay_out(self) -> None:
@@ -129,34 +132,34 @@ class Panel(QScrollArea):
     def _stop_if_hidden(self) -> None:
         """A dock that is only being moved is back on show by now."""
         if not self.isVisible():
-            self._session.cancel_all()
+            self._controller.cancel_all()
 
     def _wake(self) -> None:
         self._timer.start()
 
     def _poll(self) -> None:
-        if not self._session.workers.poll():
+        if not self._controller.workers.poll():
             self._timer.stop()
 
     def _show_progress(self) -> None:
-        study = self._session.current and self._session.current.study
-        activity = study.activity if study else ""
+        state = self._controller.current and self._controller.current.state
+        activity = state.activity if state else ""
         self._progress.setVisible(bool(activity))
         self._cancel.setVisible(bool(activity))
         self._cancel.setEnabled(bool(activity))
         self._progress.setFormat(f"{activity} %p%")
-        self._progress.setValue(round(100 * study.progress) if study else 0)
+        self._progress.setValue(round(100 * state.progress) if state else 0)
 
     def _refresh(self) -> None:
-        session, subject = self._session, self._session.current
-        study = subject.study if subject else None
-        result = study.result if study else None
-        if self._theme != session.viewer.theme:
-            self._apply_theme(session.viewer.theme)
+        controller, tracked = self._controller, self._controller.current
+        state = tracked.state if tracked else None
+        result = state.result if state else None
+        if self._theme != controller.viewer.theme:
+            self._apply_theme(controller.viewer.theme)
         self._image.offer(
-            [(layer.name, layer) for layer in session.images], subject and subject.image
+            [(layer.name, layer) for layer in controller.images], tracked and tracked.image
         )
-        classes = study.settings.classes if study else Settings.classes
+        classes = state.settings.classes if state else Settings.classes
         with QSignalBlocker(self._auto):
             self._auto.setChecked(classes == "auto")
         if classes != "auto" or result:
@@ -164,13 +167,13 @@ class Panel(QScrollArea):
                 self._classes, len(result.roles) if result and classes == "auto" else classes
             )
         for control in (self._image, self._classes, self._auto):
-            control.setEnabled(study is not None)
-        self._plot.setEnabled(bool(study and result and not study.stale))
+            control.setEnabled(state is not None)
+        self._plot.setEnabled(bool(state and result and not state.stale))
         self._log.setEnabled(result is not None)
-        self._reset.setEnabled(bool(study and study.is_tuned))
-        self._export.setEnabled(bool(study and study.is_final))
+        self._reset.setEnabled(bool(state and state.is_tuned))
+        self._export.setEnabled(bool(state and state.is_final))
         self._plot.set_log(self._log.isChecked())
-        self._plot.draw(result, study.colours if study else [])
+        self._plot.draw(result, state.colours if state else [])
         self._readout.draw(self._plot.colours)
         self._show_progress()
         for fold in self._folds:

@@ -3,18 +3,18 @@
 import numpy as np
 import pyqtgraph as pg
 
-from kdthresh._plugin.session import Session
-from kdthresh._plugin.subject import Subject
 from kdthresh._plugin.ui.chart import Chart
 from kdthresh._plugin.ui.controls import paragraph
 from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.viewer.controller import Controller
+from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._volume.profile import Profile
 
 
 class ProfilePlot(Chart):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, controller: Controller) -> None:
         super().__init__("The porosity of each slice. Click to show that slice.", 140)
-        self._session = session
+        self._controller = controller
         self.total, self.resolved, self.cursor_line = self.curve(), self.curve(), pg.InfiniteLine()
         self.addItem(self.cursor_line, ignoreBounds=True)
         self.setMouseEnabled(x=False, y=False)
@@ -34,26 +34,26 @@ class ProfilePlot(Chart):
         )
 
     def clicked(self, x: float, y: float, double: bool) -> None:
-        self._session.go_to_slice(round(x))
+        self._controller.go_to_slice(round(x))
 
 
 class ProfileFold(Fold):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, "Profile", "Porosity slice by slice")
-        self.plot, self._caption = ProfilePlot(session), paragraph(rich=True)
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller, "Profile", "Porosity slice by slice")
+        self.plot, self._caption = ProfilePlot(controller), paragraph(rich=True)
         self._profile: Profile | None = None
         self.form.addRow(self.plot)
         self.form.addRow(self._caption)
-        session.scrolled.connect(self._follow)
+        controller.scrolled.connect(self._follow)
 
-    def draw(self, subject: Subject) -> None:
-        result = subject.study.result
+    def draw(self, tracked: TrackedImage) -> None:
+        result = tracked.state.result
         self._profile = result.profile() if result and not result.provisional else None
         self.plot.draw(self._profile)
         self._follow()
 
     def _follow(self) -> None:
-        profile, number = self._profile, self.session.slice_number
+        profile, number = self._profile, self.controller.slice_number
         self.plot.cursor_line.setValue(number)
         if profile is None:
             text = "The profile comes when every slice has been read."

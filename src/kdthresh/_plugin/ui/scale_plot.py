@@ -7,12 +7,12 @@ import numpy as np
 import pyqtgraph as pg
 
 from kdthresh._method.scale_space import FITTED, STEPS_PER_OCTAVE, tracks
-from kdthresh._plugin.session import Session
-from kdthresh._plugin.study import Study
-from kdthresh._plugin.subject import Subject
+from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.ui.chart import Chart
 from kdthresh._plugin.ui.controls import paragraph
 from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.viewer.controller import Controller
+from kdthresh._plugin.viewer.tracked_image import TrackedImage
 
 TOOLTIP = """Each track is a valley of the histogram as it is smoothed (up) or sharpened (down).
 A long track is a well-supported threshold. The numbers on the right count the classes.
@@ -20,9 +20,9 @@ Click at a height to take the valleys there as thresholds."""
 
 
 class ScalePlot(Chart):
-    def __init__(self, study: Callable[[], Study]) -> None:
+    def __init__(self, state: Callable[[], ImageState]) -> None:
         super().__init__(TOOLTIP, 170)
-        self._study = study
+        self._state = state
         self._drawn: Any = None
         self._tracks, self._marks = self.curve(1), pg.ScatterPlotItem(size=8)
         self._fitted, self._resolving = pg.InfiniteLine(FITTED, 0), pg.InfiniteLine(FITTED, 0)
@@ -63,7 +63,7 @@ class ScalePlot(Chart):
 
     def clicked(self, x: float, y: float, double: bool) -> None:
         if self._drawn:
-            self._study().take_scale(
+            self._state().take_scale(
                 int(np.clip(round(y), 0, len(self._drawn[0].space.sigmas) - 1))
             )
 
@@ -76,14 +76,14 @@ def _class_counts(minima: list[Any]) -> list[tuple[float, str]]:
 
 
 class ScaleFold(Fold):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session, "Scale space", "Why each threshold lies where it does")
-        self.plot, self._caption = ScalePlot(lambda: self.session.study), paragraph()
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller, "Scale space", "Why each threshold lies where it does")
+        self.plot, self._caption = ScalePlot(lambda: self.controller.state), paragraph()
         self.form.addRow(self.plot)
         self.form.addRow(self._caption)
 
-    def draw(self, subject: Subject) -> None:
-        if result := subject.study.result:
+    def draw(self, tracked: TrackedImage) -> None:
+        if result := tracked.state.result:
             self.plot.draw(result)
             self._caption.setText(
                 f"The histogram supports {result.measured.search.supported_classes} classes. "

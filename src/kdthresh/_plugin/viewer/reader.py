@@ -40,8 +40,8 @@ def read(path: str | Sequence[str]) -> list[Any]:
 
 
 def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
+    from kdthresh._plugin.model.layer_arrays import Level, Paintable
     from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS
-    from kdthresh._plugin.views import Level, Paintable
     from kdthresh._results.recipe import parse_recipe
 
     levels, ndim = [scan.data, *scan.pyramid], len(scan.data.shape)

@@ -11,9 +11,9 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QProgressDialog
 
 from kdthresh._formats.write import Layout, write_volume
+from kdthresh._plugin.model.layer_arrays import Level, Paintable, Shown
+from kdthresh._plugin.model.workers import CancelledError
 from kdthresh._plugin.viewer.placement import KEY, voxel_size
-from kdthresh._plugin.views import Level, Paintable, Shown
-from kdthresh._plugin.workers import CancelledError
 from kdthresh._results.export import Export, export
 from kdthresh._results.recipe import parse_recipe
 from kdthresh._results.staging import staged

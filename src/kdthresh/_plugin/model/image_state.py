@@ -1,4 +1,4 @@
-"""The panel's state for one image, and all that a user can do to it. No Qt or napari here."""
+"""The panel's state for one image, and all that a user can do to it."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,9 +11,9 @@ from kdthresh._method.histogram import snap
 from kdthresh._method.settings import Settings, checked_roles
 from kdthresh._method.thresholds import Thresholds, thresholds_at_scale
 from kdthresh._pipeline import write
-from kdthresh._plugin import passes
-from kdthresh._plugin.passes import RegionChoice
-from kdthresh._plugin.workers import Task, Workers
+from kdthresh._plugin.model import background
+from kdthresh._plugin.model.background import RegionChoice
+from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._results.export import Export
 from kdthresh._results.recipe import Recipe
 from kdthresh._results.tables import Source, Style
@@ -24,7 +24,7 @@ from kdthresh._volume.segmentation import Segmentation, analyse
 LONG_WORK = ("Exporting", "Copying", "Measuring")
 
 
-class Study:
+class ImageState:
     changed = Signal()
     progressed = Signal()
 
@@ -77,13 +77,13 @@ class Study:
         def work(task: Task) -> tuple[Measurement, Thresholds | None]:
             progress = self._reporter(task)
             if recipe:
-                found = passes.repeat(recipe, data, mask, progress)
+                found = background.repeat(recipe, data, mask, progress)
                 return found.measured, found.thresholds
 
             def provisional(sample: Measurement) -> None:
                 task.post(self._take, (sample, None))
 
-            return passes.measure_anew(data, mask, choice, void, progress, provisional), None
+            return background.measure_anew(data, mask, choice, void, progress, provisional), None
 
         self._start("Measuring", work, self._take)
 
@@ -197,7 +197,7 @@ class Study:
     def copy_labels(self, done: Callable[[Any], None]) -> None:
         if self.result:
             labels = self.result.labels()
-            self._start("Copying", lambda task: passes.copy(labels, self._reporter(task)), done)
+            self._start("Copying", lambda task: background.copy(labels, self._reporter(task)), done)
 
     def _found_levels(self) -> Any:
         return self.settings.levels if isinstance(self.settings.levels, str) else "peak"
@@ -217,7 +217,7 @@ class Study:
         if measured is None:
             self.changed.emit()
             return
-        self._start("Searching", lambda _: passes.search(measured, settings, held), self._show)
+        self._start("Searching", lambda _: background.search(measured, settings, held), self._show)
 
     def _tune(self, settings: Settings, thresholds: Thresholds | None = None) -> None:
         """Apply a change at once. One that leaves no porosity to report is refused."""

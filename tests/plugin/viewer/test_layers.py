@@ -3,7 +3,7 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
-from kdthresh._plugin import volume_guard
+from kdthresh._plugin.viewer import volume_guard
 from tests.helpers import Watched, expected_labels, segment
 
 LIMITS = {"contrast_limits": (0, 40000)}
@@ -23,18 +23,18 @@ def test_labels_line_up_with_a_placed_layer(user, core):
 
 def test_a_pyramid_is_measured_in_full_and_labelled_level_by_level(user, core):
     levels = [Watched(core.image), Watched(core.image[:, ::2, ::2])]
-    from kdthresh._plugin.views import Level
+    from kdthresh._plugin.model.layer_arrays import Level
 
     mask = user.viewer.add_labels(np.tri(160, dtype=np.uint8))
     user.viewer.add_image(list(map(Level, levels)), multiscale=True, **LIMITS)
-    user.session.current.choose_mask(mask)
+    user.controller.current.choose_mask(mask)
     user.press("Segment")
     expected = segment(core.image, mask=mask.data)
-    assert user.study.result.porosity == expected.porosity
+    assert user.state.result.porosity == expected.porosity
     for level in levels:
         level.reads.clear()
     user.viewer.dims.set_current_step(0, 2)
-    user.study.move_threshold(0, 15000)
+    user.state.move_threshold(0, 15000)
     assert max(levels[0].reads + levels[1].reads) <= 160 * 160
     full = expected_labels(core.image, user.thresholds, (core.image > 0) & (mask.data > 0))
     assert np.array_equal(user.labels.data[0], full)
@@ -43,7 +43,7 @@ def test_a_pyramid_is_measured_in_full_and_labelled_level_by_level(user, core):
 
 def test_each_image_keeps_its_settings(user, core):
     first = user.segment(core.image)
-    user.study.move_threshold(0, 15000)
+    user.state.move_threshold(0, 15000)
     first_labels = user.labels
     second = user.segment(core.image // 2)
     user.classes.setValue(2)
@@ -63,7 +63,7 @@ def test_each_image_keeps_its_settings(user, core):
 def test_a_change_marks_the_result_stale(user, core, change):
     mask = user.viewer.add_labels(np.ones((160, 160), np.uint8))
     image = user.viewer.add_image(core.image)
-    user.session.current.choose_mask(mask)
+    user.controller.current.choose_mask(mask)
     user.press("Segment")
     {
         "data": lambda: setattr(image, "data", core.image // 2),
@@ -151,9 +151,9 @@ def test_the_porosity_map_follows_the_levels(user, core):
     user.fold("Classes")
     user.press("Porosity map")
     layer = user.viewer.layers[-1]
-    user.study.choose_levels((8000, 32000))
-    assert user.session.current.image is image
-    assert np.nanmean(layer.data, dtype=float) == pytest.approx(user.study.result.porosity.total)
+    user.state.choose_levels((8000, 32000))
+    assert user.controller.current.image is image
+    assert np.nanmean(layer.data, dtype=float) == pytest.approx(user.state.result.porosity.total)
 
 
 def test_3d_view_of_a_huge_stack_is_thinned(user, core, monkeypatch):
@@ -163,7 +163,7 @@ def test_3d_view_of_a_huge_stack_is_thinned(user, core, monkeypatch):
     image = user.segment(data, **LIMITS)
     data.reads.clear()
     user.viewer.dims.ndisplay = 3
-    user.study.move_threshold(0, 15000)
+    user.state.move_threshold(0, 15000)
     user.wait()
     assert max(data.reads) < data.size / 8
     thinned = user.viewer.layers[f"{user.labels.name} (thinned)"]

@@ -1,4 +1,4 @@
-"""The arrays that napari's layers hold. No Qt or napari here."""
+"""The arrays that napari's layers hold."""
 
 import math
 from collections.abc import Iterator

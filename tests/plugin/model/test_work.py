@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from kdthresh._plugin import passes
+from kdthresh._plugin.model import background
 from tests.helpers import Watched, segment
 
 LIMITS = {"contrast_limits": (0, 40000)}
@@ -35,7 +35,7 @@ def test_leaving_stops_the_work(user, core, leave):
     }[leave]()
     user.qtbot.wait(50)
     data.gate.set()
-    user.qtbot.waitUntil(lambda: not user.session.workers.poll(), timeout=60_000)
+    user.qtbot.waitUntil(lambda: not user.controller.workers.poll(), timeout=60_000)
     assert data.voxels_read < data.size / 10
     assert all(layer is image for layer in user.viewer.layers)
 
@@ -44,18 +44,18 @@ def test_a_late_result_never_replaces_a_newer_one(user, core):
     data, image = start_held(user, core)
     image.data = core.image // 2
     user.press("Segment", wait=False)
-    user.qtbot.waitUntil(lambda: user.study.is_final, timeout=60_000)
+    user.qtbot.waitUntil(lambda: user.state.is_final, timeout=60_000)
     data.gate.set()
     user.wait()
     user.assert_consistent(core.image // 2)
 
 
 def test_provisional_thresholds_come_first(user, core, monkeypatch):
-    monkeypatch.setattr(passes, "PATIENCE", 0.01)
+    monkeypatch.setattr(background, "PATIENCE", 0.01)
     data = Watched(core.image, 4800, delay=0.02)
     user.viewer.add_image(data, **LIMITS)
     seen = []
-    user.session.changed.connect(
+    user.controller.changed.connect(
         lambda: seen.append(("rovisional" in user.text, user.button("Export labels…").isEnabled()))
     )
     user.press("Segment")
@@ -122,8 +122,8 @@ def test_random_actions_end_consistent(user, core, seed):
         if user.plot.lines and user.plot.isVisible():
             user.drag(pick(user.thresholds), rng.uniform(*user.plot.viewRange()[0]))
 
-    def with_study(action):
-        return lambda: user.session.current and action(user.study)
+    def with_state(action):
+        return lambda: user.controller.current and action(user.state)
 
     actions = [
         add,
@@ -137,19 +137,19 @@ def test_random_actions_end_consistent(user, core, seed):
         lambda: user.dock.setVisible(not user.dock.isVisible()),
         lambda: user.qtbot.wait(int(rng.integers(1, 120))),
         user.wait,
-        with_study(lambda s: s.take_scale(int(rng.integers(60)))),
-        with_study(lambda s: s.choose_void(pick(["dark", "bright"]))),
-        with_study(lambda s: s.choose_levels(pick(["peak", "mean", (3000, 20000)]))),
-        with_study(lambda s: s.move_threshold(int(rng.integers(3)), rng.uniform(-1e4, 5e4))),
+        with_state(lambda s: s.take_scale(int(rng.integers(60)))),
+        with_state(lambda s: s.choose_void(pick(["dark", "bright"]))),
+        with_state(lambda s: s.choose_levels(pick(["peak", "mean", (3000, 20000)]))),
+        with_state(lambda s: s.move_threshold(int(rng.integers(3)), rng.uniform(-1e4, 5e4))),
     ]
     add()
     for step in range(1, 81):
         pick(actions)()
-        if step % 10 == 0 and user.session.current:
+        if step % 10 == 0 and user.controller.current:
             user.wait()
-            if user.labels is not None and not user.study.stale:
-                user.assert_consistent(user.session.current.image.data.tile)
+            if user.labels is not None and not user.state.stale:
+                user.assert_consistent(user.controller.current.image.data.tile)
     add()
     user.dock.show()
     user.press("Segment")
-    user.assert_consistent(user.session.current.image.data.tile)
+    user.assert_consistent(user.controller.current.image.data.tile)

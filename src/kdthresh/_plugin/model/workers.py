@@ -1,4 +1,4 @@
-"""Work in threads, with every result delivered on the thread that polls. No Qt here."""
+"""Work in threads, with every result delivered on the thread that polls."""
 
 import queue
 import threading

@@ -1,52 +1,67 @@
 """The layers that show one image's result: its labels, and on request its porosity map."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
 
-from kdthresh._plugin.links import Links, link, unlink
+from kdthresh._plugin.model.image_state import ImageState
+from kdthresh._plugin.model.layer_arrays import Level, Shown
+from kdthresh._plugin.viewer.connections import Connections, connect_all, disconnect_all
 from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, placement_of
 from kdthresh._plugin.viewer.reader import MAP_LOOK, label_colormap
-from kdthresh._plugin.views import Level, Shown
-from kdthresh._plugin.volume_guard import VOLUME_VOXELS
-from kdthresh._results.tables import Style
+from kdthresh._plugin.viewer.volume_guard import VOLUME_VOXELS
+from kdthresh._results.tables import Source, Style
 from kdthresh._volume.segmentation import Segmentation
-
-if TYPE_CHECKING:
-    from kdthresh._plugin.subject import Subject
 
 OPACITY = 0.5
 
 
 class Overlay:
-    """One layer that follows a study's result in place."""
+    """One layer that follows an image's result in place."""
 
-    def __init__(self, viewer: Any, subject: "Subject", is_map: bool = False) -> None:
+    def __init__(
+        self,
+        viewer: Any,
+        image: Any,
+        state: ImageState,
+        source: Callable[[], Source],
+        is_map: bool = False,
+    ) -> None:
         self.layer: Any = None
         self.wanted = not is_map
-        self.subject, self.image, self.study = subject, subject.image, subject.study
+        self.image, self.state, self._source = image, state, source
         self._viewer, self._is_map = viewer, is_map
         self._shown: list[Shown] = []
         self._levels: list[Any] = []
-        self._links: Links = []
+        self._connections: Connections = []
         self._result: Segmentation | None = None
         self._colours: list[str] = []
 
     @property
+    def study(self) -> ImageState:
+        """With `source`, what the writer asks of the layer that it saves."""
+        return self.state
+
+    @property
+    def source(self) -> Source:
+        return self._source()
+
+    @property
     def colormap(self) -> Any:
-        return label_colormap(self.study.colours)
+        return label_colormap(self.state.colours)
 
     def update(self) -> bool:
         """Return whether the layer's voxels have changed."""
-        result = self.study.result
-        if not self.wanted or result is None or (self.layer is None and self.study.stale):
+        result = self.state.result
+        if not self.wanted or result is None or (self.layer is None and self.state.stale):
             return False
         if is_new := result is not self._result or self.layer is None:
             self._show(result)
-        if not self._is_map and self.study.colours != self._colours:
-            self._colours = self.study.colours
+        if not self._is_map and self.state.colours != self._colours:
+            self._colours = self.state.colours
             with self.layer.events.colormap.blocker(self._recoloured):
                 self.layer.colormap = self.colormap
         return is_new
@@ -67,8 +82,8 @@ class Overlay:
 
     def forget(self) -> None:
         """The layer is gone, or is the user's from now on."""
-        unlink(self._links)
-        self._links = []
+        disconnect_all(self._connections)
+        self._connections = []
         self.layer, self.wanted, self._shown, self._colours = None, False, [], []
 
     def _show(self, result: Segmentation) -> None:
@@ -84,7 +99,7 @@ class Overlay:
         if (old := self.layer) is not None:
             self.forget()
             self._viewer.layers.remove(old)
-        self.wanted, self._shown = True, [Shown(source, self.subject) for source in sources]
+        self.wanted, self._shown = True, [Shown(source, self) for source in sources]
         self.layer = self._new_layer()
         self._viewer.add_layer(self.layer)
 
@@ -102,7 +117,7 @@ class Overlay:
             return Image(data, name=f"{self.image.name} porosity", **MAP_LOOK, **options)
         layer = Labels(data, name=f"{self.image.name} classes", opacity=OPACITY, **options)
         layer.editable = False
-        self._links = link(
+        self._connections = connect_all(
             [
                 (layer.events.colormap, self._recoloured),
                 (layer.events.paint, self._painted),
@@ -118,11 +133,11 @@ class Overlay:
         channels = np.rint(255 * self.layer.colormap.map(labels)[:, :3]).astype(np.uint8)
         if not self.layer.show_selected_label:
             self._colours = ["#" + bytes(channel).hex() for channel in channels]
-            self.study.restyle(Style(self.study.style.names, tuple(self._colours)))
+            self.state.restyle(Style(self.state.style.names, tuple(self._colours)))
 
     def _painted(self) -> None:
         self.settle()
-        self.study.fail("These labels follow the thresholds. To paint, use Make editable.")
+        self.state.fail("These labels follow the thresholds. To paint, use Make editable.")
 
     def _replaced(self) -> None:
         """Data that the user has put in the layer may be painted on, so leave it alone."""

@@ -8,9 +8,9 @@ import numpy as np
 from napari.layers import Image, Labels
 from napari.utils.events import EventEmitter
 
+from kdthresh._plugin.model.layer_arrays import Shown
+from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of
-from kdthresh._plugin.views import Shown
-from kdthresh._plugin.workers import Task, Workers
 from kdthresh._volume.blocks import boxes, read, whole
 from kdthresh._voxels import Array
 

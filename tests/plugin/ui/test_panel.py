@@ -20,7 +20,7 @@ def test_the_papers_sample_from_opening_to_export(user, scans, tmp_path):
     user.press("Segment")
     expected = kdthresh.segment(folder / "slices", mask=folder / "mask.tif")
     assert user.thresholds == expected.thresholds.tolist()
-    assert user.study.result.porosity == expected.porosity
+    assert user.state.result.porosity == expected.porosity
     user.assert_consistent(np.asarray(image.data), mask)
     user.pick_file(tmp_path / "out")
     user.press("Export labels…")
@@ -59,7 +59,7 @@ def test_tuning_updates_one_layer_and_reads_nothing(user, core):
     user.wait()
     assert "weak" in user.text
     assert (
-        user.plot.lines[user.study.result.thresholds.evidence.index("weak")].pen.style()
+        user.plot.lines[user.state.result.thresholds.evidence.index("weak")].pen.style()
         == Qt.PenStyle.DashLine
     )
     user.press("Auto")
@@ -79,7 +79,7 @@ def test_lines_cannot_cross_can_be_typed_and_reset(user, core):
     box.selectAll()
     user.qtbot.keyClicks(box, "15000\r")
     assert user.thresholds[0] == 15000
-    assert user.study.result.thresholds.evidence == ("manual", "valley")
+    assert user.state.result.thresholds.evidence == ("manual", "valley")
     user.assert_consistent(core.image)
     user.press("Reset")
     assert user.thresholds == automatic
@@ -99,8 +99,8 @@ def test_arrow_keys_move_the_chosen_line_and_not_the_slice(user, core):
 
 def test_levels_can_be_dragged(user, core):
     user.segment(core.image)
-    user.drag(user.study.result.porosity.void_level, 5000, height=0)
-    porosity = user.study.result.porosity
+    user.drag(user.state.result.porosity.void_level, 5000, height=0)
+    porosity = user.state.result.porosity
     assert porosity.void_level == pytest.approx(5000, abs=300)
     levels = porosity.void_level, porosity.solid_level
     assert porosity.total == pytest.approx(segment(core.image, levels=levels).porosity.total)
@@ -124,11 +124,11 @@ def test_the_view_ignores_outliers_and_has_a_log_scale(user, core):
 
 def test_clicking_a_scale_takes_its_minima(user, core):
     user.segment(core.image)
-    search, plot = user.study.result.measured.search, user.fold("Scale space").plot
+    search, plot = user.state.result.measured.search, user.fold("Scale space").plot
     scales = [scale for scale, minima in enumerate(search.space.minima) if minima.size == 1]
     user.click(plot, 20000, scales[len(scales) // 2])
     assert user.thresholds == pytest.approx(
-        search.curve.grey(search.space.minima[user.study.result.thresholds.scale]), abs=1
+        search.curve.grey(search.space.minima[user.state.result.thresholds.scale]), abs=1
     )
     assert user.classes.value() == 2
     user.assert_consistent(core.image)
@@ -138,7 +138,7 @@ def test_the_profile_follows_the_lines_and_jumps(user, core):
     user.segment(core.image, scale=(3, 1, 1), translate=(50, 0, 0))
     plot = user.fold("Profile").plot
     before = plot.resolved.getData()[1].copy()
-    user.study.move_threshold(0, 21000)
+    user.state.move_threshold(0, 21000)
     assert (plot.resolved.getData()[1] > before).all()
     user.click(plot, 9, 0.1)
     assert user.viewer.dims.point[0] == 50 + 3 * 9
@@ -149,7 +149,7 @@ def test_the_class_table(user, core):
     user.segment(core.image, scale=(100, 100, 100), units="um")
     fold = user.fold("Classes")
     assert float(fold.table.item(0, 5).text()) == pytest.approx(
-        user.study.result.counts[0] / 1000, rel=1e-3
+        user.state.result.counts[0] / 1000, rel=1e-3
     )
     fold.table.item(1, 1).setText("=<b>clay")
     assert "=&lt;b&gt;clay" in user.text
@@ -157,7 +157,7 @@ def test_the_class_table(user, core):
     assert QApplication.clipboard().text().splitlines()[2].startswith("2\t'=<b>clay\tporous")
     user.choose(fold.table.cellWidget(1, 2), "solid")
     assert (
-        user.study.result.porosity == segment(core.image, roles=["void", "solid", "solid"]).porosity
+        user.state.result.porosity == segment(core.image, roles=["void", "solid", "solid"]).porosity
     )
     user.choose(fold.table.cellWidget(0, 2), "solid")
     assert "at least one void" in user.text
@@ -177,7 +177,7 @@ def test_a_dense_mineral_is_one_click(user):
     counts = peaks(1e5, (0.2, 40, 8), (0.77, 120, 8), (0.03, 220, 8))
     user.segment(voxels_of(counts)[:90_000].reshape(300, 300))
     user.press("Count it as a dense mineral")
-    assert user.study.result.porosity.total == pytest.approx(0.2, abs=0.01)
+    assert user.state.result.porosity.total == pytest.approx(0.2, abs=0.01)
     assert not user.button("Count it as a dense mineral").isVisible()
 
 
@@ -187,7 +187,7 @@ def test_a_ring_of_air_is_one_click(user, core):
     user.segment(np.where(padded, padded, air))
     assert "ring of air" in user.text
     user.press("Use the cylinder")
-    assert user.study.result.porosity.total == pytest.approx(core.porosity, abs=0.02)
+    assert user.state.result.porosity.total == pytest.approx(core.porosity, abs=0.02)
     assert not user.button("Use the cylinder").isVisible()
 
 
@@ -199,7 +199,7 @@ def test_the_plot_is_saved(user, core, tmp_path, name):
     user.panel._export.menu.actions()[-1].trigger()
     picture = QImage(str(tmp_path / name))
     row = [picture.pixelColor(x, picture.height() * 3 // 4).hue() for x in range(picture.width())]
-    assert all(min(abs(np.array(row) - QColor(c).hue())) < 6 for c in user.study.colours)
+    assert all(min(abs(np.array(row) - QColor(c).hue())) < 6 for c in user.state.colours)
 
 
 def test_it_fits_follows_the_theme_and_explains_itself(user, core):
