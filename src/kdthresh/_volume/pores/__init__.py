@@ -1,0 +1,1 @@
+"""The pore space: label each block of slices, and join the pores across the seams."""

@@ -1,0 +1,145 @@
+"""The compiled loops. But for `find_runs`, they take a step for each run, not for each voxel."""
+
+import numpy as np
+
+from kdthresh._jit import compiled
+from kdthresh._volume.pores import columns as c
+from kdthresh._volume.pores.representative import CELL
+from kdthresh._voxels import Array
+
+LARGEST = np.iinfo(np.int64).max
+
+
+@compiled
+def find_runs(rows: Array) -> tuple[Array, Array]:
+    """Return the first run of each row of zeros and ones, and each run's start and stop."""
+    first, width = np.zeros(len(rows) + 1, np.int64), rows.shape[1]
+    for r in range(len(rows)):
+        row, number = rows[r], np.int32(rows[r, 0])
+        for x in range(width - 1):
+            number = np.int32(number + (row[x + 1] > row[x]))
+        first[r + 1] = first[r] + number
+    edges = np.empty(2 * first[-1] + 1, np.int32)
+    for r in range(len(rows)):
+        if first[r] < first[r + 1]:
+            row, at, before = rows[r], np.uint64(2 * first[r]), np.uint8(0)
+            for x in range(width):
+                # Always written, and kept only at an edge: a branch would be guessed wrong.
+                edges[at] = x
+                at += np.uint64(row[x] ^ before)
+                before = row[x]
+            edges[at] = width
+    return first, edges[:-1].reshape(-1, 2)
+
+
+@compiled
+def contacts(
+    first: Array,
+    spans: Array,
+    other_first: Array,
+    other_spans: Array,
+    height: int,
+    dz: int,
+    dy: int,
+    reach: int,
+) -> Array:
+    """Pair each run with the other runs, dz slices and dy rows on, that come within `reach`."""
+    pairs, found = np.empty((len(spans) + len(other_spans), 2), np.int64), 0
+    depth = (len(first) - 1) // height
+    for z in range(max(0, -dz), min(depth, depth - dz)):
+        for y in range(max(0, -dy), min(height, height - dy)):
+            row, other = z * height + y, (z + dz) * height + y + dy
+            i, j = first[row], other_first[other]
+            while i < first[row + 1] and j < other_first[other + 1]:
+                pairs[found, 0], pairs[found, 1] = i, j
+                start, stop = max(spans[i, 0], other_spans[j, 0]), spans[i, 1]
+                found += start < min(stop, other_spans[j, 1]) + reach
+                ends_first = stop < other_spans[j, 1]
+                i, j = i + ends_first, j + (not ends_first)
+    return pairs[:found]
+
+
+@compiled
+def _blank(count: int) -> Array:
+    sums = np.zeros((count, c.COLUMNS), np.int64)
+    for piece in range(count):
+        for column in range(*c.MINIMA):
+            sums[piece, column] = LARGEST
+    return sums
+
+
+@compiled
+def sum_runs(
+    first: Array, spans: Array, numbered: Array, count: int, top: int
+) -> tuple[Array, Array]:
+    """Return each run's piece and each piece's sums, for a block that begins at slice `top`."""
+    depth, height, width = numbered.shape
+    pieces, sums = np.empty(len(spans), np.int64), _blank(count)
+    for row in range(depth * height):
+        z, y = top + row // height, row % height
+        numbers, origin = numbered[z - top, y], (z * height + y) * width
+        for run in range(first[row], first[row + 1]):
+            start, stop = np.int64(spans[run, 0]), np.int64(spans[run, 1])
+            pieces[run] = numbers[start] - 1
+            own, length = sums[pieces[run]], stop - start
+            own[c.VOXELS] += length
+            own[c.MOMENT] += length * z
+            own[c.MOMENT + 1] += length * y
+            own[c.MOMENT + 2] += length * (start + stop - 1) // 2
+            own[c.START] = min(own[c.START], z)
+            own[c.START + 1] = min(own[c.START + 1], y)
+            own[c.START + 2] = min(own[c.START + 2], start)
+            own[c.STOP] = z + 1
+            own[c.STOP + 1] = max(own[c.STOP + 1], y + 1)
+            own[c.STOP + 2] = max(own[c.STOP + 2], stop)
+            own[c.LAST] = origin + stop - 1
+            middle = origin + start + length // 2
+            chord = (np.minimum(length, c.LONGEST_CHORD) << c.INDEX_BITS) + middle
+            own[c.CHORD] = max(own[c.CHORD], chord)
+    return pieces, sums
+
+
+@compiled
+def count_cells(first: Array, spans: Array, height: int, skipped: int, cells: Array) -> None:
+    """Add the runs to their cells. `skipped` slices of the first layer came earlier."""
+    for row in range(len(first) - 1):
+        line = cells[(row // height + skipped) // CELL, row % height // CELL]
+        for run in range(first[row], first[row + 1]):
+            start, last = spans[run, 0], spans[run, 1] - 1
+            for cell in range(start // CELL, last // CELL):
+                line[cell] += CELL
+            line[start // CELL] -= start % CELL
+            line[last // CELL] += last % CELL + 1
+
+
+@compiled
+def _root(parents: Array, piece: int) -> int:
+    while parents[piece] != piece:
+        parents[piece] = parents[parents[piece]]
+        piece = parents[piece]
+    return piece
+
+
+@compiled
+def merge(sums: Array, these: Array, those: Array) -> tuple[Array, Array]:
+    """Unite these pieces with those. Return each piece's group, and each group's sums."""
+    parents = np.arange(len(sums))
+    for pair in range(len(these)):
+        one, other = _root(parents, these[pair]), _root(parents, those[pair])
+        parents[max(one, other)] = min(one, other)
+    groups, count = np.empty(len(sums), np.int64), 0
+    for piece in range(len(sums)):
+        # A parent comes before its children, so it has its group already.
+        is_root = parents[piece] == piece
+        groups[piece] = count if is_root else groups[parents[piece]]
+        count += is_root
+    merged = _blank(count)
+    for piece in range(len(sums)):
+        own, total = sums[piece], merged[groups[piece]]
+        for column in range(*c.SUMS):
+            total[column] += own[column]
+        for column in range(*c.MINIMA):
+            total[column] = min(total[column], own[column])
+        for column in range(*c.MAXIMA):
+            total[column] = max(total[column], own[column])
+    return groups, merged

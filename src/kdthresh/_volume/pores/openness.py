@@ -1,0 +1,51 @@
+"""Open and closed pores as an array, for a viewer."""
+
+import numpy as np
+
+from kdthresh._volume.parallel import run
+from kdthresh._volume.pores.pieces import Labeller
+from kdthresh._volume.pores.stack import Stack
+from kdthresh._voxels import Array, Box, LazyArray, box_shape
+
+OPEN, CLOSED = 1, 2
+
+
+class Openness(LazyArray):
+    """OPEN or CLOSED in a pore, else 0. A block is labelled again when a slice of it is wanted."""
+
+    def __init__(self, stack: Stack, labeller: Labeller, is_open: list[Array]) -> None:
+        """`is_open` has, for each block, a flag for each piece."""
+        self.shape, self.dtype = stack.labels.shape, np.dtype(np.uint8)
+        self._stack, self._labeller, self._is_open = stack, labeller, is_open
+        self._blocks = [block for slab in stack.slabs() for block in stack.blocks(slab)]
+        self._latest: tuple[int, Array] | None = None
+
+    def read(self, box: Box) -> Array:
+        out = np.zeros(box_shape(box), self.dtype)
+        *times, slices = [range(p.start, p.stop, p.step) for p in box[:-2]] or [range(1)]
+        frame = list(zip(times, self._stack.frame, strict=True))
+        if not all(index in picked for picked, index in frame):
+            return out
+        volume = out[tuple(picked.index(index) for picked, index in frame)]
+        volume, numbers = volume.reshape(-1, *out.shape[-2:]), np.array(slices)
+        limits = np.searchsorted(numbers, [(block.start, block.stop) for block in self._blocks])
+
+        def fill(index: int) -> None:
+            own = slice(*limits[index])
+            planes = self._painted(index)[:, box[-2], box[-1]]
+            volume[own] = planes[numbers[own] - self._blocks[index].start]
+
+        list(run(fill, np.flatnonzero(limits[:, 0] < limits[:, 1]).tolist()))
+        return out
+
+    def _painted(self, index: int) -> Array:
+        if (latest := self._latest) and latest[0] == index:
+            return latest[1]
+        void = self._labeller.is_void(self._stack.read(self._blocks[index]))
+        numbered, count = self._labeller.number(void)
+        if count != self._is_open[index].size:
+            raise ValueError("The image has changed since its pores were found. Measure it again.")
+        values = np.append(0, np.where(self._is_open[index], OPEN, CLOSED)).astype(self.dtype)
+        painted = values[numbered]
+        self._latest = index, painted
+        return painted

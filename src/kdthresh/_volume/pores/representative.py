@@ -1,0 +1,81 @@
+"""The representative volume: how the porosity varies among boxes of growing size."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kdthresh._voxels import Array
+
+CELL = 4
+"""Voxels are counted in cubes of this side, of which all boxes are made."""
+FEWEST_BOXES = 8
+"""The spread among fewer is itself uncertain by more than a quarter."""
+TOLERANCE = 0.01
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Among the cubes (in 2D, squares) of a grid that lie wholly inside the region."""
+
+    side: int
+    boxes: int
+    deviation: float
+    """The standard deviation of their resolved porosity."""
+
+
+def representative_side(curve: list[Spread]) -> int | None:
+    """Return the side from which the spread stays under TOLERANCE; None in too small a scan."""
+    side = None
+    for spread in reversed(curve):
+        if spread.deviation >= TOLERANCE:
+            break
+        side = spread.side
+    return side
+
+
+@dataclass
+class _Boxes:
+    side: int
+    floor: Array | int = 0
+    """The counts of all the slices before the layer of boxes that is being filled."""
+    moments: Array = field(default_factory=lambda: np.zeros(3))
+
+
+class BoxCounter:
+    """Takes the cells in order of slice, and holds one layer of boxes of each size."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._ndim = len(shape)
+        self._plane = shape[-2] // CELL, shape[-1] // CELL
+        sides = (CELL * factor << power for power in range(32) for factor in (1, 3))
+        self._sizes = [_Boxes(side) for side in sorted(sides) if side <= min(shape)]
+        self._columns = np.zeros((2, *self._plane), np.int64)
+        self._slices = 0
+
+    def add(self, cells: Array, slices: int) -> None:
+        stop = self._slices + slices
+        for layer in cells.swapaxes(0, 1):
+            self._columns += layer[:, : self._plane[0], : self._plane[1]]
+            self._slices = min(self._slices - self._slices % CELL + CELL, stop)
+            due = [b for b in self._sizes if self._ndim == 2 or self._slices % b.side == 0]
+            if due:
+                table = self._columns.cumsum(axis=2).cumsum(axis=1)
+                for boxes in due:
+                    self._close_layer(boxes, table)
+
+    def _close_layer(self, boxes: _Boxes, table: Array) -> None:
+        step = boxes.side // CELL
+        corners = table[:, step - 1 :: step, step - 1 :: step]
+        counts = np.diff(np.diff(corners, axis=1, prepend=0), axis=2, prepend=0)
+        (void, outside), boxes.floor = counts - boxes.floor, counts
+        porosity = void[outside == 0] / boxes.side**self._ndim
+        boxes.moments += porosity.size, porosity.sum(), (porosity**2).sum()
+
+    def curve(self) -> list[Spread]:
+        curve = []
+        for boxes in self._sizes:
+            number, total, squares = boxes.moments
+            if number >= FEWEST_BOXES:
+                variance = max(squares - total**2 / number, 0) / (number - 1)
+                curve.append(Spread(boxes.side, int(number), float(variance**0.5)))
+        return curve
