@@ -14,7 +14,10 @@ from kdthresh._cli import main
 from kdthresh._formats.read import open_scan
 from kdthresh._options import Options
 from kdthresh._pipeline import Job
+from kdthresh._results.pore_space import pore_space
 from kdthresh._volume import parallel
+from kdthresh._volume.pores.connectivity import find_pores
+from tests.foams import cut, foam, segmented
 from tests.helpers import segment
 
 
@@ -88,3 +91,15 @@ def test_a_scheduler_that_is_gone(core_file, monkeypatch):
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(ValueError, match="No dask scheduler answers"):
             segment(core_file, scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+
+
+def test_the_pores_are_those_found_locally(cluster, tmp_path):
+    tifffile.imwrite(tmp_path / "foam.tif", foam((60, 50, 50)))
+    found, before = segmented(tmp_path / "foam.tif", mask=np.tri(50)), tasks_run(cluster)
+    local = find_pores(found)
+    with Client(cluster, set_as_default=False) as client, cut(4, 4):
+        remote = find_pores(found, client=client)
+    assert tasks_run(cluster) - before > 15
+    assert (pore_space(remote), remote.spreads) == (pore_space(local), local.spreads)
+    assert np.array_equal(*(np.concatenate(pores.table.batches) for pores in (local, remote)))
+    assert np.array_equal(remote.openness, local.openness)

@@ -1,7 +1,6 @@
 """The streamed pore space against scipy's labelling of the whole volume."""
 
 from dataclasses import replace
-from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -10,29 +9,13 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from kdthresh._volume.blocks import whole
-from kdthresh._volume.pores import stack as cutting
 from kdthresh._volume.pores.connectivity import connect, find_pores
 from kdthresh._volume.pores.openness import CLOSED, OPEN
 from kdthresh._volume.pores.pieces import Labeller
 from kdthresh._volume.pores.representative import Spread, representative_side
 from kdthresh._volume.pores.stack import Stack
+from tests.foams import VOID, cut, foam, segmented
 from tests.helpers import Watched, segment
-
-VOID, SOLID = 10, 200
-
-
-def cut(slab, block):
-    sizes = {"SLAB_SLICES": slab, "BLOCK_SLICES": block, "SLAB_VOXELS": 1, "BLOCK_VOXELS": 1}
-    return patch.multiple(cutting, **sizes)
-
-
-def segmented(image, **options):
-    return segment(image, **{"thresholds": [100], "region": "all"} | options)._found
-
-
-def foam(shape, porosity=0.3, seed=0):
-    void = np.random.default_rng(seed).random(shape) < porosity
-    return np.where(void, VOID, SOLID).astype(np.uint8)
 
 
 def assert_as_scipy(pores, labels, voids=(1,)):
