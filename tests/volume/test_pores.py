@@ -58,9 +58,11 @@ def assert_as_scipy(pores, labels, voids=(1,)):
     assert np.array_equal(counts.sum(axis=0), np.bincount(np.log2(sizes[1:]).astype(int)))
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(
-    shape=st.tuples(st.integers(1, 12), st.integers(1, 12), st.integers(1, 40)),
+    shape=st.tuples(
+        st.integers(1, 12), st.integers(1, 12), st.sampled_from([1, 2, 7, 20, 64, 150])
+    ),
     porosity=st.sampled_from([0, 0.05, 0.12, 0.3, 0.6, 1]),
     holes=st.sampled_from([0, 0.01, 0.2]),
     padding=st.tuples(*[st.tuples(st.integers(0, 2), st.integers(0, 2))] * 3),

@@ -44,7 +44,7 @@ def contacts(
     reach: int,
 ) -> Array:
     """Pair each run with the other runs, dz slices and dy rows on, that come within `reach`."""
-    pairs, found = np.empty((len(spans) + len(other_spans), 2), np.int64), 0
+    pairs, found = np.empty((len(spans) + len(other_spans), 2), np.int32), 0
     depth = (len(first) - 1) // height
     for z in range(max(0, -dz), min(depth, depth - dz)):
         for y in range(max(0, -dy), min(height, height - dy)):
@@ -70,17 +70,15 @@ def _blank(count: int) -> Array:
 
 @compiled
 def sum_runs(
-    first: Array, spans: Array, numbered: Array, count: int, top: int
-) -> tuple[Array, Array]:
-    """Return each run's piece and each piece's sums, for a block that begins at slice `top`."""
-    depth, height, width = numbered.shape
-    pieces, sums = np.empty(len(spans), np.int64), _blank(count)
-    for row in range(depth * height):
+    first: Array, spans: Array, pieces: Array, count: int, top: int, height: int, width: int
+) -> Array:
+    """Return each piece's sums, for a block that begins at slice `top`."""
+    sums = _blank(count)
+    for row in range(len(first) - 1):
         z, y = top + row // height, row % height
-        numbers, origin = numbered[z - top, y], (z * height + y) * width
+        origin = (z * height + y) * width
         for run in range(first[row], first[row + 1]):
             start, stop = np.int64(spans[run, 0]), np.int64(spans[run, 1])
-            pieces[run] = numbers[start] - 1
             own, length = sums[pieces[run]], stop - start
             own[c.VOXELS] += length
             own[c.MOMENT] += length * z
@@ -96,7 +94,7 @@ def sum_runs(
             middle = origin + start + length // 2
             chord = (np.minimum(length, c.LONGEST_CHORD) << c.INDEX_BITS) + middle
             own[c.CHORD] = max(own[c.CHORD], chord)
-    return pieces, sums
+    return sums
 
 
 @compiled
@@ -113,26 +111,15 @@ def count_cells(first: Array, spans: Array, height: int, skipped: int, cells: Ar
 
 
 @compiled
-def _root(parents: Array, piece: int) -> int:
-    while parents[piece] != piece:
-        parents[piece] = parents[parents[piece]]
-        piece = parents[piece]
-    return piece
+def paint(first: Array, spans: Array, values: Array, rows: Array) -> None:
+    for row in range(len(rows)):
+        for run in range(first[row], first[row + 1]):
+            rows[row, spans[run, 0] : spans[run, 1]] = values[run]
 
 
 @compiled
-def merge(sums: Array, these: Array, those: Array) -> tuple[Array, Array]:
-    """Unite these pieces with those. Return each piece's group, and each group's sums."""
-    parents = np.arange(len(sums))
-    for pair in range(len(these)):
-        one, other = _root(parents, these[pair]), _root(parents, those[pair])
-        parents[max(one, other)] = min(one, other)
-    groups, count = np.empty(len(sums), np.int64), 0
-    for piece in range(len(sums)):
-        # A parent comes before its children, so it has its group already.
-        is_root = parents[piece] == piece
-        groups[piece] = count if is_root else groups[parents[piece]]
-        count += is_root
+def merge(sums: Array, groups: Array, count: int) -> Array:
+    """Return the sums of each group of pieces."""
     merged = _blank(count)
     for piece in range(len(sums)):
         own, total = sums[piece], merged[groups[piece]]
@@ -142,4 +129,4 @@ def merge(sums: Array, these: Array, those: Array) -> tuple[Array, Array]:
             total[column] = min(total[column], own[column])
         for column in range(*c.MAXIMA):
             total[column] = max(total[column], own[column])
-    return groups, merged
+    return merged

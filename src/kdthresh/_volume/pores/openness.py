@@ -39,13 +39,16 @@ class Openness(LazyArray):
         return out
 
     def _painted(self, index: int) -> Array:
+        from kdthresh._volume.pores import kernels
+
         if (latest := self._latest) and latest[0] == index:
             return latest[1]
         void = self._labeller.is_void(self._stack.read(self._blocks[index]))
-        numbered, count = self._labeller.number(void)
+        runs, pieces, count = self._labeller.number(void)
         if count != self._is_open[index].size:
             raise ValueError("The image has changed since its pores were found. Measure it again.")
-        values = np.append(0, np.where(self._is_open[index], OPEN, CLOSED)).astype(self.dtype)
-        painted = values[numbered]
+        values = np.where(self._is_open[index], OPEN, CLOSED).astype(self.dtype)[pieces]
+        painted = np.zeros(void.shape, self.dtype)
+        kernels.paint(runs.first, runs.spans, values, painted.reshape(-1, self.shape[-1]))
         self._latest = index, painted
         return painted

@@ -6,7 +6,7 @@ import numpy as np
 
 from kdthresh._volume.pores.columns import EXPOSED
 from kdthresh._volume.pores.representative import CELL
-from kdthresh._volume.pores.runs import Runs, steps_within
+from kdthresh._volume.pores.runs import Runs, components, steps_within
 from kdthresh._voxels import Array
 
 
@@ -46,25 +46,23 @@ class Labeller:
             void |= labels == label
         return void
 
-    def number(self, void: Array) -> tuple[Array, int]:
-        """Number the pieces from 1.
+    def number(self, flags: Array) -> tuple[Runs, Array, int]:
+        """Return the runs, the piece of each, and the number of pieces.
 
-        cc3d is quicker on one thread, but it holds the GIL: it would use no second core, and
-        stall the window.
+        Labelling runs is quicker than labelling voxels, and needs no volume of numbers.
         """
-        from scipy import ndimage
-
-        neighbours = ndimage.generate_binary_structure(3, 1 if self.connectivity == 6 else 3)
-        return ndimage.label(void, neighbours)
+        runs = Runs.of(flags)
+        onward = [step for step in steps_within(self.connectivity) if step[:2] > (0, 0)]
+        return runs, *components(len(runs.spans), *runs.touching(runs, onward))
 
     def pieces(self, labels: Array, slices: slice, origin: int) -> Pieces:
         """Describe the labels of these slices. The cells' layers begin at slice `origin`."""
         from kdthresh._volume.pores import kernels
 
         depth, height, width = labels.shape
-        flags = self.is_void(labels)
-        void, outside = Runs.of(flags), Runs.of(labels == 0)
-        pieces, sums = kernels.sum_runs(void.first, void.spans, *self.number(flags), slices.start)
+        void, pieces, count = self.number(self.is_void(labels))
+        sums = kernels.sum_runs(void.first, void.spans, pieces, count, slices.start, height, width)
+        outside = Runs.of(labels == 0)
         exposed, _ = void.touching(outside, steps_within(self.connectivity))
         sums[pieces[exposed], EXPOSED] = 1
 

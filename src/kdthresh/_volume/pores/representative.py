@@ -57,16 +57,16 @@ class BoxCounter:
         for layer in cells.swapaxes(0, 1):
             self._columns += layer[:, : self._plane[0], : self._plane[1]]
             self._slices = min(self._slices - self._slices % CELL + CELL, stop)
-            due = [b for b in self._sizes if self._ndim == 2 or self._slices % b.side == 0]
-            if due:
-                table = self._columns.cumsum(axis=2).cumsum(axis=1)
-                for boxes in due:
-                    self._close_layer(boxes, table)
+            for boxes in self._sizes:
+                if self._ndim == 2 or self._slices % boxes.side == 0:
+                    self._close_layer(boxes)
 
-    def _close_layer(self, boxes: _Boxes, table: Array) -> None:
+    def _close_layer(self, boxes: _Boxes) -> None:
         step = boxes.side // CELL
-        corners = table[:, step - 1 :: step, step - 1 :: step]
-        counts = np.diff(np.diff(corners, axis=1, prepend=0), axis=2, prepend=0)
+        rows, columns = (length // step for length in self._plane)
+        cells = self._columns[:, : rows * step, : columns * step]
+        strips = cells.reshape(2, rows, step, -1).sum(axis=2)
+        counts = np.einsum("...i->...", strips.reshape(2, rows, columns, step))
         (void, outside), boxes.floor = counts - boxes.floor, counts
         porosity = void[outside == 0] / boxes.side**self._ndim
         boxes.moments += porosity.size, porosity.sum(), (porosity**2).sum()

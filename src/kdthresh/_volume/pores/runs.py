@@ -42,6 +42,15 @@ class Runs:
         return these, those
 
 
+def components(nodes: int, these: Array, those: Array) -> tuple[Array, int]:
+    """Link these nodes with those. Return each node's component, and the number of components."""
+    from scipy.sparse import csgraph, csr_array
+
+    links = csr_array((np.ones(these.size), (these, those)), shape=(nodes, nodes))
+    count, numbers = csgraph.connected_components(links, directed=False)
+    return numbers, count
+
+
 def steps_within(connectivity: int) -> list[Step]:
     if connectivity == 6:
         return [(0, 0, 1), (0, -1, 0), (0, 1, 0), (-1, 0, 0), (1, 0, 0)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from kdthresh._volume.pores import columns as c
 from kdthresh._volume.pores.pieces import Face, Pieces
-from kdthresh._volume.pores.runs import steps_across
+from kdthresh._volume.pores.runs import components, steps_across
 from kdthresh._voxels import Array
 
 
@@ -35,7 +35,8 @@ class Joiner:
                 sums[near.pieces[near.void.touching(far.outside, self._steps)[0]], c.EXPOSED] = 1
             these, those = self._seam.void.touching(head.void, self._steps)
             these, those = self._seam.pieces[these], head.pieces[those]
-        groups, sums = kernels.merge(sums, these, those)
+        groups, count = components(len(sums), these, those)
+        sums = kernels.merge(sums, groups, count)
 
         at_tail = groups[block.tail.pieces + earlier]
         grows = np.zeros(len(sums), bool)
