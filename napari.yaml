@@ -24,7 +24,8 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.raw", "*.vol", "*.mhd", "*.mha", "*.nrrd",
-         "*.nhdr", "*.npy", "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.zarr", "*.dcm", "*.ima"]
+         "*.nhdr", "*.npy", "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.zarr", "*.dcm",
+         "*.dicom", "*.ima"]
   writers:
     - command: kdthresh.write_labels
       display_name: uint8 labels with voxel size

@@ -6,7 +6,7 @@ import nrrd
 import numpy as np
 import pytest
 
-from kdthresh._formats import deflate
+from kdthresh._formats.common import deflate
 from kdthresh._formats.read import RawLayoutError, looks_like_scan, open_scan
 
 VOLUME = np.arange(120, dtype="<u2").reshape(4, 5, 6)

@@ -8,10 +8,10 @@ import tifffile
 import zarr
 from PIL import Image
 
-from kdthresh._formats import tiff_write
-from kdthresh._formats.ome_zarr import create_zarr
 from kdthresh._formats.read import looks_like_scan, open_scan
+from kdthresh._formats.tiff import write as tiff_write
 from kdthresh._formats.write import Layout, volume_format, write_mask, write_volume
+from kdthresh._formats.zarr.write import create_zarr
 from kdthresh._results.staging import staged
 
 NAMES = ["out.tif", "out", "out.ome.zarr", "out.nrrd", "out.mhd", "out.raw"]
@@ -125,6 +125,6 @@ def test_mask(tmp_path, shape):
 
 
 def test_an_unknown_format_lists_the_choices():
-    assert volume_format("A.TIFF") == "tiff"
+    assert volume_format("A.TIFF").name == "TIFF"
     with pytest.raises(ValueError, match=r"a\.png.*\.nrrd"):
         volume_format("a.png")

@@ -3,13 +3,14 @@
 import math
 import warnings
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from kdthresh._formats.arrays import FileArray, Stack
-from kdthresh._formats.errors import (
+from kdthresh._formats.common.arrays import FileArray, Stack
+from kdthresh._formats.common.errors import (
     CODEC_RATIO,
     UnreadableError,
     check_claim,
@@ -17,7 +18,9 @@ from kdthresh._formats.errors import (
     import_extra,
     reading,
 )
-from kdthresh._formats.scan import Scan, make_scan
+from kdthresh._formats.common.names import DICOM_SUFFIXES, visible_files
+from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.slices.names import pick_slices
 from kdthresh._voxels import Array, Box
 
 
@@ -57,7 +60,27 @@ class _Frame(FileArray):
         out[...] = pixels * self.slope + self.intercept
 
 
-def open_dicom(path: Path, files: list[Path]) -> Scan:
+def recognises(path: Path) -> bool:
+    """In a folder, DICOM files must outnumber the other slices, which are then previews."""
+    if not path.is_dir():
+        return _is_dicom(path)
+    files = visible_files(path)
+    slices, _ = pick_slices(files)
+    found = (file for file in sorted(set(files) - set(slices)) if _is_dicom(file))
+    return any(count > len(slices) for count, _ in enumerate(found, 1))
+
+
+def _is_dicom(path: Path) -> bool:
+    if path.suffix.lower() in DICOM_SUFFIXES:
+        return True
+    if path.is_file():
+        with suppress(OSError), path.open("rb") as file:
+            return file.read(132)[128:] == b"DICM"
+    return False
+
+
+def read(path: Path, request: Request) -> Scan:
+    files = list(filter(_is_dicom, visible_files(path))) if path.is_dir() else [path]
     series: dict[str, list[_Frame]] = defaultdict(list)
     for file in files:
         uid, frames = _read_frames(file)

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from kdthresh._formats.arrays import FileArray
-from kdthresh._formats.colour import refuse_rgb_shape
-from kdthresh._formats.datasets import absent_chunk_warnings, chunk_count, pick_dataset
-from kdthresh._formats.errors import CODEC_RATIO, UnreadableError, check_claim, import_extra
-from kdthresh._formats.raw import RawArray
-from kdthresh._formats.scan import Scan, make_scan
+from kdthresh._formats.common.arrays import FileArray
+from kdthresh._formats.common.colour import refuse_rgb_shape
+from kdthresh._formats.common.datasets import absent_chunk_warnings, chunk_count, pick_dataset
+from kdthresh._formats.common.errors import CODEC_RATIO, UnreadableError, check_claim, import_extra
+from kdthresh._formats.common.plain import RawArray
+from kdthresh._formats.scan import Request, Scan, make_scan
 from kdthresh._voxels import Array, Box
 
 
@@ -23,7 +23,8 @@ class _Dataset(FileArray):
             file[self.name].read_direct(out, box)
 
 
-def open_hdf5(path: Path, wanted: str | None) -> Scan:
+def read(path: Path, request: Request) -> Scan:
+    wanted = request.dataset
     h5py = import_extra(path, "h5py", "hdf5")
     with h5py.File(path, "r") as file:
         nodes: dict[str, Any] = {}

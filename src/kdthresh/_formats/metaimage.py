@@ -1,14 +1,17 @@
 """MetaImage: a text header (.mhd) with a raw file, or both in one (.mha)."""
 
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from kdthresh._formats.errors import UnreadableError, colour_error
-from kdthresh._formats.header import data_file, read_lines, surplus_warnings, voxels
-from kdthresh._formats.layout import NOTE_KEY, Layout, parse_note
-from kdthresh._formats.scan import Scan, make_scan
+from kdthresh._formats.common.errors import UnreadableError, colour_error
+from kdthresh._formats.common.header import data_file, read_lines, surplus_warnings, voxels
+from kdthresh._formats.common.layout import NOTE_KEY, Layout, Target, parse_note
+from kdthresh._formats.common.plain import write_raw
+from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._voxels import Array
 
 _TYPES = {
     "MET_UCHAR": "u1",
@@ -29,7 +32,7 @@ _LINE_LENGTH = 400
 _CORRECT = "Correct the header, or export the file again."
 
 
-def open_metaimage(path: Path) -> Scan:
+def read(path: Path, request: Request) -> Scan:
     fields, end = _read_fields(path)
 
     def flag(key: str, default: str = "false") -> bool:
@@ -58,7 +61,18 @@ def open_metaimage(path: Path) -> Scan:
     return make_scan(data, path, sizes, note=note, others=[file], warnings=surplus_warnings(data))
 
 
-def metaimage_header(layout: Layout, data_name: str) -> bytes:
+def write(target: Target, layout: Layout, slices: Iterator[Array]) -> None:
+    """Either name of the pair writes both."""
+    path = target.path
+    header, data = (
+        path if path.suffix.lower() == suffix else target.beside(path.stem + suffix)
+        for suffix in (".mhd", ".raw")
+    )
+    header.write_bytes(_header(layout, data.name))
+    write_raw(data, slices)
+
+
+def _header(layout: Layout, data_name: str) -> bytes:
     code = np.dtype(layout.dtype).str[1:]
     fields = {
         "ObjectType": "Image",

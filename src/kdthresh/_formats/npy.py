@@ -4,11 +4,13 @@ from pathlib import Path
 
 from numpy.lib import format as npy_format
 
-from kdthresh._formats.arrays import FileArray
-from kdthresh._formats.colour import refuse_rgb_shape
-from kdthresh._formats.raw import RawArray
-from kdthresh._formats.scan import Scan, make_scan
+from kdthresh._formats.common.arrays import FileArray
+from kdthresh._formats.common.colour import refuse_rgb_shape
+from kdthresh._formats.common.plain import RawArray
+from kdthresh._formats.scan import Request, Scan, make_scan
 from kdthresh._voxels import Array, Box
+
+_SMALLEST_SIDE = 32
 
 
 class _Transposed(FileArray):
@@ -20,7 +22,7 @@ class _Transposed(FileArray):
         out[...] = self.stored.read(box[::-1]).T
 
 
-def open_npy(path: Path) -> Scan:
+def read(path: Path, request: Request) -> Scan:
     with path.open("rb") as file:
         if npy_format.read_magic(file) == (1, 0):
             shape, fortran, dtype = npy_format.read_array_header_1_0(file)
@@ -33,3 +35,8 @@ def open_npy(path: Path) -> Scan:
     stored = RawArray(path, shape[::-1], dtype, offset)
     slow = f"{path.name} is in Fortran order, which is slow to read by slice. Save it in C order."
     return make_scan(_Transposed(stored), path, warnings=[slow] if stored.nbytes > 2**28 else [])
+
+
+def is_scan(path: Path) -> bool:
+    shape = read(path, Request()).data.shape
+    return len(shape) > 2 and min(shape[-2:]) >= _SMALLEST_SIDE

@@ -1,5 +1,6 @@
 """NRRD, with an attached or a detached header. pynrrd parses it, but cannot read lazily."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -7,16 +8,18 @@ import nrrd
 import numpy as np
 from nrrd.reader import _determine_datatype
 
-from kdthresh._formats.errors import UnreadableError, colour_error
-from kdthresh._formats.header import data_file, read_lines, surplus_warnings, voxels
-from kdthresh._formats.layout import NOTE_KEY, Layout, parse_note
-from kdthresh._formats.scan import Scan, make_scan
-from kdthresh._formats.units import common_unit, unit_symbol
+from kdthresh._formats.common.errors import UnreadableError, colour_error
+from kdthresh._formats.common.header import data_file, read_lines, surplus_warnings, voxels
+from kdthresh._formats.common.layout import NOTE_KEY, Layout, Target, parse_note
+from kdthresh._formats.common.plain import write_raw
+from kdthresh._formats.common.units import common_unit, unit_symbol
+from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._voxels import Array
 
 _SAMPLED_KINDS = {"domain", "space", "time", "none", "???"}
 
 
-def open_nrrd(path: Path) -> Scan:
+def read(path: Path, request: Request) -> Scan:
     detached = path.suffix.lower() == ".nhdr"
     lines, end = read_lines(path, lambda line: not (line or detached))
     header = nrrd.read_header([line for line in lines if line])
@@ -46,7 +49,11 @@ def open_nrrd(path: Path) -> Scan:
     return make_scan(data, path, *_calibration(fields), note=note, others=[file], warnings=warnings)
 
 
-def nrrd_header(layout: Layout) -> bytes:
+def write(target: Target, layout: Layout, slices: Iterator[Array]) -> None:
+    write_raw(target.path, slices, _header(layout))
+
+
+def _header(layout: Layout) -> bytes:
     """pynrrd writes only arrays that are wholly in memory."""
     ndim = len(layout.shape)
     fields = {

@@ -6,9 +6,10 @@ import imagecodecs
 import numpy as np
 from PIL import Image
 
-from kdthresh._formats.arrays import FileArray
-from kdthresh._formats.colour import to_grey
-from kdthresh._formats.errors import DEFLATE_RATIO, check_claim
+from kdthresh._formats.common.arrays import FileArray
+from kdthresh._formats.common.colour import check_grey, to_grey
+from kdthresh._formats.common.errors import DEFLATE_RATIO, check_claim
+from kdthresh._formats.scan import Request, Scan, make_scan
 from kdthresh._voxels import Array, Box
 
 _FORMATS = ("PNG", "BMP")
@@ -39,3 +40,7 @@ class Picture(FileArray):
             with Image.open(self.path, formats=_FORMATS) as image:
                 pixels = np.asarray(image.convert("RGB" if self.may_be_colour else "L"))
         out[...] = to_grey(self, pixels)[box]
+
+
+def read(path: Path, request: Request) -> Scan:
+    return make_scan(picture := Picture(path), path, warnings=check_grey(picture))

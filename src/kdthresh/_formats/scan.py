@@ -5,9 +5,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from kdthresh._formats.layout import Note
-from kdthresh._formats.units import unit_symbol
+from numpy.typing import DTypeLike
+
+from kdthresh._formats.common.layout import Note
+from kdthresh._formats.common.units import unit_symbol
 from kdthresh._voxels import ArrayLike
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user said of a file: a raw file's layout, or which of its arrays to read."""
+
+    shape: Sequence[int] | None = None
+    dtype: DTypeLike | None = None
+    offset: int = 0
+    dataset: str | None = None
 
 
 @dataclass(frozen=True)

@@ -104,11 +104,11 @@ def _write_volume(
     volume, colours = _volume(job, result, style)
     layout = Layout(volume.shape, volume.dtype, source.voxel_size, source.unit, colours, recipe)
     client = usable(client, result.measured.data, result.measured.region)
-    if client is None or volume_format(job.path) != "zarr":
+    if client is None or volume_format(job.path).name != "Zarr":
         with closing(volume.slices(progress)) as slices:
             write_volume(stage, layout, slices)
         return
-    from kdthresh._formats.ome_zarr import create_zarr
+    from kdthresh._formats.zarr.write import create_zarr
 
     slabs = volume.slabs()
     writer = _SlabWriter(volume, create_zarr(stage.path, layout), stage.path)

@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from kdthresh._formats.errors import UnreadableError, reading
+from kdthresh._formats.common.errors import UnreadableError, reading
 from kdthresh._formats.read import open_scan
 from kdthresh._method.candidates import Evidence
 from kdthresh._method.settings import Settings, checked_settings, finite_numbers, one_of

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from kdthresh._formats.errors import UnreadableError, reading
-from kdthresh._formats.slice_names import (
+from kdthresh._formats.common.errors import UnreadableError, reading
+from kdthresh._formats.common.names import (
     DICOM_SUFFIXES,
     PICTURE_SUFFIXES,
     TIFF_SUFFIXES,
@@ -139,10 +139,10 @@ def _harm_to_inputs(path: Path, inputs: list[Path]) -> str | None:
 def _is_replaceable(folder: Path) -> bool:
     with suppress(UnreadableError), reading(folder):
         if is_zarr_store(folder):
-            from kdthresh._formats.ome_zarr import is_zarr_export
+            from kdthresh._formats.zarr.write import is_zarr_export
 
             return is_zarr_export(folder)
-        from kdthresh._formats.folder import is_slice_export
+        from kdthresh._formats.slices.read import is_slice_export
 
         return not any(folder.iterdir()) or is_slice_export(folder)
     return False

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._formats.units import common_unit, unit_symbol
+from kdthresh._formats.common.units import common_unit, unit_symbol
 from kdthresh._plugin.model.layer_arrays import Level
 from kdthresh._results.tables import Source
 

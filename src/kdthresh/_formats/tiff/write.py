@@ -1,19 +1,17 @@
-"""TIFF stacks and slice folders that Fiji opens with their voxel size and colours."""
+"""TIFF stacks that Fiji opens with their voxel size and colours."""
 
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
-from kdthresh._formats.folder import slice_name
-from kdthresh._formats.layout import NOTE_KEY, Layout
-from kdthresh._formats.tiff_metadata import NOTE_TAG
-from kdthresh._formats.units import unit_symbol
+from kdthresh._formats.common.layout import NOTE_KEY, Layout, Target
+from kdthresh._formats.common.units import unit_symbol
+from kdthresh._formats.tiff.metadata import NOTE_TAG
 from kdthresh._voxels import Array
 
 _CLASSIC_BYTES = 2**32 - 2**25
@@ -21,16 +19,8 @@ _CLASSIC_BYTES = 2**32 - 2**25
 _PAGE_BYTES = 256
 
 
-def write_tiff(path: Path, layout: Layout, slices: Iterator[Array]) -> None:
-    _write(path, layout, slices, layout.note())
-
-
-def write_folder(folder: Path, layout: Layout, slices: Iterator[Array]) -> None:
-    folder.mkdir()
-    one, count = replace(layout, shape=layout.shape[-2:]), math.prod(layout.shape[:-2])
-    for number, pixels in enumerate(slices):
-        note = None if number else layout.note()
-        _write(folder / slice_name(number, count), one, iter([pixels]), note)
+def write(target: Target, layout: Layout, slices: Iterator[Array]) -> None:
+    write_tiff(target.path, layout, slices, layout.note())
 
 
 def write_deflate_tiff(path: Path, layout: Layout, slices: Iterator[Array]) -> None:
@@ -47,7 +37,7 @@ def write_deflate_tiff(path: Path, layout: Layout, slices: Iterator[Array]) -> N
         )
 
 
-def _write(path: Path, layout: Layout, slices: Iterator[Array], note: str | None) -> None:
+def write_tiff(path: Path, layout: Layout, slices: Iterator[Array], note: str | None) -> None:
     tags: list[Any] = [(NOTE_TAG, "s", 0, note, True)] if note else []
     imagej = _imagej_description(layout)
     # ImageJ's description cannot hold such a shape, so it comes second, after tifffile's own.

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from kdthresh._formats.arrays import FileArray, Stack
-from kdthresh._formats.errors import UnreadableError, colour_error
+from kdthresh._formats.common.arrays import FileArray, Stack
+from kdthresh._formats.common.errors import UnreadableError, colour_error
 from kdthresh._voxels import Array
 
 # How far the channels of a tinted grey may lie apart, as shares of the brightest value. A screen

@@ -2,10 +2,20 @@
 
 import json
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
 
 from numpy.typing import DTypeLike
 
 NOTE_KEY = "kdthresh"
+
+
+class Target(Protocol):
+    """Where a volume goes, and the files that its format keeps beside it."""
+
+    path: Path
+
+    def beside(self, name: str) -> Path: ...
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import math
 from typing import Any
 from xml.etree import ElementTree
 
-from kdthresh._formats.layout import Note, parse_note
-from kdthresh._formats.units import common_unit, unit_symbol
+from kdthresh._formats.common.layout import Note, parse_note
+from kdthresh._formats.common.units import common_unit, unit_symbol
 
 NOTE_TAG = 65117
 """From the range that the TIFF standard leaves for private use."""

@@ -1,20 +1,20 @@
-"""TIFF files: single pages, stacks, ImageJ hyperstacks and OME."""
+"""Which pages of a TIFF are its stack, and in what shape."""
 
 import json
 import math
 from pathlib import Path
 from typing import Any
 
-from kdthresh._formats.arrays import FileArray, Stack, check_alike
-from kdthresh._formats.colour import check_grey
-from kdthresh._formats.errors import UnreadableError, colour_error
-from kdthresh._formats.raw import RawArray
-from kdthresh._formats.scan import Scan, make_scan
-from kdthresh._formats.tiff_metadata import read_calibration, read_note
-from kdthresh._formats.tiff_page import open_file, page_at, page_offsets, page_slice
+from kdthresh._formats.common.arrays import FileArray, Stack, check_alike
+from kdthresh._formats.common.colour import check_grey
+from kdthresh._formats.common.errors import UnreadableError, colour_error
+from kdthresh._formats.common.plain import RawArray
+from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.tiff.metadata import read_calibration, read_note
+from kdthresh._formats.tiff.page import open_file, page_at, page_offsets, page_slice
 
 
-def open_tiff(path: Path) -> Scan:
+def read(path: Path, request: Request) -> Scan:
     with open_file(path) as tiff:
         data, warnings = _voxels(path, tiff)
         warnings += check_grey(data)
@@ -35,7 +35,7 @@ def open_tiff_slice(path: Path) -> FileArray:
         return page_slice(path, pages[0])
 
 
-def is_tiff_scan(path: Path) -> bool:
+def is_scan(path: Path) -> bool:
     """Judge by the first two pages, so that a damaged stack is ours to report."""
     with open_file(path) as tiff:
         page = tiff.pages.first

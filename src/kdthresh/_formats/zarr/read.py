@@ -1,4 +1,4 @@
-"""Zarr arrays and OME-Zarr images."""
+"""Find the image in a Zarr store, with its levels and geometry."""
 
 import math
 import os
@@ -7,22 +7,21 @@ from typing import Any
 
 import numpy as np
 import zarr
-from zarr.codecs import BloscCodec
 
-from kdthresh._formats.arrays import FileArray
-from kdthresh._formats.colour import refuse_rgb_shape
-from kdthresh._formats.datasets import absent_chunk_warnings, chunk_count, pick_dataset
-from kdthresh._formats.errors import (
+from kdthresh._formats.common.arrays import FileArray
+from kdthresh._formats.common.colour import refuse_rgb_shape
+from kdthresh._formats.common.datasets import absent_chunk_warnings, chunk_count, pick_dataset
+from kdthresh._formats.common.errors import (
     CODEC_RATIO,
     UnreadableError,
     check_claim,
     colour_error,
     reading,
 )
-from kdthresh._formats.layout import NOTE_KEY, Layout, parse_note
-from kdthresh._formats.scan import Scan, make_scan
-from kdthresh._formats.units import common_unit, unit_name
-from kdthresh._formats.zarr_chunks import plain_chunks
+from kdthresh._formats.common.layout import NOTE_KEY, parse_note
+from kdthresh._formats.common.units import common_unit
+from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.zarr.chunks import plain_chunks
 from kdthresh._voxels import Array, Box, box_shape
 
 _OLD_AXES = ("t", "c", "z", "y", "x")
@@ -52,8 +51,8 @@ class _Level(FileArray):
         out[...] = self.read(box)
 
 
-def open_zarr(path: Path, wanted: str | None) -> Scan:
-    node, warnings = _find_image(path, wanted)
+def read(path: Path, request: Request) -> Scan:
+    node, warnings = _find_image(path, request.dataset)
     levels, sizes, unit = _levels(path, node)
     note = parse_note(node.attrs.get(NOTE_KEY))
     absent = _check_chunks(path, levels[0].array)
@@ -64,45 +63,9 @@ def open_zarr(path: Path, wanted: str | None) -> Scan:
     )
 
 
-def is_zarr_scan(path: Path) -> bool:
+def is_scan(path: Path) -> bool:
     node, _ = _find_image(path, None)
     return NOTE_KEY in node.attrs or _levels(path, node)[0][0].ndim > 2
-
-
-def is_zarr_export(path: Path) -> bool:
-    """Whether we wrote this store, and nobody has added to it."""
-    names = {entry.name for entry in path.iterdir()} - {".DS_Store"}
-    return names == {"zarr.json", "0"} and NOTE_KEY in zarr.open_group(path, mode="r").attrs
-
-
-def create_zarr(path: Path, layout: Layout) -> "zarr.Array[Any]":
-    """Create an OME-Zarr 0.5 image in which every slice is a chunk, to be written by anyone."""
-    ndim = len(layout.shape)
-    names = [*(f"axis{i}" for i in range(ndim - 4)), "t", "z", "y", "x"][-ndim:]
-    unit = {"unit": name} if (name := unit_name(layout.unit)) else {}
-    axes = [{"name": name, "type": _TYPES.get(name, "other")} for name in names[:-3]]
-    axes += [{"name": name, "type": "space", **unit} for name in names[-3:]]
-    scale = [float(size) for size in layout.voxel_size or (1,) * ndim]
-    level = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": scale}]}
-    ome: dict[str, Any] = {"version": "0.5", "multiscales": [{"axes": axes, "datasets": [level]}]}
-    if layout.colors:
-        colors = [
-            {"label-value": label, "rgba": [*map(int, color), 255 if label else 0]}
-            for label, color in enumerate(layout.colors)
-        ]
-        ome["image-label"] = {"colors": colors}
-    group = zarr.create_group(
-        path.absolute(), zarr_format=3, attributes={"ome": ome, NOTE_KEY: layout.note()}
-    )
-    return group.create_array(
-        "0",
-        shape=layout.shape,
-        dtype=np.dtype(layout.dtype),
-        chunks=(1,) * (ndim - 2) + layout.shape[-2:],
-        compressors=BloscCodec(cname="lz4", shuffle="bitshuffle"),
-        dimension_names=names,
-        config={"write_empty_chunks": True},
-    )
 
 
 def _multiscale(node: Any) -> Any:

@@ -1,29 +1,15 @@
 """Which files of a folder are its slices, and in what order."""
 
-import os
 import re
 import unicodedata
 from collections import defaultdict
 from itertools import pairwise
 from pathlib import Path
 
-TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
-PICTURE_SUFFIXES = (".png", ".bmp")
-DICOM_SUFFIXES = (".dcm", ".dicom", ".ima")
+from kdthresh._formats.common.names import PICTURE_SUFFIXES, TIFF_SUFFIXES
 
 _NUMBER = re.compile(r"(\d+)")
 _PREVIEW = re.compile(r"preview|thumb|overview|snapshot|screenshot|_spr$")
-
-
-def is_zarr_store(path: Path) -> bool:
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
-
-
-def visible_files(folder: Path) -> list[Path]:
-    with os.scandir(folder) as entries:
-        # A broken link stays in, to be reported instead of skipped.
-        names = [entry.name for entry in entries if entry.name[0] != "." and not entry.is_dir()]
-    return [folder / name for name in sorted(names)]
 
 
 def pick_slices(files: list[Path]) -> tuple[list[Path], list[Path]]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from kdthresh._formats.errors import UnreadableError
+from kdthresh._formats.common.errors import UnreadableError
 
 
 def pick_dataset(

@@ -7,9 +7,9 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 from numpy.typing import DTypeLike
 
-from kdthresh._formats.deflate import DeflateArray
-from kdthresh._formats.errors import UnreadableError
-from kdthresh._formats.raw import RawArray
+from kdthresh._formats.common.deflate import DeflateArray
+from kdthresh._formats.common.errors import UnreadableError
+from kdthresh._formats.common.plain import RawArray
 
 _LONGEST = 2**24
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike
 
-from kdthresh._formats.errors import UnreadableError, reading
+from kdthresh._formats.common.errors import UnreadableError, reading
 from kdthresh._voxels import Array, Box, LazyArray, box_shape
 
 

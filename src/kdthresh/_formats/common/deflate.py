@@ -12,8 +12,8 @@ from typing import Any, BinaryIO
 
 from numpy.typing import DTypeLike
 
-from kdthresh._formats.errors import DEFLATE_RATIO, UnreadableError, check_claim
-from kdthresh._formats.raw import RawArray, ReadAt
+from kdthresh._formats.common.errors import DEFLATE_RATIO, UnreadableError, check_claim
+from kdthresh._formats.common.plain import RawArray, ReadAt
 
 _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 _INPUT_BYTES = 2**16

@@ -5,25 +5,24 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from kdthresh._formats.arrays import FileArray, Stack, check_alike
-from kdthresh._formats.colour import check_grey
-from kdthresh._formats.errors import UnreadableError, reading
-from kdthresh._formats.layout import Note
-from kdthresh._formats.scan import Scan, make_scan
-from kdthresh._formats.slice_names import (
-    TIFF_SUFFIXES,
+from kdthresh._formats.common.arrays import FileArray, Stack, check_alike
+from kdthresh._formats.common.colour import check_grey
+from kdthresh._formats.common.errors import UnreadableError, reading
+from kdthresh._formats.common.layout import Note
+from kdthresh._formats.common.names import TIFF_SUFFIXES, visible_files
+from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.slices.names import (
     numbering_warnings,
     pick_slices,
-    visible_files,
 )
-from kdthresh._formats.tiff import open_tiff_slice
-from kdthresh._formats.tiff_metadata import Calibration, read_calibration, read_note
-from kdthresh._formats.tiff_page import open_file
+from kdthresh._formats.tiff.metadata import Calibration, read_calibration, read_note
+from kdthresh._formats.tiff.page import open_file
+from kdthresh._formats.tiff.read import open_tiff_slice
 
 _SAMPLED = 8
 
 
-def open_folder(folder: Path) -> Scan:
+def read(folder: Path, request: Request) -> Scan:
     files, others = pick_slices(visible_files(folder))
     if not files:
         cause = "it holds no TIFF, PNG, BMP or DICOM slices"
@@ -51,7 +50,7 @@ def open_slice(path: Path) -> FileArray:
         return Picture(path)
 
 
-def is_slice_folder(folder: Path) -> bool:
+def is_scan(folder: Path) -> bool:
     """Judge by a spread sample of the files."""
     files, others = pick_slices(visible_files(folder))
     if len(files) < max(1, len(others)):
@@ -71,10 +70,6 @@ def is_slice_export(folder: Path) -> bool:
         return False
     _, note = _metadata(files[0])
     return note is not None and len(files) <= math.prod(note.shape[:-2])
-
-
-def slice_name(number: int, count: int) -> str:
-    return f"slice_{number:0{max(4, len(str(count - 1)))}}.tif"
 
 
 def _starts_export(file: Path) -> bool:

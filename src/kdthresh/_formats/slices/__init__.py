@@ -1,0 +1,1 @@
+"""Folders of slices, one picture each."""

@@ -1,0 +1,21 @@
+"""A folder of TIFF slices, of which the first carries the note."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from kdthresh._formats.common.layout import Layout, Target
+from kdthresh._formats.tiff.write import write_tiff
+from kdthresh._voxels import Array
+
+
+def write(target: Target, layout: Layout, slices: Iterator[Array]) -> None:
+    target.path.mkdir()
+    one, count = replace(layout, shape=layout.shape[-2:]), math.prod(layout.shape[:-2])
+    for number, pixels in enumerate(slices):
+        note = None if number else layout.note()
+        write_tiff(target.path / _name(number, count), one, iter([pixels]), note)
+
+
+def _name(number: int, count: int) -> str:
+    return f"slice_{number:0{max(4, len(str(count - 1)))}}.tif"

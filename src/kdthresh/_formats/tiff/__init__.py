@@ -1,0 +1,1 @@
+"""TIFF files: single pages, stacks, ImageJ hyperstacks and OME."""
