@@ -15,6 +15,7 @@ nav:
       - Python: python.md
       - File formats: formats.md
       - Recipes: recipes.md
+      - Pore space: pore-space.md
   - Method: method.md
   - Accuracy: accuracy.md
   - Performance: performance.md

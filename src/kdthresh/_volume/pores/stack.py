@@ -9,7 +9,7 @@ from kdthresh._voxels import Array, Box, LazyArray, box_shape
 
 SLAB_SLICES, SLAB_VOXELS = 32, 1 << 25
 """At least this much is read at once, if it fits: prepared greys need a halo round each read."""
-BLOCK_SLICES, BLOCK_VOXELS = 4, 1 << 22
+BLOCK_SLICES, BLOCK_VOXELS = 2, 1 << 22
 """A thread's share, and what is labelled again to show one slice. Thinner ones add seams."""
 
 
