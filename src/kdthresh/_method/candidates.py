@@ -14,12 +14,25 @@ from kdthresh._method.scale_space import FITTED, ScaleSpace
 Evidence = Literal["valley", "deconvolved", "weak", "manual"]
 
 VALLEY_Z = 3.5
+"""In standard errors: a depth that noise seldom reaches, even among many minima."""
 VALLEY_MASS = 0.001
 """A valley with less above it must also pass as a shoulder to outrank one."""
 CLASS_MASS = 0.0025
 """The smallest share that counts as a class of its own."""
 LONG_LIFE, SHORT_LIFE = FITTED - 4, FITTED - 16
 """The scales that a shoulder's minimum must reach to count as a class, and to be used at all."""
+ANY_MASS = 1e-9
+"""Above zero, so that a candidate that was taken is not taken again."""
+TIE_BREAK = 1e-6
+"""The weight of the widest scale: too small to reorder valleys that differ in depth."""
+DEPTH_WIDTHS = (0.2, 0.5, 1, 2, 4)
+"""In kernel widths. A narrow valley is clearest under light smoothing, a broad one under heavy."""
+WIDEST_SMOOTHING = 1 / 8
+"""Of the curve: more would blur the peaks into its ends."""
+DEPTH_ERROR = MODEL_ERROR / 2
+"""Relative. A depth is a difference of nearby counts, in which part of their error cancels."""
+DENT_HEIGHT = 0.7
+"""Of the lower peak: a slight valley whose floor is higher is only a dent."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +54,7 @@ def rank(curve: Curve, space: ScaleSpace) -> tuple[list[Candidate], int]:
     _append_by_mass(curve, ranked, lasting, CLASS_MASS)
     certain = len(ranked)
     _append_by_mass(curve, ranked, shoulders, CLASS_MASS)
-    _append_by_mass(curve, ranked, slight, 1e-9)
+    _append_by_mass(curve, ranked, slight, ANY_MASS)
     _append_by_mass(curve, ranked, [replace(s, evidence="weak") for s in shoulders], VALLEY_MASS)
     return ranked, certain
 
@@ -53,9 +66,9 @@ def _valleys(curve: Curve, space: ScaleSpace) -> list[tuple[float, Candidate]]:
     """
     fit, minima = space.curves[FITTED], space.minima[FITTED]
     # Empty valleys are equally deep; there the widest scale prefers the broader one.
-    heights = space.height(FITTED, minima) + 1e-6 * space.height(-1, minima)
-    widths = space.sigmas[FITTED] * np.array([0.2, 0.5, 1, 2, 4])
-    level, variance = _smoothed(curve, widths.clip(curve.finest, fit.size / 8))
+    heights = space.height(FITTED, minima) + TIE_BREAK * space.height(-1, minima)
+    widths = space.sigmas[FITTED] * np.array(DEPTH_WIDTHS)
+    level, variance = _smoothed(curve, widths.clip(curve.finest, fit.size * WIDEST_SMOOTHING))
     found = []
     for index, (position, height) in enumerate(zip(minima, heights, strict=True)):
         # Each side reaches to the next minimum that is deeper than this one.
@@ -65,11 +78,11 @@ def _valleys(curve: Curve, space: ScaleSpace) -> list[tuple[float, Candidate]]:
         sides = slice(start, at + 1), slice(at + 1, stop + 1)
         low, high = (side.start + int(np.argmax(fit[side])) for side in sides)
         depth = level[:, [low, high]] - level[:, [at]]
-        noise = variance[:, [low, high]] + variance[:, [at]] + (MODEL_ERROR / 2 * height) ** 2
+        noise = variance[:, [low, high]] + variance[:, [at]] + (DEPTH_ERROR * height) ** 2
         if (depth / np.sqrt(noise)).max(axis=0).min() > VALLEY_Z:
             mass = min((fit[side] - height).clip(0).sum() for side in sides) / fit.sum()
             # Neighbouring voxels are alike, so a single grain can leave a shallow dent.
-            is_dent = mass < VALLEY_MASS and height > 0.7 * fit[[low, high]].min()
+            is_dent = mass < VALLEY_MASS and height > DENT_HEIGHT * fit[[low, high]].min()
             found.append((mass, Candidate(position, low, high, "weak" if is_dent else "valley")))
     return sorted(found, key=lambda pair: -pair[0])
 

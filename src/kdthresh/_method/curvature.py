@@ -14,9 +14,17 @@ from kdthresh._method.histogram import Floats, Ints
 WIDTHS = (0.25, 0.4, 0.65, 1.0, 1.5)
 """The smoothing at which curvature is measured, in kernel widths."""
 Z = 3.3
+"""In standard errors: a bend that noise seldom makes, even among many bins."""
 MODEL_ERROR = 0.02
 """In units of the kernel's own curvature."""
 FEWEST_VOXELS = 200
+"""Under the kernel. With fewer, the logarithm is too noisy for its standard error to hold."""
+REACH = 4
+"""In widths: beyond it the Gaussian is negligible."""
+END_BINS = 3
+"""Averaged for the level at an end, since one bin is noisy."""
+TINY = 1e-9
+"""Keeps an empty stretch from dividing by zero."""
 
 
 @dataclass(frozen=True)
@@ -41,19 +49,19 @@ def bends(curve: Curve, sigma: float) -> list[Bend]:
 
 def _log_curvature(curve: Curve, width: float) -> tuple[Floats, Floats]:
     """Return the second derivative of the log of the smoothed counts, and its standard error."""
-    reach = min(int(4 * width), (curve.counts.size - 1) // 2)
+    reach = min(int(REACH * width), (curve.counts.size - 1) // 2)
     t = np.arange(-reach, reach + 1) / width
     gaussian = np.exp(-0.5 * t**2)
     # The curvature is the variance of t under the kernel times the counts, less 1.
     moments = [np.correlate(curve.counts, gaussian * t**k, "same") for k in range(3)]
     noise = [np.correlate(curve.variance, gaussian**2 * t**k, "same") for k in range(5)]
-    total = moments[0] + 1e-9
+    total = moments[0] + TINY
     mean, square = moments[1] / total, moments[2] / total
     a, b = -2 * mean, 2 * mean**2 - square
     variance = noise[4] + 2 * a * noise[3] + (a**2 + 2 * b) * noise[2] + 2 * a * b * noise[1]
     error = np.sqrt((variance + b**2 * noise[0]).clip(0)) / total
     # An end of the histogram cuts the kernel off, which looks like a peak.
-    ends = curve.counts[:3].mean(), curve.counts[-3:].mean()
+    ends = curve.counts[:END_BINS].mean(), curve.counts[-END_BINS:].mean()
     beyond = np.pad(np.zeros(total.size), reach, constant_values=ends)
     error += np.correlate(beyond, gaussian * (1 + t**2), "valid") / total
     error[total < FEWEST_VOXELS] = np.inf

@@ -13,7 +13,25 @@ from kdthresh._method.histogram import Floats
 NARROWEST = 1.2
 """In bins. A narrower Gaussian is not resolved by the grid."""
 ITERATIONS = 50
+"""Stopping early is the regulariser: run to convergence, the weights break up into spikes."""
 MISFIT = 2.0
+"""In standard errors: the largest residual that still counts as noise."""
+FIRST_WIDTH = 1 / 8
+"""Of the curve. EM only narrows the kernel, so it starts from a wide one."""
+BOUNDING_STEPS = 5
+"""Of EM: enough to near the width, too few to pass it."""
+BISECTIONS = 6
+"""They find the width to a few per cent, which is within a step of the scale space."""
+COUNT_FLOOR, WEIGHT_FLOOR = 1e-9, 1e-12
+"""Of the largest. They hide the FFT's round-off, and EM could never raise a weight from zero."""
+LARGEST_LEAP = 2
+"""The factor by which momentum may raise a weight, so that it cannot run away."""
+MOMENTUM_DELAY = 3
+"""That of Nesterov's schedule, k / (k + 3)."""
+LOCAL_WIDTH = 0.5
+"""In kernel widths: averaging over this tames noise, yet keeps what the kernel misses."""
+TAIL_LEVEL = 0.1
+"""Of the highest peak. Lower counts are allowed its error, so that tails do not set the width."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +66,10 @@ def fit_density(curve: Curve) -> Density:
     Left to converge, EM shrinks the kernel to nothing. So its first steps only bound the width
     from above, and bisection finds the width at which the weights alone can still fit.
     """
-    start = next(islice(em_steps(curve), 5, None))
+    start = next(islice(em_steps(curve), BOUNDING_STEPS, None))
     narrow, wide = NARROWEST, max(start.sigma, NARROWEST)
     best = None
-    for _ in range(6):
+    for _ in range(BISECTIONS):
         trial = _deconvolve(curve, float(np.sqrt(narrow * wide)))
         if _misfit(curve, trial) <= MISFIT:
             best, narrow = trial, trial.sigma
@@ -66,7 +84,7 @@ def em_steps(curve: Curve) -> Iterator[Density]:
     size = padded_size(bins)
     omega2 = (2 * np.pi * np.fft.rfftfreq(size)) ** 2
     weights = np.pad(np.full(bins, counts.mean()), (0, size - bins))
-    variance = (bins / 8) ** 2
+    variance = (bins * FIRST_WIDTH) ** 2
     while True:
         yield Density(weights, float(np.sqrt(variance)), bins)
         gaussian = np.exp(-0.5 * variance * omega2)
@@ -84,7 +102,7 @@ def _ratio(counts: Floats, weights: Floats, gaussian: Floats) -> np.ndarray:
     Past the histogram's ends nothing was observed, so D is 1 there: mass may leave freely.
     """
     fit = np.fft.irfft(np.fft.rfft(weights) * gaussian, weights.size)[: counts.size]
-    floor = 1e-9 * fit.max()
+    floor = COUNT_FLOOR * fit.max()
     ratio = np.ones(weights.size)
     ratio[: counts.size] = (counts + floor) / (fit + floor)
     return np.fft.rfft(ratio)
@@ -96,11 +114,13 @@ def _deconvolve(curve: Curve, sigma: float) -> Density:
     size = padded_size(bins)
     gaussian = np.exp(-0.5 * (sigma * 2 * np.pi * np.fft.rfftfreq(size)) ** 2)
     weights = _first_guess(counts, sigma, size)
-    ahead, floor = weights, 1e-12 * weights.max()
+    ahead, floor = weights, WEIGHT_FLOOR * weights.max()
     for step in range(ITERATIONS):
         gain = np.fft.irfft(_ratio(counts, ahead, gaussian) * gaussian, size)
         updated = np.maximum(ahead * gain, floor)
-        ahead = updated * np.minimum(updated / weights, 2) ** (step / (step + 3))
+        ahead = updated * np.minimum(updated / weights, LARGEST_LEAP) ** (
+            step / (step + MOMENTUM_DELAY)
+        )
         weights = updated
     return Density(weights, sigma, bins)
 
@@ -108,18 +128,18 @@ def _deconvolve(curve: Curve, sigma: float) -> Density:
 def _first_guess(counts: Floats, sigma: float, size: int) -> Floats:
     """Smooth the counts, continued past each end at their level there."""
     margin = size - counts.size
-    reach = max(1, round(sigma / 2))
+    reach = max(1, round(sigma * LOCAL_WIDTH))
     ends = np.linspace(counts[-reach:].mean(), counts[:reach].mean(), 2)
     continued = np.concatenate([counts, np.repeat(ends, [margin // 2, margin - margin // 2])])
-    return smooth(continued, sigma, size=size).clip(1e-9 * counts.max())
+    return smooth(continued, sigma, size=size).clip(COUNT_FLOOR * counts.max())
 
 
 def _misfit(curve: Curve, density: Density) -> float:
     """Return the largest residual, averaged over a kernel's width, in units of its noise."""
     fit = density.at(density.sigma).clip(0)
-    width = max(density.sigma / 2, curve.finest)
+    width = max(density.sigma * LOCAL_WIDTH, curve.finest)
     residual = smooth(curve.counts - fit, width)
     level = smooth(np.maximum(fit, curve.counts), width)
     noise = (smooth(fit + (curve.ripple * fit) ** 2, width) + 1) / (2 * np.sqrt(np.pi) * width)
-    allowance = (MODEL_ERROR * level) ** 2 + (0.1 * MODEL_ERROR * fit.max()) ** 2
+    allowance = (MODEL_ERROR * level) ** 2 + (TAIL_LEVEL * MODEL_ERROR * fit.max()) ** 2
     return float(np.max(np.abs(residual) / np.sqrt(noise + allowance)))

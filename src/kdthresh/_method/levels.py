@@ -12,6 +12,14 @@ PEAK_SCALES = np.array([FITTED - 22, FITTED - 24, FITTED - 10])
 """Peaks are read at the first, where neighbours no longer pull them; the others show the drift."""
 PEAK_DOUBT = 0.08
 """In widths of the peak: partial-volume voxels shift it by about this much."""
+NOISE_DOUBT = 2
+"""In standard errors of the class's mean: a peak is less certain than a mean."""
+MAJORITY = 0.5
+"""A grey that holds more than this share of its class is the class's level."""
+HALF_WIDTH = np.sqrt(2 * np.log(2))
+"""A Gaussian's at half its height, in standard deviations."""
+LOWEST_PEAK = 0.25
+"""Of the class's highest point: a maximum below it is only a ripple."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,7 @@ def peak_level(search: Search, bins: slice, outwards: int) -> Level | None:
     """
     counts, centers = search.histogram.counts[bins], search.histogram.centers[bins]
     commonest = int(np.argmax(counts))
-    if counts[commonest] > counts.sum() / 2:
+    if counts[commonest] > counts.sum() * MAJORITY:
         # Clipped or already segmented: the cleaned curve no longer shows this peak.
         return Level(float(centers[commonest]))
     curve = search.curve
@@ -37,8 +45,8 @@ def peak_level(search: Search, bins: slice, outwards: int) -> Level | None:
         return None
     drift = max((abs(other - first) for other in others if other is not None), default=0.0)
     flank = search.space.curves[FITTED, round(first) :: outwards]
-    width = np.argmax(np.append(flank, 0) <= flank[0] / 2) / np.sqrt(2 * np.log(2))
-    noise = 2 * width / np.sqrt(counts.sum())
+    width = np.argmax(np.append(flank, 0) <= flank[0] / 2) / HALF_WIDTH
+    noise = NOISE_DOUBT * width / np.sqrt(counts.sum())
     doubt = np.linalg.norm([drift, PEAK_DOUBT * width, noise])
     return Level(float(curve.grey(first)), float(doubt * curve.step))
 
@@ -51,8 +59,7 @@ def _summit(heights: Floats, low: float, high: float) -> float | None:
     if not tops.size:
         return None
     top = tops[np.argmax(heights[tops])]
-    # A ripple far below the class's highest point is no peak.
-    if heights[top] < heights[max(int(np.ceil(low)), 0) : int(high) + 1].max() / 4:
+    if heights[top] < heights[max(int(np.ceil(low)), 0) : int(high) + 1].max() * LOWEST_PEAK:
         return None
     before, at, after = heights[top - 1 : top + 2]
     return float(top + (before - after) / (2 * (before - 2 * at + after)))

@@ -18,6 +18,45 @@ WIDTH_PULL, WEIGHT_PULL = 3.0, 3.5
 RAMP_COST = 12.0
 """The deviance that each ramp must save."""
 MAX_STEPS = 60
+"""Bounds the time of a fit that creeps along a flat valley."""
+
+# The model
+FULLY_RAMPED = 5
+"""Among more classes, ramps between distant ones cannot be told apart."""
+INDEPENDENT_STRETCHES = 32
+"""The model's error is shared along so many parts of the curve, however fine its bins."""
+TAIL_LEVEL = 0.01
+"""Of the highest peak: added to each count's allowance, so that tails do not rule the fit."""
+TAIL_LIMIT = 6
+"""At ±6 the peaks are Cauchy and Gaussian already, and the fit would only drift."""
+NARROWEST = 0.4
+"""In bins. A narrower peak could hide between two."""
+LEAST_GAP, LEAST_COUNT = 1e-3, 1e-3
+"""They keep a ramp between equal centres, and the logarithm of an empty bin, finite."""
+
+# The first guess
+QUARTILE_RANGE = 1.35
+"""A Gaussian's, in standard deviations."""
+LEAST_SHARE = 1e-6
+"""Gives an empty class a weight that has a logarithm."""
+RAMP_SHARE = 0.1
+"""Of the smaller class: partial-volume voxels are a minority."""
+LIGHT_TAIL, HEAVY_TAIL = -2.0, 0.0
+"""About 8 and 2 degrees of freedom: ramps explain what heavy tails must without them."""
+
+# The fit
+NUDGE = 1e-5
+"""The step of the finite differences: far above round-off, far below any curvature."""
+FIRST_DAMPING, LEAST_DAMPING = 10.0, 1e-2
+"""Careful at first; never nil, since some parameters may have no effect."""
+DAMPING_FACTORS = (0.03, 0.3, 3, 100, 1e4)
+"""Tried at once, from bold to so careful that the step goes downhill."""
+CONVERGED = 1e-4
+"""A step that saves less than this share of the cost is the last."""
+CROSSING_POINTS = 401
+"""Between two centres: they place a crossing to a 400th of the gap."""
+TIE = 1e-9
+"""Cuts whose gains differ by only round-off are equal, and the middle one is taken."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,25 +82,26 @@ class _Model:
 
     def __init__(self, curve: Curve, classes: int, *, ramps: bool) -> None:
         self.curve, self.classes = curve, classes
-        # Among many classes, ramps between distant ones cannot be told apart.
-        span = classes if classes <= 5 else 1
+        span = classes if classes <= FULLY_RAMPED else 1
         pairs = [(i, j) for i, j in combinations(range(classes), 2) if ramps and j - i <= span]
         self.pairs = np.array(pairs, dtype=int).reshape(-1, 2)
         self.t = np.arange(curve.counts.size, dtype=float)
         # Counting noise, plus an error that the model is allowed however many voxels there are.
-        slack = np.hypot(MODEL_ERROR, curve.ripple) * np.sqrt(curve.counts.size / 32)
-        self.trust = 1 / np.sqrt(1 + slack**2 * (curve.counts + 0.01 * curve.counts.max()))
+        slack = np.hypot(MODEL_ERROR, curve.ripple) * np.sqrt(
+            curve.counts.size / INDEPENDENT_STRETCHES
+        )
+        self.trust = 1 / np.sqrt(1 + slack**2 * (curve.counts + TAIL_LEVEL * curve.counts.max()))
 
     def start(self, cuts: Floats) -> Floats:
         curve = self.curve
         bounds = curve.mass_below([-np.inf, *cuts, np.inf])
         shares = np.linspace(bounds[:-1], bounds[1:], 5)[1:4]
         low, centres, high = np.interp(shares, curve.mass_below(self.t), self.t)
-        widths = np.maximum((high - low) / 1.35, 1.0)
+        widths = np.maximum((high - low) / QUARTILE_RANGE, 1.0)
         widths = np.sqrt(widths * np.median(widths))
-        weights = np.maximum(np.diff(bounds), 1e-6) * curve.counts.sum()
-        ramps = 0.1 * weights[self.pairs].min(axis=1)
-        tail = -2.0 if ramps.size else 0.0
+        weights = np.maximum(np.diff(bounds), LEAST_SHARE) * curve.counts.sum()
+        ramps = RAMP_SHARE * weights[self.pairs].min(axis=1)
+        tail = LIGHT_TAIL if ramps.size else HEAVY_TAIL
         return np.concatenate([centres, np.log(widths), np.log(weights), [tail], np.log(ramps)])
 
     def _unpack(self, theta: Floats) -> tuple[Floats, ...]:
@@ -69,8 +109,8 @@ class _Model:
         centres, widths, weights, tail, ramps = np.split(
             theta[..., None], [c, 2 * c, 3 * c, 3 * c + 1], axis=-2
         )
-        freedom = 1 + np.exp(-tail.clip(-6, 6))
-        return centres, np.hypot(np.exp(widths), 0.4), np.exp(weights), freedom, np.exp(ramps)
+        freedom = 1 + np.exp(-tail.clip(-TAIL_LIMIT, TAIL_LIMIT))
+        return centres, np.hypot(np.exp(widths), NARROWEST), np.exp(weights), freedom, np.exp(ramps)
 
     def _terms(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the peaks and the ramps, for any number of parameter sets at once."""
@@ -82,13 +122,13 @@ class _Model:
             return peaks, peaks[..., :0, :]
         i, j = self.pairs.T
         passed = special.ndtr(z)
-        gaps = np.maximum(np.abs(centres[..., j, :] - centres[..., i, :]), 1e-3)
+        gaps = np.maximum(np.abs(centres[..., j, :] - centres[..., i, :]), LEAST_GAP)
         return peaks, ramps * np.abs(passed[..., i, :] - passed[..., j, :]) / gaps
 
     def _residuals(self, theta: Floats) -> Floats:
         peaks, ramps = self._terms(theta)
         counts = self.curve.counts
-        fit = peaks.sum(axis=-2) + ramps.sum(axis=-2) + 1e-3
+        fit = peaks.sum(axis=-2) + ramps.sum(axis=-2) + LEAST_COUNT
         deviance = 2 * (fit - counts + special.xlogy(counts, counts) - counts * np.log(fit))
         misfit = np.sign(fit - counts) * np.sqrt(deviance.clip(0)) * self.trust
         c = self.classes
@@ -103,12 +143,12 @@ class _Model:
         """Levenberg-Marquardt, batched: scipy's takes one call for each column of the Jacobian."""
         scale = np.ones(theta.size)
         scale[: self.classes] = np.exp(theta[self.classes : 2 * self.classes])
-        nudges = 1e-5 * np.diag(scale)
+        nudges = NUDGE * np.diag(scale)
         residuals = self._residuals(theta)
-        cost, damping = float(residuals @ residuals), 10.0
+        cost, damping = float(residuals @ residuals), FIRST_DAMPING
         for _ in range(MAX_STEPS):
-            jacobian = (self._residuals(theta + nudges) - residuals) / 1e-5
-            dampings = damping * np.array([0.03, 0.3, 3, 100, 1e4])
+            jacobian = (self._residuals(theta + nudges) - residuals) / NUDGE
+            dampings = damping * np.array(DAMPING_FACTORS)
             normal = jacobian @ jacobian.T + dampings[:, None, None] * np.eye(theta.size)
             steps = np.linalg.solve(normal, -(jacobian @ residuals))
             trials = theta + scale * steps / np.abs(steps).max(axis=1, keepdims=True).clip(1)
@@ -118,9 +158,9 @@ class _Model:
             saved = cost - costs[best]
             if saved > 0:
                 theta, residuals, cost = trials[best], tried[best], float(costs[best])
-            if saved < 1e-4 * cost:
+            if saved < CONVERGED * cost:
                 break
-            damping = max(dampings[best], 1e-2)
+            damping = max(dampings[best], LEAST_DAMPING)
         return theta, cost
 
     def mixture(self, theta: Floats) -> Mixture:
@@ -144,6 +184,6 @@ class _Model:
 
 def _crossing(excess: Floats, low: float, high: float) -> float:
     """Return the cut between two centres that mislabels the fewest voxels."""
-    fine = np.linspace(low, high, 401)[1:-1]
+    fine = np.linspace(low, high, CROSSING_POINTS)[1:-1]
     gain = np.cumsum(np.interp(fine, np.arange(excess.size), excess))
-    return float(np.median(fine[gain >= gain.max() - 1e-9 * np.abs(gain).max()]))
+    return float(np.median(fine[gain >= gain.max() - TIE * np.abs(gain).max()]))

@@ -8,9 +8,19 @@ from kdthresh._method.density import Density
 from kdthresh._method.histogram import Floats
 
 STEPS_PER_OCTAVE = 12
+"""Widths 6% apart, so that minima seldom appear two at a step."""
 OCTAVES_DOWN, OCTAVES_UP = 2, 3
+"""Narrower kernels show only the noise of the weights, and wider ones a single peak."""
 FITTED = STEPS_PER_OCTAVE * OCTAVES_DOWN
 """The index of the fitted scale. Lower ones are the paper's inverse scales."""
+NARROWEST, WIDEST = 0.9, 0.25
+"""In bins, and as a share of the curve. A narrower kernel rings; a wider one wraps round."""
+EMPTY = 1e-7
+"""Of the highest peak. Below it, the slope's sign is round-off."""
+TAIL = 1e-4
+"""The share at either end whose few voxels break up into bumps when sharpened."""
+TRACK_WIDTHS, TRACK_BINS = 2, 2
+"""A minimum that lies further than their sum from the last one is another minimum."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +42,13 @@ class ScaleSpace:
 def scale_space(density: Density) -> ScaleSpace:
     """By the semigroup property, changing scale only changes the kernel: β stays as it is."""
     steps = np.arange(-FITTED, STEPS_PER_OCTAVE * OCTAVES_UP + 1)
-    sigmas = (density.sigma * 2 ** (steps / STEPS_PER_OCTAVE)).clip(0.9, density.bins / 4)
+    sigmas = (density.sigma * 2 ** (steps / STEPS_PER_OCTAVE)).clip(
+        NARROWEST, density.bins * WIDEST
+    )
     curves, slopes = density.at(sigmas), density.at(sigmas, order=1)
-    # In an empty stretch, the slope's sign is round-off.
-    slopes[curves < 1e-7 * curves[FITTED].max()] = 0
-    # Sharpened, the last few voxels of a tail break up into bumps.
+    slopes[curves < EMPTY * curves[FITTED].max()] = 0
     share = np.cumsum(curves[FITTED]) / curves[FITTED].sum()
-    slopes[:FITTED, np.minimum(share, 1 - share) < 1e-4] = 0
+    slopes[:FITTED, np.minimum(share, 1 - share) < TAIL] = 0
     return ScaleSpace(sigmas, curves.clip(0), [_upward_zeros(slope) for slope in slopes])
 
 
@@ -60,7 +70,7 @@ def tracks(space: ScaleSpace) -> list[list[tuple[int, float]]]:
             above, position = track[-1]
             if free and above == scale + 1:
                 nearest = min(free, key=lambda minimum: abs(minimum - position))
-                if abs(nearest - position) < 2 * space.sigmas[scale] + 2:
+                if abs(nearest - position) < TRACK_WIDTHS * space.sigmas[scale] + TRACK_BINS:
                     free.remove(nearest)
                     track.append((scale, nearest))
         found.extend([(scale, minimum)] for minimum in free)

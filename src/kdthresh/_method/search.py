@@ -15,6 +15,15 @@ from kdthresh._method.settings import MAX_CLASSES
 
 Window = tuple[float, float]
 
+DEEPENING = 2
+"""In scales. A minimum is born as a mere inflection; this much further down it is a valley."""
+END_PARTS = 10
+"""One such part of the curve, at its end, is what lies beside a pile-up."""
+PILE_RATIO, PILE_SHARE = 4, 0.005
+"""A clipped phase far outweighs what lies beside it, and holds enough voxels to be a class."""
+FLAT = 1e-6
+"""Of the highest peak: a valley's floor is level within this, and is cut in its middle."""
+
 
 @dataclass(frozen=True)
 class Cut:
@@ -58,8 +67,7 @@ class Search:
 
         if any(candidate.evidence != "valley" for candidate in chosen):
             birth = max(range(FITTED + 1), key=lambda s: (np.count_nonzero(counts(s)), s))
-            # A minimum is born as a mere inflection; a little further down it is a valley.
-            deeper = max(birth - 2, 0)
+            deeper = max(birth - DEEPENING, 0)
             return deeper if min(counts(deeper)) > 0 else birth
         scale, limit = FITTED, FITTED + STEPS_PER_OCTAVE
         while scale < limit and max(counts(scale)) > 1 and min(counts(scale + 1)) > 0:
@@ -79,10 +87,10 @@ class Search:
         fit = self.space.curves[FITTED]
         cuts = []
         for pile, inwards in zip(self.curve.clipped, (fit, fit[::-1]), strict=True):
-            beside = inwards[: fit.size // 10].sum()
-            if pile > max(4 * beside, 0.005 * fit.sum()):
+            beside = inwards[: fit.size // END_PARTS].sum()
+            if pile > max(PILE_RATIO * beside, PILE_SHARE * fit.sum()):
                 slope = inwards[: np.argmax(inwards) + 1]
-                at = np.median(np.flatnonzero(slope <= slope.min() + 1e-6 * fit.max()))
+                at = np.median(np.flatnonzero(slope <= slope.min() + FLAT * fit.max()))
                 cuts.append((-pile, at if inwards is fit else fit.size - 1 - at))
         return [Cut(float(at), "valley") for _, at in sorted(cuts)]
 
