@@ -129,11 +129,8 @@ def _doubts(
     """`shares` is what each class adds to the total."""
     doubts = []
     void, solid = reference_classes(roles)
-    if (porosity.void_level < porosity.solid_level) != (void < solid):
-        doubts.append(
-            "The levels are in the opposite order to the void and solid classes. "
-            "Give the void grey first, and check whether void is dark or bright."
-        )
+    if order := level_order_doubt(porosity, roles):
+        doubts.append(order)
     elif (excess := shares[void] - fractions[void]) > BEYOND_LEVEL:
         doubts.append(
             f"Many voxels lie beyond the void level, as edge fringes do, and add {excess:.3f} to "
@@ -158,6 +155,16 @@ def _doubts(
             f"{','.join(better)}."
         )
     return doubts
+
+
+def level_order_doubt(porosity: Porosity, roles: tuple[str, ...]) -> str | None:
+    void, solid = reference_classes(roles)
+    if (porosity.void_level < porosity.solid_level) == (void < solid):
+        return None
+    return (
+        "The levels are in the opposite order to the void and solid classes. "
+        "Give the void grey first, and check whether void is dark or bright."
+    )
 
 
 def mineral_roles(roles: tuple[str, ...], fractions: Floats) -> tuple[str, ...] | None:

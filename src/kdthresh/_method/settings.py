@@ -9,6 +9,7 @@ import numpy as np
 MAX_CLASSES = 16
 PLACEMENTS = ("valley", "bayes")
 ROLES = ("void", "porous", "solid")
+FORMULAS = ("linear", "classes")
 VOIDS = ("dark", "bright")
 
 Levels = Literal["peak", "mean"] | tuple[float, float]
@@ -25,6 +26,14 @@ class Settings:
     roles: tuple[str, ...] | None = None
     doubts: tuple[float, float] = (0.0, 0.0)
     """How far given levels could be off; a recipe keeps this from when they were found."""
+    finds_roles: bool = False
+    """Whether roles that are not given follow from the phases, rather than from their order."""
+    formula: str = "linear"
+
+    @property
+    def needs_edges(self) -> bool:
+        """Whether the histogram alone is not enough."""
+        return self.finds_roles or self.formula == "classes"
 
     def roles_for(self, classes: int) -> tuple[str, ...]:
         """Return each class's role, from dark to bright."""
@@ -47,8 +56,10 @@ def checked_settings(**options: Any) -> Settings:
         if not isinstance(classes, Integral) or not 2 <= int(classes) <= MAX_CLASSES:
             raise ValueError(f"classes must be 2 to {MAX_CLASSES} or 'auto', not {classes!r}.")
         given["classes"] = int(classes)
-    for name, choices in (("placement", PLACEMENTS), ("void", VOIDS)):
+    for name, choices in (("placement", PLACEMENTS), ("void", VOIDS), ("formula", FORMULAS)):
         one_of(name, given.get(name, choices[0]), choices)
+    if isinstance(given.get("roles"), str) and given["roles"] == "auto":
+        given["finds_roles"] = bool(given.pop("roles"))
     if "roles" in given:
         given["roles"] = checked_roles(given["roles"])
         given.setdefault("classes", len(given["roles"]))

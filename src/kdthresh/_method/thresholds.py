@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from kdthresh._method.candidates import Evidence
 from kdthresh._method.histogram import Floats, Histogram, snap
+from kdthresh._method.phases import Phase, cuts_between
 from kdthresh._method.scale_space import FITTED
 from kdthresh._method.search import Cut, Search
 from kdthresh._method.settings import MAX_CLASSES, Settings
@@ -57,14 +58,21 @@ def require_greys(histogram: Histogram, classes: int | str) -> None:
         raise ValueError(f"The image {held}, and {needed} classes need {needed}. {remedy}")
 
 
-def find_thresholds(search: Search, settings: Settings) -> Thresholds:
+def find_thresholds(
+    search: Search, settings: Settings, phases: list[Phase] | None = None
+) -> Thresholds:
+    """Where the `phases` are known, they choose among the minima."""
     if settings.thresholds is not None:
         return Thresholds.by_hand(settings.thresholds)
     require_greys(search.histogram, settings.classes)
     greys = int(np.count_nonzero(search.histogram.counts))
     wanted = settings.classes
     classes = min(search.supported_classes, greys) if wanted == "auto" else wanted
-    cuts, scale = search.walk(classes)
+    if phases:
+        classes = len(phases) if wanted == "auto" else wanted
+        cuts, scale = cuts_between(search, phases, classes), FITTED
+    else:
+        cuts, scale = search.walk(classes)
     components = None
     if settings.placement == "bayes" and greys > classes:
         from kdthresh._method.mixture import fit_mixture
@@ -72,7 +80,20 @@ def find_thresholds(search: Search, settings: Settings) -> Thresholds:
         mixture = fit_mixture(search.curve, np.array([cut.position for cut in cuts]))
         cuts = [Cut(at, cut.evidence) for at, cut in zip(mixture.crossings, cuts, strict=True)]
         components = mixture.components
+    if phases and classes <= len(phases):
+        return Thresholds(
+            _beside_greys(search, cuts), tuple(c.evidence for c in cuts), scale, components
+        )
     return replace(_in_greys(search, cuts, scale), components=components)
+
+
+def _beside_greys(search: Search, cuts: list[Cut]) -> Floats:
+    """Put each cut on a bin edge. It may lie beyond all greys: a dense sample has no void."""
+    centers = search.histogram.centers
+    greys = search.curve.grey(np.array([cut.position for cut in cuts]))
+    return np.where(
+        (greys < centers[0]) | (greys > centers[-1]), greys, snap(search.histogram, greys)
+    )
 
 
 def thresholds_at_scale(search: Search, scale: int) -> Thresholds:

@@ -1,0 +1,172 @@
+"""The materials in a prepared scan: how many there are, their greys and their roles.
+
+The thresholds between them are minima of the kernel density, as in the paper.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from kdthresh._method.histogram import Floats, Histogram, class_bounds
+from kdthresh._method.levels import Level
+from kdthresh._method.peaks import Peak, find_peaks, quantiles
+from kdthresh._method.scale_space import FITTED, STEPS_PER_OCTAVE
+from kdthresh._method.search import Cut, Search
+from kdthresh._method.settings import MAX_CLASSES
+
+TAIL = 6.0
+"""In widths of a peak: noise does not reach further."""
+LIFTED = 0.36
+"""Of the way from air to solid: hardening and blur brighten a pore no more than this."""
+MAIN_SOLID = 0.15
+"""Of the matter: a brighter phase with less is a dense mineral, not the solid."""
+DISTINCT = 0.16
+"""Of the contrast: peaks that are closer are one material."""
+LEAST_PHASE, LEAST_MINERAL = 0.015, 0.001
+"""Shares of the voxels."""
+DENSE = 1.4
+"""Of the contrast: from here on, a mineral."""
+THIN_PHASE = (0.3, 0.7)
+"""Where a phase too thin for flat places can be told from what snapped edges leave behind."""
+WINDOW = 0.2
+"""Of the way between two phases: how far from the middle their threshold is sought."""
+EMPTY_VALLEY = 0.05
+"""Of the tallest peak: so low, the density parts two phases even with no minimum."""
+LEVEL_DOUBT, GUESSED_DOUBT = 0.01, 0.1
+"""Of the contrast, for a level that has a peak and for one that has none."""
+
+
+@dataclass(frozen=True)
+class Contrast:
+    void: float
+    solid: float
+    doubt: str = ""
+    """"void" or "solid" if nothing shows that level; "fringes" if the darkest greys are those."""
+
+    @property
+    def span(self) -> float:
+        return self.solid - self.void
+
+    def share(self, grey: Floats) -> Floats:
+        """Return where greys lie, with the void at 0 and the solid at 1."""
+        return (grey - self.void) / self.span
+
+
+@dataclass(frozen=True)
+class Phase:
+    level: Level
+    role: str
+    is_main: bool = False
+    """Whether it is the void or the solid that sets the contrast."""
+
+
+def find_phases(
+    histogram: Histogram, flat: Floats, contrast: Contrast, snapped: bool
+) -> list[Phase]:
+    """Return the phases from void to densest. `flat` counts the voxels that are on no edge."""
+    order = slice(None, None, 1 if contrast.span > 0 else -1)
+    at, counts = contrast.share(histogram.centers)[order], histogram.counts[order].astype(float)
+    peaks = find_peaks(at, flat[order].astype(float), 1.0)
+
+    def phase(place: float, doubt: float, role: str, is_main: bool = False) -> Phase:
+        level = Level(contrast.void + place * contrast.span, doubt * abs(contrast.span))
+        return Phase(level, role, is_main)
+
+    def main(place: float, role: str) -> tuple[Phase, float]:
+        near = [peak for peak in peaks if abs(peak.grey - place) < DISTINCT]
+        if not near:
+            return phase(place, GUESSED_DOUBT, role, True), 0.0
+        peak = max(near, key=lambda peak: peak.share)
+        return phase(peak.grey, np.hypot(LEVEL_DOUBT, peak.width / 5), role, True), peak.width
+
+    (void, _), (solid, width) = main(0, "void"), main(1, "solid")
+    middle = [p for p in peaks if DISTINCT < p.grey < 1 - DISTINCT and p.share >= LEAST_PHASE]
+    if snapped and not middle:
+        middle = [peak for peak in find_peaks(at, counts, 1.0) if _is_thin_phase(peak, at, counts)]
+    middle = [] if contrast.doubt == "solid" else _apart(middle)
+    lighter = _apart([p for p in peaks if 1 + DISTINCT < p.grey < DENSE and p.share > LEAST_PHASE])
+    denser = [peak.grey for peak in lighter]
+    is_dense = at > max(DENSE, max(denser, default=1) + TAIL * width)
+    if counts[is_dense].sum() >= LEAST_MINERAL * counts.sum() and contrast.doubt != "solid":
+        denser.append(float(quantiles(at[is_dense], counts[is_dense], [0.6])[0]))
+    return [
+        void,
+        *(phase(peak.grey, LEVEL_DOUBT, "porous") for peak in middle),
+        solid,
+        *(phase(place, GUESSED_DOUBT, "solid") for place in denser),
+    ][:MAX_CLASSES]
+
+
+def _apart(peaks: list[Peak]) -> list[Peak]:
+    kept: list[Peak] = []
+    for peak in sorted(peaks, key=lambda peak: -peak.share):
+        if all(abs(peak.grey - other.grey) > DISTINCT for other in kept):
+            kept.append(peak)
+    return sorted(kept, key=lambda peak: peak.grey)
+
+
+def _is_thin_phase(peak: Peak, at: Floats, counts: Floats) -> bool:
+    """A coat has one grey of its own. Struts and cracks have any, as their thickness varies."""
+    own, *beside = (counts[np.abs(at - peak.grey - by) < 0.06].sum() for by in (0, -0.16, 0.16))
+    stands_out = own > 1.5 * max(beside) and own > LEAST_PHASE * counts.sum()
+    return THIN_PHASE[0] < peak.grey < THIN_PHASE[1] and stands_out
+
+
+def cuts_between(search: Search, phases: list[Phase], classes: int) -> list[Cut]:
+    """Return C−1 cuts, ascending: between phases, the most telling first, then the walk's."""
+    pairs = list(pairwise(phases))
+    # The void's border comes first, then the solid's, then those of porous phases and minerals.
+    pairs.sort(key=lambda p: (p[0].role != "void", p[0].role == "solid", not p[1].is_main))
+    cuts = [_cut(search, a.level.grey, b.level.grey) for a, b in pairs[: classes - 1]]
+    if len(cuts) < classes - 1:
+        spare, _ = search.walk(classes)
+        for _ in range(classes - 1 - len(cuts)):
+            best = max(spare, key=lambda cut: min(abs(cut.position - c.position) for c in cuts))
+            spare.remove(best)
+            cuts.append(best)
+    return sorted(cuts, key=lambda cut: cut.position)
+
+
+def _cut(search: Search, first: float, second: float) -> Cut:
+    """Take the minimum nearest to the middle, at the scale nearest to the fitted one."""
+    ends = search.curve.position(np.array([first, second]))
+    middle, reach = float(ends.mean()), WINDOW * float(np.ptp(ends))
+    for scale in (*range(FITTED, FITTED + 2 * STEPS_PER_OCTAVE), *range(FITTED - 1, -1, -1)):
+        if (minima := search.space.between(scale, middle - reach, middle + reach)).size:
+            nearest = float(minima[np.argmin(np.abs(minima - middle))])
+            return Cut(nearest, "valley" if scale >= FITTED else "deconvolved")
+    fit = search.space.curves[FITTED]
+    height = np.interp(middle, np.arange(fit.size), fit, left=0, right=0)
+    return Cut(middle, "valley" if height < EMPTY_VALLEY * fit.max() else "weak")
+
+
+def roles_of(histogram: Histogram, thresholds: Floats, phases: list[Phase]) -> tuple[str, ...]:
+    """Give each class the role of its phase, or if it holds none, of what its grey is near."""
+    void, solid = (phase.level.grey for phase in phases if phase.is_main)
+    bounds, roles = class_bounds(histogram, thresholds), []
+    for index, (start, stop) in enumerate(pairwise(bounds)):
+        held = [p for p in phases if np.searchsorted(thresholds, p.level.grey) == index]
+        counts = histogram.counts[start:stop]
+        mean = counts @ histogram.centers[start:stop] / counts.sum() if counts.any() else np.nan
+        place = (mean - void) / (solid - void)
+        if held:
+            roles.append(max(held, key=lambda phase: phase.is_main).role)
+        else:
+            roles.append(
+                "void" if place < DISTINCT else "solid" if place > 1 - DISTINCT else "porous"
+            )
+    roles[0], roles[-1] = ("void", "solid") if void < solid else ("solid", "void")
+    return tuple(roles)
+
+
+def levels_of(
+    thresholds: Floats, roles: tuple[str, ...], phases: list[Phase]
+) -> tuple[Level, Level] | None:
+    """Return the closest pair of phases in a void and a solid class; None if there is none."""
+    voids, solids = (
+        [p.level for p in phases if roles[np.searchsorted(thresholds, p.level.grey)] == role]
+        for role in ("void", "solid")
+    )
+    pairs = [(void, solid) for void in voids for solid in solids]
+    return min(pairs, key=lambda pair: abs(pair[0].grey - pair[1].grey), default=None)

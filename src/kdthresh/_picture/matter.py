@@ -1,0 +1,78 @@
+"""A first, rough division of the coarse view into dense matter and all else."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from kdthresh._picture.overview import Cells, few
+from kdthresh._voxels import Array
+
+BINS = 128
+EVEN = 1.6
+"""Noise and the shape of the grains make slices differ up to this much more than rows."""
+FAR_APART = 3.0
+"""In voxels: slices that differ as much as rows this far apart are treated each on its own."""
+
+
+def otsu(greys: Array) -> tuple[float, float]:
+    """Return the cut, and how far apart the means on its two sides are."""
+    counts, edges = np.histogram(greys, BINS)
+    below, sums = np.cumsum(counts)[:-1], np.cumsum(counts * (edges[1:] + edges[:-1]) / 2)
+    above = greys.size - below
+    apart = (sums[-1] - sums[:-1]) / above.clip(1) - sums[:-1] / below.clip(1)
+    merit = below * (above * apart**2)
+    # In an empty valley all cuts are equally good: take its middle.
+    best = int(np.median(np.flatnonzero(merit >= merit.max() * (1 - 1e-9))))
+    return float(edges[best + 1]), float(apart[best])
+
+
+def dense_cells(greys: Array) -> tuple[Array, float | None]:
+    """Return the dense cells and the cut; no cut if the dark side has no peak, as air would."""
+    seen = few(greys)
+    seen = seen[np.isfinite(seen)].astype(float)
+    # Clipped, so that a dense mineral does not draw the cut above the sample; then less so,
+    # for a sample that is small in the view.
+    for top in np.quantile(seen, [0.95, 0.999]) if seen.size else ():
+        clipped = seen.clip(np.quantile(seen, 0.001), top)
+        cut, apart = otsu(clipped)
+        if clipped.min() < clipped.max() and _has_dark_peak(clipped, cut):
+            cuts = [_own_cut(plane, cut, apart) for plane in greys]
+            return greys > np.array(cuts, greys.dtype)[:, None, None], cut
+    return np.isfinite(greys), None
+
+
+def _has_dark_peak(greys: Array, cut: float) -> bool:
+    counts, edges = np.histogram(greys, BINS // 4)
+    counts = ndimage.gaussian_filter1d(counts.astype(float), 0.7)
+    at = int(np.searchsorted(edges, cut))
+    peak = int(np.argmax(counts[:at]))
+    return bool(counts[peak : at + 2].min() < 0.5 * counts[peak])
+
+
+def _own_cut(plane: Array, cut: float, apart: float) -> float:
+    """Slices may have been scaled apart. One of air alone has too little contrast to say."""
+    seen = few(plane, 4000)
+    seen = seen[np.isfinite(seen)].astype(float)
+    if seen.size < 100:
+        return cut
+    own, own_apart = otsu(seen.clip(None, np.quantile(seen, 0.95)))
+    return own if own_apart > 0.6 * apart else cut
+
+
+def slice_spacing(thumbnails: Cells) -> float:
+    """Return how many rows apart the greys differ as much as in neighbouring slices.
+
+    It is 1 unless slices are clearly further apart, and infinite where they are unrelated.
+    """
+    ratios = []
+    for at in np.unique(np.linspace(0, len(thumbnails.slices) - 2, 9).astype(int).clip(0)):
+        pair, slopes = thumbnails.greys[at : at + 2], thumbnails.slopes[at]
+        seen = np.isfinite(pair).all(axis=0)
+        spreads = pair[:, seen].std(axis=1) if seen.any() else np.zeros(1)
+        if len(pair) == 2 and spreads.all() and slopes[seen].any():
+            first, second = pair[:, seen] / spreads[:, None]
+            ratios.append(np.var(first - second) / np.mean((slopes[seen] / spreads[0]) ** 2 / 2))
+    if not ratios or (rows := math.sqrt(np.median(ratios))) > FAR_APART:
+        return math.inf
+    return rows if rows > EVEN else 1.0
