@@ -50,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
     segment = commands.add_parser("segment", help="segment without a window", allow_abbrev=False)
     segment.add_argument("inputs", nargs="+", metavar="INPUT", help="files, or folders of slices")
 
-    for name in ("method", "region"):
+    for name in ("method", "preparation", "region", "pore space"):
         _add_group(segment, name)
     add = _add_group(segment, "results", "With several inputs, put {name} in each FILE.")
     add("--summary", metavar="CSV", help="one row an input")

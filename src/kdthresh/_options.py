@@ -21,7 +21,7 @@ Voxels: TypeAlias = "File | _voxels.ArrayLike | ArrayLike"
 
 @dataclass(frozen=True)
 class Flag:
-    group: Literal["method", "region", "results", "reading"]
+    group: Literal["method", "preparation", "region", "pore space", "results", "reading"]
     metavar: str | None
     """None for a switch."""
     help: str
@@ -54,6 +54,13 @@ def _levels(text: str) -> list[float] | str:
     return _numbers(text) if "," in text else text
 
 
+def _width(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _slices(text: str) -> list[int | None]:
     if not (match := re.fullmatch(r"(\d*):(\d*)", text)):
         raise ValueError(f"{text!r} is not like 100:900")
@@ -68,6 +75,12 @@ class Options:
         "method", "N|auto", "2 to 16 (default: 3)", _classes
     )
     _: KW_ONLY
+    auto: bool = _flag(
+        "method",
+        None,
+        "for a whole scan: find the sample and its classes, and prepare the greys",
+        default=False,
+    )
     thresholds: Sequence[float] | None = _flag(
         "method", "A,B", "by hand, instead of searching", _numbers
     )
@@ -81,18 +94,41 @@ class Options:
         "method", "dark|bright", "how pores look (default: dark)"
     )
     roles: Sequence[str] | None = _flag(
-        "method", "R,R,R", "void, porous or solid for each class, dark to bright"
+        "method", "auto|R,R,R", "void, porous or solid for each class, dark to bright"
+    )
+    formula: Literal["classes", "linear"] | None = _flag(
+        "method", "classes|linear", "of the total porosity (default: linear, the paper's)"
     )
     recipe: File | None = _flag("method", "FILE", "repeat a saved segmentation")
 
-    region: Literal["auto", "all", "cylinder"] | None = _flag(
-        "region", "auto|all|cylinder", "auto (default) leaves out constant padding"
+    shading: Literal["correct", "keep"] | None = _flag(
+        "preparation", "correct|keep", "even out beam hardening and drift (default: keep)"
     )
-    margin: float | None = _flag("region", "VOXELS", "taken off the cylinder's radius", float)
+    denoise: Literal["auto", "off"] | float | None = _flag(
+        "preparation", "auto|off|WIDTH", "a Gaussian's sigma in voxels (default: off)", _width
+    )
+    rims: Literal["remove", "keep"] | None = _flag(
+        "preparation",
+        "remove|keep",
+        "sharpen edges, which pass through middle greys (default: keep)",
+    )
+
+    region: Literal["auto", "all", "cylinder", "sample"] | None = _flag(
+        "region", "auto|all|cylinder|sample", "auto (default) leaves out constant padding only"
+    )
+    margin: float | None = _flag("region", "VOXELS", "taken off the cylinder or the sample", float)
     mask: "Voxels | None" = _flag("region", "FILE", "non-zero is inside; one slice serves for all")
     slices: tuple[int, int] | None = _flag(
         "region", "START:STOP", "from 0, without the stop", _slices
     )
+
+    pore_space: bool = _flag(
+        "pore space", None, "measure the open, closed and through porosity", default=False
+    )
+    connectivity: Literal[6, 26] | None = _flag(
+        "pore space", "6|26", "the neighbours that join a pore (default: 6)", int
+    )
+    pore_table: File | None = _flag("pore space", "FILE", "CSV, one row a pore")
 
     output: File | None = _flag(
         "results", "FILE", "labels: .tif, .zarr, .nrrd, .mhd or a folder; or a .json recipe"
@@ -102,6 +138,7 @@ class Options:
         "results", "LABEL", "the pore mask holds this class instead", int
     )
     porosity_map: File | None = _flag("results", "FILE", "each voxel's porosity, as float32")
+    prepared: File | None = _flag("results", "FILE", "the greys that the thresholds apply to")
     class_table: File | None = _flag("results", "FILE", "CSV, one row a class")
     profile: File | None = _flag("results", "FILE", "CSV, one row a slice")
     report: File | None = _flag("results", "FILE", "one HTML page")

@@ -8,9 +8,9 @@ from typing import Any, cast
 
 import numpy as np
 
+from kdthresh._choices import METHOD_OPTIONS, STEP_OPTIONS, Choices, checked_choices, spelled_out
 from kdthresh._formats.read import open_scan
 from kdthresh._formats.scan import Scan
-from kdthresh._method.settings import Settings, checked_settings
 from kdthresh._options import Options, Voxels
 from kdthresh._results.export import Export, export
 from kdthresh._results.recipe import Recipe, load_recipe
@@ -20,13 +20,15 @@ from kdthresh._results.tables import Source, Style
 from kdthresh._volume.blocks import as_array
 from kdthresh._volume.measurement import measure, survey
 from kdthresh._volume.parallel import Progress, cluster, no_progress
+from kdthresh._volume.pores.connectivity import Pores, checked_connectivity, find_pores
+from kdthresh._volume.pores.stack import require_one_volume
 from kdthresh._volume.region import checked_region
 from kdthresh._volume.segmentation import Segmentation, analyse
 
-METHOD_OPTIONS = ("classes", "thresholds", "placement", "levels", "void", "roles")
 PRODUCTS = {
     "output": "labels",
-    **{name: name for name in ("pore_mask", "porosity_map", "class_table", "profile", "report")},
+    **{name: name for name in ("pore_mask", "porosity_map", "prepared")},
+    **{name: name for name in ("class_table", "profile", "pore_table", "report")},
 }
 
 
@@ -55,33 +57,34 @@ def write(
     style: Style,
     progress: Progress = no_progress,
     client: Any = None,
+    pores: Pores | None = None,
 ) -> None:
     if job.product == "report":
-        write_report(job, found, source, style)
+        write_report(job, found, source, style, pores)
     else:
-        export(job, found, source, style, progress, client)
+        export(job, found, source, style, progress, client, pores)
 
 
 @dataclass(frozen=True)
 class Job:
     image: Voxels
     options: Options
-    settings: Settings
+    choices: Choices
     recipe: Recipe | None
     exports: list[Export]
 
     @classmethod
     def checked(cls, image: Voxels, options: Options) -> "Job":
         """Check all that can be checked before the image is read."""
-        chosen = {n: value for n in METHOD_OPTIONS if (value := getattr(options, n)) is not None}
-        settings, recipe = checked_settings(**chosen), None
+        options, recipe = spelled_out(options), None
+        choices = checked_choices(replace(options, auto=False))
         if options.recipe is not None:
             recipe = load_recipe(options.recipe)
-            settings = recipe.settings
-            if clash := [n for n in chosen if n != "classes" or chosen[n] != settings.classes]:
-                raise ValueError(
-                    f"The recipe sets the thresholds, levels and roles. Leave out {clash[0]}."
-                )
+            choices = Choices(recipe.settings, recipe.steps)
+            _refuse_clash(options, recipe)
+        checked_connectivity(options.connectivity)
+        if options.connectivity is not None and not _wants_pores(options):
+            raise ValueError("The connectivity belongs to the pore space. Add --pore-space.")
         exports = []
         for option, product in PRODUCTS.items():
             if (file := getattr(options, option)) is not None:
@@ -92,7 +95,7 @@ class Job:
                     Export("recipe" if is_recipe else product, path, overwrite, pore_class)
                 )
         require_distinct(exports)
-        return cls(image, options, settings, recipe, exports)
+        return cls(image, options, choices, recipe, exports)
 
     def run(
         self,
@@ -112,14 +115,16 @@ class Job:
 
         style = recipe.style if recipe else Style()
         with cluster(options.scheduler) as client:
-            found = self._segment(scan, mask, stage("Measuring"), client)
+            found, pores = self._segment(scan, mask, stage, client), None
+            if _wants_pores(options):
+                pores = find_pores(found, options.connectivity, stage("Connecting pores"), client)
             for job in self.exports:
-                write(job, found, source, style, stage(f"Writing {job.path.name}"), client)
+                write(job, found, source, style, stage(f"Writing {job.path.name}"), client, pores)
         is_flat = not scan.files and len(np.shape(cast(Any, self.image))) == 1
-        return Result(found, source, style, is_flat)
+        return Result(found, source, style, is_flat, pores)
 
     def _segment(
-        self, scan: Scan, mask: Scan | None, progress: Progress, client: Any
+        self, scan: Scan, mask: Scan | None, stage: Callable[[str], Progress], client: Any
     ) -> Segmentation:
         data, recipe = scan.data, self.recipe
         kind, slices, margin = self.options.region, self.options.slices, self.options.margin
@@ -128,9 +133,36 @@ class Job:
             region = recipe.region_for(data, inside, kind, slices, margin)
         else:
             region = checked_region(data.shape, kind, inside, slices, margin)
-        measured = measure(survey(data, region, self.settings.void), progress, client)
+        if _wants_pores(self.options):
+            require_one_volume(region.box)
+        settings, steps = self.choices.settings, self.choices.steps
+        surveyed = survey(
+            data,
+            region,
+            settings.void,
+            steps=steps,
+            preparation=recipe.preparation_for(region) if recipe else None,
+            voxel_size=scan.voxel_size,
+            progress=stage("Looking") if steps or region.kind == "sample" else no_progress,
+            client=client,
+        )
+        measured = measure(surveyed, stage("Measuring"), client)
         measured = replace(measured, advice=(*scan.warnings, *measured.advice))
-        return recipe.apply(measured) if recipe else analyse(measured, self.settings)
+        return recipe.apply(measured) if recipe else analyse(measured, settings)
+
+
+def _wants_pores(options: Options) -> bool:
+    return bool(options.pore_space) or options.pore_table is not None
+
+
+def _refuse_clash(options: Options, recipe: Recipe) -> None:
+    for name in (*METHOD_OPTIONS, *STEP_OPTIONS):
+        value = getattr(options, name)
+        if value is not None and (name != "classes" or value != recipe.settings.classes):
+            raise ValueError(
+                f"The recipe sets the thresholds, levels and roles, and how the greys are "
+                f"prepared. Leave out {name}."
+            )
 
 
 def require_distinct(exports: list[Export]) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from kdthresh._formats.write import Layout, volume_format, write_mask, write_volume
 from kdthresh._method.settings import MAX_CLASSES
+from kdthresh._results.pore_table import write_pore_table
 from kdthresh._results.recipe import SUFFIX, recipe_text
 from kdthresh._results.staging import Stage, check_target, staged
 from kdthresh._results.tables import Source, Style, class_rows, profile_rows, rgb, write_csv
@@ -16,11 +17,12 @@ from kdthresh._volume.blocks import read, whole
 from kdthresh._volume.counting import usable
 from kdthresh._volume.labels import ClassMask, Labels
 from kdthresh._volume.parallel import Progress, no_progress, run
+from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.segmentation import Segmentation
 from kdthresh._voxels import Box
 
-VOLUMES = ("labels", "pore_mask", "porosity_map")
-SUFFIXES = dict.fromkeys(("class_table", "profile", "summary"), ".csv")
+VOLUMES = ("labels", "pore_mask", "porosity_map", "prepared")
+SUFFIXES = dict.fromkeys(("class_table", "profile", "pore_table", "summary"), ".csv")
 SUFFIXES |= {"report": ".html", "recipe": ".json"}
 
 
@@ -56,6 +58,7 @@ def export(
     style: Style,
     progress: Progress = no_progress,
     client: Any = None,
+    pores: Pores | None = None,
 ) -> None:
     """Write any product but the report."""
     job.check(source.files, result.thresholds.classes)
@@ -66,6 +69,9 @@ def export(
         elif job.product == "class_table":
             rows = class_rows(result, source, style)
             write_csv(stage.path, ({"image": source.name} | row for row in rows))
+        elif job.product == "pore_table":
+            assert pores is not None
+            write_pore_table(stage.path, pores, source, progress)
         elif job.product == "profile":
             write_csv(stage.path, profile_rows(result))
         else:
@@ -136,10 +142,10 @@ def _volume(job: Export, result: Segmentation, style: Style) -> tuple[Labels, An
     classes = result.thresholds.classes
     if job.product == "porosity_map":
         return result.porosity_map(), None
+    if job.product == "prepared":
+        return result.prepared(), None
     if job.product == "labels":
         return result.labels(), ((0, 0, 0), *(rgb(style.colour(i)) for i in range(classes)))
     voids = [label for label, role in enumerate(result.roles, 1) if role == "void"]
     chosen = [job.pore_class] if job.pore_class else voids
-    measured = result.measured
-    mask = ClassMask(measured.data, measured.region, result.thresholds.greys, chosen)
-    return mask, ((0, 0, 0), (255, 255, 255))
+    return ClassMask(result.labels(), chosen), ((0, 0, 0), (255, 255, 255))

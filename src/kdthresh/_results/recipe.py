@@ -17,14 +17,23 @@ from kdthresh._method.settings import Settings, checked_settings, finite_numbers
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._picture.cylinder import Cylinder
 from kdthresh._picture.padding import Outline, Padding
+from kdthresh._picture.preparation import Preparation
+from kdthresh._results.stored_models import (
+    envelope_fields,
+    preparation_fields,
+    stored_envelope,
+    stored_lettering,
+    stored_preparation,
+)
 from kdthresh._results.tables import Source, Style
 from kdthresh._volume.measurement import Measurement
 from kdthresh._volume.region import Region, checked_region
 from kdthresh._volume.sample import fingerprint
 from kdthresh._volume.segmentation import Segmentation, analyse
+from kdthresh._volume.steps import Steps, checked_steps
 from kdthresh._voxels import ArrayLike
 
-FORMAT = 1
+FORMAT = 2
 SUFFIX = ".recipe.json"
 _REMEDY = f"Use the {SUFFIX} file that was written beside an export, or the export itself."
 
@@ -32,7 +41,7 @@ _REMEDY = f"Use the {SUFFIX} file that was written beside an export, or the expo
 def recipe_text(result: Segmentation, source: Source, style: Style, product: str, at: Path) -> str:
     """Write the recipe of an export that will lie in the folder `at`."""
     region, classes = result.measured.region, range(result.thresholds.classes)
-    mask = None
+    steps, made, mask = result.measured.steps, result.measured.preparation, None
     if region.mask is not None:
         file = source.mask_file
         mask = {"path": file and str(file), "relative": file and _relative(file, at)}
@@ -45,6 +54,7 @@ def recipe_text(result: Segmentation, source: Source, style: Style, product: str
         "levels": [level.grey for level in result.levels],
         "level_doubts": [level.doubt for level in result.levels],
         "roles": result.roles,
+        "formula": result.settings.formula,
         "names": [style.name(index, result.roles) for index in classes],
         "colors": [style.colour(index) for index in classes],
         "region": {
@@ -54,7 +64,11 @@ def recipe_text(result: Segmentation, source: Source, style: Style, product: str
             "mask": mask,
             "padding": region.padding and asdict(region.padding),
             "cylinder": region.cylinder and asdict(region.cylinder),
+            "lettering": region.lettering,
+            "envelope": region.envelope and envelope_fields(region.envelope),
         },
+        "steps": steps and asdict(steps),
+        "preparation": made and preparation_fields(made, region.envelope),
         "image": {
             "name": source.name,
             "fingerprint": result.measured.fingerprint,
@@ -88,6 +102,8 @@ class Recipe:
     fingerprint: str | None
     voxels: int | None
     placement: dict[str, Any] | None
+    steps: Steps | None = None
+    preparation: Preparation | None = None
 
     def mask_file(self) -> Path | None:
         if self.masks is None:
@@ -106,9 +122,18 @@ class Recipe:
         margin = stored.margin if margin is None and kind == stored.kind else margin
         region = checked_region(data.shape, kind, mask, slices or stored.slices, margin)
         is_whole = kind == stored.kind and (kind == "cylinder") == bool(stored.cylinder)
-        if not is_whole or fingerprint(data) != self.fingerprint:
+        # What was fitted to some slices says nothing of the others.
+        is_fitted = stored.slices is None or slices is None or not (self.steps or stored.envelope)
+        if not is_whole or not is_fitted or fingerprint(data) != self.fingerprint:
             return region
-        return replace(region, padding=stored.padding, cylinder=stored.cylinder, located=True)
+        found = {
+            name: getattr(stored, name) for name in ("padding", "cylinder", "lettering", "envelope")
+        }
+        return replace(region, located=True, **found)
+
+    def preparation_for(self, region: Region) -> Preparation | None:
+        """The stored one holds where the stored geometry does; elsewhere it is fitted anew."""
+        return self.preparation if region.located else None
 
     def apply(self, measured: Measurement) -> Segmentation:
         """The evidence was for the original histogram; on any other, thresholds are manual."""
@@ -159,7 +184,7 @@ def parse_recipe(text: str | bytes, path: Path) -> Recipe:
         cause = f"it has recipe format {fields['format']}, from a newer version of kdthresh"
         raise UnreadableError(path, cause, f"Upgrade kdthresh: this one reads format {FORMAT}.")
     try:
-        return _recipe(fields, path)
+        return _recipe(_migrated(fields), path)
     except KeyError as error:
         raise UnreadableError(path, f"the recipe lacks {error}", _REMEDY) from error
     except (AttributeError, TypeError, ValueError) as error:
@@ -167,11 +192,18 @@ def parse_recipe(text: str | bytes, path: Path) -> Recipe:
         raise UnreadableError(path, cause, "Correct it, or export it again.") from error
 
 
+def _migrated(fields: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 knew the plain method only."""
+    plain = {"format": 2, "formula": "linear", "steps": None, "preparation": None}
+    return fields | plain if fields["format"] < 2 else fields
+
+
 def _recipe(fields: dict[str, Any], path: Path) -> Recipe:
     chosen = {name: fields[name] for name in ("thresholds", "levels", "roles")}
     if not all(isinstance(values, list) for values in chosen.values()):
         raise ValueError("thresholds and levels must be lists of finite numbers, and roles a list")
-    settings = checked_settings(**chosen)
+    settings = checked_settings(**chosen, formula=fields.get("formula"))
+    steps = _stored_steps(fields.get("steps"), settings)
     void, solid = finite_numbers("level_doubts", fields.get("level_doubts", (0, 0)))
     is_dark = chosen["roles"].index("void") < chosen["roles"].index("solid")
     settings = replace(settings, doubts=(void, solid), void="dark" if is_dark else "bright")
@@ -182,19 +214,30 @@ def _recipe(fields: dict[str, Any], path: Path) -> Recipe:
     if not all(re.fullmatch("#[0-9a-fA-F]{6}", colour) for colour in colours):
         raise ValueError("colors must be like #0072b2")
     region, image = fields["region"], fields.get("image", {})
-    mask = region.get("mask")
+    mask, stored, made = region.get("mask"), _stored_region(region), fields.get("preparation")
     return Recipe(
         path,
         fields.get("product", "labels"),
         settings,
         tuple(evidence),
         Style(tuple(map(str, fields.get("names", ()))), colours),
-        _stored_region(region),
+        stored,
         mask and tuple(path.parent / mask[key] for key in ("relative", "path") if mask.get(key)),
         image.get("fingerprint"),
         image.get("voxels"),
         image.get("placement"),
+        steps,
+        stored_preparation(made, stored.envelope) if made and steps else None,
     )
+
+
+def _stored_steps(fields: dict[str, Any] | None, settings: Settings) -> Steps | None:
+    if fields is None:
+        return Steps() if settings.needs_edges else None
+    shading, rims = fields["shading"], fields["rims"]
+    if not isinstance(shading, bool) or not isinstance(rims, bool):
+        raise ValueError("the steps shading and rims must be true or false")
+    return replace(checked_steps(denoise=fields["denoise"]), shading=shading, rims=rims)
 
 
 def _stored_region(fields: dict[str, Any]) -> Region:
@@ -207,4 +250,8 @@ def _stored_region(fields: dict[str, Any]) -> Region:
         y, x, dy, dx = finite_numbers("The axis", [*cylinder["centre"], *cylinder["tilt"]])
         cylinder = Cylinder((y, x), (dy, dx), float(cylinder["radius"]))
     kind, margin = fields["kind"], fields.get("margin", 0)
-    return Region((), kind, None, fields.get("slices"), margin, padding, cylinder)
+    envelope = stored_envelope(fields["envelope"]) if fields.get("envelope") else None
+    region = Region((), kind, None, fields.get("slices"), margin, padding, cylinder)
+    return replace(
+        region, lettering=stored_lettering(fields.get("lettering", ())), envelope=envelope
+    )

@@ -9,6 +9,7 @@ from kdthresh._results.export import Export, staged_recipe
 from kdthresh._results.png import png
 from kdthresh._results.pore_report import pore_section
 from kdthresh._results.staging import staged
+from kdthresh._results.step_report import step_sections
 from kdthresh._results.svg import TOP, Chart, round_ticks
 from kdthresh._results.tables import Source, Style, class_rows, rgb
 from kdthresh._results.text import grey_range, porosity_range, volumes
@@ -21,6 +22,7 @@ body { font: 15px/1.5 system-ui, sans-serif; max-width: 860px; margin: 2em auto;
 h1 { overflow-wrap: anywhere } .porosity { font-size: 2em; font-weight: 600 }
 .warning { background: #fff3d6; border-left: 4px solid #e69f00; padding: .5em 1em }
 table { border-collapse: collapse; width: 100% } img { width: 49%; image-rendering: pixelated }
+.sections img { width: 32%; vertical-align: top }
 th, td { text-align: left; padding: .3em .6em; border-bottom: 1px solid #ddd }
 svg { width: 100%; font-size: 12px } polyline { fill: none; stroke-width: 1.5 }
 pre { background: #f4f4f4; padding: 1em; white-space: pre-wrap; overflow-wrap: anywhere }
@@ -58,6 +60,7 @@ def _page(
 Resolved {porosity.resolved:.4f}, unresolved {porosity.unresolved:.4f}.
 Void level {porosity.void_level:.6g}, solid level {porosity.solid_level:.6g}.</p>
 {warnings}
+{step_sections(found.measured)}
 <h2>Thresholds</h2>{_curve(found, style)}
 <p>Shaded: the histogram. Grey: the fitted kernel density. Black: at the resolving scale.</p>
 {_pictures(found, style)}

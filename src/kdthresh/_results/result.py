@@ -7,7 +7,9 @@ import numpy as np
 
 from kdthresh._method.histogram import Floats
 from kdthresh._method.porosity import Porosity
+from kdthresh._results.pore_space import PoreSpace, pore_sentences, pore_space, pore_space_object
 from kdthresh._results.tables import Source, Style, class_rows
+from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.segmentation import Segmentation
 
 
@@ -21,19 +23,35 @@ class Result:
         For each threshold: "valley", "deconvolved", "weak" or "manual".
     labels : array-like of uint8
         Computed where indexed; ``numpy.asarray`` computes it all.
+    prepared : array-like of float
+        The greys that the thresholds apply to; NaN outside the region. Lazy, as `labels` is.
     porosity : Porosity
+    pore_space : PoreSpace or None
+        If it was asked for.
     classes : list of dict
         Each class's label, name, role, grey range, voxels, fraction and volume.
     voxels : int
         Those inside the region.
+    notes : list of str
+        What each step did.
     warnings : list of str
     """
 
-    def __init__(self, found: Segmentation, source: Source, style: Style, is_flat: bool) -> None:
+    def __init__(
+        self,
+        found: Segmentation,
+        source: Source,
+        style: Style,
+        is_flat: bool,
+        pores: Pores | None = None,
+    ) -> None:
         self._found, self._source = found, source
         self.thresholds: Floats = found.thresholds.greys.copy()
         self.evidence: list[str] = list(found.thresholds.evidence)
         self.labels: Any = np.asarray(found.labels())[0] if is_flat else found.labels()
+        self.prepared: Any = np.asarray(found.prepared())[0] if is_flat else found.prepared()
+        self.pore_space: PoreSpace | None = pore_space(pores) if pores else None
+        self.notes = [*found.notes, *(pore_sentences(pores, source)[2:] if pores else ())]
         self.porosity: Porosity = found.porosity
         self.classes = class_rows(found, source, style)
         self.voxels = found.measured.voxels
@@ -57,6 +75,7 @@ def json_object(result: Result) -> dict[str, Any]:
         "evidence": result.evidence,
         "classes": result.classes,
         "porosity": asdict(result.porosity),
-        "notes": result._found.notes,
+        **({"pore_space": pore_space_object(result.pore_space)} if result.pore_space else {}),
+        "notes": result.notes,
         "warnings": result.warnings,
     }

@@ -55,5 +55,14 @@ def describe(name: str, summary: dict[str, Any]) -> str:
             f"Levels: void {porosity.void_level:.6g}, solid {porosity.solid_level:.6g}",
             f"Porosity: {porosity.total:.4f} (range {porosity_range(porosity)}); "
             f"resolved {porosity.resolved:.4f}, unresolved {porosity.unresolved:.4f}",
+            *([_pore_space(summary["pore_space"])] if "pore_space" in summary else []),
         ]
+    )
+
+
+def _pore_space(space: dict[str, Any]) -> str:
+    axes = zip("zyx"[-len(space["through"]) :], space["through"], strict=True)
+    return (
+        f"Pore space: open {space['open']:.4f}, closed {space['closed']:.4f}; pores: "
+        f"{space['pores']:,}; through {', '.join(f'{axis} {share:.4f}' for axis, share in axes)}"
     )

@@ -12,6 +12,7 @@ from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
 from kdthresh._jit import compiled
+from kdthresh._picture.words import BIN_SHIFT, KIND_BITS, KINDS, LAST_GREY
 from kdthresh._volume.grid import ABOVE, BELOW, CODES, NOT_FINITE
 from kdthresh._voxels import Array
 
@@ -19,6 +20,8 @@ RUN = 16
 """Voxels are taken in runs, since most runs are all inside, all outside or all padding."""
 BATCH = 4096
 """Voxels that stay in the first-level cache between two loops."""
+SUM_BITS = 38
+"""Room for the greys of 2²⁴ voxels, far more than a slice of a strip has."""
 AHEAD = 2048
 """Bytes. The processor's own prefetching loses the thread where a mask makes us skip."""
 
@@ -185,3 +188,37 @@ def label(slices: Array, inside: Array, cuts: Array, base: int, out: Array) -> N
             for cut in cuts[2:]:
                 for i in range(greys.size):
                     labels[i] += np.uint8((greys[i] > cut) & (labels[i] != 0))
+
+
+@compiled
+def count_words(slices: Array, edges: Array, summaries: Array) -> tuple[int, Array]:
+    """Count prepared voxels, one row a slice. Return the first bin, and the table from there on."""
+    least, most = np.uint32(0xFFFFFFFF), np.uint32(0)
+    for words in slices:
+        for i in range(words.size):
+            # Less 1, the 0 of the outside becomes the greatest word.
+            least, most = min(least, np.uint32(words[i] - np.uint32(1))), max(most, words[i])
+    first = np.int64(min(least, most) >> BIN_SHIFT)
+    bins = np.int64(most >> BIN_SHIFT) + 1 - first
+    table = np.zeros((bins, KINDS, 2), np.int64)
+    # One addition both counts a voxel and sums its grey.
+    packed, offset = np.zeros(4 * bins, np.uint64), np.uint64(4 * first)
+    for z, words in enumerate(slices):
+        for word in words:
+            if word:
+                cell = np.uint64((word >> BIN_SHIFT) * 4 + (word & 3)) - offset
+                packed[cell] += np.uint64((1 << SUM_BITS) + ((word >> KIND_BITS) & LAST_GREY))
+        coarse = 0
+        for i in range(bins):
+            while edges[coarse + 1] <= first + i:
+                coarse += 1
+            for kind in range(KINDS):
+                both = np.int64(packed[4 * i + kind + 1])
+                if both:
+                    packed[4 * i + kind + 1] = 0
+                    number, total = both >> SUM_BITS, both & ((1 << SUM_BITS) - 1)
+                    table[i, kind, 0] += number
+                    table[i, kind, 1] += total
+                    summaries[z, coarse, kind, 0] += number
+                    summaries[z, coarse, kind, 1] += total
+    return int(first), table

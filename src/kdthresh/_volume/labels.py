@@ -94,15 +94,28 @@ class Labels(LazyArray):
 class ClassMask(Labels):
     """1 where the label is one of those chosen, else 0."""
 
-    def __init__(
-        self, data: ArrayLike, region: Region, thresholds: Floats, chosen: list[int]
-    ) -> None:
-        super().__init__(data, region, thresholds)
-        self._chosen = chosen
+    def __init__(self, labels: Labels, chosen: list[int]) -> None:
+        super().__init__(labels.data, labels.region, labels._thresholds)
+        self._labels, self._is_chosen = labels, np.isin(np.arange(256), chosen).view(np.uint8)
+
+    def read(self, box: Box) -> Array:
+        return self._is_chosen[self._labels.read(box)]
+
+    def slabs(self) -> list[Box]:
+        return self._labels.slabs()
+
+
+class Greys(Labels):
+    """The scan's own greys; NaN outside the region."""
+
+    def __init__(self, data: ArrayLike, region: Region) -> None:
+        super().__init__(data, region, np.zeros(1))
+        self.dtype = np.result_type(data.dtype, np.float32).newbyteorder("=")
 
     def _compute(self, greys: Array, inside: Array | None, out: Array) -> None:
-        super()._compute(greys, inside, out)
-        out[...] = np.logical_or.reduce([out == label for label in self._chosen])
+        labels: Array = np.empty(greys.shape, np.uint8)
+        super()._compute(greys, inside, labels)
+        out[...] = np.where(labels, greys, self.dtype.type(np.nan))
 
 
 class PorosityMap(Labels):

@@ -2,22 +2,30 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from kdthresh._method.formula import FLAT
 from kdthresh._method.histogram import Histogram
+from kdthresh._method.phases import Phase, find_phases
 from kdthresh._method.search import Search
 from kdthresh._method.thresholds import require_greys
-from kdthresh._picture.cylinder import find_cylinder
-from kdthresh._picture.padding import Padding, convex_outline, find_padding
-from kdthresh._picture.sections import Sections
+from kdthresh._picture.body import find_sample
+from kdthresh._picture.padding import Padding, convex_outline
+from kdthresh._picture.preparation import Preparation
 from kdthresh._volume.blocks import read, whole
 from kdthresh._volume.counting import Tally, count
+from kdthresh._volume.fitting import fit_preparation
 from kdthresh._volume.grid import choose_grid, is_short_integer
+from kdthresh._volume.locating import holder_share, located
+from kdthresh._volume.overview import slice_range, take_overview
 from kdthresh._volume.parallel import Progress, no_progress
+from kdthresh._volume.prepared import Words
+from kdthresh._volume.prepared_counting import WordTally, count_words
 from kdthresh._volume.region import Region
 from kdthresh._volume.sample import fingerprint, take_sample
+from kdthresh._volume.steps import Steps
 from kdthresh._voxels import Array, ArrayLike
 
 COARSE_BINS = 256
@@ -27,15 +35,40 @@ COARSE_BINS = 256
 class Measurement:
     data: ArrayLike
     region: Region
-    tally: Tally
+    tally: Tally | WordTally
     summaries: Array | None = None
     """Per slice, as `Tally.add` gives them. None while only a sample has been counted."""
     advice: tuple[str, ...] = ()
     holder: float = 0.0
     """The share of the region that seems to lie round a cylindrical sample."""
+    steps: Steps | None = None
+    """What was asked for, if the voxels' neighbours were looked at."""
+
+    @property
+    def words(self) -> Words | None:
+        return self.tally.words if isinstance(self.tally, WordTally) else None
+
+    @property
+    def preparation(self) -> Preparation | None:
+        return None if self.words is None else self.words.preparation
+
+    @property
+    def grey_step(self) -> float:
+        """The width of the histogram's bins."""
+        tally = self.tally
+        return tally.grid.width if isinstance(tally, Tally) else tally.words.preparation.bins.step
+
+    @cached_property
+    def phases(self) -> list[Phase] | None:
+        if isinstance(self.tally, Tally):
+            return None
+        made, flat = self.tally.words.preparation, self.tally.moments.counts[FLAT]
+        return find_phases(self.histogram, flat, made.contrast, made.rim is not None)
 
     @cached_property
     def histogram(self) -> Histogram:
+        if isinstance(self.tally, WordTally):
+            return self.tally.moments.histogram
         return self.tally.grid.histogram(self.tally.counts, self.tally.strays)
 
     @cached_property
@@ -57,25 +90,50 @@ class Measurement:
         if self.holder:
             doubts.append(
                 f"About {self.holder:.0%} of the region looks like a holder or a ring of air round "
-                "the sample, and is counted in the porosity. The region 'cylinder' leaves it out."
+                "the sample, and is counted in the porosity. The region 'cylinder' leaves it out, "
+                "and so does --auto."
             )
-        if number := self.tally.not_finite:
+        if isinstance(self.tally, Tally) and (number := self.tally.not_finite):
             doubts.append(f"{number:,} voxels are not finite (NaN or inf) and have label 0.")
         return doubts
 
 
 def survey(
-    data: ArrayLike, region: Region, void: str = "dark", *, advise: bool = True
+    data: ArrayLike,
+    region: Region,
+    void: str = "dark",
+    *,
+    advise: bool = True,
+    steps: Steps | None = None,
+    preparation: Preparation | None = None,
+    voxel_size: tuple[float, ...] | None = None,
+    progress: Progress = no_progress,
+    client: Any = None,
 ) -> Measurement:
-    """Locate the region, and count a sample of the slices."""
-    sample = take_sample(data, region.box, 7 if region.kind == "cylinder" else 1)
-    holder = 0.0
-    if not region.located and region.kind != "all":
-        region = replace(region, padding=find_padding(sample), located=True)
-        if region.kind == "cylinder":
-            region = _with_cylinder(region, sample, void)
-        elif advise and region.mask is None:
-            holder = _holder_share(region, sample, void)
+    """Locate the region, fit the `steps` unless their `preparation` is given, and count a sample.
+
+    Only an outline or a preparation that must be fitted makes this read every slice.
+    """
+    sample = take_sample(data, region.box, {"cylinder": 7, "sample": 3}.get(region.kind, 1))
+    is_new = not region.located
+    region, holder, advice = located(region, sample, void), 0.0, list[str]()
+    if is_new and advise and region.kind == "auto" and region.mask is None:
+        holder = holder_share(region, sample, void)
+    counted = sample.boxes[:1]
+    if (steps and not preparation) or (region.kind == "sample" and not region.envelope):
+        sign = 1 if void == "dark" else -1
+        overview = take_overview(data, region, sign, progress, client)
+        found = find_sample(overview, slice_range(region.box))
+        if region.kind == "sample":
+            region, advice = replace(region, envelope=found.envelope), list(found.doubts)
+        if steps and not preparation:
+            preparation, counted = fit_preparation(
+                data, region, overview, found, sign, steps, voxel_size
+            )
+    if preparation:
+        counted = [(*box[:-2], *(slice(p.start, p.stop, 1) for p in box[-2:])) for box in counted]
+        words, _ = count_words(Words(data, region, preparation), counted, no_progress)
+        return Measurement(data, region, words, None, tuple(advice), holder, steps)
     pairs = [
         (
             plane,
@@ -87,7 +145,7 @@ def survey(
     tally = Tally.empty(choose_grid(dtype, np.empty(0) if is_short_integer(dtype) else _few(pairs)))
     for plane, inside in pairs:
         tally.add(plane, inside)
-    return Measurement(data, region, tally, holder=holder)
+    return Measurement(data, region, tally, None, tuple(advice), holder)
 
 
 def measure(
@@ -95,13 +153,17 @@ def measure(
 ) -> Measurement:
     """Count every voxel: once, unless the sample proves to have misled."""
     data, region, guide = surveyed.data, surveyed.region, surveyed.tally
+    if isinstance(guide, WordTally):
+        words = Words(data, region, guide.words.preparation)
+        counted, summaries = count_words(words, [region.box], progress, client)
+        return _checked(replace(surveyed, tally=counted, summaries=summaries))
     grid, edges = guide.grid, _coarse_edges(guide, region.padding)
     while True:
         tally, summaries = count(data, region, grid, edges, progress, client)
         measured = replace(surveyed, region=region, tally=tally, summaries=summaries)
         if wider := grid.widened(tally.counts, tally.strays):
             grid, edges = wider, _coarse_edges(Tally.empty(wider), None)
-        elif region.padding and _view_shrinks(measured, region.padding):
+        elif region.padding and _view_shrinks(data, tally, summaries, region.padding):
             region = replace(region, padding=replace(region.padding, outline=None))
         else:
             return _checked(measured)
@@ -111,7 +173,9 @@ def histogram_of(data: ArrayLike, region: Region, client: Any = None) -> Histogr
     """Count with no summaries, and for short integers with no sample."""
     dtype = np.dtype(data.dtype).newbyteorder("=")
     exact = is_short_integer(dtype)
-    grid = choose_grid(dtype, np.empty(0)) if exact else survey(data, region).tally.grid
+    grid = (
+        choose_grid(dtype, np.empty(0)) if exact else cast(Tally, survey(data, region).tally).grid
+    )
     while True:
         tally, _ = count(data, region, grid, None, no_progress, client)
         if not (wider := grid.widened(tally.counts, tally.strays)):
@@ -122,7 +186,7 @@ def histogram_of(data: ArrayLike, region: Region, client: Any = None) -> Histogr
 def _checked(measured: Measurement) -> Measurement:
     if measured.voxels:
         return measured
-    if measured.tally.not_finite:
+    if isinstance(measured.tally, Tally) and measured.tally.not_finite:
         raise ValueError("No voxel in the region is finite. Choose another image or region.")
     if measured.region.mask is not None:
         raise ValueError("The mask is empty here: no voxel is inside it. Draw the region first.")
@@ -139,28 +203,6 @@ def _few(pairs: list[tuple[Array, Array | None]]) -> Array:
     return np.concatenate(picked) if any(map(len, picked)) else pairs[0][0].ravel()[::step]
 
 
-def _with_cylinder(region: Region, sample: Sections, void: str) -> Region:
-    if cylinder := find_cylinder(sample, region.padding, void):
-        return replace(region, cylinder=cylinder)
-    raise ValueError(
-        "No cylindrical sample was found: the dense matter in these slices is not round. "
-        "Use the region 'auto', or draw a mask."
-    )
-
-
-def _holder_share(region: Region, sample: Sections, void: str) -> float:
-    middle = slice(len(sample.boxes) // 2, len(sample.boxes) // 2 + 1)
-    one = Sections(sample.boxes[middle], sample.planes[middle])
-    if not (cylinder := find_cylinder(one, region.padding, void)):
-        return 0.0
-    rows, columns = (np.arange(0, side, -(-side // 256)) for side in region.shape[-2:])
-    view = np.ones((rows.size, columns.size), bool)
-    if region.padding and region.padding.outline:
-        view = region.padding.outline.covers(rows, columns)
-    outside = 1 - cylinder.covers(np.zeros(1), rows, columns, 0)[0][view].mean()
-    return float(outside) if outside >= 0.05 else 0.0
-
-
 def _coarse_edges(guide: Tally, padding: Padding | None) -> Array:
     """Space half of the edges evenly and half by mass, and set the padding's grey apart."""
     grid, bins = guide.grid, guide.grid.bins(guide.counts)
@@ -173,17 +215,16 @@ def _coarse_edges(guide: Tally, padding: Padding | None) -> Array:
     return np.unique(np.concatenate([even, by_mass, own]).astype(int))
 
 
-def _view_shrinks(measured: Measurement, padding: Padding) -> bool:
+def _view_shrinks(data: ArrayLike, tally: Tally, summaries: Array, padding: Padding) -> bool:
     """Whether the slice with most voxels of the padding's grey has a smaller field of view.
 
     A cone beam's does at the ends of the stack, and so does a blank slice.
     """
-    if padding.outline is None or measured.summaries is None:
+    if padding.outline is None or not padding.outline.left:
         return False
-    data, tally = measured.data, measured.tally
     coarse = np.searchsorted(tally.edges, tally.grid.index(padding.value), "right") - 1
-    padded = measured.summaries[..., coarse]
-    if padded.max() <= 0.01 * measured.summaries[..., :-1].sum(axis=-1).max():
+    padded = summaries[..., coarse]
+    if padded.max() <= 0.01 * summaries[..., :-1].sum(axis=-1).max():
         return False
     worst = np.unravel_index(np.argmax(padded), padded.shape)
     plane = read(data, (*(slice(int(i), int(i) + 1, 1) for i in worst), *whole(data.shape)[-2:]))

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kdthresh._method.formula import Line
 from kdthresh._method.histogram import Floats, class_bounds
+from kdthresh._volume.counting import Tally
 from kdthresh._volume.grid import ABOVE, BELOW
 from kdthresh._volume.measurement import Measurement
+from kdthresh._volume.prepared_counting import WordTally, coarse_edges
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ def porosity_profile(
 ) -> Profile:
     """A coarse bin that holds a threshold is divided as the whole stack divides it."""
     assert measured.summaries is not None
+    assert isinstance(measured.tally, Tally)
     tally, grid = measured.tally, measured.tally.grid
     summaries = measured.summaries.reshape(-1, tally.edges.size)
     cumulative = measured.search.cumulative
@@ -41,3 +45,30 @@ def porosity_profile(
         pores = offsets[0] * voxels + slopes[0] * greys
     filled = np.where(voxels > 0, voxels, np.nan)
     return Profile(voxels, pores / filled, voids / filled)
+
+
+def prepared_profile(
+    measured: Measurement, thresholds: Floats, line: Line, is_void: Floats
+) -> Profile:
+    """As `porosity_profile`, with each kind of voxel apart, and the greys before smoothing."""
+    assert measured.summaries is not None
+    assert isinstance(measured.tally, WordTally)
+    tally, (offsets, slopes) = measured.tally, line
+    cumulative = tally.moments.cumulative
+    edges = (coarse_edges(tally.words.preparation) - tally.bins.start).clip(
+        0, cumulative.shape[2] - 1
+    )
+    bounds = class_bounds(measured.histogram, thresholds).clip(edges[:-1, None], edges[1:, None])
+    # Axes: kind, coarse bin, class.
+    counts, sums = np.diff(cumulative[..., bounds])
+    size = counts.sum(axis=2).clip(1)
+    pores = (counts * offsets[:, None] + sums * slopes[:, None]).sum(axis=2) / size
+    slope = (counts * slopes[:, None]).sum(axis=2) / size
+    offset = pores - slope * sums.sum(axis=2) / size
+    own_counts, steps = measured.summaries.reshape(-1, *measured.summaries.shape[-3:]).T
+    total = np.einsum("kc,kcz->z", offset, own_counts)
+    total += np.einsum("kc,kcz->z", slope, tally.sums(own_counts, steps))
+    voids = np.einsum("kc,kcz->z", counts @ is_void / size, own_counts)
+    voxels = own_counts.sum(axis=(0, 1)).astype(float)
+    filled = np.where(voxels > 0, voxels, np.nan)
+    return Profile(voxels, total / filled, voids / filled)

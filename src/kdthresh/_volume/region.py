@@ -8,11 +8,13 @@ import numpy as np
 
 from kdthresh._method.settings import one_of
 from kdthresh._picture.cylinder import Cylinder
+from kdthresh._picture.drawn import Rectangle, unlettered
+from kdthresh._picture.envelope import Envelope
 from kdthresh._picture.padding import Padding
 from kdthresh._volume.blocks import as_array, read, whole
 from kdthresh._voxels import Array, ArrayLike, Box
 
-KINDS = ("auto", "all", "cylinder")
+KINDS = ("auto", "all", "cylinder", "sample")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,9 @@ class Region:
     padding: Padding | None = None
     cylinder: Cylinder | None = None
     located: bool = False
-    """Whether padding and cylinder were looked for already."""
+    """Whether the geometry was looked for already."""
+    lettering: tuple[Rectangle, ...] = ()
+    envelope: Envelope | None = None
 
     @property
     def box(self) -> Box:
@@ -63,6 +67,12 @@ class Region:
             parts.append(_masked(self.mask, axes, box if level == self.shape else None))
         if self.cylinder:
             parts.append(self.cylinder.covers(slices, axes[-2], axes[-1], self.margin))
+        if self.lettering:
+            parts.append(unlettered(self.lettering, *axes[-2:]))
+        if self.envelope:
+            covered = self.envelope.covers(slices, axes[-2], axes[-1], self.margin)
+            if self.envelope.body is not None or not covered.all():
+                parts.append(covered)
         if self.slices and (slices[0] < self.slices[0] or slices[-1] >= self.slices[1]):
             parts.append(((slices >= self.slices[0]) & (slices < self.slices[1]))[:, None, None])
         if not parts:
@@ -105,8 +115,10 @@ def checked_region(
     kind = one_of("region", "auto" if kind is None else kind, KINDS)
     if margin is not None and not (isinstance(margin, Real) and np.isfinite(float(margin))):
         raise ValueError(f"margin must be a number of voxels, not {margin!r}.")
-    if margin and kind != "cylinder":
-        raise ValueError("A margin belongs to the cylinder. Choose that region, or give no margin.")
+    if margin and kind not in ("cylinder", "sample"):
+        raise ValueError(
+            "A margin belongs to the cylinder or the sample. Choose that region, or give no margin."
+        )
     shape = tuple(shape)
     if mask is not None:
         mask = as_array(mask, "mask")

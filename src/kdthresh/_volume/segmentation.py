@@ -1,13 +1,15 @@
 """A measured image with its thresholds: what the panel, the command and `segment` all hold."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from kdthresh._method.formula import porosity_line, prepared_porosity
 from kdthresh._method.histogram import Floats
 from kdthresh._method.levels import Level
+from kdthresh._method.phase_doubts import phase_doubts
+from kdthresh._method.phases import levels_of, roles_of
 from kdthresh._method.porosity import (
     Porosity,
     class_moments,
@@ -17,10 +19,15 @@ from kdthresh._method.porosity import (
 )
 from kdthresh._method.settings import Settings
 from kdthresh._method.thresholds import Thresholds, find_thresholds, require_greys
-from kdthresh._volume.labels import Labels, PorosityMap
+from kdthresh._volume.counting import Tally
+from kdthresh._volume.labels import Greys, Labels, PorosityMap
 from kdthresh._volume.measurement import Measurement
-from kdthresh._volume.profile import Profile, porosity_profile
-from kdthresh._voxels import ArrayLike, box_shape
+from kdthresh._volume.notes import region_notes, step_notes
+from kdthresh._volume.prepared import Words
+from kdthresh._volume.prepared_counting import WordTally
+from kdthresh._volume.prepared_labels import PreparedGreys, PreparedLabels, PreparedPorosityMap
+from kdthresh._volume.profile import Profile, porosity_profile, prepared_profile
+from kdthresh._voxels import ArrayLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,36 +51,53 @@ class Segmentation:
 
     @property
     def line(self) -> tuple[Floats, Floats]:
-        return porosity_map(self.roles, self.porosity.void_level, self.porosity.solid_level)
+        """Offsets and slopes: by class, and for prepared voxels by kind and class."""
+        tally, levels = self.measured.tally, (self.porosity.void_level, self.porosity.solid_level)
+        if isinstance(tally, Tally):
+            return porosity_map(self.roles, *levels)
+        greys, formula = self.thresholds.greys, self.settings.formula
+        return porosity_line(tally.moments, greys, self.roles, *levels, formula)
 
     def labels(self, level: ArrayLike | None = None) -> Labels:
+        """`level` is a coarser copy of the image, to be shown in its place."""
+        if (words := self._words(level, if_altered=True)) is not None:
+            return PreparedLabels(words, self.thresholds.greys)
         return Labels(*self._voxels(level), self.thresholds.greys)
 
-    def porosity_map(self, level: ArrayLike | None = None) -> PorosityMap:
+    def prepared(self, level: ArrayLike | None = None) -> Labels:
+        words = self._words(level, if_altered=True)
+        return Greys(*self._voxels(level)) if words is None else PreparedGreys(words)
+
+    def porosity_map(self, level: ArrayLike | None = None) -> Labels:
+        if (words := self._words(level)) is not None:
+            return PreparedPorosityMap(words, self.thresholds.greys, self.line)
         return PorosityMap(*self._voxels(level), self.thresholds.greys, self.line)
 
     def _voxels(self, level: ArrayLike | None) -> tuple[ArrayLike, Any]:
         return self.measured.data if level is None else level, self.measured.region
 
+    def _words(self, level: ArrayLike | None, if_altered: bool = False) -> Words | None:
+        words = self.measured.words
+        if words is None or (if_altered and not words.preparation.alters_greys):
+            return None
+        return words if level is None else words.at_level(level)
+
     def profile(self) -> Profile:
         is_void = (np.array(self.roles) == "void").astype(float)
-        return porosity_profile(self.measured, self.thresholds.greys, self.line, is_void)
+        build = prepared_profile if self.measured.preparation else porosity_profile
+        return build(self.measured, self.thresholds.greys, self.line, is_void)
+
+    @property
+    def step_notes(self) -> dict[str, str]:
+        """What each step did, or why it did nothing, under the names of `notes.STEPS`."""
+        return step_notes(self.measured, self.settings, self.roles)
 
     @property
     def notes(self) -> list[str]:
-        """What the region left out."""
-        region, notes = self.measured.region, []
-        if padding := region.padding:
-            notes.append(f"Left out padding of grey {padding.value:g} round the field of view.")
-        if cylinder := region.cylinder:
-            notes.append(
-                f"Kept a cylinder of radius {cylinder.radius - region.margin:.1f} voxels, "
-                f"whose axis moves {math.hypot(*cylinder.tilt):.2f} a slice."
-            )
-        if notes and not self.provisional:
-            share = self.measured.voxels / math.prod(box_shape(region.box))
-            notes.append(f"The region holds {share:.1%} of the slices' voxels.")
-        return notes
+        return [
+            *region_notes(self.measured),
+            *(n for s, n in self.step_notes.items() if s != "outline"),
+        ]
 
 
 def analyse(
@@ -83,7 +107,12 @@ def analyse(
     if thresholds is None:
         if settings.thresholds is None:
             require_greys(measured.histogram, settings.classes)
-        thresholds = find_thresholds(measured.search, settings)
+        by_phases = settings.needs_edges or settings.classes == "auto"
+        thresholds = find_thresholds(
+            measured.search, settings, measured.phases if by_phases else None
+        )
+    if isinstance(measured.tally, WordTally):
+        return _analyse_prepared(measured, measured.tally, settings, thresholds)
     search, greys = measured.search, thresholds.greys
     roles = settings.roles_for(thresholds.classes)
     void, solid, level_doubts = find_levels(search, greys, roles, settings)
@@ -96,11 +125,35 @@ def analyse(
     )
 
 
+def _analyse_prepared(
+    measured: Measurement, tally: WordTally, settings: Settings, thresholds: Thresholds
+) -> Segmentation:
+    search, greys, phases = measured.search, thresholds.greys, measured.phases or []
+    preparation, roles = tally.words.preparation, settings.roles_for(thresholds.classes)
+    if settings.finds_roles and settings.roles is None:
+        roles = roles_of(measured.histogram, greys, phases)
+    levels, doubts = levels_of(greys, roles, phases), list[str]()
+    if levels is None or settings.levels != "peak":
+        void, solid, doubts = find_levels(search, greys, roles, settings)
+        levels = void, solid
+    formula, counts = settings.formula, class_moments(search, greys)[0]
+    porosity, faint = prepared_porosity(
+        tally.moments, greys, roles, levels, formula, preparation.doubt
+    )
+    doubts += phase_doubts(preparation.contrast, phases, settings, roles, counts, porosity, faint)
+    if settings.thresholds is not None and settings.roles is None:
+        doubts += _threshold_doubts(measured, greys, counts)
+    warnings = [*measured.warnings, *thresholds.warnings, *doubts]
+    return Segmentation(measured, settings, thresholds, roles, levels, counts, porosity, warnings)
+
+
 def _threshold_doubts(measured: Measurement, greys: Floats, counts: Floats) -> list[str]:
     """Thresholds that were not searched for may miss the greys, or cut through a bin."""
     doubts = []
     if empty := ", ".join(map(str, np.flatnonzero(counts == 0) + 1)):
         doubts.append(f"No voxel is in class {empty}. Check the thresholds against the greys.")
+    if not isinstance(measured.tally, Tally):
+        return doubts
     grid = measured.tally.grid
     if not grid.exact and (grid.dtype.kind == "f" or grid.width > 1):
         for grey in greys:

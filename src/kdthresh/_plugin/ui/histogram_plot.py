@@ -195,7 +195,7 @@ class HistogramPlot(Chart):
         index = (self._selected + ONWARDS.get(event.key(), 0)) % len(self.lines)
         if event.key() in SIDEWAYS:
             low, high = self.viewRange()[0]
-            step = max(self._result.measured.tally.grid.width, (high - low) / 500)
+            step = max(self._result.measured.grey_step, (high - low) / 500)
             step *= 10 if event.modifiers() & Qt.KeyboardModifier.ShiftModifier else 1
             self._move(index, self._result.thresholds.greys[index] + SIDEWAYS[event.key()] * step)
         else:

@@ -1,0 +1,44 @@
+"""From the options as given to checked choices, with `auto` spelled out."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from kdthresh._method.settings import Settings, checked_settings
+from kdthresh._options import Options
+from kdthresh._volume.steps import Steps, checked_steps
+
+METHOD_OPTIONS = ("classes", "thresholds", "placement", "levels", "void", "roles", "formula")
+STEP_OPTIONS = ("shading", "denoise", "rims")
+AUTO: dict[str, Any] = {
+    "classes": "auto",
+    "region": "sample",
+    "roles": "auto",
+    "shading": "correct",
+    "denoise": "auto",
+    "rims": "remove",
+    "formula": "classes",
+}
+
+
+@dataclass(frozen=True)
+class Choices:
+    settings: Settings
+    steps: Steps | None
+    """None where the plain histogram is all that is needed."""
+
+
+def spelled_out(options: Options) -> Options:
+    """Fill in what `auto` stands for. Options given beside it win, and so does a recipe."""
+    if not options.auto or options.recipe is not None:
+        return options
+    filled = {name: value for name, value in AUTO.items() if getattr(options, name) is None}
+    if "roles" not in filled and not (isinstance(options.roles, str) and options.roles == "auto"):
+        filled.pop("classes", None)
+    return replace(options, auto=False, **filled)
+
+
+def checked_choices(options: Options) -> Choices:
+    options = spelled_out(options)
+    settings = checked_settings(**{name: getattr(options, name) for name in METHOD_OPTIONS})
+    steps = checked_steps(options.shading, options.denoise, options.rims)
+    return Choices(settings, steps if steps != Steps() or settings.needs_edges else None)

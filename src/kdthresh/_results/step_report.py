@@ -1,0 +1,107 @@
+"""The report's sections on the outline and on the shading."""
+
+import numpy as np
+from scipy import ndimage
+
+from kdthresh._picture.shading import Shading
+from kdthresh._results.png import png
+from kdthresh._results.svg import Chart, round_ticks
+from kdthresh._volume.blocks import read
+from kdthresh._volume.measurement import Measurement
+from kdthresh._volume.overview import middle_frame, slice_range
+from kdthresh._volume.parallel import run
+from kdthresh._voxels import Array, Box
+
+SIDE = 512
+"""Pixels that a section has at most."""
+OUTLINE = (255, 200, 0)
+
+
+def step_sections(measured: Measurement) -> str:
+    preparation, page = measured.preparation, ""
+    if measured.region.envelope:
+        pictures = (png(_outlined(*cut), name) for name, cut in _sections(measured).items())
+        page += f'<h2>Outline</h2><div class="sections">{" ".join(pictures)}</div>'
+        page += "<p>Yellow: the region's edge, on sections through its middle.</p>"
+    if preparation and preparation.shading.corrects:
+        page += f"<h2>Shading</h2>{_before_and_after(measured, preparation.shading)}"
+    return page
+
+
+def _every(part: slice, step: int) -> slice:
+    return slice(part.start, part.stop, step)
+
+
+def _middle_slice(measured: Measurement) -> Box:
+    frame = middle_frame(measured.region)
+    step = -(-max(measured.data.shape[-2:]) // SIDE)
+    slices = np.array(slice_range(frame))
+    if envelope := measured.region.envelope:
+        slices = slices[envelope.holds(slices)]
+    at = int(slices[slices.size // 2])
+    return (*frame[:-3], slice(at, at + 1, 1), *(_every(p, step) for p in frame[-2:]))[
+        -len(frame) :
+    ]
+
+
+def _cut(measured: Measurement, box: Box) -> tuple[Array, Array]:
+    greys, inside = measured.region.read(measured.data, box)
+    shape = greys.shape[-2:]
+    return greys.reshape(shape), np.ones(shape, bool) if inside is None else inside.reshape(
+        shape
+    ) > 0
+
+
+def _sections(measured: Measurement) -> dict[str, tuple[Array, Array]]:
+    box = _middle_slice(measured)
+    across = _cut(measured, box)
+    slices = slice_range(measured.region.box)
+    slices = slices[:: max(box[-1].step, -(-len(slices) // SIDE))]
+    if len(slices) < 3:
+        return {"y-x section": across}
+    y, x = (int(np.median(axis)) if axis.size else 0 for axis in np.nonzero(across[1]))
+
+    def lines(at: int) -> list[Array]:
+        cut = _cut(measured, (*box[:-3], slice(at, at + 1, 1), *box[-2:]))
+        return [part[key].copy() for key in (np.s_[y], np.s_[:, x]) for part in cut]
+
+    rows, in_rows, columns, in_columns = map(np.array, zip(*run(lines, slices), strict=True))
+    return {
+        "y-x section": across,
+        "z-x section": (rows, in_rows),
+        "z-y section": (columns, in_columns),
+    }
+
+
+def _stretched(greys: Array, limits: Array | None = None) -> Array:
+    finite = greys[np.isfinite(greys)].astype(float)
+    if limits is None:
+        limits = np.quantile(finite, [0.005, 0.995]) if finite.size else np.arange(2)
+    return np.nan_to_num(np.interp(greys, limits, [0, 255]))
+
+
+def _outlined(greys: Array, inside: Array) -> Array:
+    picture = np.repeat(_stretched(greys)[..., None], 3, axis=2)
+    picture[inside & ~ndimage.binary_erosion(inside, border_value=1)] = OUTLINE
+    return picture
+
+
+def _before_and_after(measured: Measurement, shading: Shading) -> str:
+    box, frame = _middle_slice(measured), shading.frame
+    before = read(measured.data, box).astype(float)
+    axes = np.array(slice_range(box)), *(np.arange(p.start, p.stop, p.step) for p in box[-2:])
+    shares = frame.share(before.reshape(1, *before.shape[-2:]))
+    after, limits = shading.evened(shares, *axes)[0], np.array([-0.2, 1.6])
+    page = (
+        png(_stretched(shares[0], limits), "before") + " " + png(_stretched(after, limits), "after")
+    )
+    page += "<p>A slice before and after.</p>"
+    if shading.along:
+        slices = shading.first + np.arange(len(shading.solids), dtype=float)
+        chart = Chart(slices[0], slices[-1], 1.1 * max(shading.solids))
+        chart.shape("polyline", slices, np.array(shading.solids), 'stroke="#b00"')
+        chart.shape("polyline", slices, np.ones(slices.size), 'stroke="#000"')
+        chart.label_y()
+        page += chart.svg("slice", round_ticks(slices[0], slices[-1], least=1))
+        page += "<p>The solid's grey, in shares of the contrast. Red: before. Black: after.</p>"
+    return page

@@ -1,0 +1,157 @@
+"""The outline and the preparation, to and from a recipe's JSON. docs/recipes.md defines them."""
+
+import base64
+import math
+import zlib
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from kdthresh._method.phases import Contrast
+from kdthresh._method.settings import finite_numbers
+from kdthresh._picture.drawn import Rectangle
+from kdthresh._picture.envelope import Envelope
+from kdthresh._picture.preparation import Preparation, Scale
+from kdthresh._picture.shading import POWERS, Bowl, Shading
+from kdthresh._picture.texture import MOST_REACH, Filters
+from kdthresh._volume.steps import WIDEST
+
+MOST_CELLS = 1 << 25
+"""Far more than any outline has; a damaged recipe must not fill the memory."""
+SHARED = "envelope"
+"""Stands for the region's outline, where the shading's surface is the same."""
+
+
+def envelope_fields(envelope: Envelope) -> dict[str, Any]:
+    body = None
+    if envelope.body is not None:
+        # Only the changes along each row: they are few, and pack well.
+        changes = np.diff(envelope.body, axis=2, prepend=False)
+        packed = zlib.compress(np.packbits(changes).tobytes(), 9)
+        body = {"shape": envelope.body.shape, "changes": base64.b64encode(packed).decode()}
+    return _fields(envelope, "gaps", "slices", "stride", "inset") | {"body": body}
+
+
+def _fields(model: Any, *names: str) -> dict[str, Any]:
+    return {name: getattr(model, name) for name in names}
+
+
+def stored_envelope(fields: dict[str, Any]) -> Envelope:
+    body, slices = fields["body"], _integers("slices", fields["slices"])
+    if body:
+        shape = _integers("The outline's shape", body["shape"], 3)
+        cells = math.prod(shape)
+        _require(0 < cells <= MOST_CELLS and shape[0] == len(slices), "the outline's shape")
+        _require(all(np.diff(slices) > 0), "the order of the outline's slices")
+        try:
+            packed = zlib.decompressobj().decompress(
+                base64.b64decode(body["changes"]), cells // 8 + 2
+            )
+        except zlib.error:
+            packed = b""
+        _require(len(packed) == -(-cells // 8), "the outline's data")
+        changes = np.unpackbits(np.frombuffer(packed, np.uint8), count=cells).reshape(shape)
+        body = np.logical_xor.accumulate(changes.view(bool), axis=2)
+    gaps = tuple(
+        (start, stop) for start, stop in (_integers("A gap", gap, 2) for gap in fields["gaps"])
+    )
+    (stride,), (inset,) = (
+        _integers("stride", fields["stride"], 1),
+        _numbers("inset", fields["inset"], 1),
+    )
+    _require(stride > 0, "the outline's stride")
+    return Envelope(gaps, body, slices, stride, inset)
+
+
+def stored_lettering(rows: Any) -> tuple[Rectangle, ...]:
+    return tuple((a, b, c, d) for a, b, c, d in (_integers("Lettering", row, 4) for row in rows))
+
+
+def preparation_fields(made: Preparation, outline: Envelope | None) -> dict[str, Any]:
+    shading, bowl = made.shading, None
+    if shading.bowl:
+        surface = shading.bowl.surface
+        bowl = _fields(shading.bowl, "shape", "depths", "rises", "tilts", "limits", "lift")
+        bowl["surface"] = SHARED if surface is outline else envelope_fields(surface)
+    levels = _fields(shading, "first", "voids", "solids")
+    return {
+        **{name: asdict(getattr(made, name)) for name in ("contrast", "filters", "bins", "before")},
+        **_fields(made, "rim", "doubt", "mineral"),
+        "shading": {"frame": asdict(shading.frame), **levels, "bowl": bowl},
+    }
+
+
+def stored_preparation(fields: dict[str, Any], outline: Envelope | None) -> Preparation:
+    filters, rim = fields["filters"], fields["rim"]
+    z, y, x = _numbers("widths", filters["widths"], 3)
+    rz, ry, rx = _integers("reach", filters["reach"], 3)
+    _require(0 <= min(z, y, x) <= max(z, y, x) <= WIDEST, "a smoothing width")
+    _require(max(rz, ry, rx) <= MOST_REACH, "the reach")
+    bins, before = (Scale(*_named(fields[name], "first", "step")) for name in ("bins", "before"))
+    _require(bins.step > 0 and before.step > 0, "a step between greys")
+    return Preparation(
+        _contrast(fields["contrast"]),
+        _shading(fields["shading"], outline),
+        Filters((z, y, x), (rz, ry, rx), *_named(filters, "edge", "noise")),
+        None if rim is None else _named(fields, "rim")[0],
+        bins,
+        before,
+        *_named(fields, "doubt", "mineral"),
+    )
+
+
+def _contrast(fields: dict[str, Any]) -> Contrast:
+    void, solid = _named(fields, "void", "solid")
+    _require(void != solid, "the contrast")
+    return Contrast(void, solid, str(fields["doubt"]))
+
+
+def _shading(fields: dict[str, Any], outline: Envelope | None) -> Shading:
+    voids = _numbers("voids", fields["voids"])
+    solids = _numbers("solids", fields["solids"], len(voids))
+    _require(bool(voids) and all(np.less(voids, solids)), "a slice's levels")
+    bowl = fields["bowl"]
+    if bowl:
+        surface = outline if bowl["surface"] == SHARED else stored_envelope(bowl["surface"])
+        if surface is None:
+            raise ValueError("the shading needs the region's envelope, which is missing")
+        height, width = _integers("The bowl's shape", bowl["shape"], 2)
+        _require(0 < height * width <= MOST_CELLS, "the bowl's shape")
+        _require(
+            surface.body is None or surface.body.shape[1:] == (height, width), "the bowl's shape"
+        )
+        depths, (low, high) = (
+            _numbers("depths", bowl["depths"]),
+            _numbers("limits", bowl["limits"], 2),
+        )
+        rises = _numbers("rises", bowl["rises"], len(depths) or 1)
+        tilts = _numbers("tilts", bowl["tilts"], len(POWERS))
+        bowl = Bowl(
+            surface, (height, width), depths, rises, tilts, (low, high), *_named(bowl, "lift")[:1]
+        )
+    (first,) = _integers("first", fields["first"], 1)
+    return Shading(_contrast(fields["frame"]), first, voids, solids, bowl or None)
+
+
+def _named(fields: dict[str, Any], *names: str) -> list[Any]:
+    return [_numbers(name, fields[name], 1)[0] for name in names]
+
+
+def _numbers(name: str, values: Any, count: int | None = None) -> tuple[float, ...]:
+    numbers = finite_numbers(name, values)
+    if count not in (None, len(numbers)):
+        raise ValueError(f"{name} must be {count} numbers, not {len(numbers)}")
+    return numbers
+
+
+def _integers(name: str, values: Any, count: int | None = None) -> tuple[int, ...]:
+    numbers = _numbers(name, values, count)
+    if any(number < 0 or number % 1 or number > 1 << 31 for number in numbers):
+        raise ValueError(f"{name} must be whole numbers from 0")
+    return tuple(map(int, numbers))
+
+
+def _require(is_sound: bool, what: str) -> None:
+    if not is_sound:
+        raise ValueError(f"{what} is damaged")

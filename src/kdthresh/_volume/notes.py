@@ -1,0 +1,97 @@
+"""What each step did to a scan, or why it did nothing, in a sentence."""
+
+import math
+from collections import Counter
+
+from kdthresh._method.settings import Settings
+from kdthresh._picture.preparation import Preparation
+from kdthresh._volume.measurement import Measurement
+from kdthresh._volume.region import Region
+from kdthresh._voxels import box_shape
+
+STEPS = ("outline", "shading", "noise", "rims", "classes")
+
+
+def region_notes(measured: Measurement) -> list[str]:
+    region, notes = measured.region, []
+    if padding := region.padding:
+        around = (
+            "a cut-out" if padding.outline and not padding.outline.left else "the field of view"
+        )
+        notes.append(f"Left out padding of grey {padding.value:g} round {around}.")
+    if cylinder := region.cylinder:
+        notes.append(
+            f"Kept a cylinder of radius {cylinder.radius - region.margin:.1f} voxels, "
+            f"whose axis moves {math.hypot(*cylinder.tilt):.2f} a slice."
+        )
+    if region.envelope:
+        notes.append(_outline(region))
+    if notes and measured.summaries is not None:
+        share = measured.voxels / math.prod(box_shape(region.box))
+        notes.append(f"The region holds {share:.1%} of the slices' voxels.")
+    return notes
+
+
+def step_notes(measured: Measurement, settings: Settings, roles: tuple[str, ...]) -> dict[str, str]:
+    """Return a sentence for each of `STEPS` that was asked for."""
+    notes = {"outline": _outline(measured.region)} if measured.region.envelope else {}
+    steps, made = measured.steps, measured.preparation
+    if steps is None or made is None:
+        return notes
+    if steps.shading:
+        notes["shading"] = _shading(made)
+    if steps.denoise:
+        notes["noise"] = _noise(made)
+    if steps.rims:
+        reach = max(made.filters.reach)
+        notes["rims"] = (
+            f"Removed rims: a voxel on an edge takes the nearer side's grey, from within {reach} "
+            f"voxel{'s' * (reach > 1)}."
+        )
+    if settings.finds_roles:
+        notes["classes"] = _classes(measured, made, roles)
+    return notes
+
+
+def _outline(region: Region) -> str:
+    assert region.envelope is not None
+    envelope, also = region.envelope, []
+    if gaps := sum(stop - start for start, stop in envelope.gaps):
+        also.append(f"{gaps} blank or empty slice{'s' * (gaps > 1)}")
+    if region.lettering:
+        also.append("burnt-in lettering")
+    if envelope.body is None:
+        rest = f" but for {' and '.join(also)}" if also else ""
+        return f"No air surrounds the sample, so all of the view is inside{rest}."
+    depth = f"its outer {envelope.inset + region.margin:.1f} voxels"
+    around = ", ".join(["what surrounds it", *also])
+    return f"Found the sample's outline, and left out {around} and {depth}."
+
+
+def _shading(made: Preparation) -> str:
+    shading = made.shading
+    if made.contrast.doubt == "solid":
+        return "Kept the shading: no solid is thick enough to measure it on."
+    parts = [(shading.across, "within the slices"), (shading.along, "along the stack")]
+    if not (found := [f"{size:.0%} of the contrast {where}" for size, where in parts if size]):
+        return "Found no shading to correct: the solid's grey is even."
+    return f"Evened out shading of {' and '.join(found)}."
+
+
+def _noise(made: Preparation) -> str:
+    z, y, x = made.filters.widths
+    how = f"{x:g} voxels" if z == y == x else f"{z:g}, {y:g} and {x:g} voxels along z, y and x"
+    if z == 0 and y == x:
+        how = f"{x:g} voxels, within each slice only"
+    return f"The noise is {made.filters.noise:.0%} of the contrast; smoothed it over {how}."
+
+
+def _classes(measured: Measurement, made: Preparation, roles: tuple[str, ...]) -> str:
+    found = Counter("main" if phase.is_main else phase.role for phase in measured.phases or ())
+    names = ["void", *[f"{found['porous']} porous"] * bool(found["porous"]), "solid"]
+    names += [f"{found['solid']} denser"] * bool(found["solid"])
+    fringes = " Dark fringes round the solid count as void." * (made.contrast.doubt == "fringes")
+    return (
+        f"Flat places show these phases: {', '.join(names)}. "
+        f"The {len(roles)} classes are {', '.join(roles)}.{fringes}"
+    )
