@@ -25,12 +25,13 @@ contributions:
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.raw", "*.vol", "*.mhd", "*.mha", "*.nrrd",
          "*.nhdr", "*.npy", "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.zarr", "*.dcm",
-         "*.dicom", "*.ima"]
+         "*.dicom", "*.ima", "*.nii", "*.nii.gz", "*.nc", "*.am", "*.isq", "*.pcr",
+         "*.vgi", "*.txm", "*.txrm", "*.log"]
   writers:
     - command: kdthresh.write_labels
       display_name: uint8 labels with voxel size
       layer_types: [labels]
-      filename_extensions: [.tif, .tiff, .zarr, .nrrd, .mhd]
+      filename_extensions: [.tif, .tiff, .zarr, .nrrd, .mhd, .nii, .nii.gz]
   sample_data:
     - command: kdthresh.sample
       key: core

@@ -4,12 +4,14 @@ import warnings
 from collections.abc import Iterable
 from typing import Any, Literal
 
+from kdthresh._formats.alignment import align_mask
+from kdthresh._inputs import open_image, open_mask
 from kdthresh._method.histogram import Floats, Histogram, as_histogram
 from kdthresh._method.search import Search
 from kdthresh._method.settings import checked_settings
 from kdthresh._method.thresholds import find_thresholds, require_greys
 from kdthresh._options import Options, Voxels
-from kdthresh._pipeline import Job, open_image, open_mask
+from kdthresh._pipeline import Job
 from kdthresh._results.result import Result
 from kdthresh._signature import takes
 from kdthresh._volume.measurement import histogram_of, survey
@@ -95,8 +97,13 @@ def histogram(image: Voxels, mask: "Voxels | None" = None) -> Histogram:
     >>> histogram([3, 5, 5]).counts
     array([1, 0, 2])
     """
-    data = open_image(image).data
-    region = checked_region(data.shape, "all", None if mask is None else open_mask(mask).data)
+    scan, inside = open_image(image), None
+    if mask is not None:
+        own = open_mask(mask)
+        aligned = align_mask(own.data, own.geometry, scan.geometry)
+        inside = aligned.mask
+        _warn(aligned.warnings)
+    data, region = scan.data, checked_region(scan.data.shape, "all", inside)
     with cluster(None) as client:
         return histogram_of(data, region, client)
 
@@ -114,7 +121,8 @@ def segment(image: Voxels, options: Options) -> Result:
     Returns
     -------
     Result
-        With `thresholds`, `evidence`, `labels`, `porosity`, `classes`, `voxels` and `warnings`.
+        With `thresholds`, `evidence`, `labels`, `porosity`, `classes`, `voxels`, `warnings` and
+        `frames`.
 
     Notes
     -----

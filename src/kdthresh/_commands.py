@@ -12,11 +12,13 @@ from typing import Any
 from tqdm import tqdm
 
 from kdthresh import _sample
+from kdthresh._formats.scan import with_voxel_size
+from kdthresh._inputs import open_image
 from kdthresh._options import Options, flag_name
-from kdthresh._pipeline import PRODUCTS, Job, open_image, require_distinct
+from kdthresh._pipeline import PRODUCTS, Job, require_distinct
 from kdthresh._plugin.launch import open_viewer, why_no_window
 from kdthresh._results.export import Export
-from kdthresh._results.result import json_object
+from kdthresh._results.result import json_object, json_objects
 from kdthresh._results.staging import staged
 from kdthresh._results.tables import write_csv
 from kdthresh._results.text import describe, table
@@ -42,7 +44,7 @@ def demo(options: Options) -> int:
 
 
 def view(options: Options, input: str | None) -> int:
-    scan = open_image(input, options) if input else None
+    scan = with_voxel_size(open_image(input, options), options.voxel_size) if input else None
     if obstacle := why_no_window():
         raise ValueError(f"{obstacle} `kdthresh segment` works without a window.")
     open_viewer(scan=scan)
@@ -60,15 +62,16 @@ def segment(options: Options, inputs: list[str], summary: str | None, json: bool
     for name, job in zip(inputs, jobs, strict=True):
         try:
             with _progress_bar() as stage:
-                outcome = json_object(job.run(stage, protected))
+                outcomes = json_objects(job.run(stage, protected))
         except (ValueError, OSError, MemoryError) as error:
             if len(inputs) == 1:
                 raise
-            outcome = {"error": str(error)}
-        _announce(name, outcome, job, as_json=json, alone=len(inputs) == 1)
-        rows.append(_row(name, outcome))
-    if len(inputs) > 1 and not json:
-        columns = ("input", "porosity", "low", "high", "resolved", "thresholds", "status")
+            outcomes = [{"error": str(error)}]
+        _announce(name, outcomes, job, as_json=json, alone=len(inputs) == 1)
+        rows += [_row(name, outcome) for outcome in outcomes]
+    if len(rows) > 1 and not json:
+        frame = ["frame"] if options.per_frame else []
+        columns = ("input", *frame, "porosity", "low", "high", "resolved", "thresholds", "status")
         print(table([columns, *([_cell(row.get(key, "")) for key in columns] for row in rows)]))
     if sheet:
         with staged(sheet.path, overwrite=sheet.overwrite, inputs=protected) as stage_files:
@@ -77,7 +80,7 @@ def segment(options: Options, inputs: list[str], summary: str | None, json: bool
 
 
 def _for_input(options: Options, name: str, inputs: int) -> Options:
-    stem = Path(name).resolve().stem.removesuffix(".ome")
+    stem = Path(name).resolve().stem.removesuffix(".ome").removesuffix(".nii")
     files = {option: file for option in PRODUCTS if (file := getattr(options, option)) is not None}
     for option, file in files.items():
         if inputs > 1 and "{name}" not in file:
@@ -86,17 +89,22 @@ def _for_input(options: Options, name: str, inputs: int) -> Options:
     return replace(options, **{key: file.replace("{name}", stem) for key, file in files.items()})
 
 
-def _announce(name: str, outcome: dict[str, Any], job: Job, *, as_json: bool, alone: bool) -> None:
+def _announce(
+    name: str, outcomes: list[dict[str, Any]], job: Job, *, as_json: bool, alone: bool
+) -> None:
     if as_json:
-        print(dumps({"input": name} | outcome), flush=True)
+        print(*(dumps({"input": name} | each) for each in outcomes), sep="\n", flush=True)
     elif alone:
-        print(describe(name, outcome))
+        if len(outcomes) == 1:  # several frames get a table instead
+            print(describe(name, outcomes[0]))
         for export in job.exports:
             print(f"Wrote {export.path}")
-    if "error" in outcome:
-        print(f"kdthresh: {name}: {outcome['error']}", file=sys.stderr)
-    for warning in outcome.get("warnings", ()):
-        print(f"Warning: {name}: {warning}", file=sys.stderr)
+    if "error" in outcomes[0]:
+        print(f"kdthresh: {name}: {outcomes[0]['error']}", file=sys.stderr)
+    for warning in dict.fromkeys(w for each in outcomes for w in each.get("warnings", ())):
+        frames = [str(each.get("frame")) for each in outcomes if warning in each["warnings"]]
+        where = name if len(frames) == len(outcomes) else f"{name}, frame {', '.join(frames)}"
+        print(f"Warning: {where}: {warning}", file=sys.stderr)
 
 
 def _row(name: str, outcome: dict[str, Any]) -> dict[str, Any]:
@@ -105,6 +113,7 @@ def _row(name: str, outcome: dict[str, Any]) -> dict[str, Any]:
     porosity = dict(outcome["porosity"])
     return {
         "input": name,
+        **{key: outcome[key] for key in ("frame",) if key in outcome},
         "status": "warnings" if outcome["warnings"] else "ok",
         "voxels": outcome["voxels"],
         "porosity": porosity.pop("total"),

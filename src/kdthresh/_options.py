@@ -131,7 +131,7 @@ class Options:
     pore_table: File | None = _flag("pore space", "FILE", "CSV, one row a pore")
 
     output: File | None = _flag(
-        "results", "FILE", "labels: .tif, .zarr, .nrrd, .mhd or a folder; or a .json recipe"
+        "results", "FILE", "labels: .tif, .zarr, .nrrd, .mhd, .nii or a folder; or a .json recipe"
     )
     pore_mask: File | None = _flag("results", "FILE", "1 in the void classes, else 0")
     pore_class: int | None = _flag(
@@ -142,6 +142,7 @@ class Options:
     class_table: File | None = _flag("results", "FILE", "CSV, one row a class")
     profile: File | None = _flag("results", "FILE", "CSV, one row a slice")
     report: File | None = _flag("results", "FILE", "one HTML page")
+    per_frame: bool = _flag("results", None, "a result for each time point", default=False)
     overwrite: bool = _flag("results", None, "replace files that exist", default=False)
     scheduler: str | None = _flag("results", "ADDRESS", "work on this dask.distributed cluster")
 
@@ -150,7 +151,12 @@ class Options:
         "reading", "TYPE", "of a raw file: uint16, float32, '>u2' and so on"
     )
     offset: int = _flag("reading", "BYTES", "a raw file's header length", int, default=0)
-    dataset: str | None = _flag("reading", "NAME", "the array in an HDF5 file or Zarr group")
+    dataset: str | None = _flag(
+        "reading", "NAME", "the array in an HDF5 or NetCDF file or Zarr group"
+    )
+    voxel_size: str | float | Sequence[float] | None = _flag(
+        "reading", "SIZE", "2.5um, or z, y and x: 4,2.5,2.5um"
+    )
 
 
 FLAGS: dict[str, Flag] = {option.name: option.metadata["flag"] for option in fields(Options)}

@@ -1,6 +1,5 @@
 """From an input and its options to a result and its files, for `segment` and the command."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,15 +8,16 @@ from typing import Any, cast
 import numpy as np
 
 from kdthresh._choices import METHOD_OPTIONS, STEP_OPTIONS, Choices, checked_choices, spelled_out
-from kdthresh._formats.read import open_scan
-from kdthresh._formats.scan import Scan
+from kdthresh._formats.common.units import parse_voxel_size
+from kdthresh._inputs import Inputs, open_inputs
 from kdthresh._options import Options, Voxels
 from kdthresh._results.export import Export, export
 from kdthresh._results.recipe import Recipe, load_recipe
 from kdthresh._results.report import write_report
 from kdthresh._results.result import Result
 from kdthresh._results.tables import Source, Style
-from kdthresh._volume.blocks import as_array
+from kdthresh._volume.frames import segment_frames
+from kdthresh._volume.input_doubts import sign_doubts
 from kdthresh._volume.measurement import measure, survey
 from kdthresh._volume.parallel import Progress, cluster, no_progress
 from kdthresh._volume.pores.connectivity import Pores, checked_connectivity, find_pores
@@ -30,24 +30,6 @@ PRODUCTS = {
     **{name: name for name in ("pore_mask", "porosity_map", "prepared")},
     **{name: name for name in ("class_table", "profile", "pore_table", "report")},
 }
-
-
-def open_image(image: Voxels, options: Options | None = None) -> Scan:
-    if isinstance(image, str | os.PathLike):
-        o = options or Options()
-        return open_scan(
-            image, shape=o.shape, dtype=o.dtype, offset=o.offset or 0, dataset=o.dataset
-        )
-    data, doubts = as_array(image), []
-    if len(data.shape) > 2 and data.shape[-1] in (3, 4) and min(data.shape[-3:-1]) >= 16:
-        doubts = [f"The shape {data.shape} looks like colour, which is pooled. Pass one channel."]
-    return Scan(data, Path("image"), (), warnings=tuple(doubts))
-
-
-def open_mask(mask: Voxels) -> Scan:
-    if isinstance(mask, str | os.PathLike):
-        return open_scan(mask)
-    return Scan(as_array(mask, "mask"), Path("mask"), ())
 
 
 def write(
@@ -85,6 +67,8 @@ class Job:
         checked_connectivity(options.connectivity)
         if options.connectivity is not None and not _wants_pores(options):
             raise ValueError("The connectivity belongs to the pore space. Add --pore-space.")
+        if options.voxel_size is not None:
+            parse_voxel_size(options.voxel_size)
         exports = []
         for option, product in PRODUCTS.items():
             if (file := getattr(options, option)) is not None:
@@ -104,36 +88,37 @@ class Job:
     ) -> Result:
         """`stage` is told each step's name. No export may replace a `protected` file."""
         options, recipe = self.options, self.recipe
-        scan = open_image(self.image, options)
-        given = recipe.mask_file() if recipe and options.mask is None else options.mask
-        mask = None if given is None else open_mask(given)
-        files = (*scan.files, *(mask.files if mask else ()), *protected)
-        mask_file = mask.path if mask and mask.files else None
-        source = Source(scan.path.name, files, scan.voxel_size, scan.unit, mask_file)
+        inputs = open_inputs(self.image, options, recipe, protected)
+        source = inputs.source
         for job in self.exports:
-            job.check(files)
+            job.check(source.files)
 
         style = recipe.style if recipe else Style()
+        is_flat = len(np.shape(cast(Any, self.image))) == 1
         with cluster(options.scheduler) as client:
-            found, pores = self._segment(scan, mask, stage, client), None
-            if _wants_pores(options):
+            found, pores = self._segment(inputs, stage, client), None
+            if _wants_pores(options) and not _pores_by_frame(options):
                 pores = find_pores(found, options.connectivity, stage("Connecting pores"), client)
+            frames = []
+            for each in segment_frames(found, stage("Frames"), client) if options.per_frame else ():
+                own = None
+                if _wants_pores(options):
+                    own = find_pores(each, options.connectivity, stage("Connecting pores"), client)
+                frames.append(Result(each, source, style, is_flat, own))
             for job in self.exports:
                 write(job, found, source, style, stage(f"Writing {job.path.name}"), client, pores)
-        is_flat = not scan.files and len(np.shape(cast(Any, self.image))) == 1
-        return Result(found, source, style, is_flat, pores)
+        return Result(found, source, style, is_flat, pores, frames)
 
     def _segment(
-        self, scan: Scan, mask: Scan | None, stage: Callable[[str], Progress], client: Any
+        self, inputs: Inputs, stage: Callable[[str], Progress], client: Any
     ) -> Segmentation:
-        data, recipe = scan.data, self.recipe
+        data, inside, recipe = inputs.data, inputs.mask, inputs.recipe
         kind, slices, margin = self.options.region, self.options.slices, self.options.margin
-        inside = mask and mask.data
         if recipe:
             region = recipe.region_for(data, inside, kind, slices, margin)
         else:
             region = checked_region(data.shape, kind, inside, slices, margin)
-        if _wants_pores(self.options):
+        if _wants_pores(self.options) and not _pores_by_frame(self.options):
             require_one_volume(region.box)
         settings, steps = self.choices.settings, self.choices.steps
         surveyed = survey(
@@ -142,17 +127,24 @@ class Job:
             settings.void,
             steps=steps,
             preparation=recipe.preparation_for(region) if recipe else None,
-            voxel_size=scan.voxel_size,
+            voxel_size=inputs.source.voxel_size,
             progress=stage("Looking") if steps or region.kind == "sample" else no_progress,
             client=client,
         )
         measured = measure(surveyed, stage("Measuring"), client)
-        measured = replace(measured, advice=(*scan.warnings, *measured.advice))
+        measured = replace(
+            measured, advice=(*inputs.warnings, *sign_doubts(measured), *measured.advice)
+        )
         return recipe.apply(measured) if recipe else analyse(measured, settings)
 
 
 def _wants_pores(options: Options) -> bool:
     return bool(options.pore_space) or options.pore_table is not None
+
+
+def _pores_by_frame(options: Options) -> bool:
+    """The pore table is for one volume."""
+    return bool(options.per_frame) and options.pore_table is None
 
 
 def _refuse_clash(options: Options, recipe: Recipe) -> None:

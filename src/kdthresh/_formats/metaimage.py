@@ -1,15 +1,21 @@
-"""MetaImage: a text header (.mhd) with a raw file, or both in one (.mha)."""
+"""MetaImage: a text header (.mhd) with raw files, or both in one (.mha)."""
 
+import math
+import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from kdthresh._formats.common.deflate import DeflateArray
+from kdthresh._formats.common.detached import data_files, is_list, joined, plain_voxels
 from kdthresh._formats.common.errors import UnreadableError, colour_error
-from kdthresh._formats.common.header import data_file, read_lines, surplus_warnings, voxels
+from kdthresh._formats.common.geometry import Place, place_from_xyz, unusable_place
 from kdthresh._formats.common.layout import NOTE_KEY, Layout, Target, parse_note
-from kdthresh._formats.common.plain import write_raw
+from kdthresh._formats.common.plain import RawArray, write_raw
+from kdthresh._formats.common.spool import TEXT, SpooledArray
+from kdthresh._formats.common.text import CORRECT, integers, numbers, read_lines
 from kdthresh._formats.scan import Request, Scan, make_scan
 from kdthresh._voxels import Array
 
@@ -29,36 +35,46 @@ _TYPES = {
 }
 _LINE_LENGTH = 400
 """Older versions of ITK stop reading a value at 500 characters."""
-_CORRECT = "Correct the header, or export the file again."
+_COMMENT = re.compile(r"//|#")
 
 
 def read(path: Path, request: Request) -> Scan:
-    fields, end = _read_fields(path)
+    header = _Header(path)
+    if (channels := header.integers("ElementNumberOfChannels", 1)[0]) > 1:
+        raise colour_error(path, f"has {channels} channels")
+    if (code := _TYPES.get(kind := header.value("ElementType").upper())) is None:
+        raise UnreadableError(path, f"ElementType {kind[:60]} is unknown", CORRECT)
+    shape = header.integers("DimSize", 0)[::-1]
+    if header.integers("NDims", len(shape)) != [len(shape)]:
+        raise UnreadableError(path, "NDims and DimSize disagree", CORRECT)
+    is_big = header.flag("ElementByteOrderMSB") or header.flag("BinaryDataByteOrderMSB")
+    dtype, skip = (">" if is_big else "<") + code, header.integers("HeaderSize", 0)[0]
+    name = header.fields["elementdatafile"]
+    is_local = name.upper() == "LOCAL"
+    start = header.end if is_local and skip <= 0 else 0  # HeaderSize counts from the file's start
 
-    def flag(key: str, default: str = "false") -> bool:
-        return fields.get(key, default).lower() in ("true", "t", "1")
+    def open_part(file: Path, shape: Sequence[int]) -> RawArray:
+        if not header.flag("BinaryData", default=True):
+            return SpooledArray(file, shape, dtype, start + max(skip, 0), TEXT)
+        if header.flag("CompressedData"):
+            return DeflateArray(file, shape, dtype, start + max(skip, 0))
+        if _is_gzip(file):
+            return DeflateArray(file, shape, dtype, 0, max(skip, 0))
+        return plain_voxels(file, shape, dtype, start, skip)
 
-    if int(fields.get("elementnumberofchannels", 1)) > 1:
-        raise colour_error(path, f"has {fields['elementnumberofchannels']} channels")
-    if not flag("binarydata", "true"):
-        raise UnreadableError(path, "its voxels are stored as text", "Save it as binary data.")
-    if (code := _TYPES.get(fields["elementtype"].upper())) is None:
-        raise UnreadableError(path, f"ElementType {fields['elementtype']} is unknown", _CORRECT)
-    shape = [int(length) for length in fields["dimsize"].split()][::-1]
-    if int(fields.get("ndims", len(shape))) != len(shape):
-        raise UnreadableError(path, "NDims and DimSize disagree", _CORRECT)
-    order = ">" if flag("elementbyteordermsb") or flag("binarydatabyteordermsb") else "<"
-    name = fields["elementdatafile"]
-    file, start = (path, end) if name.upper() == "LOCAL" else (data_file(path, name), 0)
-    skip = int(fields.get("headersize", 0))
-    start = 0 if skip > 0 else start  # HeaderSize counts from the start of the file
-    data = voxels(file, shape, order + code, start, skip, flag("compresseddata"))
-
-    # ITK writes numbers the C way, but other programs follow the locale.
-    spacing = fields.get("elementspacing", fields.get("elementsize", "")).replace(",", ".")
-    sizes = [float(size.rstrip(".")) for size in spacing.split()][::-1]
-    note = parse_note("".join(value for key, value in fields.items() if key.startswith(NOTE_KEY)))
-    return make_scan(data, path, sizes, note=note, others=[file], warnings=surplus_warnings(data))
+    files = [path] if is_local else data_files(path, name, header.listed, math.prod(shape[:-2]))
+    data, warnings = joined(path, files, shape, open_part)
+    sizes = header.numbers("ElementSpacing", "ElementSize")[::-1]
+    # Some programs note the unit in a comment, since the format has no key for it.
+    unit = header.comment("ElementSpacing", "ElementSize")
+    try:
+        place = _place(header, len(shape))
+    except ValueError:
+        place, warnings = None, [*warnings, unusable_place(path.name)]
+    note = parse_note("".join(v for key, v in header.fields.items() if key.startswith(NOTE_KEY)))
+    return make_scan(
+        data, path, sizes, unit, place=place, note=note, others=files, warnings=warnings
+    )
 
 
 def write(target: Target, layout: Layout, slices: Iterator[Array]) -> None:
@@ -72,11 +88,65 @@ def write(target: Target, layout: Layout, slices: Iterator[Array]) -> None:
     write_raw(data, slices)
 
 
+class _Header:
+    def __init__(self, path: Path) -> None:
+        def is_last(line: str) -> bool:
+            key, value = _split(line)
+            is_attached = path.suffix.lower() == ".mha" and not is_list(value)
+            return key == "elementdatafile" and (is_attached or value.upper() == "LOCAL")
+
+        lines, self.end = read_lines(path, is_last)
+        pairs = list(map(_split, lines))
+        self.path, self.fields = path, dict(pairs)
+        for key in ("DimSize", "ElementType", "ElementDataFile"):
+            if not self.fields.get(key.lower()):
+                raise UnreadableError(path, f"its header has no {key}", CORRECT)
+        self.listed = lines[[key for key, _ in pairs].index("elementdatafile") + 1 :]
+
+    def _parts(self, keys: Sequence[str]) -> list[str]:
+        """Of keys that mean the same, take the first that is there."""
+        text = next(filter(None, (self.fields.get(key.lower()) for key in keys)), "")
+        return [part.strip() for part in (*_COMMENT.split(text, maxsplit=1), "")]
+
+    def value(self, *keys: str) -> str:
+        return self._parts(keys)[0]
+
+    def comment(self, *keys: str) -> str:
+        return self._parts(keys)[1].strip("()[] ")
+
+    def flag(self, key: str, *, default: bool = False) -> bool:
+        return (self.value(key) or str(default)).lower() in ("true", "t", "1")
+
+    def integers(self, key: str, default: int) -> list[int]:
+        return integers(self.path, key, self.value(key) or str(default))
+
+    def numbers(self, *keys: str) -> list[float]:
+        return numbers(self.path, keys[0], self.value(*keys))
+
+
+def _split(line: str) -> tuple[str, str]:
+    key, value, *_ = (*re.split("[=:]", line, maxsplit=1), "")
+    key, value = key.strip().lower(), value.strip()
+    return key, value.partition(" //")[0].strip() if key == "elementdatafile" else value
+
+
+def _is_gzip(file: Path) -> bool:
+    with file.open("rb") as stream:
+        return file.suffix.lower() == ".gz" and stream.read(2) == b"\x1f\x8b"
+
+
+def _place(header: _Header, ndim: int) -> Place:
+    origin = header.numbers("Offset", "Origin", "Position") or [0] * ndim
+    axes = header.numbers("TransformMatrix", "Rotation", "Orientation")
+    # A slice cut from a volume may keep the volume's matrix.
+    return place_from_xyz(origin, np.reshape(axes, (math.isqrt(len(axes)),) * 2) if axes else None)
+
+
 def _header(layout: Layout, data_name: str) -> bytes:
-    code = np.dtype(layout.dtype).str[1:]
+    code, ndim = np.dtype(layout.dtype).str[1:], len(layout.shape)
     fields = {
         "ObjectType": "Image",
-        "NDims": len(layout.shape),
+        "NDims": ndim,
         "BinaryData": True,
         "BinaryDataByteOrderMSB": False,
         "CompressedData": False,
@@ -85,23 +155,12 @@ def _header(layout: Layout, data_name: str) -> bytes:
     }
     if layout.voxel_size:
         fields["ElementSpacing"] = " ".join(str(float(size)) for size in layout.voxel_size[::-1])
+    if layout.place:
+        for key, values in zip(
+            ("Offset", "TransformMatrix"), layout.place.in_xyz(ndim), strict=True
+        ):
+            fields[key] = " ".join(map(str, values.flat))
     for number, part in enumerate(textwrap.wrap(layout.note(), _LINE_LENGTH)):
         fields[f"{NOTE_KEY}{number}"] = part
     fields["ElementDataFile"] = data_name  # by the format's rule, the last line
     return "".join(f"{key} = {value}\n" for key, value in fields.items()).encode()
-
-
-def _read_fields(path: Path) -> tuple[dict[str, str], int]:
-    attached = path.suffix.lower() == ".mha"
-
-    def is_last(line: str) -> bool:
-        line = line.lower()
-        return line.startswith("elementdatafile") and (attached or line.endswith("local"))
-
-    lines, end = read_lines(path, is_last)
-    pairs = (line.partition("=") for line in lines)
-    fields = {key.strip().lower(): value.strip() for key, _, value in pairs}
-    for key in ("DimSize", "ElementType", "ElementDataFile"):
-        if not fields.get(key.lower()):
-            raise UnreadableError(path, f"its header has no {key}", _CORRECT)
-    return fields, end

@@ -1,6 +1,8 @@
 """NRRD, with an attached or a detached header. pynrrd parses it, but cannot read lazily."""
 
-from collections.abc import Iterator
+import math
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,76 +10,167 @@ import nrrd
 import numpy as np
 from nrrd.reader import _determine_datatype
 
+from kdthresh._formats.common.arrays import Squeezed
+from kdthresh._formats.common.deflate import DeflateArray
+from kdthresh._formats.common.detached import data_files, is_list, joined, plain_voxels
 from kdthresh._formats.common.errors import UnreadableError, colour_error
-from kdthresh._formats.common.header import data_file, read_lines, surplus_warnings, voxels
+from kdthresh._formats.common.geometry import RAS, Place, place_from_xyz, unusable_place
 from kdthresh._formats.common.layout import NOTE_KEY, Layout, Target, parse_note
-from kdthresh._formats.common.plain import write_raw
+from kdthresh._formats.common.plain import RawArray, write_raw
+from kdthresh._formats.common.spool import BZIP2, HEX, TEXT, SpooledArray
+from kdthresh._formats.common.text import CORRECT, numbers, read_lines
 from kdthresh._formats.common.units import common_unit, unit_symbol
 from kdthresh._formats.scan import Request, Scan, make_scan
 from kdthresh._voxels import Array
 
 _SAMPLED_KINDS = {"domain", "space", "time", "none", "???"}
+_SPOOLED = {"bzip2": BZIP2, "bz2": BZIP2, "hex": HEX, "ascii": TEXT, "text": TEXT, "txt": TEXT}
+_SPACES = {
+    **dict.fromkeys(("ras", "right-anterior-superior"), RAS),
+    **dict.fromkeys(("las", "left-anterior-superior"), RAS * (-1, 1, 1)),
+}
+"""ITK takes every other space for its own."""
+_KEYWORDS = ("type", "encoding", "endian", "space", "kinds")
 
 
 def read(path: Path, request: Request) -> Scan:
-    detached = path.suffix.lower() == ".nhdr"
-    lines, end = read_lines(path, lambda line: not (line or detached))
-    header = nrrd.read_header([line for line in lines if line])
-    for key in ("type", "sizes", "encoding"):
-        if key not in header:
-            raise UnreadableError(path, f"its header has no {key}")
-    fields = {key.replace(" ", ""): value for key, value in header.items()}
-    for kind, length in zip(fields.get("kinds", ()), fields["sizes"], strict=False):
-        if kind.lower() not in _SAMPLED_KINDS and length > 1:
+    fields, listed, end = _read_header(path)
+    shape, kinds = fields["sizes"].tolist()[::-1], fields.get("kinds", [])[::-1]
+    for axis, (kind, length) in enumerate(zip(kinds, shape, strict=False)):
+        is_series = kind == "list" and axis == 0 and len(shape) > 3
+        if kind not in _SAMPLED_KINDS and length > 1 and not is_series:
             raise colour_error(path, f"has {length} channels")
-    encoding, skip = fields["encoding"].lower(), fields.get("byteskip", 0)
-    compressed = encoding in ("gzip", "gz")
-    if not (encoding == "raw" or (compressed and not skip)):
-        cause = f"the encoding {encoding}{' with a byte skip' * compressed} is not supported"
-        raise UnreadableError(path, cause, "Save it with raw or plain gzip encoding.")
+    encoding, skip = fields["encoding"], fields.get("byteskip", 0)
+    if encoding not in ("raw", "gzip", "gz", *_SPOOLED) or (skip < 0 and encoding != "raw"):
+        cause = f"the encoding {encoding[:60]}{' with a byte skip of -1' * (skip < 0)} is unknown"
+        raise UnreadableError(path, cause, "Save it with raw or gzip encoding.")
+    dtype, name = _determine_datatype(fields).str, fields.get("datafile")
 
-    file, start = (data_file(path, fields["datafile"]), 0) if "datafile" in fields else (path, end)
-    with file.open("rb") as stream:
-        stream.seek(start)
-        for _ in range(fields.get("lineskip", 0)):
-            if not stream.readline():
-                break
-        start = stream.tell()
-    dtype = _determine_datatype(header)
-    data = voxels(file, fields["sizes"][::-1], dtype, start, skip, compressed)
-    note, warnings = parse_note(fields.get(NOTE_KEY)), surplus_warnings(data)
-    return make_scan(data, path, *_calibration(fields), note=note, others=[file], warnings=warnings)
+    def open_part(file: Path, shape: Sequence[int]) -> RawArray:
+        start = _after_lines(file, 0 if name else end, fields.get("lineskip", 0))
+        if encoding == "raw":
+            return plain_voxels(file, shape, dtype, start, skip)
+        if (spooled := _SPOOLED.get(encoding)) is None:
+            return DeflateArray(file, shape, dtype, start, skip)
+        # Bytes are skipped after decompressing, but before text is read.
+        before, after = (0, skip) if spooled is BZIP2 else (skip, 0)
+        return SpooledArray(file, shape, dtype, start + before, spooled, after)
+
+    files = data_files(path, name, listed, math.prod(shape[:-2])) if name else [path]
+    data, warnings = joined(path, files, shape, open_part)
+    try:
+        place = _place(fields)
+    except ValueError:
+        place, warnings = None, [*warnings, unusable_place(path.name)]
+    sizes, units = _calibration(fields)
+    corrections = []
+    has_channel = (kinds and kinds[-1] not in _SAMPLED_KINDS) or math.isnan(sizes[-1])
+    if len(shape) > 2 and shape[-1] == 1 and has_channel and len(sizes) == len(shape):
+        data, sizes, units = Squeezed(data, -1), sizes[:-1], units[:-1]
+        corrections.append("its channel axis was taken for the width")
+    return make_scan(
+        data,
+        path,
+        *common_unit(sizes, units),
+        place=place,
+        note=parse_note(fields.get(NOTE_KEY)),
+        others=files,
+        warnings=warnings,
+        corrections=corrections,
+    )
 
 
 def write(target: Target, layout: Layout, slices: Iterator[Array]) -> None:
-    write_raw(target.path, slices, _header(layout))
-
-
-def _header(layout: Layout) -> bytes:
     """pynrrd writes only arrays that are wholly in memory."""
     ndim = len(layout.shape)
+    dtype = np.dtype(layout.dtype)
     fields = {
-        "type": "float" if np.dtype(layout.dtype).kind == "f" else "uint8",
+        "type": {"float32": "float", "float64": "double"}.get(dtype.name, dtype.name),
         "dimension": ndim,
         "sizes": " ".join(map(str, layout.shape[::-1])),
         "kinds": " ".join(["domain"] * ndim),
         "endian": "little",
         "encoding": "raw",
     }
-    if layout.voxel_size:
-        fields["spacings"] = " ".join(str(float(size)) for size in layout.voxel_size[::-1])
-        if unit := unit_symbol(layout.unit):
-            spelled = {"µm": "um", "Å": "angstrom"}.get(unit, unit)
-            fields["units"] = " ".join([f'"{spelled}"'] * ndim)
+    sizes = np.array(layout.voxel_size or (1,) * ndim, float)[::-1]
+    if layout.place:
+        origin, axes = layout.place.in_xyz(ndim)
+        # As ITK writes it: only three dimensions have a named space.
+        fields |= {"space": "left-posterior-superior"} if ndim == 3 else {"space dimension": ndim}
+        fields["space directions"] = " ".join(map(nrrd.format_vector, axes * sizes[:, None]))
+        fields["space origin"] = nrrd.format_vector(origin)
+    elif layout.voxel_size:
+        fields["spacings"] = " ".join(map(str, sizes))
+    if layout.voxel_size and (unit := unit_symbol(layout.unit)):
+        spelled = {"µm": "um", "Å": "angstrom"}.get(unit, unit)
+        fields["space units" if layout.place else "units"] = " ".join([f'"{spelled}"'] * ndim)
     lines = "".join(f"{key}: {value}\n" for key, value in fields.items())
-    return f"NRRD0004\n{lines}{NOTE_KEY}:={layout.note()}\n\n".encode()
+    write_raw(target.path, slices, f"NRRD0004\n{lines}{NOTE_KEY}:={layout.note()}\n\n".encode())
 
 
-def _calibration(fields: dict[str, Any]) -> tuple[tuple[float, ...], str | None]:
-    if "spacedirections" in fields:
-        rows, units = fields["spacedirections"], fields.get("spaceunits", [])
-        sizes = [np.nan if row is None else float(np.linalg.norm(row)) for row in rows]
+def _read_header(path: Path) -> tuple[dict[str, Any], list[str], int]:
+    """Return the fields, their names without blanks; any list of files; and the data's offset."""
+    detached = path.suffix.lower() == ".nhdr"
+    lines, end = read_lines(path, lambda line: not (line or detached))
+    if not lines or not lines[0].upper().startswith("NRRD"):
+        raise UnreadableError(path, "it does not begin with NRRD", CORRECT)
+    tidy, listed = [lines[0].upper()], []
+    for number, line in enumerate(lines[1:], 2):
+        key, _, value = line.partition(":")
+        if value.startswith("=") or line.startswith("#"):
+            tidy += [line] * (key == NOTE_KEY)
+        elif line:
+            key, value = " ".join(key.lower().split()), value.strip()
+            if key == "spacings":
+                value = " ".join(map(str, numbers(path, key, value)))
+            elif key in ("space directions", "space origin"):
+                value = re.sub(r" ?, ?", ",", " ".join(value.lower().split()))
+            tidy.append(f"{key}: {value.lower() if key in _KEYWORDS else value}")
+            if key.replace(" ", "") == "datafile" and is_list(value):
+                listed = lines[number:]
+                break
+    fields = {key.replace(" ", ""): value for key, value in nrrd.read_header(tidy).items()}
+    for key in ("type", "sizes", "encoding"):
+        if key not in fields:
+            raise UnreadableError(path, f"its header has no {key}", CORRECT)
+    widths = {len(row) for row in _directions(fields) if row is not None}
+    if max(widths, default=0) > max(len(fields["sizes"]), fields.get("spacedimension", 4)):
+        cause = "its space directions hold too many numbers, as decimal commas would give"
+        raise UnreadableError(path, cause, "Write them with decimal points.")
+    return fields, listed, end
+
+
+def _after_lines(file: Path, start: int, count: int) -> int:
+    with file.open("rb") as stream:
+        stream.seek(start)
+        for _ in range(count):
+            if not stream.readline():
+                break
+        return stream.tell()
+
+
+def _directions(fields: dict[str, Any]) -> list[Array | None]:
+    rows = fields.get("spacedirections", ())
+    return [None if row is None or np.isnan(row).all() else row for row in rows]
+
+
+def _calibration(fields: dict[str, Any]) -> tuple[list[float], list[str | None]]:
+    """Return sizes and units in array order."""
+    if rows := _directions(fields):
+        sizes = [math.nan if row is None else math.hypot(*row) for row in rows]
+        given = iter(fields.get("spaceunits", ()))
+        units = [None if row is None else next(given, None) for row in rows]
     else:
-        sizes, units = list(fields.get("spacings", [np.nan])), fields.get("units", [])
-    units = [*units, *[None] * len(sizes)][: len(sizes)]
-    return common_unit(sizes[::-1], units[::-1])
+        sizes = list(fields.get("spacings", [math.nan] * len(fields["sizes"])))
+        units = [*fields.get("units", ()), *[None] * len(sizes)][: len(sizes)]
+    return sizes[::-1], units[::-1]
+
+
+def _place(fields: dict[str, Any]) -> Place:
+    rows = [row for row in _directions(fields) if row is not None]
+    if not rows:
+        return place_from_xyz(fields.get("spaceorigin", ()))
+    axes = np.array(rows)[:, :3]
+    signs = _SPACES.get(re.sub("(?<=as)t$|-time$", "", fields.get("space", "")), 1)
+    origin = np.array(fields.get("spaceorigin", np.zeros(axes.shape[1])))[:3]
+    return place_from_xyz(origin * signs, axes * signs)

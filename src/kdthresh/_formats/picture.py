@@ -1,4 +1,4 @@
-"""PNG and BMP slices."""
+"""PNG, BMP and JPEG slices."""
 
 from pathlib import Path
 
@@ -8,13 +8,17 @@ from PIL import Image
 
 from kdthresh._formats.common.arrays import FileArray
 from kdthresh._formats.common.colour import check_grey, to_grey
-from kdthresh._formats.common.errors import DEFLATE_RATIO, check_claim
+from kdthresh._formats.common.errors import CODEC_RATIO, DEFLATE_RATIO, check_claim
 from kdthresh._formats.scan import Request, Scan, make_scan
 from kdthresh._voxels import Array, Box
 
-_FORMATS = ("PNG", "BMP")
+_FORMATS = ("PNG", "BMP", "JPEG")
 _PNG_DEPTH_BYTE = 24
 _RLE_RATIO = 128
+LOSSY = (
+    "JPEG is lossy: it blurs and shifts the greys, and with them the thresholds and the porosity. "
+    "Export the slices as TIFF if you can."
+)
 
 
 class Picture(FileArray):
@@ -23,15 +27,18 @@ class Picture(FileArray):
             head = file.read(_PNG_DEPTH_BYTE + 1)
             with Image.open(file, formats=_FORMATS) as image:
                 self.png = image.format == "PNG"
+                self.lossy = image.format in ("JPEG", "MPO")
                 mode, shape = image.mode, (image.height, image.width)
                 packed = image.info.get("compression") in (1, 2)
         bits = head[_PNG_DEPTH_BYTE] if self.png else {"1": 1, "P": 1, "L": 4}.get(mode, 16)
         deep = self.png and bits == 16
         super().__init__(path, shape, bool if mode == "1" else np.uint16 if deep else np.uint8)
         self.chunks = self.shape
-        self.may_be_colour = mode == "P" or mode.startswith("RGB")
+        self.may_be_colour = mode == "P" or mode.startswith(("RGB", "CMYK"))
         ratio = DEFLATE_RATIO if self.png else _RLE_RATIO if packed else 1
-        check_claim(path, self.size * bits // 8, path.stat().st_size, ratio)
+        check_claim(
+            path, self.size * bits // 8, path.stat().st_size, CODEC_RATIO if self.lossy else ratio
+        )
 
     def fill(self, box: Box, out: Array) -> None:
         if self.png:  # Pillow cuts 16-bit RGB to 8 bits, and skips the checksums of the pixels
@@ -43,4 +50,5 @@ class Picture(FileArray):
 
 
 def read(path: Path, request: Request) -> Scan:
-    return make_scan(picture := Picture(path), path, warnings=check_grey(picture))
+    picture = Picture(path)
+    return make_scan(picture, path, warnings=check_grey(picture) + [LOSSY] * picture.lossy)

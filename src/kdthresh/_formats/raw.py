@@ -11,8 +11,13 @@ from kdthresh._formats.common.plain import RawArray
 from kdthresh._formats.scan import Request, Scan, make_scan
 
 _SHAPE = re.compile(r"(?<!\d)\d+(?:[x×]\d+){1,3}")
-_TYPE = re.compile(r"(?<![a-z])(uint|int|float|u|i|f)(8|16|32|64)(?!\d)|(?<!\d)(8|16)[-_ ]?bit")
-_BIG_ENDIAN = re.compile(r"(?<![a-z])(be|msb|big[-_ ]?endian)(?![a-z])")
+_TYPE = re.compile(r"(?<![a-z])(uint|int|float|u|i|f)(8|16|32|64)(?!\d)")
+_BITS = re.compile(r"(?<!\d)(8|16|32|64)[-_ ]?bits?")
+_WORD = r"(?:(?<![a-z])|(?<=bit)|(?<=bits)|(?<=signed))(?:{})(?![a-z])"
+_KIND = re.compile(
+    r"(?:(?<![a-z])|(?<=bit)|(?<=bits))(unsigned|signed|float|real)(?=[bl]e|[^a-z]|$)"
+)
+_ORDER = re.compile(_WORD.format(r"be|msb|big[-_ ]?endian|le|lsb|little[-_ ]?endian"))
 _GIVE_LAYOUT = (
     "Give its shape, type and header length, or name it like scan_200x200x100_uint16.raw (x, y, z)."
 )
@@ -24,12 +29,14 @@ class RawLayoutError(UnreadableError):
 
 def read(path: Path, request: Request) -> Scan:
     shape, dtype, offset = request.shape, request.dtype, request.offset
-    name = path.stem.casefold()
+    name = path.stem.lower()
     given = shape is not None
     if shape is None and (found := _SHAPE.findall(name)):
         shape = [int(length) for length in re.split("[x×]", max(found, key=len))][::-1]
-    if dtype is None:
-        dtype = _named_type(name)
+    warnings: list[str] = []
+    if dtype is None and (dtype := _named_type(path)):
+        order, warnings = _named_order(path)
+        dtype = order + dtype
     if shape is None or dtype is None:
         unknown = "shape" if shape is None else "type"
         raise RawLayoutError(path, f"the {unknown} of this raw file is unknown", _GIVE_LAYOUT)
@@ -47,12 +54,66 @@ def read(path: Path, request: Request) -> Scan:
     # A short footer is harmless. Anything more means a wrong type, or a header nobody gave.
     if held > needed and (not given or held - needed >= math.prod(shape[-2:]) * stored.itemsize):
         raise RawLayoutError(path, sizes, _GIVE_LAYOUT)
-    warnings = [f"The end of {path.name} is not read: {sizes}."] if held > needed else []
-    return make_scan(RawArray(path, shape, stored, offset), path, warnings=warnings)
+    warnings += [f"The end of {path.name} is not read: {sizes}."] if held > needed else []
+    corrections = [] if request.dtype is not None else _corrections(name, stored)
+    data = RawArray(path, shape, stored, offset)
+    return make_scan(data, path, warnings=warnings, corrections=corrections)
 
 
-def _named_type(name: str) -> str | None:
-    if not (match := _TYPE.search(name)):
+def _named_type(path: Path) -> str | None:
+    name = path.stem.lower()
+    types = _TYPE.findall(name)
+    # Beside a type in full, I16 or F32 is a beamline or a sample.
+    types = [pair for pair in types if len(pair[0]) > 1] or types
+    bits = {*(size for _, size in types), *_BITS.findall(name)}
+    kinds = {kind[0] for kind, _ in types}
+    for word in _KIND.findall(name):
+        # "float" and "real" are ordinary words too, unless the size fits them.
+        if word.endswith("signed"):
+            kinds.add("i" if word == "signed" else "u")
+        elif bits & {"32", "64"} and not types:
+            kinds.add("f")
+    if len(bits) > 1 or len(kinds) > 1:
+        raise _conflict(path, "types")
+    if not bits or not (kinds or bits <= {"8", "16"}):
         return None
-    order = ">" if _BIG_ENDIAN.search(name) else "<"
-    return f"{order}{(match[1] or 'u')[0]}{int(match[2] or match[3]) // 8}"
+    return f"{min(kinds, default='u')}{int(min(bits)) // 8}"
+
+
+def _named_order(path: Path) -> tuple[str, list[str]]:
+    """In the sample's name, before the shape and the type, Be is beryllium and Le an article."""
+    name = path.stem.lower()
+    spelled = path.stem if len(path.stem) == len(name) else name
+    layout = min(m.start() for part in (_SHAPE, _TYPE, _BITS) if (m := part.search(name)))
+    orders, warnings = set(), []
+    for match in _ORDER.finditer(name):
+        word = spelled[match.start() : match.end()]
+        is_next = match.end() + 1 >= layout and not word.istitle()
+        if len(word) > 2 or match.start() > layout or is_next:
+            orders.add("<" if match[0][0] == "l" else ">")
+        elif word in ("be", "BE"):
+            warnings = [
+                f"The {word} in {path.name} is taken for a part of the sample's name. If it means "
+                "big-endian, put it after the type, or give a type such as '>u2'."
+            ]
+    if len(orders) > 1:
+        raise _conflict(path, "byte orders")
+    return min(orders, default="<"), [] if orders else warnings
+
+
+def _conflict(path: Path, what: str) -> RawLayoutError:
+    remedy = "Give the type with --dtype, or rename the file."
+    return RawLayoutError(path, f"its name gives two conflicting {what}", remedy)
+
+
+def _corrections(name: str, stored: np.dtype[np.generic]) -> list[str]:
+    """The first release took the first word for a type, and any "be" for big-endian."""
+    if not (match := re.search(_TYPE.pattern + r"|(?<!\d)(8|16)[-_ ]?bit", name)):
+        return []
+    is_big = re.search(r"(?<![a-z])(be|msb|big[-_ ]?endian)(?![a-z])", name)
+    code = f"{'>' if is_big else '<'}{(match[1] or 'u')[0]}{int(match[2] or match[3]) // 8}"
+    return (
+        []
+        if stored.str[1:] == code[1:] and stored == code
+        else [f"its type was taken to be '{code}', not '{stored.str}'"]
+    )

@@ -33,6 +33,10 @@ class Format:
     """Whether its files often have no suffix."""
     headers: tuple[str, ...] = ()
     """The suffixes of headers that describe a data file beside them."""
+    or_raw: bool = False
+    """Whether a shape that the user gives makes it a raw file."""
+    by_scanner: bool = False
+    """Whether such a file is the reconstruction in a scanner's folder, among projections."""
     writer: str | None = None
     """The module with `write(target, layout, slices)`."""
     writes: tuple[str, ...] = ()
@@ -59,7 +63,22 @@ FORMATS = (
     Format(
         "Zarr", "zarr.read", (".zarr",), marks=ZARR_MARKS, writer="zarr.write", writes=(".zarr",)
     ),
-    Format("DICOM", "dicom", DICOM_SUFFIXES, marks=("*",), sniffed=True),
+    Format("DICOM", "dicom.read", DICOM_SUFFIXES, marks=("*",), sniffed=True),
+    Format(
+        "NIfTI",
+        "nifti",
+        (".nii", ".nii.gz"),
+        writer="nifti",
+        writes=(".nii", ".nii.gz"),
+        or_raw=True,
+    ),
+    Format("NetCDF", "netcdf.read", (".nc",), marks=("block*.nc",), or_raw=True),
+    Format("Avizo", "avizo", (".am",), or_raw=True),
+    Format("Scanco", "scanco", (".isq",), or_raw=True),
+    Format("Waygate", "waygate", (".pcr",), headers=(".pcr",), by_scanner=True),
+    Format("Nikon, VGStudio", "vgi", (".vgi",), headers=(".vgi",), by_scanner=True),
+    Format("Zeiss", "zeiss", (".txm", ".txrm"), or_raw=True),
+    Format("Bruker SkyScan", "bruker", (".log",), marks=("*rec*",)),
     Format("Slice folder", "slices.read", marks=("*",), writer="slices.write", writes=("",)),
 )
 

@@ -35,11 +35,11 @@ def write_volume(stage: Target, layout: Layout, slices: Iterator[Array]) -> None
 
 
 def write_mask(path: Path, shape: tuple[int, ...], slices: Iterable[Array]) -> None:
-    """Write a deflate TIFF that is 1 where the slices are not zero."""
+    """Write a deflate TIFF that is 1 where the slices are neither zero nor NaN."""
     from kdthresh._formats.tiff.write import write_deflate_tiff
 
     layout = Layout(shape, np.uint8, None, None, None, "")
-    checked = _checked(layout, (pixels != 0 for pixels in slices))
+    checked = _checked(layout, (np.nan_to_num(pixels) != 0 for pixels in slices))
     write_deflate_tiff(path, layout, checked)
     next(checked, None)
 

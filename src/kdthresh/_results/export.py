@@ -108,7 +108,9 @@ def _write_volume(
     client: Any,
 ) -> None:
     volume, colours = _volume(job, result, style)
-    layout = Layout(volume.shape, volume.dtype, source.voxel_size, source.unit, colours, recipe)
+    layout = Layout(
+        volume.shape, volume.dtype, source.voxel_size, source.unit, colours, recipe, source.place
+    )
     client = usable(client, result.measured.data, result.measured.region)
     if client is None or volume_format(job.path).name != "Zarr":
         with closing(volume.slices(progress)) as slices:

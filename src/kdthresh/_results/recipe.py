@@ -34,6 +34,8 @@ from kdthresh._volume.steps import Steps, checked_steps
 from kdthresh._voxels import ArrayLike
 
 FORMAT = 2
+READING = 2
+"""Raised when files are read otherwise than before, so that older recipes can warn of it."""
 SUFFIX = ".recipe.json"
 _REMEDY = f"Use the {SUFFIX} file that was written beside an export, or the export itself."
 
@@ -74,6 +76,7 @@ def recipe_text(result: Segmentation, source: Source, style: Style, product: str
             "fingerprint": result.measured.fingerprint,
             "voxels": result.measured.voxels,
             "placement": source.placement,
+            "reading": READING,
         },
     }
     # Each list goes on one line: an outline would otherwise run to hundreds.
@@ -102,6 +105,7 @@ class Recipe:
     fingerprint: str | None
     voxels: int | None
     placement: dict[str, Any] | None
+    reading: int
     steps: Steps | None = None
     preparation: Preparation | None = None
 
@@ -175,7 +179,7 @@ def parse_recipe(text: str | bytes, path: Path) -> Recipe:
         if isinstance(text, bytes):
             # UTF-8, -16 or -32. A code page can garble only names and paths, never a number.
             text = text.decode(json.detect_encoding(text), errors="replace")
-        fields = json.loads(text)
+        fields = json.loads(text, parse_float=_number)
     except (ValueError, RecursionError) as error:
         raise UnreadableError(path, f"it is not valid JSON ({error})", _REMEDY) from error
     if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
@@ -187,7 +191,7 @@ def parse_recipe(text: str | bytes, path: Path) -> Recipe:
         return _recipe(_migrated(fields), path)
     except KeyError as error:
         raise UnreadableError(path, f"the recipe lacks {error}", _REMEDY) from error
-    except (AttributeError, TypeError, ValueError) as error:
+    except (AttributeError, OverflowError, TypeError, ValueError) as error:
         cause = f"the recipe is not valid: {str(error).rstrip('.')}"
         raise UnreadableError(path, cause, "Correct it, or export it again.") from error
 
@@ -196,6 +200,12 @@ def _migrated(fields: dict[str, Any]) -> dict[str, Any]:
     """Format 1 knew the plain method only."""
     plain = {"format": 2, "formula": "linear", "steps": None, "preparation": None}
     return fields | plain if fields["format"] < 2 else fields
+
+
+def _number(text: str) -> float:
+    """Some editors and languages write every number as a float, the format and slices too."""
+    number = float(text)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
 def _recipe(fields: dict[str, Any], path: Path) -> Recipe:
@@ -226,6 +236,7 @@ def _recipe(fields: dict[str, Any], path: Path) -> Recipe:
         image.get("fingerprint"),
         image.get("voxels"),
         image.get("placement"),
+        int(image.get("reading", 1)),
         steps,
         stored_preparation(made, stored.envelope) if made and steps else None,
     )

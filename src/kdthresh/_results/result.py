@@ -1,5 +1,6 @@
 """What `segment` returns."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +10,7 @@ from kdthresh._method.histogram import Floats
 from kdthresh._method.porosity import Porosity
 from kdthresh._results.pore_space import PoreSpace, pore_sentences, pore_space, pore_space_object
 from kdthresh._results.tables import Source, Style, class_rows
+from kdthresh._volume.frames import FrameOf
 from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.segmentation import Segmentation
 
@@ -35,6 +37,8 @@ class Result:
     notes : list of str
         What each step did.
     warnings : list of str
+    frames : list of Result
+        With ``per_frame=True``, one for each time point; else empty.
     """
 
     def __init__(
@@ -44,6 +48,7 @@ class Result:
         style: Style,
         is_flat: bool,
         pores: Pores | None = None,
+        frames: Sequence["Result"] = (),
     ) -> None:
         self._found, self._source = found, source
         self.thresholds: Floats = found.thresholds.greys.copy()
@@ -56,6 +61,9 @@ class Result:
         self.classes = class_rows(found, source, style)
         self.voxels = found.measured.voxels
         self.warnings = list(found.warnings)
+        self.frames = list(frames)
+        if index := found.measured.region.frame:
+            self.labels = FrameOf(self.labels, index)
 
     def __repr__(self) -> str:
         return (
@@ -63,12 +71,18 @@ class Result:
         )
 
 
+def json_objects(result: Result) -> list[dict[str, Any]]:
+    """Return one object for each frame if those were measured, and else one for all."""
+    frames = [{"frame": number} | json_object(each) for number, each in enumerate(result.frames)]
+    return frames or [json_object(result)]
+
+
 def json_object(result: Result) -> dict[str, Any]:
     """Return the object that `--json` prints."""
     size = result._source.voxel_size
     return {
         "shape": list(result.labels.shape),
-        "voxel_size": size and list(size),
+        "voxel_size": size and list(size[-result.labels.ndim :]),
         "unit": result._source.unit,
         "voxels": result.voxels,
         "thresholds": result.thresholds.tolist(),

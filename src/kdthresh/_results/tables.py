@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._formats.common.geometry import Place
 from kdthresh._volume.segmentation import Segmentation
 
 # Okabe and Ito's palette, then Paul Tol's "muted" one: both made for colour-blind readers.
@@ -30,6 +31,7 @@ class Source:
     mask_file: Path | None = None
     placement: dict[str, Any] | None = None
     """The layer's transform in napari, so that an export reopens in place."""
+    place: Place | None = None
 
 
 @dataclass(frozen=True)

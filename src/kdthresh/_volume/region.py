@@ -1,6 +1,6 @@
 """The region: the voxels that count, for histogram, labels, porosity and profile alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -28,6 +28,8 @@ class Region:
     margin: float = 0.0
     padding: Padding | None = None
     cylinder: Cylinder | None = None
+    frame: tuple[int, ...] = field(default=(), kw_only=True)
+    """Narrows the box to one time point: its index on each axis before z."""
     located: bool = False
     """Whether the geometry was looked for already."""
     lettering: tuple[Rectangle, ...] = ()
@@ -35,7 +37,7 @@ class Region:
 
     @property
     def box(self) -> Box:
-        box = whole(self.shape)
+        box = (*(slice(i, i + 1, 1) for i in self.frame), *whole(self.shape)[len(self.frame) :])
         return (*box[:-3], slice(*self.slices, 1), *box[-2:]) if self.slices else box
 
     @property
@@ -97,7 +99,12 @@ def _masked(mask: ArrayLike, axes: list[Array], box: Box | None) -> Array:
     else:
         flags = read(mask, tuple(_covering(pick, 1) for pick in picks))
         flags = flags[np.ix_(*(pick - pick[0] for pick in picks))]
-    return flags if flags.itemsize == 1 else flags != 0
+    return flags if flags.itemsize == 1 else is_inside(flags)
+
+
+def is_inside(mask: Array) -> Array:
+    """Zero and NaN are outside."""
+    return (mask > 0) | (mask < 0) if mask.dtype.kind == "f" else mask != 0
 
 
 def _covering(indices: Array, step: int) -> slice:

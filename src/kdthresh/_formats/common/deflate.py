@@ -51,7 +51,11 @@ class _Cursor:
 class DeflateArray(RawArray):
     """Resumes from the end of a recent read, or from a checkpoint left on the way."""
 
-    def __init__(self, path: Path, shape: Sequence[int], dtype: DTypeLike, offset: int) -> None:
+    def __init__(
+        self, path: Path, shape: Sequence[int], dtype: DTypeLike, offset: int, skip: int = 0
+    ) -> None:
+        """The voxels begin `skip` bytes into what is inflated."""
+        self.skip = skip
         super().__init__(path, shape, dtype, offset)
         self.chunks = (1,) * (self.ndim - 2) + self.shape[-2:]
         self._spacing = max(4 * _OUTPUT_BYTES, self.nbytes // _CHECKPOINTS)
@@ -61,10 +65,10 @@ class DeflateArray(RawArray):
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.path, self.shape, self.stored, self.offset)
+        return type(self), (self.path, self.shape, self.stored, self.offset, self.skip)
 
     def check_size(self, available: int) -> None:
-        check_claim(self.path, self.nbytes, available, DEFLATE_RATIO)
+        check_claim(self.path, self.skip + self.nbytes, available, DEFLATE_RATIO)
 
     @contextmanager
     def source(self) -> Iterator[ReadAt]:
@@ -72,6 +76,7 @@ class DeflateArray(RawArray):
             yield partial(self._read_at, file)
 
     def _read_at(self, file: BinaryIO, start: int, buffer: memoryview) -> None:
+        start += self.skip
         behind = (c for c in (*self._checkpoints, *self._recent) if c.position <= start)
         cursor = max(behind, key=lambda c: c.position).copy()
         stop = start + len(buffer)
@@ -82,7 +87,7 @@ class DeflateArray(RawArray):
             if cursor.position >= self._checkpoints[-1].position + self._spacing:
                 self._checkpoints.append(cursor.copy())
         # The checksum comes last, and zlib compares it only on getting there.
-        while stop == self.nbytes and not cursor.inflater.eof:
+        while stop == self.skip + self.nbytes and not cursor.inflater.eof:
             if cursor.inflate(file, 1):
                 raise UnreadableError(self.path, "it holds more data than its header describes")
         self._recent.append(cursor)

@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8")
-PICTURE_SUFFIXES = (".png", ".bmp")
+JPEG_SUFFIXES = (".jpg", ".jpeg")
+PICTURE_SUFFIXES = (".png", ".bmp", *JPEG_SUFFIXES)
 DICOM_SUFFIXES = (".dcm", ".dicom", ".ima")
 ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 

@@ -1,6 +1,11 @@
 """The many spellings of a unit of length."""
 
+import math
+import re
 import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
 
 # symbol: (name in OME-Zarr, length in µm, other spellings)
 _UNITS = {
@@ -45,3 +50,28 @@ def common_unit(
         size * (_UNITS[symbol][1] / _UNITS[last][1]) if symbol and last else size
         for size, symbol in zip(sizes, symbols, strict=True)
     ), last
+
+
+def ratio(unit: str | None, other: str | None) -> float:
+    """Return the length of one unit in the other; 1 where either is unknown."""
+    return common_unit([1.0, 1.0], [unit, other])[0][0]
+
+
+def parse_voxel_size(given: str | float | Sequence[float]) -> tuple[tuple[float, ...], str | None]:
+    """Return z, y and x with their unit. Bare numbers, which only Python can give, have none."""
+    unit, parts = None, [given]
+    try:
+        if isinstance(given, str):
+            # "2,5um" may be two sides or a decimal comma, so two numbers are never taken.
+            spelled = re.split(r"[\d.]", given)[-1]
+            unit, parts = unit_symbol(spelled), [*given.removesuffix(spelled).split(",")]
+        sizes = np.array(parts, float).ravel().tolist()
+    except (TypeError, ValueError):
+        sizes = []
+    lacks_unit = isinstance(given, str) and unit is None
+    if lacks_unit or len(sizes) not in (1, 3) or not all(0 < size < math.inf for size in sizes):
+        raise ValueError(
+            f"The voxel size {given!r} is not like 2.5um, or 4,2.5,2.5um for z, y and x. "
+            "Give positive numbers with a decimal point, and one of nm, um, mm, cm or m."
+        )
+    return tuple(sizes * (3 // len(sizes))), unit

@@ -3,18 +3,58 @@
 import re
 import unicodedata
 from collections import defaultdict
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from kdthresh._formats.common.names import PICTURE_SUFFIXES, TIFF_SUFFIXES
+from kdthresh._formats.common.names import JPEG_SUFFIXES, PICTURE_SUFFIXES, TIFF_SUFFIXES
 
 _NUMBER = re.compile(r"(\d+)")
 _PREVIEW = re.compile(r"preview|thumb|overview|snapshot|screenshot|_spr$")
+_RECONSTRUCTION = re.compile(r"(?<![a-z])rec(o|on|onstruction|onstructed)?(?![a-z])")
+_PROJECTION = re.compile(r"(?<![a-z])(prj|proj|projs|projections?)(?![a-z])")
+_JPEG_WORTH = 0.25
+"""JPEGs beside other slices are mostly copies for viewing."""
 
 
-def pick_slices(files: list[Path]) -> tuple[list[Path], list[Path]]:
-    """Return the largest run of images named alike, in order, and the other images."""
+@dataclass(frozen=True)
+class Picked:
+    slices: list[Path]
+    others: list[list[Path]]
+    """The images that are left out, in runs that are named alike, the longest first."""
+
+    @property
+    def longest_lossless(self) -> list[Path]:
+        """What the first release read."""
+        runs = (run for run in (self.slices, *self.others) if run and not is_jpeg(run[0]))
+        return max(runs, key=lambda run: (len(run), _kind(run[0]) == ".tif"), default=[])
+
+
+def pick_slices(files: list[Path]) -> Picked:
+    """Take a reconstruction before projections, and else the largest run of images named alike."""
     images = [file for file in files if file.suffix.lower() in TIFF_SUFFIXES + PICTURE_SUFFIXES]
+    runs = _runs([file for file in images if not is_jpeg(file)])
+    runs += _runs([file for file in images if is_jpeg(file)])
+    best = max(runs, key=_merit, default=[])
+    return Picked(best, sorted((run for run in runs if run is not best), key=len, reverse=True))
+
+
+def is_jpeg(file: Path) -> bool:
+    return file.suffix.lower() in JPEG_SUFFIXES
+
+
+def is_reconstruction(file: Path) -> bool:
+    return _RECONSTRUCTION.search(_stem(file)) is not None
+
+
+def numbered(files: list[Path], prefix: str) -> list[Path]:
+    """Return the images whose name is this prefix and a number."""
+    start = unicodedata.normalize("NFKC", prefix).casefold()
+    named = (file for file in files if _stem(file).startswith(start))
+    return pick_slices([file for file in named if _stem(file)[len(start) :].isdecimal()]).slices
+
+
+def _runs(images: list[Path]) -> list[list[Path]]:
     plain = [file for file in images if not _PREVIEW.search(_stem(file))]
     if 4 * len(plain) >= len(images):  # else the word is part of the sample's name
         images = plain
@@ -25,21 +65,30 @@ def pick_slices(files: list[Path]) -> tuple[list[Path], list[Path]]:
         runs.clear()
         for file in images:
             runs[(_kind(file),)].append(file)
-    best = max(runs.values(), key=lambda run: (len(run), _kind(run[0]) == ".tif"), default=[])
-    return sorted(best, key=_parts), sorted(set(images) - set(best))
+    return [sorted(run, key=_parts) for run in runs.values()]
 
 
-def numbering_warnings(slices: list[Path]) -> list[str]:
+def _merit(run: list[Path]) -> tuple[bool, int, float, bool]:
+    first = run[0]
+    stage = is_reconstruction(first) - bool(_PROJECTION.search(_stem(first)))
+    size = len(run) * (_JPEG_WORTH if is_jpeg(first) else 1)
+    return len(run) > 1, stage, size, _kind(first) == ".tif"
+
+
+def numbering_warnings(slices: list[Path], stride: int = 1) -> list[str]:
+    """`stride` is the step by which a scanner says that it numbered them."""
     parts = [_parts(file) for file in slices]
     varying = [column for column in zip(*parts, strict=False) if len(set(column)) > 1]
     if not varying or isinstance(varying[0][0], str):
         return []
     steps = [int(after) - int(before) for before, after in pairwise(varying[-1])]
+    if set(steps) == {stride}:
+        return []
     if len(steps) > 1 and len(set(steps)) == 1 and steps[0] > 1:
         return [f"The numbering has gaps: it goes in steps of {steps[0]}, so slices are missing."]
     warnings = []
     for fault, places in (
-        ("has a gap", [i for i, step in enumerate(steps) if step > 1]),
+        ("has a gap", [i for i, step in enumerate(steps) if step > stride]),
         ("repeats", [i for i, step in enumerate(steps) if step < 1]),
     ):
         if places:
@@ -51,7 +100,7 @@ def numbering_warnings(slices: list[Path]) -> list[str]:
 
 def _kind(file: Path) -> str:
     suffix = file.suffix.lower()
-    return ".tif" if suffix in TIFF_SUFFIXES else suffix
+    return ".tif" if suffix in TIFF_SUFFIXES else ".jpg" if is_jpeg(file) else suffix
 
 
 def _stem(file: Path) -> str:

@@ -5,21 +5,35 @@ import math
 from pathlib import Path
 from typing import Any
 
-from kdthresh._formats.common.arrays import FileArray, Stack, check_alike
+from kdthresh._formats.common.arrays import FileArray, SignedGreys, Stack, check_alike
 from kdthresh._formats.common.colour import check_grey
 from kdthresh._formats.common.errors import UnreadableError, colour_error
 from kdthresh._formats.common.plain import RawArray
 from kdthresh._formats.scan import Request, Scan, make_scan
-from kdthresh._formats.tiff.metadata import read_calibration, read_note
+from kdthresh._formats.tiff.metadata import (
+    is_imagej_signed,
+    read_calibration,
+    read_doubts,
+    read_note,
+)
 from kdthresh._formats.tiff.page import open_file, page_at, page_offsets, page_slice
 
 
 def read(path: Path, request: Request) -> Scan:
     with open_file(path) as tiff:
         data, warnings = _voxels(path, tiff)
-        warnings += check_grey(data)
+        corrections = []
+        if data.ndim == 4 and tiff.series[0].axes.startswith("ZT"):
+            data = _time_first(path, tiff)
+            corrections.append("its slices were taken for time points, and those for slices")
+        warnings += check_grey(data) + read_doubts(tiff)
         return make_scan(
-            data, path, *read_calibration(tiff), note=read_note(tiff), warnings=warnings
+            _signed(data, tiff),
+            path,
+            *read_calibration(tiff),
+            note=read_note(tiff),
+            warnings=warnings,
+            corrections=corrections,
         )
 
 
@@ -32,7 +46,17 @@ def open_tiff_slice(path: Path) -> FileArray:
         if len(pages) > 1 or (roomy and _claimed_slices(tiff) > 1):
             cause = "it is a stack, not one slice of a folder"
             raise UnreadableError(path, cause, "Open it by itself, or move it out of the folder.")
-        return page_slice(path, pages[0])
+        return _signed(page_slice(path, pages[0]), tiff)
+
+
+def _signed(data: FileArray, tiff: Any) -> FileArray:
+    return SignedGreys(data) if is_imagej_signed(tiff) else data
+
+
+def _time_first(path: Path, tiff: Any) -> FileArray:
+    depth, frames = tiff.series[0].shape[:2]
+    pages = [page_slice(path, page_at(tiff, page.offset)) for page in tiff.series[0]]
+    return Stack(path, (frames, depth), [page for t in range(frames) for page in pages[t::frames]])
 
 
 def is_scan(path: Path) -> bool:

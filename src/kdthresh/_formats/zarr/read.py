@@ -18,6 +18,7 @@ from kdthresh._formats.common.errors import (
     colour_error,
     reading,
 )
+from kdthresh._formats.common.geometry import Place, place_from_xyz
 from kdthresh._formats.common.layout import NOTE_KEY, parse_note
 from kdthresh._formats.common.units import common_unit
 from kdthresh._formats.scan import Request, Scan, make_scan
@@ -53,13 +54,22 @@ class _Level(FileArray):
 
 def read(path: Path, request: Request) -> Scan:
     node, warnings = _find_image(path, request.dataset)
-    levels, sizes, unit = _levels(path, node)
+    levels, sizes, unit, place = _levels(path, node)
     note = parse_note(node.attrs.get(NOTE_KEY))
+    if note and note.place and place and np.allclose(place.origin, note.place.origin):
+        place = note.place  # OME-Zarr has no direction
     absent = _check_chunks(path, levels[0].array)
     if absent and note:  # we write every chunk, even an empty one
         raise UnreadableError(path, "some of its chunks are missing")
     return make_scan(
-        levels[0], path, sizes, unit, note=note, warnings=warnings + absent, pyramid=levels[1:]
+        levels[0],
+        path,
+        sizes,
+        unit,
+        place=place,
+        note=note,
+        warnings=warnings + absent,
+        pyramid=levels[1:],
     )
 
 
@@ -95,10 +105,12 @@ def _find_image(path: Path, wanted: str | None) -> tuple[Any, list[str]]:
     return arrays[name], warnings
 
 
-def _levels(path: Path, node: Any) -> tuple[list[_Level], tuple[float, ...], str | None]:
+def _levels(
+    path: Path, node: Any
+) -> tuple[list[_Level], tuple[float, ...], str | None, Place | None]:
     if isinstance(node, zarr.Array):
         refuse_rgb_shape(path, node.shape)
-        return [_Level(path, node, list(range(node.ndim)))], (), None
+        return [_Level(path, node, list(range(node.ndim)))], (), None, None
     image = _multiscale(node)
     arrays = [node[level["path"]] for level in image["datasets"]]
     shape = arrays[0].shape
@@ -112,12 +124,16 @@ def _levels(path: Path, node: Any) -> tuple[list[_Level], tuple[float, ...], str
             raise colour_error(path, f"has {length} channels")
         if length > 1 or axis.get("type") not in _TYPES.values() or NOTE_KEY in node.attrs:
             kept.append(number)
-    scale = np.ones(len(shape))
+    scale, origin = np.ones(len(shape)), np.zeros(len(shape))
     for owner in (image["datasets"][0], image):
         for transformation in owner.get("coordinateTransformations", ()):
             scale *= transformation.get("scale", 1)
-    sizes, unit = common_unit([scale[i] for i in kept], [axes[i].get("unit") for i in kept])
-    return [_Level(path, array, kept) for array in arrays], sizes, unit
+            origin = origin * transformation.get("scale", 1) + transformation.get("translation", 0)
+    units = [axes[i].get("unit") for i in kept]
+    sizes, unit = common_unit(scale[kept].tolist(), units)
+    start = common_unit(origin[kept].tolist(), units)[0][::-1]
+    place = place_from_xyz(start, np.diag(np.where(scale[kept] < 0, -1, 1)[::-1]))
+    return [_Level(path, array, kept) for array in arrays], sizes, unit, place
 
 
 def _check_chunks(path: Path, array: Any) -> list[str]:

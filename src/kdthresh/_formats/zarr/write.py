@@ -33,7 +33,11 @@ def create_zarr(path: Path, layout: Layout) -> "zarr.Array[Any]":
     axes = [{"name": name, "type": "time" if name == "t" else "other"} for name in names[:-3]]
     axes += [{"name": name, "type": "space", **unit} for name in names[-3:]]
     scale = [float(size) for size in layout.voxel_size or (1,) * ndim]
-    level = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": scale}]}
+    steps = [{"type": "scale", "scale": scale}]
+    if layout.place:
+        origin = layout.place.in_xyz(ndim)[0][::-1].tolist()
+        steps.append({"type": "translation", "translation": origin})
+    level = {"path": "0", "coordinateTransformations": steps}
     ome: dict[str, Any] = {"version": "0.5", "multiscales": [{"axes": axes, "datasets": [level]}]}
     if layout.colors:
         colors = [

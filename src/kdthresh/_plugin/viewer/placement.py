@@ -4,10 +4,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari.utils.transforms import CompositeAffine
 
+from kdthresh._formats.common.geometry import Geometry, Place, place_from_xyz
 from kdthresh._formats.common.units import common_unit, unit_symbol
 from kdthresh._plugin.model.layer_arrays import Level
 from kdthresh._results.tables import Source
+from kdthresh._voxels import Array
 
 KEY = "kdthresh"
 """In a layer's metadata, what our reader or panel knows of it."""
@@ -26,7 +29,49 @@ def source_of(layer: Any) -> Source:
     placement = placement_of(layer)
     files = [*layer.metadata.get(KEY, {}).get("files", ()), *filter(None, [layer.source.path])]
     sizes, unit = voxel_size(placement)
-    return Source(layer.name, tuple(map(Path, files)), sizes, unit, None, placement)
+    place = place_of(placement, layer.metadata)
+    return Source(layer.name, tuple(map(Path, files)), sizes, unit, None, placement, place)
+
+
+def geometry_of(layer: Any) -> Geometry:
+    source = source_of(layer)
+    return Geometry(tuple(levels_of(layer)[0].shape), source.voxel_size, source.unit, source.place)
+
+
+def drawn_at(place: Place, ndim: int) -> dict[str, Any]:
+    """Return the layer's options for a place. napari cannot slice what is tilted out of plane."""
+    count = min(ndim, 3)
+    matrix = np.eye(ndim + 1)
+    matrix[-1 - count : -1, -1] = place.origin[-count:]
+    if place.has_plain_axes or not np.isclose(abs(place.axes[0][0]), 1, rtol=0, atol=1e-9):
+        return {"translate": matrix[:-1, -1].tolist()}
+    axes = np.transpose(place.axes)
+    axes[0, 1:] = axes[1:, 0] = 0
+    matrix[-1 - count : -1, -1 - count : -1] = axes[-count:, -count:]
+    return {"affine": matrix}
+
+
+def place_of(placement: dict[str, Any], metadata: dict[str, Any]) -> Place | None:
+    """A layer that lies where the reader put it has its file's place, also the part not drawn."""
+    ndim = len(placement["scale"])
+    matrix = _matrix(placement, ndim)
+    if stated := metadata.get(KEY, {}).get("place"):
+        opened = {"scale": np.abs(placement["scale"]), **drawn_at(stated, ndim)}
+        if np.allclose(matrix, _matrix(opened, ndim), rtol=1e-9, atol=1e-12):
+            return stated
+    origin, _ = common_unit(matrix[:-1, -1].tolist(), placement["units"])
+    try:
+        place = place_from_xyz(origin[::-1], np.flip(matrix[:-1, :-1].T))
+    except ValueError:  # as where time and space are swapped
+        return None
+    return place if place.is_stated else None
+
+
+def _matrix(placement: dict[str, Any], ndim: int) -> Array:
+    """Return the transform from voxels to the world."""
+    own = {name: placement[name] for name in TRANSFORMS[:4] if name in placement}
+    physical = CompositeAffine(**{"translate": np.zeros(ndim)} | own, ndim=ndim).affine_matrix
+    return np.array(placement.get("affine", np.eye(ndim + 1))) @ physical
 
 
 def voxel_size(placement: dict[str, Any]) -> tuple[tuple[float, ...] | None, str | None]:

@@ -41,12 +41,13 @@ def read(path: str | Sequence[str]) -> list[Any]:
 
 def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
     from kdthresh._plugin.model.layer_arrays import Level, Paintable
-    from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS
+    from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, drawn_at
     from kdthresh._results.recipe import parse_recipe
 
     levels, ndim = [scan.data, *scan.pyramid], len(scan.data.shape)
     data = list(map(Level, levels)) if scan.pyramid else scan.data
     known: dict[str, Any] = {"files": scan.files, "warnings": scan.warnings}
+    known |= {"place": scan.place, "corrections": scan.corrections}
     options: dict[str, Any] = {
         "name": _name(scan.path),
         "multiscale": bool(scan.pyramid),
@@ -56,6 +57,8 @@ def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
         options["scale"] = scan.voxel_size
     if scan.unit:
         options["units"] = [None] * (ndim - 3) + [scan.unit] * min(ndim, 3)
+    if scan.place:
+        options |= drawn_at(scan.place, ndim)
     if as_mask:
         known["mask_file"] = scan.path
         return data, options | {"contrast_limits": (0, 1), "visible": False, "rgb": False}, "image"
@@ -102,7 +105,11 @@ def sample_layer(core: "Core") -> LayerData:
 
 
 def _name(path: Path) -> str:
-    return path.name if path.is_dir() and not path.suffix else path.stem.removesuffix(".ome")
+    return path.name if path.is_dir() and not path.suffix else _stem(path)
+
+
+def _stem(path: Path) -> str:
+    return path.stem.removesuffix(".ome").removesuffix(".nii")
 
 
 def _contrast(data: Any) -> tuple[float, float]:

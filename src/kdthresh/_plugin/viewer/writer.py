@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QApplication, QProgressDialog
 from kdthresh._formats.write import Layout, write_volume
 from kdthresh._plugin.model.layer_arrays import Level, Paintable, Shown
 from kdthresh._plugin.model.workers import CancelledError
-from kdthresh._plugin.viewer.placement import KEY, voxel_size
+from kdthresh._plugin.viewer.placement import KEY, place_of, voxel_size
 from kdthresh._results.export import Export, export
 from kdthresh._results.recipe import parse_recipe
 from kdthresh._results.staging import staged
@@ -59,7 +59,9 @@ def _write_plain(path: Path, data: Any, meta: dict[str, Any], progress: Progress
         colours = ((0, 0, 0), *map(rgb, style.colours))
     ndim = len(data.shape)
     units = list(map(str, meta.get("units") or [""] * ndim))
-    sizes, unit = voxel_size({"scale": meta.get("scale", [1] * ndim), "units": units})
+    placement = {"scale": [1] * ndim} | meta | {"units": units}
+    place = place_of(placement, meta.get("metadata", {}))
+    layout = Layout(tuple(data.shape), np.uint8, *voxel_size(placement), colours, recipe, place)
 
     def slices() -> Iterator[Array]:
         indices = list(np.ndindex(data.shape[:-2]))
@@ -71,9 +73,7 @@ def _write_plain(path: Path, data: Any, meta: dict[str, Any], progress: Progress
             progress(done / len(indices))
 
     with staged(path, overwrite=True, inputs=known.get("files", ())) as stage:
-        write_volume(
-            stage, Layout(tuple(data.shape), np.uint8, sizes, unit, colours, recipe), slices()
-        )
+        write_volume(stage, layout, slices())
 
 
 @contextmanager

@@ -1,34 +1,42 @@
-"""DICOM series and multi-frame files, ordered by position and rescaled."""
+"""Find a series, order it by position and rescale it."""
 
 import math
+import re
 import warnings
 from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from kdthresh._formats.common.arrays import FileArray, Stack
+from kdthresh._formats.common.arrays import FileArray, Stack, narrowest_integer
 from kdthresh._formats.common.errors import (
     CODEC_RATIO,
     UnreadableError,
     check_claim,
     colour_error,
-    import_extra,
     reading,
 )
+from kdthresh._formats.common.geometry import place_from_xyz
 from kdthresh._formats.common.names import DICOM_SUFFIXES, visible_files
-from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.dicom.pixels import decode, read_dataset
+from kdthresh._formats.scan import INVERTED, Request, Scan, make_scan
 from kdthresh._formats.slices.names import pick_slices
 from kdthresh._voxels import Array, Box
+
+_FIRST_ELEMENT = re.compile(rb"[\x02\x08]\0[\0-\x18]\0(UL|OB|CS|UI|DA|[\x02-\x40]\0\0\0)")
+"""How a file without a preamble begins: a low tag, and then a type or a short length."""
 
 
 class _Frame(FileArray):
     def __init__(self, path: Path, header: Any, index: int) -> None:
         super().__init__(path, (header.Rows, header.Columns), np.float32)
         self.chunks = self.shape
-        self.index = index
+        self.index, self.syntax = index, header.file_meta.TransferSyntaxUID
+        self.has_preamble = header.preamble is not None
+        self.inverted = header.PhotometricInterpretation == "MONOCHROME1"
 
         def value(macro: str, keyword: str, default: Any = None) -> Any:
             """Enhanced files keep in functional groups what classic ones have at the top."""
@@ -46,8 +54,8 @@ class _Frame(FileArray):
         self.instance = int(header.get("InstanceNumber") or 0)
         origin = value("PlanePositionSequence", "ImagePositionPatient", [math.nan] * 3)
         cosines = value("PlaneOrientationSequence", "ImageOrientationPatient", [1, 0, 0, 0, 1, 0])
-        normal = np.cross(*np.array(cosines, float).reshape(2, 3))
-        self.position = float(normal @ np.array(origin, float))
+        self.origin, self.axes = np.array(origin, float), np.array(cosines, float).reshape(2, 3)
+        self.position = float(np.cross(*self.axes) @ self.origin)
         bits = int(header.get("BitsStored") or header.BitsAllocated)
         lowest = -(2 ** (bits - 1)) if header.get("PixelRepresentation") else 0
         self.limits = [v * self.slope + self.intercept for v in (lowest, lowest + 2**bits - 1)]
@@ -55,8 +63,7 @@ class _Frame(FileArray):
         self.whole &= "BitsStored" in header  # floating-point pixels have none
 
     def fill(self, box: Box, out: Array) -> None:
-        decode = import_extra(self.path, "pydicom.pixels", "dicom").pixel_array
-        pixels = decode(self.path, index=self.index)[box]
+        pixels = decode(self.path, self.index, self.syntax, self.has_preamble)[box]
         out[...] = pixels * self.slope + self.intercept
 
 
@@ -65,7 +72,7 @@ def recognises(path: Path) -> bool:
     if not path.is_dir():
         return _is_dicom(path)
     files = visible_files(path)
-    slices, _ = pick_slices(files)
+    slices = pick_slices(files).longest_lossless
     found = (file for file in sorted(set(files) - set(slices)) if _is_dicom(file))
     return any(count > len(slices) for count, _ in enumerate(found, 1))
 
@@ -75,7 +82,9 @@ def _is_dicom(path: Path) -> bool:
         return True
     if path.is_file():
         with suppress(OSError), path.open("rb") as file:
-            return file.read(132)[128:] == b"DICM"
+            head = file.read(132)
+            is_bare = not path.suffix[1:].isalpha() and _FIRST_ELEMENT.match(head)
+            return head[128:] == b"DICM" or bool(is_bare)
     return False
 
 
@@ -88,7 +97,7 @@ def read(path: Path, request: Request) -> Scan:
     frames = max(series.values(), key=len)
     if not frames:
         raise UnreadableError(path, "it holds no DICOM image", "Open the folder of the series.")
-    doubts = []
+    doubts, corrections = [INVERTED] * frames[0].inverted, []
     if (count := sum(map(bool, series.values()))) > 1:
         doubts.append(f"{path.name} holds {count} DICOM series; only the longest is read.")
 
@@ -96,9 +105,11 @@ def read(path: Path, request: Request) -> Scan:
     positions = [frame.position for frame in frames]
     if len(set(positions)) > 1 and np.isfinite(positions).all():
         frames.sort(key=lambda frame: frame.position)
-        steps = np.diff(sorted(positions))
-        spacing = float(np.sort(steps)[(len(steps) - 1) // 2])
-        if not np.allclose(steps, spacing, rtol=0.1, atol=0):
+        spacing, is_even = _spacing(np.sort(positions), (spacing, *frames[0].pixel_size))
+        median = float(np.sort(np.diff(np.sort(positions)))[(len(frames) - 2) // 2])
+        if not math.isclose(spacing, median, rel_tol=1e-3):
+            corrections.append(f"its slice spacing was taken to be {median:.4g} mm")
+        if not is_even:
             doubts.append("The slices are unevenly spaced: there is a gap, or a repeated slice.")
     else:
         frames.sort(key=lambda frame: frame.instance)
@@ -109,14 +120,33 @@ def read(path: Path, request: Request) -> Scan:
         frame.dtype = dtype
     data = Stack(path, (len(frames),) if len(frames) > 1 or path.is_dir() else (), frames)
     sizes = (spacing, *frames[0].pixel_size)
-    return make_scan(data, path, sizes, "mm", others=files, warnings=doubts)
+    place = None
+    with suppress(ValueError):  # as where there are no positions
+        place = place_from_xyz(frames[0].origin, frames[0].axes)
+    return make_scan(
+        data, path, sizes, "mm", place=place, others=files, warnings=doubts, corrections=corrections
+    )
+
+
+def _spacing(positions: Array, stated: Sequence[float]) -> tuple[float, bool]:
+    """Return the step and whether it is even. Positions are rounded, so the span tells best."""
+    steps = np.diff(positions)
+    median, mean = float(np.sort(steps)[(len(steps) - 1) // 2]), float(steps.mean())
+    if np.allclose(steps, median, rtol=1e-9, atol=0):
+        return median, True
+    places = (n for n in range(2, 7) if np.allclose(steps, steps.round(n), rtol=0, atol=1e-9))
+    rounding = 10.0 ** -next(places, 7)
+    if np.ptp(steps) > max(0.1 * median, min(1.01 * rounding, 0.6 * median)):
+        is_near = np.allclose(steps, median, rtol=0.1, atol=0)
+        return mean if is_near else median, is_near
+    # A size in the header is exact, if the span bears it out.
+    return next((size for size in stated if abs(size - mean) <= rounding / len(steps)), mean), True
 
 
 def _read_frames(file: Path) -> tuple[str, list[_Frame]]:
-    pydicom = import_extra(file, "pydicom", "dicom")
     with reading(file), warnings.catch_warnings(), file.open("rb") as stream:
         warnings.simplefilter("ignore")  # scanners bend the standard in fields that we never use
-        header = pydicom.dcmread(stream, stop_before_pixels=True)
+        header = read_dataset(file, stream, pixels=False)
         if "Rows" not in header:
             kind = header.file_meta.get("MediaStorageSOPClassUID")
             if kind is None or "Image" in kind.name or not len(header):
@@ -135,10 +165,6 @@ def _read_frames(file: Path) -> tuple[str, list[_Frame]]:
 
 
 def _rescaled_type(frames: list[_Frame]) -> np.dtype[Any]:
-    """Keep whole numbers in the narrowest type, since those are counted exactly."""
     limits = [limit for frame in frames for limit in frame.limits]
-    if all(frame.whole for frame in frames):
-        for name in ("uint8", "uint16", "int16", "int32"):
-            if np.iinfo(name).min <= min(limits) and max(limits) <= np.iinfo(name).max:
-                return np.dtype(name)
-    return np.dtype(np.float32)
+    is_whole = all(frame.whole for frame in frames)
+    return (narrowest_integer(limits) if is_whole else None) or np.dtype(np.float32)

@@ -1,0 +1,105 @@
+"""Bruker SkyScan: NAME_rec.log, and slices named NAME_rec and a number."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from kdthresh._formats.common.errors import UnreadableError
+from kdthresh._formats.common.names import visible_files
+from kdthresh._formats.common.text import CORRECT, Section, read_lines
+from kdthresh._formats.scan import SET_SIZE, Request, Scan
+from kdthresh._formats.slices import read as slice_folder
+from kdthresh._formats.slices.names import is_reconstruction, numbered, pick_slices
+
+_LOG_ENDING = "_rec.log"
+
+
+def recognises(folder: Path) -> bool:
+    return bool(_logs(folder))
+
+
+def is_scan(path: Path) -> bool:
+    return path.is_dir() or _is_log(path)
+
+
+def read(path: Path, request: Request) -> Scan:
+    if not path.is_dir():
+        if not _is_log(path):
+            cause = "it is not the log of a reconstruction"
+            raise UnreadableError(path, cause, f"Open NAME{_LOG_ENDING}, or the folder of slices.")
+        return _open(path, path, *_geometry(path))
+    log, *others = _logs(path)
+    try:
+        scan = _open(path, log, *_geometry(log))
+    except UnreadableError as error:
+        if error.args[0] != log:
+            raise
+        # The slices are whole without their log.
+        scan = _open(path, log, (), 1, 0)
+        doubt = f"The voxel size in {log.name} is not used: {error.args[1]}. {SET_SIZE}"
+        scan = replace(scan, warnings=(*scan.warnings, doubt))
+    if log.parent == path:
+        return scan
+    picked = pick_slices(visible_files(path))
+    doubts = slice_folder.left_out(picked, scan.files[1], scan.data.shape)
+    if others:
+        doubts.append(f"Of several reconstructions, the one in {log.parent.name} is read.")
+    return replace(
+        scan,
+        files=(*scan.files, log.parent),
+        warnings=(*scan.warnings, *doubts),
+        corrections=tuple(slice_folder.misread(picked, scan.files[1])),
+    )
+
+
+def _is_log(file: Path) -> bool:
+    return file.name.lower().endswith(_LOG_ENDING)
+
+
+def _logs(folder: Path) -> list[Path]:
+    """Return the logs that have slices, the longest stack's first."""
+    files = visible_files(folder)
+    counts = _slice_counts(files)
+    # NRecon often writes to a folder NAME_Rec among the projections.
+    if not counts and _are_projections(pick_slices(files).slices, files):
+        for inner in sorted(folder.glob("*[Rr][Ee][Cc]*")):
+            with suppress(OSError):
+                counts |= _slice_counts(visible_files(inner))
+    return sorted(counts, key=lambda log: -counts[log])
+
+
+def _slice_counts(files: list[Path]) -> dict[Path, int]:
+    counts = {log: len(numbered(files, log.stem)) for log in filter(_is_log, files)}
+    return {log: count for log, count in counts.items() if count}
+
+
+def _are_projections(images: list[Path], files: list[Path]) -> bool:
+    """The scanner names its log as it does the projections. No images at all will do too."""
+    if not images or is_reconstruction(images[0]):
+        return not images
+    logs = (file for file in files if file.suffix.lower() == ".log")
+    return any(images[0].name.lower().startswith(log.stem.lower()) for log in logs)
+
+
+def _geometry(log: Path) -> tuple[tuple[float, ...], int, int]:
+    """Return the voxel size, the step of the slices' numbers, and their count or 0."""
+    # Other sections have the camera's pixel, and the projections'.
+    section = Section(log, "Reconstruction", read_lines(log)[0])
+    section.text("Pixel Size (um)")
+    side = section.lengths("Pixel Size (um)")[0]
+    if (step := section.integer("Section to Section Step", 1)) < 1:
+        raise UnreadableError(log, f"its Section to Section Step is {step}", CORRECT)
+    return (side * step, side, side), step, section.integer("Sections Count", 0)
+
+
+def _open(path: Path, log: Path, sizes: tuple[float, ...], step: int, count: int) -> Scan:
+    files = visible_files(log.parent)
+    if not (slices := numbered(files, log.stem)):
+        cause = f"no slices named {log.stem} and a number lie beside it"
+        raise UnreadableError(log, cause, "Put the log in the folder of its slices.")
+    calibration = (sizes, "µm") if sizes else None
+    scan = slice_folder.open_slices(path, slices, pick_slices(files), calibration, step)
+    doubts = []
+    if count and count != len(slices):
+        doubts.append(f"{log.name} counts {count} slices, but {len(slices)} are there.")
+    return replace(scan, files=(*scan.files, log), warnings=(*scan.warnings, *doubts))

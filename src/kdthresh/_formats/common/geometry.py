@@ -1,0 +1,72 @@
+"""Where an image lies in space.
+
+Space is ITK's and DICOM's (left, posterior, superior), but listed z, y, x as the array's axes are,
+so that plain axes are the identity.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kdthresh._voxels import Array
+
+RAS = np.array([-1.0, -1.0, 1.0])
+"""Turns x, y, z in NIfTI's and Slicer's space into ours, and back."""
+_TINY = 1e-6
+
+
+@dataclass(frozen=True)
+class Place:
+    origin: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """The centre of the first voxel, in the voxel size's unit."""
+    axes: tuple[tuple[float, ...], ...] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+    """For the array's z, y and x, the unit vector along which it runs."""
+
+    @property
+    def has_plain_axes(self) -> bool:
+        return np.allclose(self.axes, np.eye(3), rtol=0, atol=_TINY)
+
+    @property
+    def is_stated(self) -> bool:
+        """Writers that know nothing of a place put a zero origin with plain axes."""
+        return any(self.origin) or not self.has_plain_axes
+
+    def in_xyz(self, ndim: int = 3) -> tuple[Array, Array]:
+        """Return the origin and one row an axis, x first as headers have them."""
+        origin, axes, kept = np.zeros(ndim), np.eye(ndim), min(ndim, 3)
+        own = np.flip(self.axes)[:kept, :kept]
+        # A slice that is tilted out of its plane has no direction in two dimensions.
+        if np.allclose(np.linalg.norm(own, axis=1), 1, rtol=0, atol=_TINY):
+            axes[:kept, :kept] = own
+        origin[:kept] = self.origin[::-1][:kept]
+        return origin, axes
+
+
+@dataclass(frozen=True)
+class Geometry:
+    shape: tuple[int, ...]
+    voxel_size: tuple[float, ...] | None = None
+    unit: str | None = None
+    place: Place | None = None
+
+
+def place_from_xyz(origin: Any, axes: Any = None) -> Place:
+    """Take a header's origin and one row an axis, of any length, x first. Time is dropped."""
+    given = np.array(origin, float)[:3]
+    start, rows = np.pad(given, (0, 3 - given.size)), np.eye(3)
+    if axes is not None:
+        own = np.array(axes, float)[:3, :3]
+        rows[: own.shape[0], : own.shape[1]] = own
+        if own.shape == (2, 3):
+            rows[2] = np.cross(*own)
+    with np.errstate(all="ignore"):
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    if not (np.isfinite([start, *rows]).all() and abs(np.linalg.det(rows)) > _TINY):
+        raise ValueError("the origin and the axes span no space")
+    # Adding zero turns -0.0 into 0.0.
+    return Place(tuple((start[::-1] + 0).tolist()), tuple(map(tuple, (np.flip(rows) + 0).tolist())))
+
+
+def unusable_place(name: str) -> str:
+    return f"The origin or direction in {name} is not valid, and is ignored. Correct the header."

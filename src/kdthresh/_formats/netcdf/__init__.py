@@ -1,0 +1,1 @@
+"""NetCDF, in the layout of the ANU's CT lab or as xarray writes it."""

@@ -1,0 +1,30 @@
+"""Scanco ISQ: a binary header in blocks of 512 bytes, and signed 16-bit greys."""
+
+import struct
+from pathlib import Path
+
+from kdthresh._formats.common.detached import surplus_warnings
+from kdthresh._formats.common.errors import UnreadableError
+from kdthresh._formats.common.plain import RawArray
+from kdthresh._formats.scan import Request, Scan, make_scan
+
+_BLOCK = 512
+_HEADER = struct.Struct("<16s i 24x 3i 3i 440x i")
+"""A mark; the kind of data; x, y, z in voxels, and in µm; the number of further blocks."""
+_MARK = b"CTDATA-HEADER_V1"
+_SHORTS = 3
+
+
+def read(path: Path, request: Request) -> Scan:
+    with path.open("rb") as file:
+        mark, kind, *sides, blocks = _HEADER.unpack(file.read(_BLOCK))
+    if mark != _MARK or blocks < 0:
+        raise UnreadableError(path, "it has no ISQ header")
+    if kind != _SHORTS:
+        cause = f"its data is of kind {kind}, not a reconstruction in 16 bits"
+        raise UnreadableError(path, cause, "Export it as DICOM or TIFF slices.")
+    shape, extent = sides[:3][::-1], sides[3:][::-1]
+    data = RawArray(path, shape, "<i2", (blocks + 1) * _BLOCK)
+    sizes = [length / count for length, count in zip(extent, shape, strict=True)]
+    is_padded = path.stat().st_size - data.offset - data.nbytes < _BLOCK
+    return make_scan(data, path, sizes, "µm", warnings=[] if is_padded else surplus_warnings(data))

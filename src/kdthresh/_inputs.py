@@ -1,0 +1,76 @@
+"""An image and its mask, opened and matched, with all that is doubtful about them."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from kdthresh._formats.alignment import align_mask
+from kdthresh._formats.read import open_scan
+from kdthresh._formats.scan import INVERTED, Scan, with_voxel_size
+from kdthresh._options import Options, Voxels
+from kdthresh._results.older_recipes import brought_up_to_date
+from kdthresh._results.recipe import Recipe
+from kdthresh._results.tables import Source
+from kdthresh._volume.blocks import as_array
+from kdthresh._volume.frames import frame_warnings
+from kdthresh._volume.input_doubts import mask_doubts
+from kdthresh._voxels import ArrayLike
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    data: ArrayLike
+    mask: ArrayLike | None
+    """On the image's voxels."""
+    source: Source
+    recipe: Recipe | None
+    warnings: tuple[str, ...]
+
+
+def open_inputs(
+    image: Voxels, options: Options, recipe: Recipe | None, protected: tuple[Path, ...] = ()
+) -> Inputs:
+    stated = open_image(image, options)
+    scan = with_voxel_size(stated, options.voxel_size)
+    void = recipe.settings.void if recipe else options.void
+    warnings = [doubt for doubt in scan.warnings if doubt != INVERTED or void != "bright"]
+    warnings += frame_warnings(scan.data.shape, bool(options.per_frame))
+    files, corrections, inside, mask_file = scan.files, list(scan.corrections), None, None
+    given = recipe.mask_file() if recipe and options.mask is None else options.mask
+    if given is not None:
+        mask = open_mask(given)
+        # The mask was drawn on the image as its file describes it.
+        aligned = align_mask(mask.data, mask.geometry, stated.geometry)
+        inside, files, mask_file = (
+            aligned.mask,
+            files + mask.files,
+            mask.path if mask.files else None,
+        )
+        warnings += [*aligned.warnings, *mask_doubts(inside)]
+        if inside is not mask.data:
+            corrections.append("its mask was matched voxel for voxel, not by its place")
+    if recipe:
+        recipe, changes = brought_up_to_date(recipe, scan.data, corrections)
+        warnings += changes
+    source = Source(
+        scan.path.name, files + protected, scan.voxel_size, scan.unit, mask_file, place=scan.place
+    )
+    return Inputs(scan.data, inside, source, recipe, tuple(warnings))
+
+
+def open_image(image: Voxels, options: Options | None = None) -> Scan:
+    if isinstance(image, str | os.PathLike):
+        o = options or Options()
+        return open_scan(
+            image, shape=o.shape, dtype=o.dtype, offset=o.offset or 0, dataset=o.dataset
+        )
+    data, doubts = as_array(image), []
+    if len(data.shape) > 2 and data.shape[-1] in (3, 4) and min(data.shape[-3:-1]) >= 16:
+        doubts = [f"The shape {data.shape} looks like colour, which is pooled. Pass one channel."]
+    return Scan(data, Path("image"), (), warnings=tuple(doubts))
+
+
+def open_mask(mask: Voxels) -> Scan:
+    if isinstance(mask, str | os.PathLike):
+        return open_scan(mask)
+    return Scan(as_array(mask, "mask"), Path("mask"), ())
