@@ -74,3 +74,23 @@ def test_every_form_of_the_nrrd_ball(shared):
     ball = np.fromfile(folder / "BallBinary30x30x30.raw", "<i2").reshape(30, 30, 30)
     for file in folder.iterdir():
         np.testing.assert_array_equal(np.asarray(open_scan(file).data), ball, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "dtype", "size", "unit"),
+    [
+        ("netcdf/tomoLoRes_SS.nc", (10, 20, 30), "uint16", (0.03374304,) * 3, "mm"),
+        ("scanco/test_isq_calibrated_binary_25.ISQ", (25, 25, 25), "int16", (60,) * 3, "µm"),
+        ("avizo/testscalar.am", (8, 6, 4), "float32", (1 / 7, 1 / 5, 1 / 3), None),
+    ],
+)
+def test_other_projects_samples(shared, name, shape, dtype, size, unit):
+    scan = open_scan(path := shared / "formats" / name)
+    values = np.asarray(scan.data)
+    assert (values.shape, values.dtype, scan.unit, scan.warnings) == (shape, dtype, unit, ())
+    assert scan.voxel_size == pytest.approx(size)
+    if path.suffix == ".nc":
+        np.testing.assert_array_equal(np.sort(values, axis=None), np.arange(6000))
+    else:
+        start = 5 * 512 if path.suffix == ".ISQ" else -values.nbytes - 1
+        assert path.read_bytes()[start:].startswith(values.tobytes())

@@ -100,3 +100,22 @@ def test_a_stack_is_not_taken_for_a_slice(tmp_path):
     tifffile.imwrite(tmp_path / "1.tif", np.stack([GREYS] * 2))
     with pytest.raises(ValueError, match=r"1\.tif: it is a stack"):
         open_scan(tmp_path)
+
+
+def test_the_reconstruction_is_taken_before_more_projections(tmp_path):
+    save(tmp_path, [f"core_{n}.tif" for n in range(20)], (9, 9), "uint16")
+    save(tmp_path, [f"core__rec{n}.bmp" for n in range(12)])
+    scan = open_scan(tmp_path)
+    assert (scan.data.shape, looks_like_scan(tmp_path)) == ((12, 4, 5), True)
+    assert "20 named like core_0.tif" in scan.warnings[0]
+
+
+def test_jpegs_are_read_unless_they_are_copies(tmp_path):
+    save(tmp_path, ["s1.jpg", "s2.JPG", "s3.jpeg"])
+    save(tmp_path, ["histogram.png"], (9, 9))
+    scan = open_scan(tmp_path)
+    assert scan.data[:, 0, 0].tolist() == [0, 1, 2]
+    assert ["lossy" in warning for warning in scan.warnings] == [True]
+    assert "lossy" in open_scan(tmp_path / "s1.jpg").warnings[0]
+    save(tmp_path, ["s1.tif", "s2.tif"])
+    assert len(open_scan(tmp_path).data) == 2

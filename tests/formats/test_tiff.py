@@ -134,3 +134,40 @@ def test_imagej_past_4_gb(path):
         file.write(b"\x07")
     data = open_scan(path).data
     assert (data.shape, data.chunks, data[-1, -1, -2:].tolist()) == (shape, None, [0, 7])
+
+
+def test_imagej_signed_greys_are_those_that_fiji_shows(path, tmp_path):
+    stored = GREYS * np.uint16(257)
+    shown = (stored.astype(int) - 32768).astype("int16")
+    tifffile.imwrite(path, stored, **imagej(cf=0, c0=-32768.0, c1=1.0))
+    np.testing.assert_array_equal(open_scan(path).data[...], shown, strict=True)
+    tifffile.imwrite(path, stored[0], **imagej(axes="YX", c0=-32768, c1=1))
+    np.testing.assert_array_equal(open_scan(tmp_path).data[0], shown[0], strict=True)
+    tifffile.imwrite(path, stored, **imagej(cf=0, c0=-1024, c1=0.5))
+    assert "calibration" in open_scan(path).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("microns", "unit", "doubted"),
+    [
+        (25, "inch", True),
+        (63.5, "centimeter", True),
+        (85, "centimeter", True),
+        (127, "centimeter", True),
+        (25400 / 72, "centimeter", False),
+        (25400 / 300, "inch", False),
+    ],
+)
+def test_a_size_that_may_be_a_print_resolution(path, microns, unit, doubted):
+    resolution = (25400 if unit == "inch" else 10000) / microns
+    tifffile.imwrite(path, GREYS, resolution=(resolution,) * 2, resolutionunit=unit)
+    found = [
+        f"{microns} µm" in text and "--voxel-size" in text for text in open_scan(path).warnings
+    ]
+    assert found == [True] * doubted
+
+
+def test_time_comes_first_however_it_is_stored(path):
+    series = np.stack([GREYS, ~GREYS])
+    tifffile.imwrite(path, series.swapaxes(0, 1), ome=True, metadata={"axes": "ZTYX"})
+    np.testing.assert_array_equal(open_scan(path).data, series)

@@ -2,11 +2,12 @@
 
 import gzip
 
+import h5py
 import nrrd
 import numpy as np
 import pytest
 
-from kdthresh._formats.common import deflate
+from kdthresh._formats.common import deflate, spool
 from kdthresh._formats.read import RawLayoutError, looks_like_scan, open_scan
 
 VOLUME = np.arange(120, dtype="<u2").reshape(4, 5, 6)
@@ -95,3 +96,52 @@ def test_npy_that_is_no_scan(tmp_path):
     np.save(path, np.full((2, 2), None))
     with pytest.raises(ValueError, match="of type object"):
         open_scan(path)
+
+
+@pytest.mark.parametrize(
+    ("header", "old", "new"),
+    [
+        ("a.mhd", "3.5", "3.5 // um"),
+        ("a.mhd", "6 5 4", "6 5 4  // x y z"),
+        ("a.mhd", " = ", ": "),
+        ("a.mhd", "grès 1.raw", "X.raw.gz"),
+        ("a.mhd", "grès 1.raw", "X.raw"),
+        ("a.mhd", "grès 1.raw", "LIST 2D\ns 1.raw\ns 3.raw\ns 5.raw\ns 7.raw"),
+        ("a.mhd", "grès 1.raw", "s %d.raw 1 7 2"),
+        ("a.nhdr", "grès 1.raw", "core 50% wet.raw"),
+        ("a.nhdr", "grès 1.raw", "s %01d.raw 1 7 2 2"),
+        ("a.nhdr", "grès 1.raw", "LIST 3\nhalf0\nhalf1"),
+    ],
+)
+def test_valid_headers_of_every_kind(tmp_path, header, old, new):
+    parts = {"grès 1.raw": VOLUME, "core 50% wet.raw": VOLUME}
+    parts |= {"half0": VOLUME[:2], "half1": VOLUME[2:]}
+    for name, part in (parts | {f"s {2 * z + 1}.raw": VOLUME[z] for z in range(4)}).items():
+        (tmp_path / name).write_bytes(b"head" + part.tobytes())
+    (tmp_path / "X.raw.gz").write_bytes(gzip.compress(VOLUME.tobytes()))
+    (tmp_path / header).write_text(HEADERS[header].replace(old, new), "utf-8")
+    scan = open_scan(tmp_path / header)
+    np.testing.assert_array_equal(scan.data[1:], VOLUME[1:])
+    assert (scan.voxel_size, scan.unit) == ((3.5, 2, 1), "µm" if "um" in new else None)
+
+
+def test_text_is_read_across_its_pieces(tmp_path, monkeypatch):
+    monkeypatch.setattr(spool, "PIECE_BYTES", 7)
+    nrrd.write(str(tmp_path / "a.nrrd"), VOLUME / 8, {"encoding": "text"}, index_order="C")
+    np.testing.assert_array_equal(open_scan(tmp_path / "a.nrrd").data, VOLUME / 8)
+
+
+def test_a_channel_axis_of_length_1_is_dropped(tmp_path):
+    values = VOLUME[..., None]
+    np.save(tmp_path / "a.npy", values)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["data"] = values
+    nrrd.write(str(tmp_path / "a.nrrd"), values, index_order="C")
+    header = {"space directions": np.vstack([[np.nan] * 3, np.diag([1, 2, 3])]), "space": "LPS"}
+    header |= {"space origin": [7, 8, 9], "space units": ["mm"] * 3}
+    nrrd.write(str(tmp_path / "placed.nrrd"), values, header, index_order="C")
+    for path in sorted(tmp_path.iterdir()):
+        scan = open_scan(path)
+        np.testing.assert_array_equal(scan.data[...], VOLUME, strict=True)
+        assert "channel axis" in scan.corrections[0]
+    assert (scan.voxel_size, scan.unit, scan.place.origin) == ((3, 2, 1), "mm", (9, 8, 7))

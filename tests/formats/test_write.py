@@ -14,7 +14,7 @@ from kdthresh._formats.write import Layout, volume_format, write_mask, write_vol
 from kdthresh._formats.zarr.write import create_zarr
 from kdthresh._results.staging import staged
 
-NAMES = ["out.tif", "out", "out.ome.zarr", "out.nrrd", "out.mhd", "out.raw"]
+NAMES = ["out.tif", "out", "out.ome.zarr", "out.nrrd", "out.mhd", "out.raw", "out.nii.gz"]
 SHAPES = [(5, 7), (1, 5, 7), (3, 5, 7), (4, 5, 3), (3, 5, 1)]
 SHAPES += [(2, 3, 5, 7), (1, 2, 5, 4), (2, 2, 2, 5, 7)]
 COLORS = ((0, 0, 0), (0, 0, 255), (0, 200, 0), (255, 0, 0))

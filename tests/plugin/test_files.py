@@ -1,13 +1,17 @@
 import numpy as np
 import pytest
+import SimpleITK as sitk
 import tifffile
 from magicgui.widgets import Dialog
+from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from PIL import Image as Picture
-from qtpy.QtWidgets import QMessageBox
+from qtpy.QtWidgets import QMessageBox, QSpinBox
 
 from kdthresh._formats.read import open_scan
 from kdthresh._plugin.viewer.reader import get_reader
+from tests.formats.itk import GREYS, OBLIQUE, assert_overlays, placed
+from tests.formats.samples import SAMPLES, VOLUME
 from tests.helpers import segment
 
 
@@ -139,3 +143,36 @@ def test_a_recipe_loads_in_the_panel(user, core, core_file, tmp_path):
     user.press("Load recipe…")
     assert user.study.result.porosity == saved.porosity
     user.assert_consistent(core.image, np.asarray(saved.labels) > 0)
+
+
+@pytest.mark.parametrize("direction", [(0, -1, 0, 1, 0, 0, 0, 0, -1), OBLIQUE])
+def test_a_place_travels_through_the_layer(user, tmp_path, direction):
+    sitk.WriteImage(scan := placed(GREYS, direction), path := tmp_path / "scan.mha")
+    (image,) = user.viewer.open(path, plugin="kdthresh")
+    at = (0, 0, 0) if direction == OBLIQUE else (1, 2, 3)  # a tilt is not drawn
+    assert image.data_to_world(at)[::-1] == pytest.approx(
+        scan.TransformIndexToPhysicalPoint(at[::-1])
+    )
+    user.panel.findChild(QSpinBox).setValue(2)
+    user.press("Segment")
+    user.labels.save(str(tmp_path / "a.nrrd"), plugin="kdthresh")
+    (reopened,) = user.viewer.open(tmp_path / "a.nrrd", plugin="kdthresh")
+    assert np.allclose(reopened.extent.world, image.extent.world)
+    reopened.save(str(tmp_path / "b.nii.gz"), plugin="kdthresh")
+    for name in ("a.nrrd", "b.nii.gz"):
+        assert_overlays(tmp_path / name, path)
+
+
+def test_a_layer_that_was_moved_is_exported_where_it_lies(viewer, tmp_path):
+    layer = viewer.add_labels(GREYS, scale=(2, -1, 0.5), translate=(30, 20, 10))
+    layer.save(str(tmp_path / "a.mhd"), plugin="kdthresh")
+    point = sitk.ReadImage(tmp_path / "a.mhd").TransformIndexToPhysicalPoint((3, 2, 1))
+    assert point[::-1] == pytest.approx(layer.data_to_world((1, 2, 3)))
+
+
+@pytest.mark.parametrize("name", ["bruker", "waygate", "vgi", "scanco", "avizo", "nifti gzip"])
+def test_scanners_files_can_be_dropped(tmp_path, name):
+    write, size, _ = SAMPLES[name]
+    (layer,) = ViewerModel().open(write(tmp_path), plugin="kdthresh")
+    assert np.array_equal(layer.data, VOLUME)
+    assert tuple(layer.scale) == size

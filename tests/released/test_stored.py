@@ -25,3 +25,29 @@ def test_what_format_1_stored_still_opens_and_repeats(tmp_path, name):
     assert again.porosity.total == pytest.approx(
         float((folder / "porosity.txt").read_text()), abs=1e-12
     )
+
+
+def test_a_recipe_for_imagej_signed_greys_gives_the_same_labels(tmp_path):
+    folder = STORED / "misread"
+    stored = folder / "signed-labels.nrrd"
+    again = segment(folder / "signed.tif", recipe=stored, output=tmp_path / "new.json")
+    assert np.array_equal(again.labels, open_scan(stored).data)
+    total = float((folder / "signed-porosity.txt").read_text())
+    assert (again.porosity.total, again.evidence) == (pytest.approx(total, abs=1e-9), ["valley"])
+    assert ["labels are the same" in warning for warning in again.warnings] == [True]
+    anew = segment(folder / "signed.tif", recipe=tmp_path / "new.json")
+    assert (anew.thresholds, anew.warnings) == (again.thresholds, [])
+
+
+def test_a_recipe_for_a_file_that_was_misread_warns_of_the_change():
+    folder = STORED / "misread"
+    again = segment(folder / "a_40x40x3_16bit_signed.raw", recipe=folder / "misread.json")
+    assert "read this input wrongly: its type was taken to be '<u2'" in again.warnings[0]
+
+
+def test_a_format_typed_as_a_float_is_read(tmp_path):
+    folder = STORED / "format-1"
+    text = (folder / "labels.tif.recipe.json").read_text()
+    (tmp_path / "r.json").write_text(text.replace('"format": 1', '"format": 1.0'))
+    again = segment(folder / "image.tif", recipe=tmp_path / "r.json")
+    assert np.array_equal(again.labels, open_scan(folder / "labels.tif").data)

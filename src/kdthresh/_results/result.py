@@ -63,7 +63,7 @@ class Result:
         self.warnings = list(found.warnings)
         self.frames = list(frames)
         if index := found.measured.region.frame:
-            self.labels = FrameOf(self.labels, index)
+            self.labels, self.prepared = FrameOf(self.labels, index), FrameOf(self.prepared, index)
 
     def __repr__(self) -> str:
         return (

@@ -1,0 +1,115 @@
+"""Bruker, Waygate, Nikon, Scanco and Zeiss, and their folders."""
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from kdthresh._formats.read import looks_like_scan, open_scan
+from tests.formats.samples import PCR, SAMPLES, VOLUME, bruker
+
+
+def add_projections(folder, log):
+    for number in range(20):
+        Image.new("I;16", (9, 7), number).save(folder / f"core_{number:04}.tif")
+    (folder / log).write_text("[Acquisition]\n")
+
+
+@pytest.mark.parametrize("inner", ["", "core_Rec"])
+@pytest.mark.parametrize(
+    ("name", "log"), [("bruker", "core_.log"), ("waygate", "core.pca"), ("vgi", "core.xtekct")]
+)
+def test_a_scanners_folder_gives_the_reconstruction(tmp_path, name, log, inner):
+    write, size, _ = SAMPLES[name]
+    (tmp_path / inner).mkdir(exist_ok=True)
+    write(tmp_path / inner)
+    add_projections(tmp_path, log)
+    Image.new("L", (6, 5)).save(tmp_path / inner / "core__rec_spr.bmp")
+    scan = open_scan(tmp_path)
+    np.testing.assert_array_equal(scan.data, VOLUME)
+    assert (scan.voxel_size, looks_like_scan(tmp_path)) == (size, True)
+    assert ["20 named like core_0000.tif" in warning for warning in scan.warnings] == [True]
+    assert "core_0000.tif" in scan.corrections[0]
+
+
+def test_projections_alone_are_doubted(tmp_path):
+    add_projections(tmp_path, "core.pca")
+    assert "projections" in open_scan(tmp_path).warnings[0]
+
+
+def test_slices_of_the_volume_beside_them_are_read_as_before(tmp_path):
+    SAMPLES["vgi"][0](tmp_path)
+    for number in range(4):
+        Image.new("L", (6, 5), 7).save(tmp_path / f"{number}.png")
+    assert (open_scan(tmp_path).data[...] == 7).all()
+
+
+@pytest.mark.parametrize("name", ["waygate", "vgi"])
+def test_a_volume_opens_through_its_header_also_after_renaming(tmp_path, name):
+    header = SAMPLES[name][0](tmp_path)
+    header.rename(tmp_path / f"new{header.suffix.upper()}")
+    volume = (tmp_path / "grès.vol").rename(tmp_path / "new.vol")
+    assert open_scan(volume).voxel_size == SAMPLES[name][1]
+
+
+def test_a_name_that_says_all_outlives_a_broken_header(tmp_path):
+    VOLUME.tofile(volume := tmp_path / "a_6x5x4_uint16.vol")
+    volume.with_suffix(".vgi").write_text("[file1]\n")
+    assert "has no Size" in open_scan(volume).warnings[0]
+
+
+def test_waygate_types_other_than_uint16(tmp_path):
+    (path := tmp_path / "a.pcr").write_text(PCR.replace("Format=5", "Format=10"), "utf-8")
+    VOLUME.astype("<f4").tofile(tmp_path / "grès.vol")
+    scan = open_scan(path)
+    np.testing.assert_array_equal(scan.data[...], VOLUME.astype("f4"), strict=True)
+    assert "taken for float32" in scan.warnings[0]
+    VOLUME.tofile(tmp_path / "grès.vol")
+    with pytest.raises(ValueError, match="Format 10 is unknown"):
+        open_scan(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "cause"),
+    [
+        ("waygate", "X=6", "X=6.000", "'6.000', not whole numbers"),
+        ("waygate", "X=6", "X=60000", "bytes are claimed"),
+        ("waygate", "=0.025", "=0", "no voxel size"),
+        ("waygate", "Format=5", "Format=5\nFormat=1", "Format twice"),
+        ("vgi", "= raw", "= tiff", "not one raw file"),
+        ("vgi", "= 16", "= 12", "12 bits, is unknown"),
+        ("bruker", "\nPixel Size", "\nSize", r"no Pixel Size \(um\) under \[Reconstruction\]"),
+    ],
+)
+def test_a_bad_value_is_named(tmp_path, name, old, new, cause):
+    path = SAMPLES[name][0](tmp_path)
+    path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
+    with pytest.raises(ValueError, match=cause):
+        open_scan(path)
+
+
+def test_a_bruker_folder_with_a_lost_slice_or_a_damaged_log(tmp_path):
+    log = bruker(tmp_path)
+    max(tmp_path.glob("*.png")).unlink()
+    assert open_scan(tmp_path).warnings == ("core__rec.log counts 4 slices, but 3 are there.",)
+    log.write_text("")
+    scan = open_scan(tmp_path)
+    assert scan.voxel_size is None
+    assert "--voxel-size" in scan.warnings[-1]
+
+
+def test_other_logs_are_left_alone(tmp_path):
+    (tmp_path / "build.log").write_text("done")
+    assert not looks_like_scan(tmp_path / "build.log")
+
+
+def test_zeiss_is_refused_with_advice(tmp_path):
+    (tmp_path / "a.txm").write_bytes(b"\xd0\xcf\x11\xe0")
+    assert looks_like_scan(tmp_path / "a.txm")  # so that napari shows the advice
+    with pytest.raises(ValueError, match=r"Export .* TIFF"):
+        open_scan(tmp_path / "a.txm")
+
+
+def test_a_given_layout_still_opens_any_file_as_raw(tmp_path):
+    (tmp_path / "a.isq").write_bytes(b"head" + VOLUME.tobytes())
+    scan = open_scan(tmp_path / "a.isq", shape=VOLUME.shape, dtype="<u2", offset=4)
+    np.testing.assert_array_equal(scan.data, VOLUME)
