@@ -109,7 +109,8 @@ def test_zeiss_is_refused_with_advice(tmp_path):
         open_scan(tmp_path / "a.txm")
 
 
-def test_a_given_layout_still_opens_any_file_as_raw(tmp_path):
-    (tmp_path / "a.isq").write_bytes(b"head" + VOLUME.tobytes())
-    scan = open_scan(tmp_path / "a.isq", shape=VOLUME.shape, dtype="<u2", offset=4)
+@pytest.mark.parametrize("name", ["a.isq", "begins_like_dicom"])
+def test_a_given_layout_still_opens_any_file_as_raw(tmp_path, name):
+    (tmp_path / name).write_bytes(b"\x08\0\x05\0CS" + VOLUME.tobytes())
+    scan = open_scan(tmp_path / name, shape=VOLUME.shape, dtype="<u2", offset=6)
     np.testing.assert_array_equal(scan.data, VOLUME)

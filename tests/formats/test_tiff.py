@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import SimpleITK as sitk
 import tifffile
 
 from kdthresh._formats.read import looks_like_scan, open_scan
@@ -165,6 +166,14 @@ def test_a_size_that_may_be_a_print_resolution(path, microns, unit, doubted):
         f"{microns} µm" in text and "--voxel-size" in text for text in open_scan(path).warnings
     ]
     assert found == [True] * doubted
+
+
+@pytest.mark.parametrize("microns", [25, 127])
+def test_a_size_that_itk_wrote_in_inches(path, microns):
+    image = sitk.GetImageFromArray(GREYS)
+    image.SetSpacing([microns / 1000] * 3)
+    sitk.WriteImage(image, path)
+    assert f"{microns} µm" in open_scan(path).warnings[0]
 
 
 def test_time_comes_first_however_it_is_stored(path):

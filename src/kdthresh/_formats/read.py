@@ -42,8 +42,10 @@ def open_scan(
         row = _format_of(path)
         if row and row.reader == _SLICES and (scan := _open_reconstruction(path)):
             return scan
-        is_described = row and row.or_raw and shape is not None and path.is_file()
-        if row and row.reader != "raw" and not is_described:
+        if row and shape is not None and path.is_file():
+            # The user's word counts for more than a guess from the first bytes.
+            row = None if row.or_raw or not has_suffix(path, row.suffixes) else row
+        if row and row.reader != "raw":
             return load(row.reader).read(path, request)
         if shape is None and dtype is None:
             if scan := _open_by_header(path):

@@ -47,6 +47,8 @@ def _text(file: IO[bytes], stored: np.dtype[Any]) -> Iterator[bytes]:
     number, comma = (float, b",") if stored.kind == "f" else (int, b" ")
     rest = b""
     while text := rest + (piece := file.read(PIECE_BYTES)):
+        if b"\0" in text:
+            raise ValueError("its numbers are not plain text; save it as ASCII, not UTF-16")
         words = text.replace(b",", comma).split()
         is_cut = piece and not piece[-1:].isspace() and piece[-1:] != b","
         rest = words.pop() if is_cut else b""

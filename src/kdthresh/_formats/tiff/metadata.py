@@ -13,8 +13,8 @@ NOTE_TAG = 65117
 """From the range that the TIFF standard leaves for private use."""
 
 _PRINT_DPI = (1, 2.54, 72, 75, 96, 100, 120, 144, 150, 180, 200, 240, 300, 350, 400, 600, 1200)
-_DEFAULT_DPI = (1, 2.54, 25.4, 72, 96)
-"""What programs write when they know no size."""
+_DEFAULT_DPI = (1, 2.54, 25.4, 72, 96, 144, 192)
+"""What programs write when they know no size, or have copied a screen."""
 _MICRONS = {2: 25400.0, 3: 1e4, 4: 1e3, 5: 1.0}
 """The length of each ResolutionUnit."""
 _INCH = 2
