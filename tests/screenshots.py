@@ -31,7 +31,11 @@ def main():
     panel._segment.click()
     shoot(dock.window(), "window")
     viewer.theme = "light"
-    for title, name in (("Classes", "classes"), ("Profile", "profile"), ("Scale space", "scales")):
+    for title, name in (
+        ("Classes", "classes"),
+        ("Slice by slice", "profile"),
+        ("Why these thresholds", "scales"),
+    ):
         folds[title].header.setChecked(True)
         shoot(folds[title], name)
         folds[title].header.setChecked(False)

@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QAbstractButton, QApplication, QFileDialog, QSpinBox
 
+from kdthresh._plugin.viewer import actions
 from tests.helpers import expected_labels
 
 
@@ -21,7 +24,10 @@ class User:
         return self.controller.current.state
 
     study = state
-    session = property(lambda self: self.controller)
+
+    @property
+    def session(self):
+        return SimpleNamespace(make_editable=lambda: self.controller.attempt(actions.make_editable))
 
     @property
     def labels(self):
@@ -34,7 +40,11 @@ class User:
     @property
     def text(self):
         readout = self.panel._readout
-        return readout.figures.text() + readout.messages.text().replace("\u200b", "")
+        return (
+            readout.headline.text()
+            + readout.parts.text()
+            + readout.messages.text().replace("\u200b", "")
+        )
 
     def button(self, text):
         return next(b for b in self.panel.findChildren(QAbstractButton) if b.text() == text)

@@ -26,12 +26,15 @@ def open_viewer(scan: Scan | None = None, core: Core | None = None) -> None:
     """Show a scan, or the sample already segmented, and return when the window closes."""
     import napari
 
+    from kdthresh._plugin.viewer.placement import KEY
     from kdthresh._plugin.viewer.reader import layer_data, sample_layer
 
     viewer = napari.Viewer()
     if layer := (scan and layer_data(scan)) or (core and sample_layer(core)):
-        viewer.add_layer(napari.layers.Layer.create(*layer))
+        added = viewer.add_layer(napari.layers.Layer.create(*layer))
+        if scan:
+            added.metadata[KEY]["path"] = scan.path
     _, panel = viewer.window.add_plugin_dock_widget("kdthresh", "Threshold")
     if core:
-        panel._controller.segment()
+        panel._segment.click()
     napari.run()

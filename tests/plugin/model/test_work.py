@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from kdthresh._plugin.model import background
+from kdthresh._volume.sample import MAX_SLICES
 from tests.helpers import Watched, segment
 
 LIMITS = {"contrast_limits": (0, 40000)}
@@ -16,7 +17,9 @@ def start_held(user, core):
     """Begin to segment a huge stack whose reads wait at a gate."""
     data = Watched(core.image, 10**5)
     image = user.viewer.add_image(data, **LIMITS)
-    assert data.voxels_read <= 4 * 160 * 160
+    user.wait()
+    assert data.voxels_read <= (4 + MAX_SLICES) * 160 * 160
+    data.reads.clear()
     data.gate.clear()
     user.press("Segment", wait=False)
     user.qtbot.waitUntil(lambda: len(data.reads) > 16, timeout=60_000)
@@ -90,6 +93,7 @@ def test_a_reader_that_fails_gets_a_message(user, core, monkeypatch):
 def test_closing_the_viewer_mid_run_exits_cleanly(ending, request):
     script = f"""
 import napari, numpy as np, time
+from kdthresh._volume.sample import MAX_SLICES
 from tests.helpers import Watched
 viewer = napari.Viewer()
 data = Watched(np.arange(1 << 20, dtype="u2").reshape(1, 1024, 1024), 10**5, delay=0.05)
@@ -138,7 +142,7 @@ def test_random_actions_end_consistent(user, core, seed):
         lambda: user.qtbot.wait(int(rng.integers(1, 120))),
         user.wait,
         with_state(lambda s: s.take_scale(int(rng.integers(60)))),
-        with_state(lambda s: s.choose_void(pick(["dark", "bright"]))),
+        with_state(lambda s: s.choose(void=pick(["dark", "bright"]))),
         with_state(lambda s: s.choose_levels(pick(["peak", "mean", (3000, 20000)]))),
         with_state(lambda s: s.move_threshold(int(rng.integers(3)), rng.uniform(-1e4, 5e4))),
     ]

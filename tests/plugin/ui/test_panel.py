@@ -108,7 +108,7 @@ def test_levels_can_be_dragged(user, core):
 
 def test_bayes_draws_its_components(user, core):
     user.segment(core.image)
-    user.choose(user.fold("Thresholds and levels").placement, "Where classes cross (Bayes)")
+    user.choose(user.fold("Thresholds and levels").placement, "Where classes cross")
     assert user.thresholds == kdthresh.threshold_kd(core.image, placement="bayes").tolist()
     assert [curve.getData()[1].max() > 0 for curve in user.plot._components] == [True] * 3
 
@@ -124,7 +124,7 @@ def test_the_view_ignores_outliers_and_has_a_log_scale(user, core):
 
 def test_clicking_a_scale_takes_its_minima(user, core):
     user.segment(core.image)
-    search, plot = user.state.result.measured.search, user.fold("Scale space").plot
+    search, plot = user.state.result.measured.search, user.fold("Why these thresholds").plot
     scales = [scale for scale, minima in enumerate(search.space.minima) if minima.size == 1]
     user.click(plot, 20000, scales[len(scales) // 2])
     assert user.thresholds == pytest.approx(
@@ -136,7 +136,7 @@ def test_clicking_a_scale_takes_its_minima(user, core):
 
 def test_the_profile_follows_the_lines_and_jumps(user, core):
     user.segment(core.image, scale=(3, 1, 1), translate=(50, 0, 0))
-    plot = user.fold("Profile").plot
+    plot = user.fold("Slice by slice").plot
     before = plot.resolved.getData()[1].copy()
     user.state.move_threshold(0, 21000)
     assert (plot.resolved.getData()[1] > before).all()

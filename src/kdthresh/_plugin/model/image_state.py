@@ -2,154 +2,181 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from psygnal import Signal
 
 from kdthresh._method.histogram import snap
-from kdthresh._method.settings import Settings, checked_roles
-from kdthresh._method.thresholds import Thresholds, thresholds_at_scale
-from kdthresh._pipeline import write
+from kdthresh._method.settings import checked_roles
+from kdthresh._method.thresholds import thresholds_at_scale
+from kdthresh._options import Options
+from kdthresh._pipeline import Job
 from kdthresh._plugin.model import background
-from kdthresh._plugin.model.background import RegionChoice
+from kdthresh._plugin.model.activities import Activities
+from kdthresh._plugin.model.choices import Choices, History, Lines
+from kdthresh._plugin.model.outcome import Outcome, work_out
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._results.export import Export
 from kdthresh._results.recipe import Recipe
 from kdthresh._results.tables import Source, Style
 from kdthresh._volume.measurement import Measurement
 from kdthresh._volume.parallel import Progress
-from kdthresh._volume.segmentation import Segmentation, analyse
-
-LONG_WORK = ("Exporting", "Copying", "Measuring")
+from kdthresh._volume.segmentation import Segmentation
 
 
 class ImageState:
     changed = Signal()
-    progressed = Signal()
 
     def __init__(self, workers: Workers) -> None:
-        self.settings, self.region, self.style = Settings(), RegionChoice(), Style()
-        self.result: Segmentation | None = None
+        self.history, self.work = History(), Activities(workers)
+        self.scheduler: str | None = None
+        self.preview: Measurement | None = None
+        """A sample's histogram, to look at until there is a result."""
+        self.outcome: Outcome | None = None
+        self.saved: tuple[Segmentation, Path] | None = None
+        """The last result that was exported, and its recipe."""
         self.stale = ""
         """Why the result no longer describes the image, if so."""
         self.error = self.notice = ""
-        self.progress = 0.0
-        self._workers = workers
-        self._tasks: dict[str, Task] = {}
+        self._looking = Activities(workers)
         self._measured: Measurement | None = None
-        self._held: Thresholds | None = None
-        """Thresholds that the user or a recipe has set, which no search may replace."""
 
     @property
-    def activity(self) -> str:
-        """The long work under way, if any."""
-        return next((name for name in LONG_WORK if name in self._tasks), "")
+    def choices(self) -> Choices:
+        return self.history.now
 
     @property
-    def busy(self) -> bool:
-        return bool(self._tasks)
+    def result(self) -> Segmentation | None:
+        return self.outcome.found if self.outcome else None
 
     @property
-    def is_final(self) -> bool:
-        """Whether the result may be handed on."""
-        return bool(self.result and not (self.result.provisional or self.stale or self.busy))
-
-    @property
-    def is_tuned(self) -> bool:
-        return self._held is not None or not isinstance(self.settings.levels, str)
+    def style(self) -> Style:
+        return self.outcome.style if self.outcome else Style()
 
     @property
     def colours(self) -> list[str]:
         return [self.style.colour(i) for i in range(len(self.result.roles) if self.result else 0)]
 
-    def segment(self, data: Any, mask: Any, recipe: Recipe | None = None) -> None:
-        """Read the image, and find its thresholds or apply a recipe's."""
-        self._stop("Measuring", "Searching")
-        self.error = self.notice = ""
-        self._held = self._measured = None
-        if recipe:
-            stored = recipe.region
-            self.region = RegionChoice(stored.kind, stored.margin, stored.slices)
-            self.settings, self.style = replace(recipe.settings, thresholds=None), recipe.style
-        choice, void = self.region, self.settings.void
+    @property
+    def is_final(self) -> bool:
+        """Whether the result may be handed on."""
+        return bool(self.result and not (self.result.provisional or self.stale or self.work))
 
-        def work(task: Task) -> tuple[Measurement, Thresholds | None]:
-            progress = self._reporter(task)
-            if recipe:
-                found = background.repeat(recipe, data, mask, progress)
-                return found.measured, found.thresholds
+    @property
+    def is_tuned(self) -> bool:
+        return bool(self.choices.lines or self.choices.set_aside or self.choices.levels)
 
-            def provisional(sample: Measurement) -> None:
-                task.post(self._take, (sample, None))
+    def look(self, data: Any) -> None:
+        """Get the preview. Should that fail, Segment will say why."""
 
-            return background.measure_anew(data, mask, choice, void, progress, provisional), None
-
-        self._start("Measuring", work, self._take)
-
-    def cancel(self) -> None:
-        if activity := self.activity:
-            self._stop(activity)
-            self.notice = f"{activity} was cancelled."
+        def show(sample: Measurement | None) -> None:
+            self.preview = sample
             self.changed.emit()
 
+        def work(task: Task) -> None:
+            background.preview(data, lambda sample: task.post(show, sample))
+
+        self._looking.start("Looking", work, lambda _: None, lambda _: None)
+        show(None)
+
+    def segment(
+        self, data: Any, mask: Any, warnings: tuple[str, ...] = (), recipe: Recipe | None = None
+    ) -> None:
+        """Read the image, and find its thresholds or apply a recipe's."""
+        self.error = self.notice = ""
+        if recipe:
+            self.outdate("A recipe was loaded.")
+            self._record(Choices.of_recipe(recipe))
+        elif self.choices.lines:
+            self.notice = "Your lines were kept. Reset finds them anew."
+        options = Options(recipe=recipe.path) if recipe else self.choices.for_any_count
+        job = Job.checked(data, replace(options, mask=mask, scheduler=self.scheduler))
+        is_waiting = not recipe and (self._measured is None or self._measured.summaries is None)
+        lines = self.choices.lines
+
+        def work(task: Task) -> Segmentation:
+            provisional = (lambda sample: task.post(self._take, sample)) if is_waiting else None
+            return background.segment(job, warnings, self.work.reporter(task), provisional)
+
+        def done(found: Segmentation) -> None:
+            if recipe and self.choices.lines is lines:
+                applied = Lines(found.thresholds, found.measured.histogram)
+                self.history.now = replace(self.choices, lines=applied)
+            self._take(found.measured)
+
+        def failed(message: str) -> None:
+            self.error = message
+            self.outdate("The last attempt failed.")
+
+        self.work.start("Measuring", work, done, failed)
+        self.changed.emit()
+
+    def cancel(self) -> None:
+        if activity := self.work.long:
+            self.work.stop(activity)
+            self.tell(f"{activity} was cancelled.")
+
     def close(self) -> None:
-        self._stop(*self._tasks)
+        self.work.stop()
+        self._looking.stop()
 
     def outdate(self, reason: str) -> None:
         """The voxels or the region have changed, so work on them is void."""
-        if self.activity:
-            self.notice = f"{self.activity} was cancelled. {reason}"
-        self.close()
+        if self.work.long:
+            self.notice = f"{self.work.long} was cancelled. {reason}"
+        self.work.stop()
         self._measured = None
         self.stale = reason if self.result else ""
+        self.changed.emit()
+
+    def tell(self, message: str) -> None:
+        self.notice = message
         self.changed.emit()
 
     def fail(self, message: str) -> None:
         self.error = message
         self.changed.emit()
 
-    def choose_region(self, **changes: Any) -> None:
-        if (region := replace(self.region, **changes)) != self.region:
-            self.region = region
-            self.outdate("The region has changed.")
+    def choose(self, **changes: Any) -> None:
+        """Change any of the command's options."""
+        self._change(self.choices.with_options(**changes))
 
-    def choose_classes(self, classes: Any) -> None:
-        if classes == "auto" or not self.result or classes != self.result.thresholds.classes:
-            self._held = None
-        self._search(classes=classes)
+    def reset(self) -> None:
+        self._change(self.choices.untuned())
 
-    def choose_placement(self, placement: str) -> None:
-        self._held = None
-        self._search(placement=placement)
+    def undo(self) -> None:
+        if self.history.past:
+            old = self.choices
+            self.history.undo()
+            self.error = self.notice = ""
+            self._follow(old)
 
-    def choose_void(self, void: str) -> None:
-        self._search(void=void, roles=None, levels=self._found_levels())
-
-    def choose_levels(self, levels: Any) -> None:
-        if not isinstance(levels, str) and levels[0] == levels[1]:
+    def choose_levels(self, levels: Any, gesture: str = "") -> None:
+        edited = () if isinstance(levels, str) else ("levels",)
+        if edited and levels[0] == levels[1]:
             self.fail("The void and the solid level must differ.")
         else:
-            self._tune(replace(self.settings, levels=levels, doubts=(0.0, 0.0)))
+            self._tune(self.choices.with_options(levels=levels), edited, gesture)
 
-    def move_level(self, index: int, grey: float) -> None:
+    def move_level(self, index: int, grey: float, *, dragged: bool = False) -> None:
         """Set the void (0) or the solid (1) level by hand, and hold the other where it is."""
         if self.result:
             levels = [level.grey for level in self.result.levels]
             levels[index] = grey
-            self.choose_levels(tuple(levels))
+            self.choose_levels(tuple(levels), f"level {index}" * dragged)
 
     def choose_roles(self, roles: Any) -> None:
         try:
-            self._tune(replace(self.settings, roles=checked_roles(roles)))
+            self._mark(checked_roles(roles), self.style, ("roles",))
         except ValueError as error:
             self.fail(str(error))
 
     def restyle(self, style: Style) -> None:
-        self.style = style
-        self.changed.emit()
+        self._mark(self.outcome.roles if self.outcome else None, style, ("names", "colours"))
 
-    def move_threshold(self, index: int, grey: float, *, to_edge: bool = False) -> None:
+    def move_threshold(self, index: int, grey: float, *, dragged: bool = False) -> None:
         """Lines stop a bin short of their neighbours, and within the greys."""
         if not self.result or index >= self.result.thresholds.greys.size:
             return
@@ -160,126 +187,116 @@ class ImageState:
         if first > last:
             self.changed.emit()
             return
-        if to_edge or not centers[first] <= grey < centers[last + 1]:
+        if dragged or not centers[first] <= grey < centers[last + 1]:
             grey = snap(histogram, np.clip([grey], centers[first], centers[last]))[0]
-        self._tune(self.settings, thresholds.moved(index, grey))
+        lines = Lines(thresholds.moved(index, grey), histogram)
+        self._tune(self.choices.with_lines(lines), ("lines",), f"line {index}" * dragged)
 
     def take_scale(self, scale: int) -> None:
         if not self.result:
             return
+        measured = self.result.measured
         try:
-            found = thresholds_at_scale(self.result.measured.search, scale)
+            lines = Lines(thresholds_at_scale(measured.search, scale), measured.histogram)
         except ValueError as error:
             self.fail(str(error))
         else:
-            self._tune(replace(self.settings, classes=found.classes), found)
+            self._tune(
+                self.choices.with_options(classes=lines.thresholds.classes).with_lines(lines)
+            )
 
-    def reset(self) -> None:
-        self._held = None
-        self._search(levels=self._found_levels())
-
-    def export(self, job: Export, source: Source) -> None:
-        result, style = self.result, self.style
-        if not (result and self.is_final):
+    def export(self, job: Export, source: Source, remark: str = "") -> None:
+        outcome, scheduler = self.outcome, self.scheduler
+        if not (outcome and self.is_final):
             self.fail("There is no final result to export. Press Segment, and let it finish.")
             return
 
-        def work(task: Task) -> None:
-            write(job, result, source, style, self._reporter(task))
-
         def done(_: None) -> None:
-            self.notice = f"Wrote {job.path}"
+            for recipe in [job.path] if job.product == "recipe" else job.companions:
+                self.saved = outcome.found, recipe
+            self.tell(f"Wrote {job.path}{remark}")
+
+        self.run(
+            "Exporting", lambda at: background.export(job, outcome, source, scheduler, at), done
+        )
+
+    def run(self, name: str, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:
+        """Do one of the `LONG_WORK`."""
+
+        def finished(outcome: Any) -> None:
+            done(outcome)
             self.changed.emit()
 
         self.error = self.notice = ""
-        self._start("Exporting", work, done)
-
-    def copy_labels(self, done: Callable[[Any], None]) -> None:
-        if self.result:
-            labels = self.result.labels()
-            self._start("Copying", lambda task: background.copy(labels, self._reporter(task)), done)
-
-    def _found_levels(self) -> Any:
-        return self.settings.levels if isinstance(self.settings.levels, str) else "peak"
-
-    def _take(self, outcome: tuple[Measurement, Thresholds | None]) -> None:
-        self._measured, from_recipe = outcome
-        if self._held:
-            # Lines that were set on the sample stay, but no longer rest on the histogram.
-            self._held = Thresholds.by_hand(self._held.greys)
-        self._held = from_recipe or self._held
-        self._search()
-
-    def _search(self, **changes: Any) -> None:
-        """Find thresholds in a worker, since a mixture can take a second."""
-        self.settings = replace(self.settings, **changes)
-        measured, settings, held = self._measured, self.settings, self._held
-        if measured is None:
-            self.changed.emit()
-            return
-        self._start("Searching", lambda _: background.search(measured, settings, held), self._show)
-
-    def _tune(self, settings: Settings, thresholds: Thresholds | None = None) -> None:
-        """Apply a change at once. One that leaves no porosity to report is refused."""
-        result = self.result
-        if result is None or result.measured is not self._measured:
-            self.settings = self.settings if thresholds else settings
-            self.changed.emit()
-            return
-        if thresholds is None and "Searching" in self._tasks:
-            self.settings = settings
-            self._search()
-            return
-        count = (thresholds or result.thresholds).classes
-        if settings.roles and len(settings.roles) != count:
-            settings = replace(settings, roles=None)
-        if settings.classes != "auto":
-            settings = replace(settings, classes=count)
-        try:
-            found = analyse(result.measured, settings, thresholds or result.thresholds)
-        except ValueError as error:
-            self.fail(str(error))
-        else:
-            self._stop("Searching")
-            self._held = thresholds or self._held
-            self._show(found)
-
-    def _show(self, found: Segmentation) -> None:
-        if len(self.style.names) not in (0, found.thresholds.classes):
-            self.style = Style()
-        self.result, self.settings = found, found.settings
-        self.stale = self.error = self.notice = ""
+        self.work.start(name, lambda task: work(self.work.reporter(task)), finished, self.fail)
         self.changed.emit()
 
-    def _reporter(self, task: Task) -> Progress:
-        return lambda done: task.post(self._advance, done)
+    def _record(self, choices: Choices, edited: tuple[str, ...] = (), gesture: str = "") -> None:
+        is_going_on = bool(gesture) and gesture == self.history.gesture
+        self.notice = self.choices.losses(choices, edited) or self.notice * is_going_on
+        self.error = ""
+        self.history.record(choices, gesture)
 
-    def _advance(self, done: float) -> None:
-        self.progress = done
-        self.progressed.emit()
+    def _change(self, choices: Choices) -> None:
+        old = self.choices
+        self._record(choices)
+        self._follow(old)
 
-    def _start(self, name: str, work: Callable[[Task], Any], done: Callable[[Any], None]) -> None:
-        """Stopping the older task first is what keeps a late result from replacing a newer one."""
+    def _follow(self, old: Choices) -> None:
+        if self.choices.reads_as(old):
+            self._search()
+        else:
+            self.outdate("The region has changed.")
 
-        def finished(outcome: Any) -> None:
-            del self._tasks[name]
-            done(outcome)
+    def _mark(self, roles: Any, style: Style, edited: tuple[str, ...]) -> None:
+        """Tie roles and style to the classes on show."""
+        if not self.result:
+            return
+        old, greys = self.choices, tuple(self.result.thresholds.greys.tolist())
+        new = old.with_options(roles=roles) if roles or old.roles else old
+        # What was carried over from another count is on show, and so is not lost.
+        names = set(old.style.names) - {""} <= set(self.style.names)
+        carried = ("colours", *["roles"] * bool(roles), *["names"] * names)
+        self._tune(replace(new, style=style, marked_at=greys), (*edited, *carried))
+
+    def _take(self, measured: Measurement) -> None:
+        self._measured = measured
+        self._search()
+
+    def _search(self) -> None:
+        """Find thresholds in a worker, since a mixture can take a second."""
+        measured, choices = self._measured, self.choices
 
         def failed(message: str) -> None:
-            del self._tasks[name]
-            if self.result and name == "Searching" and self.result.measured is self._measured:
-                self.settings = self.result.settings
-            elif self.result and name in ("Measuring", "Searching"):
+            if self.outcome and self.outcome.found.measured is measured and not self.stale:
+                self.history.now, self.notice = self.outcome.choices_shown, ""
+            elif self.outcome:
                 self.stale = "The last attempt failed."
             self.fail(message)
 
-        self._stop(name)
-        if name != "Searching":
-            self.progress = 0.0
-        self._tasks[name] = self._workers.start(work, finished, failed)
+        if measured:
+            self.work.start(
+                "Searching", lambda _: background.search(measured, choices), self._show, failed
+            )
         self.changed.emit()
 
-    def _stop(self, *names: str) -> None:
-        for name in names:
-            if task := self._tasks.pop(name, None):
-                task.cancel()
+    def _tune(self, choices: Choices, edited: tuple[str, ...] = (), gesture: str = "") -> None:
+        """Apply a change at once. One that leaves no porosity to report is refused."""
+        result, outcome = self.result, None
+        if result:
+            try:
+                outcome = work_out(result.measured, choices, result.thresholds)
+            except ValueError as error:
+                self.fail(str(error))
+                return
+        self._record(choices, edited, gesture)
+        if outcome:
+            self._show(outcome)
+        if not outcome or "Searching" in self.work or self._measured is not outcome.found.measured:
+            self._search()
+
+    def _show(self, outcome: Outcome) -> None:
+        self.outcome, self.error = outcome, ""
+        if outcome.found.measured is self._measured:
+            self.stale = ""
+        self.changed.emit()

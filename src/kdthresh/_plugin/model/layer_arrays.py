@@ -13,19 +13,13 @@ from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 KEPT_VOXELS = 1 << 25
 
 
-class Shown(LazyArray):
-    """Labels or a porosity map whose source can be swapped without a new read.
+class GreyCache:
+    """The greys of the last two slices on show, so that dragging reads nothing."""
 
-    It keeps the greys on show, so that dragging costs the same whatever the storage.
-    """
-
-    def __init__(self, source: Labels, owner: Any) -> None:
-        self.shape, self.dtype = source.shape, source.dtype
-        self.source, self.owner = source, owner
+    def __init__(self) -> None:
         self._kept: list[tuple[Box, Any, Array, Array | None]] = []
 
-    def read(self, box: Box) -> Array:
-        source = self.source
+    def labels(self, source: Labels, box: Box) -> Array:
         if math.prod(box_shape(box)) > KEPT_VOXELS:
             return source.read(box)
         kept = next((k for k in self._kept if k[0] == box and k[1] is source.region), None)
@@ -36,19 +30,32 @@ class Shown(LazyArray):
                 self._kept = [kept, *self._kept[:1]]
         return source.compute(*kept[2:])
 
+
+class Shown(LazyArray):
+    """Labels or a porosity map whose source can be swapped without a new read."""
+
+    def __init__(self, source: Labels, owner: Any) -> None:
+        self.shape, self.dtype = source.shape, source.dtype
+        self.source, self.owner = source, owner
+        self._greys = GreyCache()
+
+    def read(self, box: Box) -> Array:
+        return self._greys.labels(self.source, box)
+
     def __setitem__(self, key: Any, value: Any) -> None:
         """Ignore the brush, which would otherwise raise: the thresholds define these voxels."""
 
     def __deepcopy__(self, memo: Any) -> "Paintable":
         """napari's "Duplicate layer" gets the labels as they are now, and no copy of the stack."""
-        return Paintable(self.source)
+        return Paintable(self.source, self.owner)
 
 
 class Paintable(LazyArray):
     """Lazy labels whose painted slices are kept in memory; their source stays as it is."""
 
-    def __init__(self, data: ArrayLike) -> None:
+    def __init__(self, data: ArrayLike, copied_from: Any = None) -> None:
         self.shape, self.dtype, self._data = data.shape, data.dtype, data
+        self.copied_from = copied_from
         self.painted: dict[tuple[int, ...], Array] = {}
 
     def read(self, box: Box) -> Array:

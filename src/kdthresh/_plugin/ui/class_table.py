@@ -1,5 +1,6 @@
 """The table of classes, and the layers that can be made from them."""
 
+from dataclasses import astuple
 from functools import partial
 from typing import Any
 
@@ -8,14 +9,16 @@ from qtpy.QtGui import QColor, QIcon, QKeySequence, QPixmap
 from qtpy.QtWidgets import QApplication, QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
 from kdthresh._method.settings import ROLES
+from kdthresh._plugin.model.wording import grey_text
 from kdthresh._plugin.ui.controls import Choice, button, row
 from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._results.tables import Style, as_cell, class_rows
-from kdthresh._results.text import grey_range, volumes
+from kdthresh._results.text import volumes
 
-COLUMNS = ("", "Name", "Role", "Greys", "Share", "Volume")
+COLUMNS = ("", "Name", "Role", "Up to grey", "Share", "Volume")
 COLOUR, NAME, ROLE, GREYS, SHARE, VOLUME = range(len(COLUMNS))
 ROW_HEIGHT = 24
 STYLE = """
@@ -59,12 +62,14 @@ class ClassFold(Fold):
             row(
                 button("Copy", "Copy the table, to paste into a spreadsheet", self.copy),
                 button(
-                    "Porosity map", "Add a layer with each voxel's porosity", controller.show_map
+                    "Porosity map",
+                    "Add a layer with each voxel's porosity",
+                    partial(controller.attempt, actions.show_map),
                 ),
                 button(
                     "Make editable",
                     "Add a copy of the labels to paint on",
-                    controller.make_editable,
+                    partial(controller.attempt, actions.make_editable),
                 ),
             )
         )
@@ -74,6 +79,7 @@ class ClassFold(Fold):
         assert state.result
         self._rows = class_rows(state.result, tracked.source, state.style)
         sizes, unit = volumes(self._rows)
+        step = state.result.measured.tally.grid.width
         with QSignalBlocker(table):
             known = table.rowCount()
             table.setRowCount(len(self._rows))
@@ -86,7 +92,7 @@ class ClassFold(Fold):
                 table.cellWidget(index, ROLE).offer([(r, r) for r in ROLES], fields["role"])
                 texts = (
                     fields["name"],
-                    grey_range(fields),
+                    "" if fields["up_to"] is None else grey_text(fields["up_to"], step),
                     f"{fields['fraction']:.2%}",
                     sizes[index],
                 )
@@ -125,11 +131,11 @@ class ClassFold(Fold):
                 self._restyle(index, colour=colour.name())
 
     def _restyle(self, index: int, name: str | None = None, colour: str | None = None) -> None:
-        colours = self.controller.state.colours
-        names = [*self.controller.state.style.names, *[""] * len(colours)][: len(colours)]
+        state, count = self.controller.state, len(self._rows)
+        names, colours = ([*own, *[""] * count][:count] for own in astuple(state.style))
         names[index] = names[index] if name is None else name
         colours[index] = colour or colours[index]
-        self.controller.state.restyle(Style(tuple(names), tuple(colours)))
+        state.restyle(Style(tuple(names), tuple(colours)))
 
 
 class _Table(QTableWidget):

@@ -1,6 +1,5 @@
 """Small controls that the panel's parts share."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,6 +14,8 @@ from qtpy.QtWidgets import (
     QSizePolicy,
     QWidget,
 )
+
+from kdthresh._plugin.model.wording import decimals
 
 
 def button(text: str, tooltip: str, action: Callable[[], Any]) -> QPushButton:
@@ -93,7 +94,7 @@ class GreyBox(QDoubleSpinBox):
 
     def show_grey(self, grey: float, step: float) -> None:
         with QSignalBlocker(self):
-            self.setDecimals(max(2, 2 - math.floor(math.log10(step))))
+            self.setDecimals(decimals(step))
             self.setSingleStep(step)
         show_value(self, round(grey, self.decimals()))
 

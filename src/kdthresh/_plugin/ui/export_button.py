@@ -1,12 +1,22 @@
-"""The Export button, and the dialog that asks what to write and where."""
+"""The buttons that hand a result on, and the dialogs that ask what to write and where."""
 
 import re
 from pathlib import Path
+from typing import Any
 
-from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QMessageBox, QWidget
+from qtpy.QtWidgets import (
+    QApplication,
+    QFileDialog,
+    QHBoxLayout,
+    QInputDialog,
+    QMenu,
+    QMessageBox,
+    QWidget,
+)
 
 from kdthresh._plugin.ui.controls import button
 from kdthresh._plugin.ui.histogram_plot import HistogramPlot
+from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._results.export import SUFFIXES, Export
 from kdthresh._results.staging import OutputExistsError
@@ -42,10 +52,16 @@ class ExportButton(QWidget):
         self.more = button(
             "More…", "Export a pore mask, tables, a report or the plot", self._pop_up
         )
+        self.command = button(
+            "Copy as command",
+            "Copy the kdthresh segment line that repeats this result",
+            lambda: controller.attempt(actions.copy_command, QApplication.clipboard().setText),
+        )
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(4)
         layout.addWidget(self.main, 1)
+        layout.addWidget(self.command)
         layout.addWidget(self.more)
 
     def _pop_up(self) -> None:
@@ -68,6 +84,9 @@ class ExportButton(QWidget):
         self.menu.addAction("Plot…", self._save_plot).setToolTip("The histogram, as PNG or SVG")
 
     def ask(self, product: str = "labels", pore_class: int | None = None) -> None:
+        is_chosen, painted = self._which_labels() if product == "labels" else (True, None)
+        if not is_chosen:
+            return
         suffix = SUFFIXES.get(product)
         kinds = {f"{suffix[1:].upper()} (*{suffix})": suffix} if suffix else VOLUME_KINDS
         if not (path := self._path(product, kinds)) or not (tracked := self._controller.current):
@@ -81,12 +100,32 @@ class ExportButton(QWidget):
         except (ValueError, OSError) as error:
             tracked.state.fail(str(error))
             return
-        self._controller.export(Export(product, path, overwrite, pore_class))
+        job = Export(product, path, overwrite, pore_class)
+        self._controller.attempt(actions.export, job, painted)
+
+    def _which_labels(self) -> tuple[bool, Any]:
+        """Return whether to go on, and the painted copy that the user wants, if any."""
+        tracked = self._controller.current
+        if not (tracked and tracked.copies.painted):
+            return True, None
+        layers = {
+            f"With my painting: {layer.name}": layer for layer in tracked.copies.painted[::-1]
+        }
+        choices = [*layers, "From the thresholds, without my painting"]
+        text, is_chosen = QInputDialog.getItem(
+            self,
+            "Export labels",
+            "You have painted on the labels. Export which?",
+            choices,
+            0,
+            False,
+        )
+        return is_chosen, layers.get(text)
 
     def _save_plot(self) -> None:
         path = self._path("histogram", PICTURE_KINDS)
         if path and (not path.exists() or self._confirm(path)):
-            self._controller.attempt(lambda tracked: self._plot.save(path, tracked.source.files))
+            self._controller.attempt(lambda _, tracked: self._plot.save(path, tracked.source.files))
 
     def _path(self, product: str, kinds: dict[str, str]) -> Path | None:
         if not (tracked := self._controller.current):

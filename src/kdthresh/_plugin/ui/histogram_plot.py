@@ -11,7 +11,9 @@ from qtpy.QtGui import QColor
 from kdthresh._method.histogram import Floats
 from kdthresh._method.scale_space import FITTED
 from kdthresh._plugin.model.image_state import ImageState
+from kdthresh._plugin.model.wording import decimals
 from kdthresh._plugin.ui.chart import Chart
+from kdthresh._volume.measurement import Measurement
 from kdthresh._volume.segmentation import Segmentation
 
 TOOLTIP = """How many voxels have each grey.
@@ -31,6 +33,7 @@ class HistogramPlot(Chart):
         super().__init__(TOOLTIP, 215)
         self._state = state
         self._result: Segmentation | None = None
+        self._measured: Measurement | None = None
         self._log, self._selected = False, 0
         self._backdrop: Any = None
         self.lines: list[Any] = []
@@ -39,6 +42,7 @@ class HistogramPlot(Chart):
         self._fitted, self._resolved = self.curve(2), self.curve(3)
         self.markers = [self._marker(0, "void"), self._marker(1, "solid")]
         self.hideAxis("left")
+        self.getAxis("bottom").setHeight(22)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.getViewBox().disableAutoRange()
         self.getViewBox().sigXRangeChanged.connect(self._fit_height)
@@ -46,45 +50,60 @@ class HistogramPlot(Chart):
     def set_log(self, log: bool) -> None:
         self._log = log
 
-    def draw(self, result: Segmentation | None, colours: list[str]) -> None:
-        is_new = result and (not self._result or result.measured is not self._result.measured)
-        self._result = result
+    def draw(
+        self, result: Segmentation | None, colours: list[str], preview: Measurement | None
+    ) -> None:
+        """Until there is a result, the `preview` is drawn as one class."""
+        measured = result.measured if result else preview
+        is_new, self._result, self._measured = measured is not self._measured, result, measured
+        if measured and not result:
+            colours = [self.colours["faint"].name()]
         greys = result.thresholds.greys if result else np.empty(0)
         self.resized(self.lines, greys.size, self._line)
         self.resized(self._shades, len(colours), lambda _: self.curve())
-        for item in (self._fitted, self._resolved, *self.markers, self.getAxis("bottom")):
+        for item in (self._fitted, self.getAxis("bottom")):
+            item.setVisible(measured is not None)
+        for item in (self._resolved, *self.markers):
             item.setVisible(result is not None)
         self._draw_backdrop(result, colours)
-        if result is None:
+        if measured is None:
             return
-        outlines = result.measured.search.curve.class_outlines(greys)
+        outlines = measured.search.curve.class_outlines(greys)
         for shade, (xs, ys) in zip(self._shades, outlines, strict=True):
             shade.setData(xs, self._scaled(ys), antialias=False)
+        if result:
+            self._draw_marks(result)
+        if is_new:
+            self.show_all()
+
+    def _draw_marks(self, result: Segmentation) -> None:
+        greys, measured = result.thresholds.greys, result.measured
         for index, evidence in enumerate(result.thresholds.evidence):
-            self._draw_line(index, greys[index], evidence)
+            self._draw_line(index, greys[index], evidence, decimals(measured.tally.grid.width))
         for marker, level in zip(self.markers, result.levels, strict=True):
             marker.blockSignals(True)
             marker.setPos(level.grey, 0)
             marker.blockSignals(False)
-        if is_new:
-            self.show_all()
+
+    @property
+    def _scale(self) -> int:
+        return self._result.thresholds.scale if self._result else FITTED
 
     def _draw_backdrop(self, result: Segmentation | None, colours: list[str]) -> None:
         """Draw what a drag leaves as it is, and only when that has changed."""
         components = result.thresholds.components if result else None
-        curves_of = result and (result.measured, result.thresholds.scale, id(components))
-        key = (curves_of, colours, self._log, self.colours)
+        key = (self._measured, self._scale, id(components), colours, self._log, self.colours)
         if key == self._backdrop:
             return
         self._backdrop = key
         rows = np.empty((0, 0)) if components is None else components
         self.resized(self._components, len(rows), lambda _: self.curve(1))
-        if result is None:
+        if self._measured is None:
             return
-        search = result.measured.search
+        search = self._measured.search
         xs, curves = search.curve.greys, self._scaled(search.space.curves)
         self._fitted.setData(xs, curves[FITTED], pen=self.pen("faint"))
-        self._resolved.setData(xs, curves[result.thresholds.scale], pen=self.pen("ink", 1.5))
+        self._resolved.setData(xs, curves[self._scale], pen=self.pen("ink", 1.5))
         for item, heights, colour in zip(self._components, rows, colours, strict=False):
             item.setData(xs, self._scaled(heights), pen=self.pen(colour, 2, dashed=True))
         for shade, colour in zip(self._shades, colours, strict=True):
@@ -100,19 +119,19 @@ class HistogramPlot(Chart):
             marker.label().setColor(self.colours["ink"])
         self._fit_height()
 
-    def _draw_line(self, index: int, grey: float, evidence: str) -> None:
+    def _draw_line(self, index: int, grey: float, evidence: str, digits: int) -> None:
         line, is_weak = self.lines[index], evidence == "weak"
         is_chosen = index == self._selected and self.hasFocus()
         line.setValue(grey)
         has_label = len(self.lines) <= LABEL_ROWS or is_chosen
-        if line.look != (look := (is_weak, is_chosen, has_label, self.colours)):
+        if line.look != (look := (is_weak, is_chosen, has_label, digits, self.colours)):
             line.look, colour = look, "warning" if is_weak else "ink"
             line.setPen(self.pen("accent" if is_chosen else colour, 2, dashed=is_weak))
             # The hover pen's width is also how near the mouse must come.
             line.setHoverPen(self.pen("accent", 3))
             line.label.setColor(self.colours[colour])
             line.label.fill = pg.mkBrush(self.colours["paper"])
-            line.label.setFormat("{value:.6g}" + " weak" * is_weak)
+            line.label.setFormat(f"{{value:.{digits}f}}" + " weak" * is_weak)
             line.label.setVisible(has_label)
         self._turn_label(line)
 
@@ -144,7 +163,10 @@ class HistogramPlot(Chart):
         marker = pg.TargetItem(size=14, symbol="t1", label=name, labelOpts=above)
         marker.setZValue(40)
         marker.setCursor(Qt.CursorShape.SplitHCursor)
-        marker.sigPositionChanged.connect(lambda: self._state().move_level(index, marker.pos().x()))
+        marker.sigPositionChanged.connect(
+            lambda: self._state().move_level(index, marker.pos().x(), dragged=True)
+        )
+        marker.sigPositionChangeFinished.connect(lambda: self.settled.emit())
         self.addItem(marker, ignoreBounds=True)
         return marker
 
@@ -155,23 +177,23 @@ class HistogramPlot(Chart):
 
     def _move(self, index: int, grey: float) -> None:
         self._selected = index
-        self._state().move_threshold(index, grey, to_edge=True)
+        self._state().move_threshold(index, grey, dragged=True)
 
     def _scaled(self, counts: Floats) -> Floats:
         return np.log10(1 + counts) if self._log else counts
 
     def show_all(self) -> None:
-        if self._result:
-            greys = self._result.measured.search.curve.greys[[0, -1]]
-            shown = [*greys, *self._result.thresholds.greys]
+        if self._measured:
+            greys = self._measured.search.curve.greys[[0, -1]]
+            shown = [*greys, *(line.value() for line in self.lines)]
             self.setXRange(min(shown), max(shown), padding=0.045)
             self._fit_height()
 
     def _fit_height(self, *_: Any) -> None:
-        if self._result:
-            search, (low, high) = self._result.measured.search, self.viewRange()[0]
+        if self._measured:
+            search, (low, high) = self._measured.search, self.viewRange()[0]
             seen = (search.curve.greys >= low) & (search.curve.greys <= high)
-            curves = search.space.curves[[FITTED, self._result.thresholds.scale]]
+            curves = search.space.curves[[FITTED, self._scale]]
             top = self._scaled(curves[:, seen].max(initial=1e-9))
             self.setYRange(-0.04 * top, HEADROOM * top, padding=0)
             for line in self.lines:

@@ -12,6 +12,7 @@ from qtpy.QtWidgets import (
     QScrollArea,
     QSizePolicy,
     QSpinBox,
+    QStackedWidget,
     QVBoxLayout,
     QWidget,
 )
@@ -19,13 +20,16 @@ from qtpy.QtWidgets import (
 from kdthresh._method.settings import MAX_CLASSES, Settings
 from kdthresh._plugin.ui.chart import Chart
 from kdthresh._plugin.ui.class_table import ClassFold
+from kdthresh._plugin.ui.cluster_fold import ClusterFold
 from kdthresh._plugin.ui.controls import Choice, button, paragraph, row, show_value
 from kdthresh._plugin.ui.export_button import ExportButton
-from kdthresh._plugin.ui.forms import RegionFold, ThresholdFold
 from kdthresh._plugin.ui.histogram_plot import HistogramPlot
 from kdthresh._plugin.ui.profile_plot import ProfileFold
 from kdthresh._plugin.ui.readout import Readout
+from kdthresh._plugin.ui.region_fold import RegionFold
 from kdthresh._plugin.ui.scale_plot import ScaleFold
+from kdthresh._plugin.ui.threshold_fold import ThresholdFold
+from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 
 POLL_MS = 15
@@ -52,21 +56,24 @@ class Panel(QScrollArea):
         controller.progressed.connect(self._show_progress)
         self.destroyed.connect(lambda: controller.close())
         self._refresh()
+        self._wake()
 
     def _make_controls(self, controller: Controller) -> None:
         self._classes = QSpinBox()
         self._classes.setRange(2, MAX_CLASSES)
         self._classes.setKeyboardTracking(False)
         self._classes.setToolTip("How many materials to tell apart, counting the pores")
-        self._classes.valueChanged.connect(lambda count: controller.state.choose_classes(count))
+        self._classes.valueChanged.connect(lambda count: controller.state.choose(classes=count))
         self._auto = QCheckBox("Auto")
         self._auto.setToolTip("Use as many classes as the histogram clearly shows")
         self._auto.toggled.connect(
-            lambda on: controller.state.choose_classes("auto" if on else self._classes.value())
+            lambda on: controller.state.choose(classes="auto" if on else self._classes.value())
         )
-        self._image = Choice("The stack to segment", controller.choose_image)
+        self._image = Choice("The stack to segment", controller.show_image)
         self._segment = button(
-            "Segment", "Read the stack, and find thresholds and porosity", controller.segment
+            "Segment",
+            "Read the stack, and find thresholds and porosity",
+            lambda: controller.attempt(actions.segment),
         )
         self._segment.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self._progress = QProgressBar()
@@ -76,8 +83,8 @@ class Panel(QScrollArea):
         self._plot.settled.connect(controller.settle)
         self._legend = paragraph(rich=True)
         self._legend.setToolTip(
-            "Fit: the smooth curve through the histogram.\n"
-            "Resolving: that curve, sharpened or smoothed until it shows these valleys."
+            "Smooth: the curve through the histogram (the kernel density, KD).\n"
+            "Valleys: that curve, sharpened or smoothed until it shows them (the resolving scale)."
         )
         self._log = QCheckBox("Log")
         self._log.setToolTip("Use a logarithmic height, to see rare classes")
@@ -85,10 +92,15 @@ class Panel(QScrollArea):
         self._reset = button(
             "Reset", "Go back to the automatic lines and levels", lambda: controller.state.reset()
         )
+        self._undo = button(
+            "Undo",
+            "Take back the last change to the lines, classes, roles, names or region",
+            lambda: controller.state.undo(),
+        )
         self._readout, self._export = Readout(controller), ExportButton(controller, self._plot)
         self._folds = [
             fold(controller)
-            for fold in (ClassFold, RegionFold, ThresholdFold, ProfileFold, ScaleFold)
+            for fold in (ClassFold, RegionFold, ThresholdFold, ProfileFold, ScaleFold, ClusterFold)
         ]
 
     def _lay_out(self) -> None:
@@ -101,13 +113,24 @@ class Panel(QScrollArea):
             name.setMinimumWidth(names[1].sizeHint().width())
         layout.addLayout(row(names[0], self._image))
         layout.addLayout(row(names[1], self._classes, self._auto, self._segment))
-        layout.addLayout(row(self._progress, self._cancel))
         layout.addWidget(self._plot)
-        below = row(self._legend, self._log, self._reset)
+        below = row(self._legend, self._log, self._undo, self._reset)
         below.setStretch(0, 1)
         layout.addLayout(below)
-        for part in (self._readout, self._export, *self._folds):
-            layout.addWidget(part)
+        # Nothing can be exported during long work, so the two share a place.
+        self._working, self._place = QWidget(), QStackedWidget()
+        self._working.setLayout(row(self._progress, self._cancel))
+        self._working.layout().setContentsMargins(0, 0, 0, 0)
+        self._place.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+        for page in (self._export, self._working):
+            self._place.addWidget(page)
+        layout.addWidget(self._readout)
+        layout.addWidget(self._place)
+        folds = QVBoxLayout()
+        folds.setSpacing(0)
+        for fold in self._folds:
+            folds.addWidget(fold)
+        layout.addLayout(folds)
         layout.addStretch(1)
         self.setWidget(content)
         self.setWidgetResizable(True)
@@ -143,12 +166,11 @@ class Panel(QScrollArea):
 
     def _show_progress(self) -> None:
         state = self._controller.current and self._controller.current.state
-        activity = state.activity if state else ""
-        self._progress.setVisible(bool(activity))
-        self._cancel.setVisible(bool(activity))
+        activity = state.work.long if state else ""
+        self._place.setCurrentWidget(self._working if activity else self._export)
         self._cancel.setEnabled(bool(activity))
         self._progress.setFormat(f"{activity} %p%")
-        self._progress.setValue(round(100 * state.progress) if state else 0)
+        self._progress.setValue(round(100 * state.work.progress) if state else 0)
 
     def _refresh(self) -> None:
         controller, tracked = self._controller, self._controller.current
@@ -159,7 +181,7 @@ class Panel(QScrollArea):
         self._image.offer(
             [(layer.name, layer) for layer in controller.images], tracked and tracked.image
         )
-        classes = state.settings.classes if state else Settings.classes
+        classes = state.choices.settings.classes if state else Settings.classes
         with QSignalBlocker(self._auto):
             self._auto.setChecked(classes == "auto")
         if classes != "auto" or result:
@@ -168,12 +190,13 @@ class Panel(QScrollArea):
             )
         for control in (self._image, self._classes, self._auto):
             control.setEnabled(state is not None)
-        self._plot.setEnabled(bool(state and result and not state.stale))
-        self._log.setEnabled(result is not None)
+        self._plot.setEnabled(bool(state and not state.stale))
+        self._log.setEnabled(bool(state and (result or state.preview)))
+        self._undo.setEnabled(bool(state and state.history.past))
         self._reset.setEnabled(bool(state and state.is_tuned))
         self._export.setEnabled(bool(state and state.is_final))
         self._plot.set_log(self._log.isChecked())
-        self._plot.draw(result, state.colours if state else [])
+        self._plot.draw(result, state.colours if state else [], state.preview if state else None)
         self._readout.draw(self._plot.colours)
         self._show_progress()
         for fold in self._folds:
@@ -185,8 +208,8 @@ class Panel(QScrollArea):
             chart.set_theme(theme)
         faint, ink = (self._plot.colours[name].name() for name in ("faint", "ink"))
         self._legend.setText(
-            f"<span style='color: {faint}'>— fit</span> &nbsp; "
-            f"<span style='color: {ink}'><b>—</b> resolving</span>"
+            f"<span style='color: {faint}'>— smooth</span> &nbsp; "
+            f"<span style='color: {ink}'><b>—</b> valleys</span>"
         )
         accent = napari.utils.theme.get_theme(theme).current.as_hex("long")
         self._segment.setStyleSheet(f"QPushButton {{ background: {accent}; font-weight: 600; }}")

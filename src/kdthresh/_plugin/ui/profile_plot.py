@@ -39,7 +39,7 @@ class ProfilePlot(Chart):
 
 class ProfileFold(Fold):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller, "Profile", "Porosity slice by slice")
+        super().__init__(controller, "Slice by slice", "The porosity profile along the stack")
         self.plot, self._caption = ProfilePlot(controller), paragraph(rich=True)
         self._profile: Profile | None = None
         self.form.addRow(self.plot)
@@ -63,6 +63,6 @@ class ProfileFold(Fold):
             accent = self.plot.colours["accent"].name()
             text = (
                 f"Slice {number}: total {profile.total[number]:.4f}, "
-                f"<span style='color: {accent}'>resolved {profile.resolved[number]:.4f}</span>"
+                f"<span style='color: {accent}'>pores seen {profile.resolved[number]:.4f}</span>"
             )
         self._caption.setText(text)

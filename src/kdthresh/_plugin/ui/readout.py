@@ -1,20 +1,29 @@
-"""The porosity, the classes' shares, and whatever the user should know of them."""
+"""The porosity, the classes' shares, and whatever the user should know of them.
+
+Its height is fixed, so that nothing moves under the mouse when a result or a warning arrives.
+"""
 
 from html import escape
 
+from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
 from kdthresh._method.porosity import mineral_roles
+from kdthresh._plugin.model import wording
+from kdthresh._plugin.model.coverage import lone_slice
 from kdthresh._plugin.model.image_state import ImageState
-from kdthresh._plugin.ui.controls import button, paragraph
-from kdthresh._plugin.viewer.controller import NO_IMAGE, Controller
-from kdthresh._plugin.viewer.placement import KEY
-from kdthresh._results.text import porosity_range
+from kdthresh._plugin.ui.controls import button, paragraph, row
+from kdthresh._plugin.viewer import actions
+from kdthresh._plugin.viewer.controller import Controller
+from kdthresh._plugin.viewer.tracked_image import TrackedImage
 
-TOOLTIP = """Total porosity is the pore share of the region.
-Resolved is the void classes' share; unresolved lies in pores finer than a voxel.
-The range shows how far the total moves if the levels and lines are a little off."""
+NO_IMAGE = "Open a CT stack, or try a sample from File > Open Sample."
+TOTAL_TIP = "Total porosity: the share of the region that is pore."
+PARTS_TIP = """The range shows how far the total moves if the lines and pure greys are a little off.
+Pores seen (resolved porosity): the share of the void classes.
+Finer (unresolved porosity): the rest of the total, in pores finer than a voxel."""
+TEXT_LINES = 10
 
 
 class Readout(QWidget):
@@ -25,47 +34,82 @@ class Readout(QWidget):
         self.mineral = button(
             "Count it as a dense mineral",
             "Give the brightest class no porosity, and take the solid level from the main solid",
-            lambda: controller.attempt(lambda s: s.state.choose_roles(self._better_roles)),
+            lambda: controller.state.choose_roles(self._better_roles),
         )
         self.cylinder = button(
             "Use the cylinder",
             "Find the round sample inside its holder, and segment that alone",
-            self._use_cylinder,
+            lambda: controller.attempt(actions.use_cylinder),
         )
-        self.figures, self.messages = paragraph(rich=True), paragraph(rich=True)
-        self.figures.setToolTip(TOOLTIP)
+        self.spread = button(
+            "Use it for all slices",
+            "Make a mask for the whole stack from the slice that was painted",
+            lambda: controller.attempt(actions.spread_mask),
+        )
+        self.headline, self.parts = paragraph(rich=True), paragraph()
+        self.headline.setStyleSheet("QLabel { font-size: 16pt; font-weight: 600; }")
+        for label, tooltip in ((self.headline, TOTAL_TIP), (self.parts, PARTS_TIP)):
+            label.setToolTip(tooltip)
+            label.setWordWrap(False)
+        self.messages = paragraph(rich=True)
+        self.messages.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self._scroll = scroll = QScrollArea()
+        scroll.setWidget(self.messages)
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scroll.setMinimumHeight(1)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        layout.addWidget(self.figures)
-        layout.addWidget(self.messages)
-        layout.addWidget(self.cylinder)
-        layout.addWidget(self.mineral)
-
-    def _use_cylinder(self) -> None:
-        self._controller.attempt(lambda tracked: tracked.state.choose_region(kind="cylinder"))
-        self._controller.segment()
+        layout.setSpacing(2)
+        layout.addWidget(self.headline)
+        layout.addWidget(self.parts)
+        layout.addWidget(scroll, 1)
+        layout.addLayout(row(self.cylinder, self.spread, self.mineral))
+        self._said: list[wording.Message] = []
 
     def draw(self, colours: dict[str, QColor]) -> None:
-        controller, tracked = self._controller, self._controller.current
+        self.setFixedHeight(TEXT_LINES * self.parts.fontMetrics().lineSpacing())
+        tracked = self._controller.current
         result = tracked.state.result if tracked and not tracked.state.stale else None
         self._better_roles = mineral_roles(result.roles, result.fractions) if result else None
         self.mineral.setVisible(bool(self._better_roles))
         self.cylinder.setVisible(bool(result and result.measured.holder))
-        messages = [("faint", controller.notice), ("ink", "" if tracked else NO_IMAGE)]
-        if tracked:
-            from_file = tracked.image.metadata.get(KEY, {}).get("warnings", ())
-            messages += [("faint", warning) for warning in from_file]
-            messages += _messages(tracked.state)
-        blocks = [
-            f"<p style='color: {colours[kind].name()}; margin: 2px 0'>{_breakable(text)}</p>"
-            for kind, text in messages
-            if text
-        ]
-        figures = _figures(tracked.state, colours) if tracked else ""
-        for label, text in ((self.figures, figures), (self.messages, "".join(blocks))):
-            label.setText(text)
-            label.setVisible(bool(text))
+        self.spread.setVisible(bool(result and lone_slice(result.measured)))
+        self._draw_figures(tracked, colours)
+        self._draw_messages(tracked, colours)
+
+    def _draw_figures(self, tracked: TrackedImage | None, colours: dict[str, QColor]) -> None:
+        if not (tracked and (result := tracked.state.result)):
+            self.headline.setText(_span(colours["faint"].name(), "No result yet"))
+            self.parts.setText("")
+            return
+        tone, words = wording.verdict(tracked.state, tracked.warnings)
+        beside = _span(colours[tone].name(), words, "font-size: 11pt")
+        self.headline.setText(f"Porosity {result.porosity.total:.4f} &nbsp;{beside}")
+        self.parts.setText(wording.parts(result))
+
+    def _draw_messages(self, tracked: TrackedImage | None, colours: dict[str, QColor]) -> None:
+        said: list[wording.Message] = [("faint", self._controller.notice)]
+        said += (
+            wording.messages(tracked.state, tracked.warnings) if tracked else [("ink", NO_IMAGE)]
+        )
+        if tracked and (painted := tracked.copies.painted):
+            names = ", ".join(layer.name for layer in painted)
+            said.append(("ink", f"These figures leave out what you painted on {names}."))
+        blocks = [_span(colours[tone].name(), _breakable(text)) for tone, text in said if text]
+        if tracked and (result := tracked.state.result):
+            is_masked = tracked.mask is not None and not tracked.state.stale
+            summary = wording.summary(result, tracked.mask.name if is_masked else None)
+            blocks += [_shares(tracked.state), _span(colours["faint"].name(), _breakable(summary))]
+        self.messages.setText("".join(f"<p style='margin: 2px 0'>{block}</p>" for block in blocks))
+        if said != self._said:
+            self._said = said
+            self._scroll.verticalScrollBar().setValue(0)
+
+
+def _span(colour: str, html: str, style: str = "") -> str:
+    return f"<span style='color: {colour}; {style}'>{html}</span>"
 
 
 def _breakable(text: str) -> str:
@@ -73,38 +117,12 @@ def _breakable(text: str) -> str:
     return escape(text, quote=False).replace("/", "/\u200b").replace("\\", "\\\u200b")
 
 
-def _messages(state: ImageState) -> list[tuple[str, str]]:
-    messages = [("error", state.error), ("ink", state.notice)]
-    if not (result := state.result):
-        hint = "Finding the thresholds…" if state.busy else "Press Segment to find the thresholds."
-        return [*messages, ("faint", "" if state.error or state.activity else hint)]
-    if state.stale:
-        return [
-            *messages,
-            ("warning", f"{state.stale} Press Segment to bring the result up to date."),
-        ]
-    if result.provisional:
-        rest = "The rest is being read." if state.busy else "Press Segment to read them all."
-        messages.append(("warning", f"Provisional: from a sample of the slices. {rest}"))
-    return messages + [("warning", warning) for warning in result.warnings]
-
-
-def _figures(state: ImageState, colours: dict[str, QColor]) -> str:
-    if not (result := state.result):
-        return ""
-    porosity, faint = result.porosity, colours["faint"].name()
-    mark = "stale" if state.stale else "provisional" if result.provisional else ""
-    ink = faint if mark else colours["ink"].name()
-    shares = " &nbsp; ".join(
-        f"<span style='color: {colour}'>■</span>&nbsp;"
-        + f"{escape(state.style.name(index, result.roles))}: {fraction:.1%}".replace(" ", "&nbsp;")
-        for index, (colour, fraction) in enumerate(
-            zip(state.colours, result.fractions, strict=True)
-        )
+def _shares(state: ImageState) -> str:
+    result = state.result
+    assert result
+    texts = (
+        f"&nbsp;{escape(state.style.name(index, result.roles))}: {share:.1%}".replace(" ", "&nbsp;")
+        for index, share in enumerate(result.fractions)
     )
-    return (
-        f"<span style='font-size: 16pt; font-weight: 600; color: {ink}'>"
-        f"Porosity {porosity.total:.4f}</span> &nbsp;"
-        f"<span style='color: {faint}'>{mark or 'range ' + porosity_range(porosity)}</span><br>"
-        f"resolved {porosity.resolved:.4f} + unresolved {porosity.unresolved:.4f}<br>{shares}"
-    )
+    pairs = zip(state.colours, texts, strict=True)
+    return " &nbsp; ".join(_span(colour, "■") + text for colour, text in pairs)

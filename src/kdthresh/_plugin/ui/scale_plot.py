@@ -77,7 +77,9 @@ def _class_counts(minima: list[Any]) -> list[tuple[float, str]]:
 
 class ScaleFold(Fold):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller, "Scale space", "Why each threshold lies where it does")
+        super().__init__(
+            controller, "Why these thresholds", "The scale space: the valleys at each smoothing"
+        )
         self.plot, self._caption = ScalePlot(lambda: self.controller.state), paragraph()
         self.form.addRow(self.plot)
         self.form.addRow(self._caption)

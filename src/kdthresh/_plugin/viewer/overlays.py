@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
+from psygnal import Signal
 
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.layer_arrays import Level, Shown
@@ -21,6 +22,9 @@ OPACITY = 0.5
 
 class Overlay:
     """One layer that follows an image's result in place."""
+
+    taken_over = Signal(object)
+    """The user has put data of their own in the layer."""
 
     def __init__(
         self,
@@ -141,5 +145,6 @@ class Overlay:
 
     def _replaced(self) -> None:
         """Data that the user has put in the layer may be painted on, so leave it alone."""
-        self.layer.metadata.pop(KEY, None)
+        layer = self.layer
         self.forget()
+        self.taken_over.emit(layer)

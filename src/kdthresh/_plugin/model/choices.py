@@ -1,0 +1,162 @@
+"""All that the user has chosen for one image, as a value, so that any change can be undone."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kdthresh._method.histogram import Histogram
+from kdthresh._method.settings import Settings
+from kdthresh._method.thresholds import Thresholds
+from kdthresh._options import FLAGS, Options
+from kdthresh._pipeline import METHOD_OPTIONS, Job
+from kdthresh._results.recipe import Recipe
+from kdthresh._results.tables import Style
+
+UNDO_STEPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Thresholds that the user or a recipe has set, which no search may replace."""
+
+    thresholds: Thresholds
+    histogram: Histogram | None
+    """The one that their evidence comes from."""
+
+    def on(self, histogram: Histogram) -> Thresholds:
+        own = self.histogram
+        if own is histogram or (own and np.array_equal(own.counts, histogram.counts)):
+            return self.thresholds
+        evidence: Any = ("weak" if e == "weak" else "manual" for e in self.thresholds.evidence)
+        return Thresholds(self.thresholds.greys, tuple(evidence))
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    options: Options = field(default_factory=Options)
+    """As for the command, but for the mask, which is a layer, and the thresholds."""
+    lines: Lines | None = None
+    set_aside: tuple[Lines, ...] = ()
+    """Lines for other class counts."""
+    style: Style = field(default_factory=Style)
+    marked_at: tuple[float, ...] = ()
+    """The thresholds between the classes that were given the roles and the style."""
+    doubts: tuple[float, float] = (0.0, 0.0)
+    """Of a recipe's levels."""
+    recipe: Path | None = None
+    """The recipe that was loaded, until anything is changed."""
+
+    @classmethod
+    def of_recipe(cls, recipe: Recipe) -> "Choices":
+        settings, region = recipe.settings, recipe.region
+        given: dict[str, Any] = {name: getattr(settings, name) for name in METHOD_OPTIONS}
+        given |= {"thresholds": None, "region": region.kind, "margin": region.margin or None}
+        options = Options(**given, slices=region.slices)
+        greys, roles = settings.thresholds or (), settings.roles or ()
+        # A recipe spells out the default names, which should go on following the roles.
+        named = zip(range(len(roles)), recipe.style.names, strict=False)
+        names = tuple("" if name == Style().name(i, roles) else name for i, name in named)
+        lines = Lines(Thresholds(np.array(greys), recipe.evidence), None)
+        style = replace(recipe.style, names=names)
+        return cls(options, lines, (), style, greys, settings.doubts, recipe.path)
+
+    @property
+    def roles(self) -> tuple[str, ...] | None:
+        """Those given class by class, if any."""
+        roles = self.options.roles
+        return None if roles is None or isinstance(roles, str) else tuple(roles)
+
+    @property
+    def levels(self) -> tuple[float, ...] | None:
+        """Those given as greys, if any."""
+        levels = self.options.levels
+        return None if levels is None or isinstance(levels, str) else tuple(levels)
+
+    @property
+    def for_any_count(self) -> Options:
+        """The options, without the roles that fit one class count only."""
+        return replace(self.options, roles=None) if self.roles else self.options
+
+    @property
+    def settings(self) -> Settings:
+        """Checked as the command checks them. The method's options do not depend on the image."""
+        return replace(Job.checked("", self.for_any_count).settings, doubts=self.doubts)
+
+    def with_options(self, **changes: Any) -> "Choices":
+        """Whatever was set by hand stays, unless the change contradicts it."""
+        new = replace(self, options=replace(self.options, **changes), recipe=None)
+        if "levels" in changes:
+            new = replace(new, doubts=(0.0, 0.0))
+        if "placement" in changes:
+            new = replace(new, lines=None, set_aside=())
+        if "classes" in changes:
+            held = {lines.thresholds.classes: lines for lines in new._all_lines}
+            new = replace(new, lines=held.pop(changes["classes"], None))
+            new = replace(new, set_aside=tuple(held.values()))
+        if "void" in changes and new.levels:
+            new = new.with_options(levels=None)
+        if "void" in changes and new.roles:
+            new = new.with_options(roles=None)
+        return new
+
+    def with_lines(self, lines: Lines) -> "Choices":
+        count = lines.thresholds.classes
+        others = tuple(old for old in self._all_lines if old.thresholds.classes != count)
+        options = self.options
+        if options.classes != "auto":
+            options = replace(options, classes=count)
+        return replace(self, options=options, lines=lines, set_aside=others, recipe=None)
+
+    def untuned(self) -> "Choices":
+        new = self.with_options(levels=None) if self.levels else self
+        return replace(new, lines=None, set_aside=(), recipe=None)
+
+    def reads_as(self, other: "Choices") -> bool:
+        """Whether one pass over the voxels serves both."""
+        names = FLAGS.keys() - METHOD_OPTIONS
+        if self.options.region not in (None, "auto", "all"):
+            names.add("void")  # the sample's outline is that of its solid
+        return all(getattr(self.options, name) == getattr(other.options, name) for name in names)
+
+    def losses(self, new: "Choices", edited: tuple[str, ...] = ()) -> str:
+        """Say what goes of the user's own work, apart from what was `edited` on purpose."""
+        lines = self.set_aside if "lines" in edited else self._all_lines
+        lost = ["lines"] if any(old not in new._all_lines for old in lines) else []
+        for name, old, now in (
+            ("levels", self.levels, new.levels),
+            ("roles", self.roles, new.roles),
+            ("names", self.style.names, new.style.names),
+            ("colours", self.style.colours, new.style.colours),
+        ):
+            if old and any(old) and old != now and name not in edited:
+                lost.append(name)
+        if lost:
+            listed = " and ".join(filter(None, [", ".join(lost[:-1]), lost[-1]]))
+            return f"Your {listed} were replaced. Undo brings them back."
+        if self.lines and self.lines in new.set_aside:
+            count = self.lines.thresholds.classes
+            return f"Your lines are set aside, and return with {count} classes."
+        return ""
+
+    @property
+    def _all_lines(self) -> tuple[Lines, ...]:
+        return (*self.set_aside, self.lines) if self.lines else self.set_aside
+
+
+class History:
+    """The choices in force and those before them. All steps of one gesture undo together."""
+
+    def __init__(self) -> None:
+        self.now = Choices()
+        self.past: list[Choices] = []
+        self.gesture = ""
+
+    def record(self, choices: Choices, gesture: str = "") -> None:
+        if not gesture or gesture != self.gesture:
+            self.past = [*self.past[1 - UNDO_STEPS :], self.now]
+        self.now, self.gesture = choices, gesture
+
+    def undo(self) -> None:
+        self.now, self.gesture = self.past.pop(), ""

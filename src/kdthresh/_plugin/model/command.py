@@ -1,0 +1,129 @@
+"""The `kdthresh segment` line that repeats what the panel shows."""
+
+import math
+import os
+import re
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kdthresh._formats.read import RawLayoutError
+from kdthresh._formats.scan import Scan
+from kdthresh._options import FLAGS, Options, flag_name
+from kdthresh._pipeline import open_image, open_mask
+from kdthresh._plugin.model.outcome import Outcome
+from kdthresh._results.tables import Source
+from kdthresh._volume.measurement import Measurement
+from kdthresh._volume.parallel import Progress
+from kdthresh._volume.sample import fingerprint
+
+
+@dataclass(frozen=True)
+class Files:
+    """Where the command would find what the panel holds in layers."""
+
+    image: Path | None
+    mask: Path | None
+    recipe: Path | None
+    """Of an export of this very result."""
+
+
+def repeating(
+    outcome: Outcome, source: Source, files: Files, scheduler: str | None, progress: Progress
+) -> str:
+    """Refuse where the files are not what the layers hold, since the result would differ."""
+    if files.image is None:
+        raise ValueError("The command needs a file. Save this image, and open the file.")
+    measured, choices = outcome.found.measured, outcome.choices
+    options = Options(recipe=choices.recipe) if choices.recipe else _method(outcome)
+    if (mask := measured.region.mask) is not None:
+        if files.mask and _holds(files.mask, mask, progress):
+            options = replace(options, mask=files.mask.absolute())
+        elif files.recipe:
+            options = Options(recipe=files.recipe.absolute())
+        else:
+            raise ValueError(
+                "The mask has no file yet. Export the labels or the recipe, which saves it, "
+                "and copy the command again."
+            )
+    options, _ = _opening(files.image, measured, replace(options, scheduler=scheduler))
+    return command_line(files.image.absolute(), options)
+
+
+def command_line(image: Path, options: Options, *, powershell: bool = os.name == "nt") -> str:
+    words = ["kdthresh", "segment", str(image)]
+    for name, flag in FLAGS.items():
+        value = getattr(options, name)
+        if value is None or value == getattr(Options, name):
+            continue
+        if flag.metavar is None:
+            words.append(flag_name(name))
+            continue
+        text = _text(value, ":" if ":" in flag.metavar else ",")
+        words += [f"{flag_name(name)}={text}"] if text[:1] == "-" else [flag_name(name), text]
+    return " ".join(map(_for_powershell if powershell else shlex.quote, words))
+
+
+def _text(value: Any, separator: str) -> str:
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return separator.join(_text(part, separator) for part in value)
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _for_powershell(word: str) -> str:
+    if re.fullmatch(r"-{0,2}[a-z-]+|\d+", word):
+        return word
+    # PowerShell takes typographic quotes for plain ones.
+    return "'" + re.sub("['\u2018-\u201b]", r"\g<0>\g<0>", word) + "'"
+
+
+def _method(outcome: Outcome) -> Options:
+    choices, found = outcome.choices, outcome.found
+    options = (
+        replace(choices.for_any_count, roles=outcome.roles) if choices.roles else choices.options
+    )
+    if choices.lines:
+        greys = found.thresholds.greys.tolist()
+        return replace(options, classes=None, placement=None, thresholds=greys)
+    return options
+
+
+def _opening(path: Path, measured: Measurement, options: Options) -> tuple[Options, Scan]:
+    """Add what the reader must be told to give the layer's voxels."""
+    for candidate in _layouts(path, measured.data, options):
+        try:
+            scan = open_image(path, candidate)
+        except RawLayoutError:
+            continue
+        if fingerprint(scan.data) == measured.fingerprint:
+            return candidate, scan
+    raise ValueError(f"The command would read other voxels from {path.name} than this layer holds.")
+
+
+def _layouts(path: Path, data: Any, options: Options) -> Iterator[Options]:
+    yield options
+    # A raw file whose layout the user gave: the voxels fill it to its end.
+    dtype = np.dtype(data.dtype)
+    offset = path.stat().st_size - math.prod(data.shape) * dtype.itemsize
+    if path.is_file() and offset >= 0:
+        for order in "<>":
+            yield replace(
+                options, shape=data.shape, dtype=dtype.newbyteorder(order).str, offset=offset
+            )
+
+
+def _holds(path: Path, mask: Any, progress: Progress) -> bool:
+    stored = open_mask(path).data
+    if stored.shape[-2:] != mask.shape[-2:] or math.prod(stored.shape) != math.prod(mask.shape):
+        return False
+    count = math.prod(mask.shape[:-2])
+    pairs = zip(np.ndindex(stored.shape[:-2]), np.ndindex(mask.shape[:-2]), strict=True)
+    for done, (there, here) in enumerate(pairs, 1):
+        if not np.array_equal(np.asarray(stored[there]) != 0, np.asarray(mask[here]) != 0):
+            return False
+        progress(done / count)
+    return True

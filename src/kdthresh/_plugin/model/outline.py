@@ -1,0 +1,42 @@
+"""The region on one slice, as shapes that a user can correct."""
+
+import numpy as np
+
+from kdthresh._volume.region import Region
+from kdthresh._voxels import Array, ArrayLike
+
+WORKING_SIDE = 512
+MAX_PIECES = 12
+
+Shape = tuple[str, Array]
+"""napari's name for the kind, and the (y, x) corners."""
+
+
+def outline(data: ArrayLike, region: Region, number: int) -> list[Shape]:
+    """Outline slice `number`, in C order. Holes are filled, and an empty slice gets its frame."""
+    from scipy import ndimage
+    from skimage.measure import approximate_polygon, find_contours
+
+    index = [int(i) for i in np.unravel_index(number, data.shape[:-2])] if number else []
+    index = index or [0] * (len(data.shape) - 2)
+    if region.cylinder and region.mask is None:
+        cylinder = region.cylinder
+        centre = np.add(cylinder.centre, np.multiply(cylinder.tilt, index[-1] if index else 0))
+        radius = cylinder.radius - region.margin
+        return [("ellipse", _corners(centre - radius, centre + radius))]
+    step = -(-max(data.shape[-2:]) // WORKING_SIDE)
+    box = (*(slice(i, i + 1, 1) for i in index), *(slice(0, n, step) for n in data.shape[-2:]))
+    _, flags = region.read(data, box)
+    last = np.subtract(data.shape[-2:], 1)
+    if flags is None or flags.all() or not flags.any():
+        return [("rectangle", _corners(np.zeros(2), last))]
+    inside = np.pad(ndimage.binary_fill_holes(flags.reshape(flags.shape[-2:])), 1)
+    pieces = sorted(find_contours(inside, 0.9), key=len, reverse=True)[:MAX_PIECES]
+    # Few corners, so that each is worth dragging.
+    polygons = (approximate_polygon(piece, max(inside.shape) / 300)[:-1] for piece in pieces)
+    shapes = [("polygon", ((p - 1) * step).clip(0, last)) for p in polygons if len(p) > 2]
+    return shapes or [("rectangle", _corners(np.zeros(2), last))]
+
+
+def _corners(low: Array, high: Array) -> Array:
+    return np.array([low, (low[0], high[1]), high, (high[0], low[1])], float)

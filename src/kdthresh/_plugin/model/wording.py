@@ -1,0 +1,68 @@
+"""What the panel says of one image, in plain text."""
+
+import math
+from typing import Literal
+
+from kdthresh._plugin.model.coverage import covered_slices, slice_count
+from kdthresh._plugin.model.image_state import ImageState
+from kdthresh._results.text import porosity_range
+from kdthresh._volume.segmentation import Segmentation
+
+Tone = Literal["ink", "faint", "warning", "error"]
+Message = tuple[Tone, str]
+
+
+def decimals(step: float) -> int:
+    """Enough to tell any two thresholds apart, and to show a half between two greys."""
+    return max(1, 1 - math.floor(math.log10(step)))
+
+
+def grey_text(grey: float, step: float) -> str:
+    return f"{grey:.{decimals(step)}f}"
+
+
+def verdict(state: ImageState, from_file: tuple[str, ...]) -> Message:
+    """The few words that stand beside the porosity."""
+    result = state.result
+    if not result:
+        return "faint", ""
+    if state.stale or result.provisional:
+        return "warning", "stale" if state.stale else "provisional"
+    if any(warning not in from_file for warning in result.warnings):
+        return "warning", "⚠ doubtful"
+    return ("warning", "⚠ check the file") if result.warnings else ("faint", "")
+
+
+def parts(result: Segmentation) -> str:
+    """Blurred edges can put the total below the visible pores, but no share is negative."""
+    porosity = result.porosity
+    finer = f"{porosity.unresolved:.4f}" if porosity.unresolved >= 5e-5 else "none"
+    return f"Range {porosity_range(porosity)} · pores seen {porosity.resolved:.4f}, finer {finer}"
+
+
+def messages(state: ImageState, from_file: tuple[str, ...]) -> list[Message]:
+    """The most pressing first."""
+    said: list[Message] = [("error", state.error), ("ink", state.notice)]
+    if not (state.outcome and (result := state.result)):
+        hint = "Finding the thresholds…" if state.work else "Press Segment to find the thresholds."
+        said.append(("faint", "" if state.error or state.work.long else hint))
+        return said + [("warning", warning) for warning in from_file]
+    if state.stale:
+        return [*said, ("warning", f"{state.stale} Press Segment to bring the result up to date.")]
+    if result.provisional:
+        rest = "The rest is being read." if state.work else "Press Segment to read them all."
+        said.append(("warning", f"Provisional: from a sample of the slices. {rest}"))
+    said.append(("ink", state.outcome.note))
+    return said + [("warning", warning) for warning in result.warnings]
+
+
+def summary(result: Segmentation, mask: str | None) -> str:
+    """What was measured, and where the lines are."""
+    step = result.measured.tally.grid.width
+    greys = ", ".join(grey_text(grey, step) for grey in result.thresholds.greys)
+    text = f"Threshold{'s' * (result.thresholds.classes > 2)} {greys}."
+    if mask is None:
+        return text
+    covered, total = covered_slices(result.measured), slice_count(result.measured)
+    where = "" if covered is None else f", on {covered.size} of {total} slices"
+    return f"{text} Inside the mask {mask}{where}."

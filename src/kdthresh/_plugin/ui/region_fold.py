@@ -1,0 +1,96 @@
+"""The fold that says which voxels belong to the sample."""
+
+from pathlib import Path
+
+from qtpy.QtCore import QSignalBlocker
+from qtpy.QtWidgets import QFileDialog, QLabel, QSpinBox
+
+from kdthresh._plugin.ui.controls import Choice, button, paragraph, row, show_value
+from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.viewer import actions
+from kdthresh._plugin.viewer.controller import Controller
+from kdthresh._plugin.viewer.placement import levels_of
+from kdthresh._plugin.viewer.tracked_image import TrackedImage
+
+REGIONS = [
+    ("All but the padding", "auto"),
+    ("Cylindrical sample", "cylinder"),
+    ("Everything", "all"),
+]
+
+
+class RegionFold(Fold):
+    needs_result = False
+
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller, "Region", "Which voxels belong to the sample")
+        self.kind = Choice(
+            "Padding is the constant grey round the field of view.\n"
+            "A cylinder also leaves out the holder and the air round the sample.",
+            self._choose_kind,
+        )
+        self.margin = _spin("Shrink the cylinder by this much, to leave out the sample's skin")
+        self.margin.setRange(-999, 9999)
+        self.margin.setSuffix(" voxels")
+        self.margin.valueChanged.connect(
+            lambda value: self.controller.state.choose(margin=value or None)
+        )
+        self.masks = Choice(
+            "Count only where this layer is not zero, or inside its shapes.\n"
+            "A shape or a mask of one slice serves for all slices.",
+            self._choose_mask,
+        )
+        self.first, self.last = _spin("The first slice to count"), _spin("The last slice to count")
+        for box in (self.first, self.last):
+            box.valueChanged.connect(self._choose_slices)
+        self._notes = paragraph()
+        self.form.addRow("Measure", self.kind)
+        self.form.addRow("Margin", self.margin)
+        draw = button(
+            "Draw",
+            "Draw the region, or correct it: this starts from the one in use",
+            lambda: controller.attempt(actions.draw_region),
+        )
+        file = button("File…", "Take the mask from a file", self._open)
+        self.form.addRow("Mask", row(self.masks, draw, file))
+        self.form.addRow("Slices", row(self.first, QLabel("to"), self.last, None))
+        self.form.addRow(self._notes)
+
+    def draw(self, tracked: TrackedImage) -> None:
+        options, result = tracked.state.choices.options, tracked.state.result
+        self.kind.offer(REGIONS, options.region or "auto")
+        self.margin.setEnabled(options.region == "cylinder")
+        show_value(self.margin, round(options.margin or 0))
+        self.masks.offer(
+            [("None", None), *((m.name, m) for m in self.controller.masks)], tracked.mask
+        )
+        count = levels_of(tracked.image)[0].shape[-3] if tracked.image.ndim > 2 else 1
+        start, stop = options.slices or (0, count)
+        for box, value in ((self.first, start), (self.last, stop - 1)):
+            with QSignalBlocker(box):
+                box.setRange(0, count - 1)
+            show_value(box, value)
+        self._notes.setText(" ".join(result.notes) if result else "")
+
+    def _choose_kind(self, kind: str) -> None:
+        self.controller.state.choose(region=kind, margin=None)
+
+    def _choose_mask(self, mask: object) -> None:
+        if self.controller.current:
+            self.controller.current.choose_mask(mask)
+
+    def _choose_slices(self) -> None:
+        first, last = sorted((self.first.value(), self.last.value()))
+        is_all = first == 0 and last == self.last.maximum()
+        self.controller.state.choose(slices=None if is_all else (first, last + 1))
+
+    def _open(self) -> None:
+        if path := QFileDialog.getOpenFileName(self, "Open mask")[0]:
+            self.controller.attempt(actions.open_mask, Path(path))
+
+
+def _spin(tooltip: str) -> QSpinBox:
+    box = QSpinBox()
+    box.setToolTip(tooltip)
+    box.setKeyboardTracking(False)
+    return box

@@ -1,0 +1,159 @@
+"""What the panel's buttons do to the current image, where that takes layers or files."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Labels, Shapes
+
+from kdthresh._formats.read import open_scan
+from kdthresh._plugin.model import background
+from kdthresh._plugin.model.command import Files, repeating
+from kdthresh._plugin.model.coverage import lone_slice
+from kdthresh._plugin.model.outline import Shape, outline
+from kdthresh._plugin.viewer import region_layers
+from kdthresh._plugin.viewer.controller import Controller
+from kdthresh._plugin.viewer.edits import save_painted
+from kdthresh._plugin.viewer.overlays import OPACITY
+from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of
+from kdthresh._plugin.viewer.tracked_image import TrackedImage
+from kdthresh._results.export import Export
+from kdthresh._results.recipe import load_recipe
+from kdthresh._volume.blocks import as_array
+from kdthresh._volume.region import checked_region
+from kdthresh._voxels import require_memory
+
+HOW_TO_DRAW = (
+    "Drag the outline or its handles, or add shapes with napari's tools. "
+    "They serve for all slices. Then press Segment."
+)
+
+
+def segment(_: Controller, tracked: TrackedImage) -> None:
+    tracked.segment()
+
+
+def use_cylinder(_: Controller, tracked: TrackedImage) -> None:
+    tracked.state.choose(region="cylinder")
+    tracked.segment()
+
+
+def repeat_recipe(controller: Controller, tracked: TrackedImage, path: Path) -> None:
+    recipe = load_recipe(path)
+    if recipe.masks is None:
+        tracked.choose_mask(None)
+    elif (tracked.mask is None or any(map(Path.exists, recipe.masks))) and (
+        file := recipe.mask_file()
+    ):
+        open_mask(controller, tracked, file)
+    tracked.segment(recipe)
+
+
+def open_mask(controller: Controller, tracked: TrackedImage, path: Path) -> None:
+    scan = open_scan(path)
+    known = (m for m in controller.masks if m.metadata.get(KEY, {}).get("mask_file") == scan.path)
+    if (layer := next(known, None)) is None:
+        layer = controller.add(region_layers.from_scan(scan, tracked.image))
+    tracked.choose_mask(layer)
+
+
+def spread_mask(controller: Controller, tracked: TrackedImage) -> None:
+    """Use the mask's one painted slice for all. The layer that was painted stays as it is."""
+    old, result = tracked.mask, tracked.state.result
+    if old is not None and result and (index := lone_slice(result.measured)):
+        index = (0,) * (old.ndim - 2 - len(index)) + index
+        tracked.choose_mask(controller.add(region_layers.from_slice(old, index)))
+        old.visible = False
+        tracked.segment()
+
+
+def draw_region(controller: Controller, tracked: TrackedImage) -> None:
+    """Hand the region in use over to the user, as shapes."""
+    state, data = tracked.state, as_array(levels_of(tracked.image)[0])
+
+    def edit(layer: Any) -> None:
+        controller.viewer.layers.selection.active = layer
+        layer.visible, layer.mode = True, "select"
+        layer.selected_data = {0} if layer.nshapes else set()
+        state.tell(HOW_TO_DRAW)
+
+    def add(shapes: list[Shape]) -> None:
+        layer = controller.add(region_layers.from_outline(shapes, tracked.image))
+        # The shapes stand in for an outline that was found, and so may reach beyond it.
+        if state.choices.options.region not in (None, "auto", "all"):
+            state.choose(region="auto", margin=None)
+        tracked.choose_mask(layer)
+        edit(layer)
+
+    if isinstance(tracked.mask, Shapes):
+        edit(tracked.mask)
+        return
+    known = state.result.measured if state.result else state.preview
+    if tracked.mask is not None and (state.stale or not state.result):
+        region = checked_region(data.shape, mask=levels_of(tracked.mask)[0])
+    else:
+        region = (
+            known.region if known and known.data.shape == data.shape else checked_region(data.shape)
+        )
+    number = controller.slice_number
+    state.run("Outlining", lambda _: outline(data, region, number), add)
+
+
+def show_map(_: Controller, tracked: TrackedImage) -> None:
+    tracked.map.revive()
+    tracked.state.changed.emit()
+
+
+def make_editable(controller: Controller, tracked: TrackedImage) -> None:
+    """Add a copy of the labels in memory, which no later result touches."""
+    if not (result := tracked.state.result):
+        return
+    require_memory(math.prod(result.measured.data.shape))
+    look = {"opacity": OPACITY, "colormap": tracked.labels.colormap}
+    options = placement_of(tracked.image) | look | {"metadata": {KEY: tracked.description()}}
+
+    def add(voxels: Any) -> None:
+        layer = Labels(voxels, name=f"{tracked.image.name} edited", **options)
+        if tracked.labels.layer is not None:
+            tracked.labels.layer.visible = False
+        tracked.copies.add(layer)
+        controller.add(layer)
+
+    tracked.state.run("Copying", partial(background.copy, result.labels()), add)
+
+
+def export(_: Controller, tracked: TrackedImage, job: Export, painted: Any = None) -> None:
+    """Write a product of the thresholds, or in its place the `painted` copy of the labels."""
+    if painted is None:
+        names = ", ".join(layer.name for layer in tracked.copies.painted)
+        remark = f", without what you painted on {names}." * bool(names)
+        tracked.state.export(job, tracked.source, remark)
+    elif save_painted(painted, job):
+        tracked.state.tell(f"Wrote {job.path}, marked as edited: its recipe repeats no painting.")
+    else:
+        tracked.state.tell("Exporting was cancelled.")
+
+
+def copy_command(_: Controller, tracked: TrackedImage, deliver: Callable[[str], None]) -> None:
+    state = tracked.state
+    if not (state.outcome and state.is_final):
+        return
+    recipe = state.saved[1] if state.saved and state.saved[0] is state.result else None
+    files = Files(_file_of(tracked.image), _file_of(tracked.mask), recipe)
+
+    def done(line: str) -> None:
+        deliver(line)
+        state.tell(f"Copied: {line}")
+
+    work = partial(repeating, state.outcome, tracked.source, files, state.scheduler)
+    state.run("Checking", work, done)
+
+
+def _file_of(layer: Any) -> Path | None:
+    if layer is None:
+        return None
+    known = layer.metadata.get(KEY, {})
+    path = known.get("mask_file") or known.get("path") or layer.source.path
+    return Path(path) if path else None

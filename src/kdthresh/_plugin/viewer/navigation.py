@@ -1,0 +1,86 @@
+"""Move the viewer to an image or to one of its slices."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from kdthresh._plugin.viewer.placement import levels_of
+from kdthresh._voxels import Array
+
+FILL = 0.95
+"""Of the canvas, as after napari's own reset."""
+
+
+def slice_number(viewer: Any, image: Any) -> int:
+    """The slice on show, counted in C order of the image's leading axes."""
+    # The viewer drops an axis before it tells that the image is gone.
+    if not 3 <= image.ndim <= viewer.dims.ndim:
+        return 0
+    point = np.array(viewer.dims.point[-image.ndim :]) / _unit_ratios(viewer, image)
+    index = np.rint(image.world_to_data(point)[:-2]).astype(int)
+    return int(np.ravel_multi_index(index, levels_of(image)[0].shape[:-2], mode="clip"))
+
+
+def go_to_slice(viewer: Any, image: Any, number: int) -> None:
+    if image.ndim < 3:
+        return
+    leading, dims = levels_of(image)[0].shape[:-2], viewer.dims
+    index = np.unravel_index(np.clip(number, 0, math.prod(leading) - 1), leading)
+    point = image.data_to_world((*index, 0, 0)) * _unit_ratios(viewer, image)
+    dims.set_point(range(dims.ndim - image.ndim, dims.ndim - 2), point[:-2])
+
+
+def frame(viewer: Any, image: Any) -> None:
+    """Fill the canvas with the image, at its middle slice.
+
+    napari's `fit_to_view` fails for a layer with fewer axes than the viewer.
+    """
+    dims, camera = viewer.dims, viewer.scene.camera
+    ends = np.zeros((2, dims.ndim))
+    ends[:, -image.ndim :] = image.extent.world * _unit_ratios(viewer, image)
+    if image.ndim > 2:
+        go_to_slice(viewer, image, (levels_of(image)[0].shape[-3] - 1) // 2)
+    ends = ends[:, list(dims.displayed)]
+    camera.center = tuple(ends.mean(axis=0))
+    if (sides := np.ptp(ends, axis=0)[-2:]).all():
+        camera.zoom = FILL * float(np.min(viewer.canvas.size / sides))
+
+
+def _unit_ratios(viewer: Any, image: Any) -> Array:
+    """The viewer works in one unit, whatever its layers' are."""
+    if (shared := viewer.layers.units) is None or len(shared) < image.ndim:
+        return np.ones(image.ndim)
+    pairs = zip(image.units, shared[-image.ndim :], strict=True)
+    return np.array([(1 * own).to(unit).magnitude for own, unit in pairs])
+
+
+def lie_alike(one: Any, other: Any) -> bool:
+    """As a scan and its mask do, or two channels."""
+    own, others = (layer.extent.world[:, -2:] for layer in (one, other))
+    same_depth = 2 in (one.ndim, other.ndim) or np.array_equal(one.extent.world, other.extent.world)
+    return same_depth and one.units[-1] == other.units[-1] and np.allclose(own, others)
+
+
+class Spotlight:
+    """Shows one image at a time, and undoes only the hiding that it did itself."""
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer = viewer
+        self.hidden: set[Any] = set()
+
+    def move_to(self, image: Any, own: list[Any], others: list[Any]) -> None:
+        for layer in others:
+            if layer not in own:
+                self.hide(layer)
+        frame(self._viewer, image)
+        # In 3D, a layer that comes on show is read whole.
+        if self._viewer.dims.ndisplay == 2:
+            for layer in self.hidden.intersection(own):
+                layer.visible = True
+            self.hidden.difference_update(own)
+
+    def hide(self, layer: Any) -> None:
+        if layer.visible and self._viewer.dims.ndisplay == 2:
+            layer.visible = False
+            self.hidden.add(layer)
