@@ -74,6 +74,11 @@ class User:
         self.press("Segment")
         return layer
 
+    def type(self, field, text):
+        field.selectAll()
+        field.insert(text)
+        self.qtbot.keyClick(field, Qt.Key.Key_Return)
+
     def pick_file(self, path):
         for name in ("getSaveFileName", "getOpenFileName"):
             self._monkeypatch.setattr(QFileDialog, name, lambda *_, **__: (str(path), ""))

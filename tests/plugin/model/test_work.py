@@ -3,7 +3,6 @@
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 from kdthresh._plugin.model import background
@@ -94,6 +93,8 @@ def test_closing_the_viewer_mid_run_exits_cleanly(ending, request):
     script = f"""
 import napari, numpy as np, time
 from kdthresh._volume.sample import MAX_SLICES
+from kdthresh._method.settings import ROLES
+from kdthresh._results.tables import Style
 from tests.helpers import Watched
 viewer = napari.Viewer()
 data = Watched(np.arange(1 << 20, dtype="u2").reshape(1, 1024, 1024), 10**5, delay=0.05)
@@ -107,53 +108,3 @@ while len(data.reads) < 30:
     done = subprocess.run(command, cwd=request.config.rootpath, capture_output=True, timeout=120)
     assert done.returncode == 0
     assert b"Traceback" not in done.stderr
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_random_actions_end_consistent(user, core, seed):
-    rng, viewer = np.random.default_rng(seed), user.viewer
-    for fold in user.panel._folds:
-        fold.header.setChecked(bool(rng.integers(2)))
-
-    def pick(items):
-        return items[rng.integers(len(items))]
-
-    def add():
-        image = core.image[: rng.integers(2, 12)] // int(rng.integers(1, 4))
-        viewer.add_image(Watched(image, delay=0.004), **LIMITS)
-
-    def drag():
-        if user.plot.lines and user.plot.isVisible():
-            user.drag(pick(user.thresholds), rng.uniform(*user.plot.viewRange()[0]))
-
-    def with_state(action):
-        return lambda: user.controller.current and action(user.state)
-
-    actions = [
-        add,
-        drag,
-        *[lambda: user.press("Segment", wait=False)] * 3,
-        lambda: user.press(pick(["Cancel", "Reset", "Auto", "Log"]), wait=False),
-        lambda: user.press(pick(["Porosity map", "Make editable"]), wait=False),
-        lambda: user.classes.isEnabled() and user.classes.setValue(rng.integers(2, 17)),
-        lambda: viewer.layers and setattr(viewer.layers.selection, "active", pick(viewer.layers)),
-        lambda: viewer.layers and viewer.layers.remove(pick(viewer.layers)),
-        lambda: user.dock.setVisible(not user.dock.isVisible()),
-        lambda: user.qtbot.wait(int(rng.integers(1, 120))),
-        user.wait,
-        with_state(lambda s: s.take_scale(int(rng.integers(60)))),
-        with_state(lambda s: s.choose(void=pick(["dark", "bright"]))),
-        with_state(lambda s: s.choose_levels(pick(["peak", "mean", (3000, 20000)]))),
-        with_state(lambda s: s.move_threshold(int(rng.integers(3)), rng.uniform(-1e4, 5e4))),
-    ]
-    add()
-    for step in range(1, 81):
-        pick(actions)()
-        if step % 10 == 0 and user.controller.current:
-            user.wait()
-            if user.labels is not None and not user.state.stale:
-                user.assert_consistent(user.controller.current.image.data.tile)
-    add()
-    user.dock.show()
-    user.press("Segment")
-    user.assert_consistent(user.controller.current.image.data.tile)

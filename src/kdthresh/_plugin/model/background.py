@@ -10,7 +10,7 @@ import numpy as np
 
 from kdthresh._method.settings import Settings
 from kdthresh._pipeline import Job, write
-from kdthresh._plugin.model.choices import Choices
+from kdthresh._plugin.model.choices import UserChoices
 from kdthresh._plugin.model.coverage import mask_advice
 from kdthresh._plugin.model.outcome import Outcome, work_out
 from kdthresh._results.export import Export
@@ -48,6 +48,8 @@ def segment(
     `warnings` are the reader's, which the job cannot know of: it is given the layer's array.
     """
     first: tuple[float, float] | None = None
+    if job.choices.steps or job.options.region == "sample":
+        provisional = None  # these need every slice before they can count any
 
     def advance(done: float) -> None:
         nonlocal first, provisional
@@ -68,10 +70,10 @@ def segment(
 def _sample(job: Job) -> Measurement:
     data, options = as_array(job.image), job.options
     where = options.region, options.mask, options.slices, options.margin
-    return survey(data, checked_region(data.shape, *where), job.settings.void)
+    return survey(data, checked_region(data.shape, *where), job.choices.settings.void)
 
 
-def search(measured: Measurement, choices: Choices) -> Outcome:
+def search(measured: Measurement, choices: UserChoices) -> Outcome:
     outcome = work_out(measured, choices)
     _compile_labels(outcome.found)
     return outcome

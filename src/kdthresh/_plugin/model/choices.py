@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._choices import METHOD_OPTIONS, checked_choices, spelled_out
 from kdthresh._method.histogram import Histogram
 from kdthresh._method.settings import Settings
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._options import FLAGS, Options
-from kdthresh._pipeline import METHOD_OPTIONS, Job
 from kdthresh._results.recipe import Recipe
 from kdthresh._results.tables import Style
 
@@ -34,7 +34,7 @@ class Lines:
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
+class UserChoices:
     options: Options = field(default_factory=Options)
     """As for the command, but for the mask, which is a layer, and the thresholds."""
     lines: Lines | None = None
@@ -49,10 +49,13 @@ class Choices:
     """The recipe that was loaded, until anything is changed."""
 
     @classmethod
-    def of_recipe(cls, recipe: Recipe) -> "Choices":
+    def of_recipe(cls, recipe: Recipe) -> "UserChoices":
         settings, region = recipe.settings, recipe.region
         given: dict[str, Any] = {name: getattr(settings, name) for name in METHOD_OPTIONS}
         given |= {"thresholds": None, "region": region.kind, "margin": region.margin or None}
+        if steps := recipe.steps:
+            given["shading"] = "correct" if steps.shading else None
+            given |= {"denoise": steps.denoise or None, "rims": "remove" if steps.rims else None}
         options = Options(**given, slices=region.slices)
         greys, roles = settings.thresholds or (), settings.roles or ()
         # A recipe spells out the default names, which should go on following the roles.
@@ -81,10 +84,10 @@ class Choices:
 
     @property
     def settings(self) -> Settings:
-        """Checked as the command checks them. The method's options do not depend on the image."""
-        return replace(Job.checked("", self.for_any_count).settings, doubts=self.doubts)
+        """Checked as the command checks them."""
+        return replace(checked_choices(self.for_any_count).settings, doubts=self.doubts)
 
-    def with_options(self, **changes: Any) -> "Choices":
+    def with_options(self, **changes: Any) -> "UserChoices":
         """Whatever was set by hand stays, unless the change contradicts it."""
         new = replace(self, options=replace(self.options, **changes), recipe=None)
         if "levels" in changes:
@@ -101,7 +104,7 @@ class Choices:
             new = new.with_options(roles=None)
         return new
 
-    def with_lines(self, lines: Lines) -> "Choices":
+    def with_lines(self, lines: Lines) -> "UserChoices":
         count = lines.thresholds.classes
         others = tuple(old for old in self._all_lines if old.thresholds.classes != count)
         options = self.options
@@ -109,18 +112,20 @@ class Choices:
             options = replace(options, classes=count)
         return replace(self, options=options, lines=lines, set_aside=others, recipe=None)
 
-    def untuned(self) -> "Choices":
+    def untuned(self) -> "UserChoices":
         new = self.with_options(levels=None) if self.levels else self
         return replace(new, lines=None, set_aside=(), recipe=None)
 
-    def reads_as(self, other: "Choices") -> bool:
+    def reads_as(self, other: "UserChoices") -> bool:
         """Whether one pass over the voxels serves both."""
-        names = FLAGS.keys() - METHOD_OPTIONS
-        if self.options.region not in (None, "auto", "all"):
+        own, others = spelled_out(self.for_any_count), spelled_out(other.for_any_count)
+        names, steps = FLAGS.keys() - METHOD_OPTIONS, checked_choices(own).steps
+        if steps or own.region not in (None, "auto", "all"):
             names.add("void")  # the sample's outline is that of its solid
-        return all(getattr(self.options, name) == getattr(other.options, name) for name in names)
+        is_same = all(getattr(own, name) == getattr(others, name) for name in names)
+        return is_same and steps == checked_choices(others).steps
 
-    def losses(self, new: "Choices", edited: tuple[str, ...] = ()) -> str:
+    def losses(self, new: "UserChoices", edited: tuple[str, ...] = ()) -> str:
         """Say what goes of the user's own work, apart from what was `edited` on purpose."""
         lines = self.set_aside if "lines" in edited else self._all_lines
         lost = ["lines"] if any(old not in new._all_lines for old in lines) else []
@@ -149,11 +154,11 @@ class History:
     """The choices in force and those before them. All steps of one gesture undo together."""
 
     def __init__(self) -> None:
-        self.now = Choices()
-        self.past: list[Choices] = []
+        self.now = UserChoices()
+        self.past: list[UserChoices] = []
         self.gesture = ""
 
-    def record(self, choices: Choices, gesture: str = "") -> None:
+    def record(self, choices: UserChoices, gesture: str = "") -> None:
         if not gesture or gesture != self.gesture:
             self.past = [*self.past[1 - UNDO_STEPS :], self.now]
         self.now, self.gesture = choices, gesture

@@ -13,9 +13,10 @@ import numpy as np
 
 from kdthresh._formats.read import RawLayoutError
 from kdthresh._formats.scan import Scan
+from kdthresh._inputs import open_image, open_inputs
 from kdthresh._options import FLAGS, Options, flag_name
-from kdthresh._pipeline import open_image, open_mask
 from kdthresh._plugin.model.outcome import Outcome
+from kdthresh._plugin.model.wording import voxel_text
 from kdthresh._results.tables import Source
 from kdthresh._volume.measurement import Measurement
 from kdthresh._volume.parallel import Progress
@@ -39,9 +40,13 @@ def repeating(
     if files.image is None:
         raise ValueError("The command needs a file. Save this image, and open the file.")
     measured, choices = outcome.found.measured, outcome.choices
+    reading, scan = _opening(files.image, measured, Options())
     options = Options(recipe=choices.recipe) if choices.recipe else _method(outcome)
     if (mask := measured.region.mask) is not None:
-        if files.mask and _holds(files.mask, mask, progress):
+        stored = (
+            files.mask and open_inputs(files.image, replace(reading, mask=files.mask), None).mask
+        )
+        if files.mask and _is_same_mask(stored, mask, progress):
             options = replace(options, mask=files.mask.absolute())
         elif files.recipe:
             options = Options(recipe=files.recipe.absolute())
@@ -50,7 +55,11 @@ def repeating(
                 "The mask has no file yet. Export the labels or the recipe, which saves it, "
                 "and copy the command again."
             )
-    options, _ = _opening(files.image, measured, replace(options, scheduler=scheduler))
+    size, stated = voxel_text(source), voxel_text(Source("", (), scan.voxel_size, scan.unit))
+    options = replace(options, shape=reading.shape, dtype=reading.dtype, offset=reading.offset)
+    options = replace(
+        options, scheduler=scheduler, voxel_size=size if size and size != stated else None
+    )
     return command_line(files.image.absolute(), options)
 
 
@@ -116,8 +125,7 @@ def _layouts(path: Path, data: Any, options: Options) -> Iterator[Options]:
             )
 
 
-def _holds(path: Path, mask: Any, progress: Progress) -> bool:
-    stored = open_mask(path).data
+def _is_same_mask(stored: Any, mask: Any, progress: Progress) -> bool:
     if stored.shape[-2:] != mask.shape[-2:] or math.prod(stored.shape) != math.prod(mask.shape):
         return False
     count = math.prod(mask.shape[:-2])

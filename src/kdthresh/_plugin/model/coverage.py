@@ -13,7 +13,7 @@ def covered_slices(measured: Measurement) -> Array | None:
     mask, summaries = measured.region.mask, measured.summaries
     if mask is None or summaries is None or math.prod(mask.shape[:-2]) == 1:
         return None
-    covered = np.flatnonzero(summaries[..., :-1].any(axis=-1))
+    covered = np.flatnonzero(summaries.reshape(math.prod(measured.data.shape[:-2]), -1).any(axis=1))
     return covered if covered.size < slice_count(measured) else None
 
 

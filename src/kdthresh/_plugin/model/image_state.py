@@ -15,7 +15,7 @@ from kdthresh._options import Options
 from kdthresh._pipeline import Job
 from kdthresh._plugin.model import background
 from kdthresh._plugin.model.activities import Activities
-from kdthresh._plugin.model.choices import Choices, History, Lines
+from kdthresh._plugin.model.choices import History, Lines, UserChoices
 from kdthresh._plugin.model.outcome import Outcome, work_out
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._results.export import Export
@@ -44,7 +44,7 @@ class ImageState:
         self._measured: Measurement | None = None
 
     @property
-    def choices(self) -> Choices:
+    def choices(self) -> UserChoices:
         return self.history.now
 
     @property
@@ -82,17 +82,24 @@ class ImageState:
         show(None)
 
     def segment(
-        self, data: Any, mask: Any, warnings: tuple[str, ...] = (), recipe: Recipe | None = None
+        self,
+        data: Any,
+        mask: Any,
+        voxel_size: tuple[float, ...] | None,
+        warnings: tuple[str, ...],
+        recipe: Recipe | None,
     ) -> None:
         """Read the image, and find its thresholds or apply a recipe's."""
         self.error = self.notice = ""
         if recipe:
             self.outdate("A recipe was loaded.")
-            self._record(Choices.of_recipe(recipe))
+            self._record(UserChoices.of_recipe(recipe))
         elif self.choices.lines:
             self.notice = "Your lines were kept. Reset finds them anew."
         options = Options(recipe=recipe.path) if recipe else self.choices.for_any_count
-        job = Job.checked(data, replace(options, mask=mask, scheduler=self.scheduler))
+        sizes = voxel_size and (voxel_size[-1], *voxel_size)[-3:]
+        options = replace(options, mask=mask, scheduler=self.scheduler, voxel_size=sizes)
+        job = Job.checked(data, options)
         is_waiting = not recipe and (self._measured is None or self._measured.summaries is None)
         lines = self.choices.lines
 
@@ -231,18 +238,20 @@ class ImageState:
         self.work.start(name, lambda task: work(self.work.reporter(task)), finished, self.fail)
         self.changed.emit()
 
-    def _record(self, choices: Choices, edited: tuple[str, ...] = (), gesture: str = "") -> None:
+    def _record(
+        self, choices: UserChoices, edited: tuple[str, ...] = (), gesture: str = ""
+    ) -> None:
         is_going_on = bool(gesture) and gesture == self.history.gesture
         self.notice = self.choices.losses(choices, edited) or self.notice * is_going_on
         self.error = ""
         self.history.record(choices, gesture)
 
-    def _change(self, choices: Choices) -> None:
+    def _change(self, choices: UserChoices) -> None:
         old = self.choices
         self._record(choices)
         self._follow(old)
 
-    def _follow(self, old: Choices) -> None:
+    def _follow(self, old: UserChoices) -> None:
         if self.choices.reads_as(old):
             self._search()
         else:
@@ -280,7 +289,7 @@ class ImageState:
             )
         self.changed.emit()
 
-    def _tune(self, choices: Choices, edited: tuple[str, ...] = (), gesture: str = "") -> None:
+    def _tune(self, choices: UserChoices, edited: tuple[str, ...] = (), gesture: str = "") -> None:
         """Apply a change at once. One that leaves no porosity to report is refused."""
         result, outcome = self.result, None
         if result:

@@ -10,7 +10,7 @@ import numpy as np
 
 from kdthresh._method.histogram import Floats, Histogram
 from kdthresh._method.thresholds import Thresholds
-from kdthresh._plugin.model.choices import Choices
+from kdthresh._plugin.model.choices import UserChoices
 from kdthresh._results.tables import PALETTE, Style
 from kdthresh._volume.measurement import Measurement
 from kdthresh._volume.segmentation import Segmentation, analyse
@@ -19,14 +19,14 @@ from kdthresh._volume.segmentation import Segmentation, analyse
 @dataclass(frozen=True, eq=False)
 class Outcome:
     found: Segmentation
-    choices: Choices
+    choices: UserChoices
     style: Style
     roles: tuple[str, ...] | None = None
     """The user's, fitted to the classes that were found."""
     note: str = ""
 
     @property
-    def choices_shown(self) -> Choices:
+    def choices_shown(self) -> UserChoices:
         """The choices, but for a class count that was still being searched for."""
         count = self.found.thresholds.classes
         is_met = self.choices.settings.classes in ("auto", count)
@@ -34,7 +34,7 @@ class Outcome:
 
 
 def work_out(
-    measured: Measurement, choices: Choices, thresholds: Thresholds | None = None
+    measured: Measurement, choices: UserChoices, thresholds: Thresholds | None = None
 ) -> Outcome:
     """With `thresholds` or the user's lines, this is quick enough for dragging."""
     settings, roles, style, note = choices.settings, choices.roles, choices.style, ""

@@ -5,6 +5,7 @@ from typing import Literal
 
 from kdthresh._plugin.model.coverage import covered_slices, slice_count
 from kdthresh._plugin.model.image_state import ImageState
+from kdthresh._results.tables import Source
 from kdthresh._results.text import porosity_range
 from kdthresh._volume.segmentation import Segmentation
 
@@ -19,6 +20,14 @@ def decimals(step: float) -> int:
 
 def grey_text(grey: float, step: float) -> str:
     return f"{grey:.{decimals(step)}f}"
+
+
+def voxel_text(source: Source) -> str:
+    """As `--voxel-size` takes it; empty if the size or its unit is unknown."""
+    if not (source.voxel_size and source.unit):
+        return ""
+    sides = [f"{size:.10g}" for size in (source.voxel_size[-1], *source.voxel_size)[-3:]]
+    return ",".join(sides if len(set(sides)) > 1 else sides[:1]) + source.unit.replace("µ", "u")
 
 
 def verdict(state: ImageState, from_file: tuple[str, ...]) -> Message:
@@ -58,7 +67,7 @@ def messages(state: ImageState, from_file: tuple[str, ...]) -> list[Message]:
 
 def summary(result: Segmentation, mask: str | None) -> str:
     """What was measured, and where the lines are."""
-    step = result.measured.tally.grid.width
+    step = result.measured.grey_step
     greys = ", ".join(grey_text(grey, step) for grey in result.thresholds.greys)
     text = f"Threshold{'s' * (result.thresholds.classes > 2)} {greys}."
     if mask is None:

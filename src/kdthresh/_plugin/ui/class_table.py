@@ -79,7 +79,7 @@ class ClassFold(Fold):
         assert state.result
         self._rows = class_rows(state.result, tracked.source, state.style)
         sizes, unit = volumes(self._rows)
-        step = state.result.measured.tally.grid.width
+        step = state.result.measured.grey_step
         with QSignalBlocker(table):
             known = table.rowCount()
             table.setRowCount(len(self._rows))

@@ -79,7 +79,7 @@ class HistogramPlot(Chart):
     def _draw_marks(self, result: Segmentation) -> None:
         greys, measured = result.thresholds.greys, result.measured
         for index, evidence in enumerate(result.thresholds.evidence):
-            self._draw_line(index, greys[index], evidence, decimals(measured.tally.grid.width))
+            self._draw_line(index, greys[index], evidence, decimals(measured.grey_step))
         for marker, level in zip(self.markers, result.levels, strict=True):
             marker.blockSignals(True)
             marker.setPos(level.grey, 0)

@@ -29,6 +29,7 @@ from kdthresh._plugin.ui.readout import Readout
 from kdthresh._plugin.ui.region_fold import RegionFold
 from kdthresh._plugin.ui.scale_plot import ScaleFold
 from kdthresh._plugin.ui.threshold_fold import ThresholdFold
+from kdthresh._plugin.ui.voxel_field import VoxelField
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 
@@ -70,6 +71,7 @@ class Panel(QScrollArea):
             lambda on: controller.state.choose(classes="auto" if on else self._classes.value())
         )
         self._image = Choice("The stack to segment", controller.show_image)
+        self._voxel_size = VoxelField(controller)
         self._segment = button(
             "Segment",
             "Read the stack, and find thresholds and porosity",
@@ -111,7 +113,7 @@ class Panel(QScrollArea):
         names = QLabel("Image"), QLabel("Classes")
         for name in names:
             name.setMinimumWidth(names[1].sizeHint().width())
-        layout.addLayout(row(names[0], self._image))
+        layout.addLayout(row(names[0], self._image, self._voxel_size))
         layout.addLayout(row(names[1], self._classes, self._auto, self._segment))
         layout.addWidget(self._plot)
         below = row(self._legend, self._log, self._undo, self._reset)
@@ -195,6 +197,7 @@ class Panel(QScrollArea):
         self._undo.setEnabled(bool(state and state.history.past))
         self._reset.setEnabled(bool(state and state.is_tuned))
         self._export.setEnabled(bool(state and state.is_final))
+        self._voxel_size.refresh()
         self._plot.set_log(self._log.isChecked())
         self._plot.draw(result, state.colours if state else [], state.preview if state else None)
         self._readout.draw(self._plot.colours)

@@ -15,6 +15,7 @@ from kdthresh._plugin.viewer.tracked_image import TrackedImage
 REGIONS = [
     ("All but the padding", "auto"),
     ("Cylindrical sample", "cylinder"),
+    ("Sample of any shape", "sample"),
     ("Everything", "all"),
 ]
 
@@ -26,10 +27,10 @@ class RegionFold(Fold):
         super().__init__(controller, "Region", "Which voxels belong to the sample")
         self.kind = Choice(
             "Padding is the constant grey round the field of view.\n"
-            "A cylinder also leaves out the holder and the air round the sample.",
+            "A sample's outline also leaves out the holder and the air round it.",
             self._choose_kind,
         )
-        self.margin = _spin("Shrink the cylinder by this much, to leave out the sample's skin")
+        self.margin = _spin("Shrink the sample by this much, to leave out its skin")
         self.margin.setRange(-999, 9999)
         self.margin.setSuffix(" voxels")
         self.margin.valueChanged.connect(
@@ -59,7 +60,7 @@ class RegionFold(Fold):
     def draw(self, tracked: TrackedImage) -> None:
         options, result = tracked.state.choices.options, tracked.state.result
         self.kind.offer(REGIONS, options.region or "auto")
-        self.margin.setEnabled(options.region == "cylinder")
+        self.margin.setEnabled(options.region in ("cylinder", "sample"))
         show_value(self.margin, round(options.margin or 0))
         self.masks.offer(
             [("None", None), *((m.name, m) for m in self.controller.masks)], tracked.mask

@@ -80,7 +80,7 @@ class ThresholdFold(Fold):
         for box in self.level_boxes:
             box.setEnabled(result is not None)
         if result:
-            step = result.measured.tally.grid.width
+            step = result.measured.grey_step
             for index, evidence in enumerate(result.thresholds.evidence):
                 self.boxes[index].show_grey(greys[index], step)
                 self._evidence[index].setText(EVIDENCE[evidence])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._formats.scan import INVERTED
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.workers import Workers
 from kdthresh._plugin.viewer.connections import Connections, connect_all, disconnect_all
@@ -48,7 +49,9 @@ class TrackedImage:
     @property
     def warnings(self) -> tuple[str, ...]:
         """The reader's."""
-        return tuple(self.image.metadata.get(KEY, {}).get("warnings", ()))
+        told = self.image.metadata.get(KEY, {}).get("warnings", ())
+        is_bright = self.state.choices.options.void == "bright"
+        return tuple(warning for warning in told if warning != INVERTED or not is_bright)
 
     @property
     def is_in_memory(self) -> bool:
@@ -80,7 +83,9 @@ class TrackedImage:
             raise ValueError(COLOUR)
         mask = None if self.mask is None else mask_of(self.mask, self.image)
         self._drawn = drawn_points(self.mask, self.image)
-        self.state.segment(levels_of(self.image)[0], mask, self.warnings, recipe)
+        self.state.segment(
+            levels_of(self.image)[0], mask, self.source.voxel_size, self.warnings, recipe
+        )
         self.labels.revive()
 
     def description(self) -> dict[str, Any]:

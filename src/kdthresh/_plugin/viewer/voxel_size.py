@@ -1,0 +1,38 @@
+"""Give an image layer a voxel size."""
+
+from typing import Any
+
+import numpy as np
+
+from kdthresh._formats.common.units import parse_voxel_size
+from kdthresh._plugin.viewer import navigation
+from kdthresh._plugin.viewer.controller import Controller
+from kdthresh._plugin.viewer.tracked_image import TrackedImage
+
+
+def set_voxel_size(controller: Controller, tracked: TrackedImage, text: str) -> None:
+    """The mask and the copies of the labels are stretched alike, to stay where they are drawn."""
+    sizes, unit = parse_voxel_size(text.replace(" ", "").replace("×", ","))
+    image, number = tracked.image, controller.slice_number
+    count = min(image.ndim, 3)
+    ratios = np.divide(sizes[-count:], np.abs(image.scale[-count:]))
+    tracked.is_moving = True
+    try:
+        for layer in (image, tracked.mask, *tracked.copies.layers):
+            if layer is not None:
+                _stretch(layer, ratios[-layer.ndim :], unit)
+    finally:
+        tracked.is_moving = False
+    navigation.frame(controller.viewer, image)
+    controller.go_to_slice(number)
+    tracked.state.error = ""
+    if tracked.state.result and tracked.state.result.measured.steps:
+        tracked.state.outdate("The voxel size has changed.")  # smoothing follows the voxel's shape
+    tracked.state.changed.emit()
+
+
+def _stretch(layer: Any, ratios: Any, unit: str | None) -> None:
+    kept = layer.ndim - len(ratios)
+    factors = np.concatenate([np.ones(kept), ratios])
+    layer.scale, layer.translate = layer.scale * factors, layer.translate * factors
+    layer.units = (*layer.units[:kept], *[unit] * len(ratios))

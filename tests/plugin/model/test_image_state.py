@@ -1,0 +1,122 @@
+"""What the user sets by hand stays, or its loss is announced and can be undone. No window here."""
+
+import time
+
+import numpy as np
+import pytest
+
+from kdthresh._plugin.model import wording
+from kdthresh._plugin.model.image_state import ImageState
+from kdthresh._plugin.model.workers import Workers
+from kdthresh._results.tables import Style
+from tests.helpers import segment
+
+
+class State(ImageState):
+    def __init__(self, image):
+        self.workers, self.image = Workers(), image
+        super().__init__(self.workers)
+        self.read()
+
+    def read(self, mask=None):
+        self.segment(self.image, mask, None, (), None)
+        self.wait()
+
+    def pick(self, **options):
+        self.choose(**options)
+        self.wait()
+
+    def wait(self):
+        while self.workers.poll():
+            time.sleep(0.002)
+
+    @property
+    def greys(self):
+        return self.result.thresholds.greys.tolist()
+
+    @property
+    def text(self):
+        return " ".join(text for _, text in wording.messages(self, ()))
+
+
+@pytest.fixture
+def state(core):
+    return State(core.image)
+
+
+def test_roles_and_names_outlive_the_class_count(state):
+    state.choose_roles(["void", "solid", "solid"])
+    state.restyle(Style(("air", "clay", "quartz"), ("", "#123456", "")))
+    porosity = state.result.porosity
+    state.pick(classes=5)
+    assert "porous" not in state.result.roles
+    assert [name for name in state.style.names if name] == ["air", "clay", "quartz"]
+    assert state.colours[state.style.names.index("clay")] == "#123456"
+    assert "carried over" in state.text
+    state.pick(classes=2)
+    assert "No class is left for the name" in state.text
+    state.pick(classes=3)
+    assert (state.style.names, state.result.porosity) == (("air", "clay", "quartz"), porosity)
+
+
+def test_lines_outlive_segment_the_cylinder_and_the_class_count(state):
+    automatic = state.greys
+    state.move_threshold(0, 15000)
+    moved = state.greys
+    state.read()
+    assert (state.greys, state.result.thresholds.evidence) == (moved, ("manual", "valley"))
+    state.pick(region="cylinder", margin=9)
+    state.read()
+    assert (state.greys, state.result.thresholds.evidence) == (moved, ("manual", "manual"))
+    state.pick(classes=4)
+    assert "set aside" in state.text
+    state.pick(classes=3)
+    assert state.greys == moved != automatic
+
+
+@pytest.mark.parametrize(
+    ("change", "lost"),
+    [
+        (lambda state: state.choose(placement="bayes"), "lines"),
+        (lambda state: state.choose(void="bright"), "levels and roles"),
+        (lambda state: state.choose_levels("mean"), "levels"),
+        (lambda state: state.reset(), "lines and levels"),
+    ],
+)
+def test_what_is_replaced_is_named_and_comes_back(state, change, lost):
+    state.move_threshold(0, 15000)
+    state.move_level(0, 5000)
+    state.choose_roles(["void", "void", "solid"])
+    before = state.greys, state.result.porosity
+    change(state)
+    state.wait()
+    assert f"Your {lost} were replaced" in state.text
+    state.undo()
+    state.wait()
+    assert (state.greys, state.result.porosity) == before
+
+
+def test_any_option_of_the_command_needs_no_more_than_choosing(state, core):
+    options = {"denoise": 1.0, "region": "sample", "formula": "classes"}
+    state.pick(**options)
+    assert state.stale
+    state.read()
+    assert state.result.porosity == segment(core.image, **options).porosity
+
+
+def test_a_mask_with_gaps_is_doubted_and_an_unbroken_one_is_named(state, core):
+    mask = np.zeros(core.image.shape, np.uint8)
+    mask[[2, 9]] = 1
+    state.read(mask)
+    assert "only 2 of 12 slices" in state.text
+    mask[2:10] = 1
+    state.read(mask)
+    assert "of 12 slices" not in state.text
+    assert "mask core, on 8 of 12 slices" in wording.summary(state.result, "core")
+
+
+def test_no_share_is_shown_as_negative(state):
+    state.choose_levels((0, 24000))
+    assert state.result.porosity.unresolved < 0
+    assert wording.parts(state.result).endswith("finer none")
+    assert wording.verdict(state, ()) == ("warning", "⚠ doubtful")

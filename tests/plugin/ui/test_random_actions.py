@@ -1,0 +1,124 @@
+"""Whatever the user does, in any order, ends consistent, and loses nothing unannounced."""
+
+import itertools
+import re
+
+import numpy as np
+import pytest
+import tifffile
+from qtpy.QtWidgets import QInputDialog
+
+from kdthresh._method.settings import ROLES
+from kdthresh._results.tables import Style
+from tests.helpers import Watched, segment
+
+LIMITS = {"contrast_limits": (0, 40000)}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_actions_end_consistent(user, core, seed, tmp_path, monkeypatch):
+    rng, viewer = np.random.default_rng(seed), user.viewer
+    for fold in user.panel._folds:
+        fold.header.setChecked(bool(rng.integers(2)))
+
+    def pick(items):
+        return items[rng.integers(len(items))]
+
+    def add():
+        image = core.image[: rng.integers(2, 12)] // int(rng.integers(1, 4))
+        viewer.add_image(Watched(image, delay=0.004), **LIMITS)
+
+    def drag():
+        if user.plot.lines and user.plot.isVisible():
+            user.drag(pick(user.thresholds), rng.uniform(*user.plot.viewRange()[0]))
+
+    def with_state(action):
+        return lambda: user.controller.current and action(user.state)
+
+    def mark(state):
+        if state.result:
+            count = len(state.result.roles)
+            if rng.integers(2):
+                state.choose_roles(["void", *(pick(ROLES) for _ in range(count - 2)), "solid"])
+            else:
+                state.restyle(
+                    Style(
+                        tuple(
+                            name or pick(["", f"n{next(serial)}"])
+                            for name in (*state.style.names, *[""] * count)[:count]
+                        )
+                    )
+                )
+
+    def paint():
+        if (tracked := user.controller.current) and tracked.copies.layers:
+            copy = pick(tracked.copies.layers)
+            copy.paint((0, *rng.integers(40, 120, 2)), 99) if rng.integers(3) else copy.undo()
+
+    def handwork(state):
+        choices = state.choices
+        held = [lines.thresholds.greys for lines in (choices.lines, *choices.set_aside) if lines]
+        return {
+            "lines": len(held),
+            "roles": bool(choices.roles),
+            "levels": bool(choices.levels),
+            "names": len(set(choices.style.names) - {""}),
+        }
+
+    def check_export(path):
+        tracked, answer = user.controller.current, int(rng.integers(-1, 1))
+        monkeypatch.setattr(QInputDialog, "getItem", lambda *a: (a[3][answer], True))
+        user.pick_file(path)
+        user.press("Export labels…")
+        again, saved = segment(tracked.image.data.tile, recipe=path), tifffile.imread(path)
+        if tracked.copies.painted and answer == 0:
+            assert np.array_equal(saved, tracked.copies.painted[-1].data)
+            assert any("painted" in warning for warning in again.warnings)
+        else:
+            assert np.array_equal(saved, again.labels)
+            assert ("without what you painted" in user.text) == bool(tracked.copies.painted)
+
+    def undo():
+        user.press("Undo", wait=False)
+
+    serial = itertools.count()
+    actions = [
+        *[with_state(mark), paint] * 2,
+        undo,
+        add,
+        drag,
+        *[lambda: user.press("Segment", wait=False)] * 3,
+        lambda: user.press(pick(["Cancel", "Reset", "Auto", "Log"]), wait=False),
+        lambda: user.press(pick(["Porosity map", "Make editable"]), wait=False),
+        lambda: user.classes.isEnabled() and user.classes.setValue(rng.integers(2, 17)),
+        lambda: viewer.layers and setattr(viewer.layers.selection, "active", pick(viewer.layers)),
+        lambda: viewer.layers and viewer.layers.remove(pick(viewer.layers)),
+        lambda: user.dock.setVisible(not user.dock.isVisible()),
+        lambda: user.qtbot.wait(int(rng.integers(1, 120))),
+        user.wait,
+        with_state(lambda s: s.take_scale(int(rng.integers(60)))),
+        with_state(lambda s: s.choose(void=pick(["dark", "bright"]))),
+        with_state(lambda s: s.choose_levels(pick(["peak", "mean", (3000, 20000)]))),
+        with_state(lambda s: s.move_threshold(int(rng.integers(3)), rng.uniform(-1e4, 5e4))),
+    ]
+    add()
+    for step in range(1, 81):
+        action, tracked = pick(actions), user.controller.current
+        before = tracked and handwork(tracked.state)
+        action()
+        if tracked and action is not undo:
+            state, now = tracked.state, handwork(tracked.state)
+            lost = [name for name in now if now[name] < before[name]]
+            assert state.error or all(name in state.notice for name in lost)
+        if step % 10 == 0 and user.controller.current:
+            user.wait()
+            if user.labels is not None and not user.state.stale:
+                user.assert_consistent(user.controller.current.image.data.tile)
+                shown = {*user.state.style.names, *re.findall(r"n\d+", user.state.outcome.note)}
+                assert set(user.state.choices.style.names) - {""} <= shown
+            if user.state.is_final and step % 20 == 0:
+                check_export(tmp_path / f"{step}.tif")
+    add()
+    user.dock.show()
+    user.press("Segment")
+    user.assert_consistent(user.controller.current.image.data.tile)

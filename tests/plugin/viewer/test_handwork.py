@@ -1,0 +1,73 @@
+"""Masks that are painted or drawn, and labels that are painted on."""
+
+from copy import deepcopy
+
+import numpy as np
+import pytest
+import tifffile
+from qtpy.QtWidgets import QInputDialog
+
+from tests.helpers import segment
+
+
+def test_a_mask_painted_on_one_slice_and_undone(user, core):
+    mask = user.viewer.add_labels(np.zeros(core.image.shape, np.uint8), name="<b>brush")
+    user.viewer.add_image(core.image)
+    mask.brush_size = 70
+    mask.paint((4, 80, 80), 1)
+    mask.paint((4, 60, 60), 1)
+    user.controller.current.choose_mask(mask)
+    user.press("Segment")
+    mask.redo()
+    assert "but for slice 4" in user.text
+    assert "mask &lt;b&gt;brush, on 1 of 12 slices" in user.text
+    mask.visible = False
+    for step in (mask.undo, mask.redo):
+        step()
+        assert "stale" in user.text
+        user.press("Segment")
+    user.press("Use it for all slices")
+    user.assert_consistent(core.image, (core.image > 0) & (mask.data[4] > 0))
+    assert "but for slice" not in user.text
+
+
+@pytest.mark.parametrize("region", ["cylinder", "auto"])
+def test_drawing_starts_from_the_region_in_use(user, core, region):
+    image = user.viewer.add_image(core.image, scale=(2, 0.5, 0.5), translate=(0, 9, 30), units="mm")
+    user.state.choose(region=region, margin=20 if region == "cylinder" else None)
+    user.press("Segment")
+    before = np.asarray(user.labels.data) > 0
+    user.fold("Region")
+    user.press("Draw")
+    shapes = user.viewer.layers.selection.active
+    user.press("Segment")
+    assert shapes is user.controller.current.mask
+    assert ((np.asarray(user.labels.data) > 0) != before).mean() < 0.02
+    porosity = user.state.result.porosity
+    user.type(user.panel._voxel_size, "7um")
+    assert (image.scale.tolist(), user.controller.current.source.unit) == ([7, 7, 7], "µm")
+    assert "stale" not in user.text
+    user.press("Segment")
+    assert user.state.result.porosity == porosity
+    shapes.translate = shapes.translate + 70
+    assert "stale" in user.text
+
+
+@pytest.mark.parametrize("kind", ["editable", "duplicate"])
+def test_export_offers_what_was_painted(user, core, tmp_path, monkeypatch, kind):
+    user.segment(core.image)
+    if kind == "editable":
+        user.press("Make editable")
+    else:
+        user.viewer.add_labels(deepcopy(user.labels.data))
+    copy = user.viewer.layers[-1]
+    copy.paint((5, 80, 80), 9)
+    assert "leave out what you painted" in user.text
+    for answer, layer, said in ((0, copy, "marked as edited"), (1, user.labels, "without what")):
+        monkeypatch.setattr(QInputDialog, "getItem", lambda *a, n=answer: (a[3][n], True))
+        user.pick_file(path := tmp_path / f"{answer}.tif")
+        user.press("Export labels…")
+        assert np.array_equal(tifffile.imread(path), layer.data)
+        assert said in user.text
+        warnings = segment(core.image, recipe=f"{path}.recipe.json").warnings
+        assert any("painted" in warning for warning in warnings) == (layer is copy)
