@@ -20,8 +20,9 @@ def test_a_histogram_comes_first_and_nothing_moves_afterwards(user, core, tmp_pa
     assert data.voxels_read < data.size / 10
     data.gate.clear()
     user.press("Segment", wait=False)
-    assert places() == empty
+    working = places()
     data.gate.set()
+    assert working == empty
     user.wait()
     headline = user.panel._readout.headline
     assert headline.text().startswith(f"Porosity {user.state.result.porosity.total:.4f}")
@@ -52,12 +53,12 @@ def test_the_view_and_the_panel_move_to_a_second_scan(user, core):
     first = user.segment(core.image, units="um")
     labels = user.labels
     second = user.viewer.add_image(core.image[:5], translate=(9, 50, 50), units="mm")
+    user.wait()
     assert user.controller.current.image is second
-    assert (first.visible, labels.visible) == (False, False)
     assert np.array_equal(second._slice.image.raw, core.image[2])
     assert user.viewer.scene.camera.center[-1] == pytest.approx(129_500)
     user.choose(user.panel._image, first.name)
-    assert (first.visible, second.visible) == (True, False)
+    assert list(user.viewer.layers) == [second, first, labels]
     user.assert_consistent(core.image)
 
 

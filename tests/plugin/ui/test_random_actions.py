@@ -85,6 +85,7 @@ def test_random_actions_end_consistent(user, core, seed, tmp_path, monkeypatch):
     actions = [
         *[with_state(mark), paint] * 2,
         undo,
+        lambda: (images := user.controller.images) and user.controller.show_image(pick(images)),
         add,
         drag,
         *[lambda: user.press("Segment", wait=False)] * 3,

@@ -60,6 +60,13 @@ class Workers:
         self.started.emit()
         return task
 
+    def later(self, callback: Callable[[], None]) -> Task:
+        """Call back at the next poll, once the event in hand is over."""
+        task = Task(self._mailbox)
+        task.post(callback)
+        self.started.emit()
+        return task
+
     def poll(self) -> bool:
         """Deliver what has arrived, and return whether more may come."""
         for _ in range(self._mailbox.qsize()):

@@ -23,7 +23,7 @@ TOTAL_TIP = "Total porosity: the share of the region that is pore."
 PARTS_TIP = """The range shows how far the total moves if the lines and pure greys are a little off.
 Pores seen (resolved porosity): the share of the void classes.
 Finer (unresolved porosity): the rest of the total, in pores finer than a voxel."""
-TEXT_LINES = 10
+HEIGHT = 150
 
 
 class Readout(QWidget):
@@ -66,10 +66,10 @@ class Readout(QWidget):
         layout.addWidget(self.parts)
         layout.addWidget(scroll, 1)
         layout.addLayout(row(self.cylinder, self.spread, self.mineral))
+        self.setFixedHeight(HEIGHT)
         self._said: list[wording.Message] = []
 
     def draw(self, colours: dict[str, QColor]) -> None:
-        self.setFixedHeight(TEXT_LINES * self.parts.fontMetrics().lineSpacing())
         tracked = self._controller.current
         result = tracked.state.result if tracked and not tracked.state.stale else None
         self._better_roles = mineral_roles(result.roles, result.fractions) if result else None

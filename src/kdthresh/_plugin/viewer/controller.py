@@ -8,7 +8,7 @@ from napari.layers import Image, Labels, Shapes
 from psygnal import Signal
 
 from kdthresh._plugin.model.image_state import ImageState
-from kdthresh._plugin.model.workers import Workers
+from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._plugin.viewer import navigation
 from kdthresh._plugin.viewer.connections import connect_all, disconnect_all
 from kdthresh._plugin.viewer.placement import KEY
@@ -26,10 +26,10 @@ class Controller:
         self.current: TrackedImage | None = None
         self.notice = ""
         self.scheduler: str | None = None
-        self.spotlight = navigation.Spotlight(viewer)
         self._tracked: dict[Any, TrackedImage] = {}
         self._guard = VolumeGuard(viewer, self.workers, self._tell)
         self._is_adding = False
+        self._framing: Task | None = None
         layers = viewer.layers
         self._connections = connect_all(
             [
@@ -69,7 +69,10 @@ class Controller:
     def show_image(self, image: Any) -> None:
         """Make an image the current one, and the one in view."""
         self._choose(image)
-        self._light_up()
+        if self.current:
+            navigation.bring_to_front(self.viewer, self.current.layers)
+            self.viewer.layers.selection.active = image
+        self._frame_later()
 
     def choose_scheduler(self, address: str) -> None:
         self.scheduler = address.strip() or None
@@ -105,6 +108,8 @@ class Controller:
             signal.disconnect()
         disconnect_all(self._connections)
         self._guard.close()
+        if self._framing:
+            self._framing.cancel()
         for tracked in self._tracked.values():
             tracked.close()
 
@@ -120,10 +125,15 @@ class Controller:
             tracked.look()
         self.changed.emit()
 
-    def _light_up(self) -> None:
-        if current := self.current:
-            others = [layer for tracked in self._tracked.values() for layer in tracked.layers]
-            self.spotlight.move_to(current.image, current.layers, others)
+    def _frame_later(self) -> None:
+        """napari has not finished with a layer when it tells that it was added or removed."""
+        if self._framing:
+            self._framing.cancel()
+        self._framing = self.workers.later(self._frame)
+
+    def _frame(self) -> None:
+        if self.current:
+            navigation.frame(self.viewer, self.current.image)
 
     def _quietly(self, add: Callable[[], Any]) -> Any:
         """Add layers without making their image the current one."""
@@ -138,8 +148,6 @@ class Controller:
             try:
                 if self._quietly(overlay.update):
                     self._guard.cover(overlay.layer)
-                    if tracked.image in self.spotlight.hidden:
-                        self.spotlight.hide(overlay.layer)
             except (ValueError, OSError, MemoryError) as error:
                 tracked.state.error = str(error)
         self.changed.emit()
@@ -152,7 +160,8 @@ class Controller:
                 tracked.adopt(layer)
         is_scan = _is_users(layer, Image) and not self._is_adding
         if is_scan and before and not navigation.lie_alike(layer, before.image):
-            self.show_image(layer)
+            self._choose(layer)
+            self._frame_later()
         else:
             self._follow()
 
@@ -170,8 +179,6 @@ class Controller:
             )
             image = next((t.image for t in shown), active if active in images else image)
         self._choose(image)
-        if self.current is not current and image in self.spotlight.hidden:
-            self._light_up()
 
     def _redraw(self) -> None:
         self.changed.emit()
@@ -181,13 +188,13 @@ class Controller:
 
     def _removed(self, event: Any) -> None:
         layer = event.value
-        self.spotlight.hidden.discard(layer)
         if tracked := self._tracked.pop(layer, None):
             tracked.close()
             tracked.labels.forget()
             tracked.map.forget()
             if tracked is self.current:
                 self.current, self.notice = None, f"The image {layer.name} was removed."
+                self._frame_later()
         for tracked in self._tracked.values():
             tracked.copies.remove(layer)
             if layer is tracked.mask:

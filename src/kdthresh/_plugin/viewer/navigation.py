@@ -62,25 +62,7 @@ def lie_alike(one: Any, other: Any) -> bool:
     return same_depth and one.units[-1] == other.units[-1] and np.allclose(own, others)
 
 
-class Spotlight:
-    """Shows one image at a time, and undoes only the hiding that it did itself."""
-
-    def __init__(self, viewer: Any) -> None:
-        self._viewer = viewer
-        self.hidden: set[Any] = set()
-
-    def move_to(self, image: Any, own: list[Any], others: list[Any]) -> None:
-        for layer in others:
-            if layer not in own:
-                self.hide(layer)
-        frame(self._viewer, image)
-        # In 3D, a layer that comes on show is read whole.
-        if self._viewer.dims.ndisplay == 2:
-            for layer in self.hidden.intersection(own):
-                layer.visible = True
-            self.hidden.difference_update(own)
-
-    def hide(self, layer: Any) -> None:
-        if layer.visible and self._viewer.dims.ndisplay == 2:
-            layer.visible = False
-            self.hidden.add(layer)
+def bring_to_front(viewer: Any, own: list[Any]) -> None:
+    """Cover the other scans, and do not hide them: that can crash napari 0.9's canvas."""
+    layers = viewer.layers
+    layers.move_multiple(sorted(map(layers.index, own)), len(layers))
