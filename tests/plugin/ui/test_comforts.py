@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import QPoint
 
+from kdthresh._formats.scan import SET_SIZE
 from tests.helpers import Watched, segment
 
 
@@ -60,6 +61,17 @@ def test_the_view_and_the_panel_move_to_a_second_scan(user, core):
     user.choose(user.panel._image, first.name)
     assert list(user.viewer.layers) == [second, first, labels]
     user.assert_consistent(core.image)
+
+
+def test_a_typed_voxel_size_answers_the_readers_warning(user, core):
+    image = user.segment(core.image, metadata={"kdthresh": {"warnings": (f"No size. {SET_SIZE}",)}})
+    user.type(user.panel._voxel_size, "2,5um")
+    assert "is not like 2.5um" in user.text
+    assert "No size" in user.text
+    user.type(user.panel._voxel_size, "4,2.5,2.5um")
+    user.wait()
+    assert image.scale.tolist() == user.labels.scale.tolist() == [4, 2.5, 2.5]
+    assert not user.state.result.warnings
 
 
 def test_a_cluster_does_the_counting(user, core_file):

@@ -138,6 +138,14 @@ class ImageState:
         self.stale = reason if self.result else ""
         self.changed.emit()
 
+    def withdraw(self, ending: str) -> None:
+        """Drop the reader's warnings that end so: the user has seen to them."""
+        if old := self._measured:
+            kept = tuple(advice for advice in old.advice if not advice.endswith(ending))
+            if kept != old.advice:
+                self._take(replace(old, advice=kept))
+        self.changed.emit()
+
     def tell(self, message: str) -> None:
         self.notice = message
         self.changed.emit()

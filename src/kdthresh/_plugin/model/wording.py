@@ -62,7 +62,8 @@ def messages(state: ImageState, from_file: tuple[str, ...]) -> list[Message]:
         rest = "The rest is being read." if state.work else "Press Segment to read them all."
         said.append(("warning", f"Provisional: from a sample of the slices. {rest}"))
     said.append(("ink", state.outcome.note))
-    return said + [("warning", warning) for warning in result.warnings]
+    doubts = sorted(result.warnings, key=from_file.__contains__)
+    return said + [("warning", warning) for warning in doubts]
 
 
 def summary(result: Segmentation, mask: str | None) -> str:

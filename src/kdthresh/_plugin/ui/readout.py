@@ -48,6 +48,7 @@ class Readout(QWidget):
         )
         self.headline, self.parts = paragraph(rich=True), paragraph()
         self.headline.setStyleSheet("QLabel { font-size: 16pt; font-weight: 600; }")
+        self.parts.setStyleSheet("QLabel { font-size: 8pt; }")
         for label, tooltip in ((self.headline, TOTAL_TIP), (self.parts, PARTS_TIP)):
             label.setToolTip(tooltip)
             label.setWordWrap(False)

@@ -51,7 +51,9 @@ def _unit_ratios(viewer: Any, image: Any) -> Array:
     """The viewer works in one unit, whatever its layers' are."""
     if (shared := viewer.layers.units) is None or len(shared) < image.ndim:
         return np.ones(image.ndim)
-    pairs = zip(image.units, shared[-image.ndim :], strict=True)
+    pairs = list(zip(image.units, shared[-image.ndim :], strict=True))
+    if not all(own.is_compatible_with(unit) for own, unit in pairs):
+        return np.ones(image.ndim)
     return np.array([(1 * own).to(unit).magnitude for own, unit in pairs])
 
 

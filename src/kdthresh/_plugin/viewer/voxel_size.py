@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from kdthresh._formats.common.units import parse_voxel_size
+from kdthresh._formats.scan import SET_SIZE
 from kdthresh._plugin.viewer import navigation
 from kdthresh._plugin.viewer.controller import Controller
+from kdthresh._plugin.viewer.placement import KEY
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 
 
@@ -25,10 +27,12 @@ def set_voxel_size(controller: Controller, tracked: TrackedImage, text: str) -> 
         tracked.is_moving = False
     navigation.frame(controller.viewer, image)
     controller.go_to_slice(number)
+    if known := image.metadata.get(KEY):
+        known["warnings"] = tuple(w for w in known.get("warnings", ()) if not w.endswith(SET_SIZE))
     tracked.state.error = ""
     if tracked.state.result and tracked.state.result.measured.steps:
         tracked.state.outdate("The voxel size has changed.")  # smoothing follows the voxel's shape
-    tracked.state.changed.emit()
+    tracked.state.withdraw(SET_SIZE)
 
 
 def _stretch(layer: Any, ratios: Any, unit: str | None) -> None:
