@@ -21,7 +21,7 @@ def start_held(user, core):
     data.reads.clear()
     data.gate.clear()
     user.press("Segment", wait=False)
-    user.qtbot.waitUntil(lambda: len(data.reads) > 16, timeout=60_000)
+    user.qtbot.waitUntil(lambda: len(data.reads) >= MAX_SLICES, timeout=60_000)
     assert user.button("Cancel").isVisible()
     return data, image
 

@@ -10,6 +10,7 @@ from psygnal import Signal
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._plugin.viewer import navigation
+from kdthresh._plugin.viewer.canvas_guard import guard_canvas
 from kdthresh._plugin.viewer.connections import connect_all, disconnect_all
 from kdthresh._plugin.viewer.placement import KEY
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
@@ -28,6 +29,7 @@ class Controller:
         self.scheduler: str | None = None
         self._tracked: dict[Any, TrackedImage] = {}
         self._guard = VolumeGuard(viewer, self.workers, self._tell)
+        guard_canvas(viewer)
         self._is_adding = False
         self._framing: Task | None = None
         layers = viewer.layers

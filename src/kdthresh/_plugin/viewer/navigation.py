@@ -65,6 +65,6 @@ def lie_alike(one: Any, other: Any) -> bool:
 
 
 def bring_to_front(viewer: Any, own: list[Any]) -> None:
-    """Cover the other scans, and do not hide them: that can crash napari 0.9's canvas."""
+    """Cover the other scans. Which of them are visible is the user's business."""
     layers = viewer.layers
     layers.move_multiple(sorted(map(layers.index, own)), len(layers))
