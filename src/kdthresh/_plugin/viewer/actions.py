@@ -12,7 +12,7 @@ from kdthresh._formats.read import open_scan
 from kdthresh._plugin.model import background
 from kdthresh._plugin.model.command import Files, repeating
 from kdthresh._plugin.model.coverage import lone_slice
-from kdthresh._plugin.model.outline import Shape, outline
+from kdthresh._plugin.model.outline import outline
 from kdthresh._plugin.viewer import region_layers
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.edits import save_painted
@@ -79,8 +79,8 @@ def draw_region(controller: Controller, tracked: TrackedImage) -> None:
         layer.selected_data = {0} if layer.nshapes else set()
         state.tell(HOW_TO_DRAW)
 
-    def add(shapes: list[Shape]) -> None:
-        layer = controller.add(region_layers.from_outline(shapes, tracked.image))
+    def add(layer: Any) -> None:
+        controller.add(layer)
         # The shapes stand in for an outline that was found, and so may reach beyond it.
         if state.choices.options.region not in (None, "auto", "all"):
             state.choose(region="auto", margin=None)
@@ -97,8 +97,10 @@ def draw_region(controller: Controller, tracked: TrackedImage) -> None:
         region = (
             known.region if known and known.data.shape == data.shape else checked_region(data.shape)
         )
-    number = controller.slice_number
-    state.run("Outlining", lambda _: outline(data, region, number), add)
+    number, image = controller.slice_number, tracked.image
+    state.run(
+        "Outlining", lambda _: region_layers.from_outline(outline(data, region, number), image), add
+    )
 
 
 def show_map(_: Controller, tracked: TrackedImage) -> None:

@@ -22,7 +22,8 @@ def from_scan(scan: Scan, image: Any) -> Any:
 
 
 def from_outline(shapes: list[Shape], image: Any) -> Any:
-    return Shapes(
+    """For a worker: napari compiles its drawing of shapes on first use, which takes seconds."""
+    layer = Shapes(
         [corners for _, corners in shapes],
         shape_type=[kind for kind, _ in shapes],
         name=f"{image.name} region",
@@ -32,6 +33,8 @@ def from_outline(shapes: list[Shape], image: Any) -> Any:
         opacity=1,
         **_plane_placement(image),
     )
+    layer.mode, layer.selected_data = "select", {0}
+    return layer
 
 
 def from_slice(mask: Any, index: tuple[int, ...]) -> Any:
