@@ -9,8 +9,8 @@ from kdthresh._method.histogram import Floats, Histogram, class_bounds
 from kdthresh._method.levels import Level
 from kdthresh._method.porosity import Porosity, porosity_map
 
-FLAT, EDGE, BY_MINERAL = range(3)
-"""The kinds of voxel. A mineral brightens the last, so its grey says nothing of pores."""
+FLAT, EDGE, OTHER_EDGE = range(3)
+"""The kinds of voxel. The last has no pore near, or a dense mineral that outshines it."""
 EDGE_DOUBT = 0.015
 """Of each edge voxel: blur reaches further than the edges that are counted."""
 FAINT = 0.8

@@ -30,8 +30,8 @@ def phase_doubts(
 ) -> list[str]:
     """`faint` are the porous classes that are nearly as bright as the solid."""
     doubts = []
-    if contrast.doubt in UNSEEN and (isinstance(settings.levels, str) or any(settings.doubts)):
-        doubts.append(UNSEEN[contrast.doubt])
+    if contrast.caveat in UNSEEN and (isinstance(settings.levels, str) or any(settings.doubts)):
+        doubts.append(UNSEEN[contrast.caveat])
     if order := level_order_doubt(porosity, roles):
         doubts.append(order)
     if settings.roles is None and not settings.finds_roles:

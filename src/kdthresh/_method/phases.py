@@ -17,10 +17,6 @@ from kdthresh._method.settings import MAX_CLASSES
 
 TAIL = 6.0
 """In widths of a peak: noise does not reach further."""
-LIFTED = 0.36
-"""Of the way from air to solid: hardening and blur brighten a pore no more than this."""
-MAIN_SOLID = 0.15
-"""Of the matter: a brighter phase with less is a dense mineral, not the solid."""
 DISTINCT = 0.16
 """Of the contrast: peaks that are closer are one material."""
 LEAST_PHASE, LEAST_MINERAL = 0.015, 0.001
@@ -31,6 +27,8 @@ THIN_PHASE = (0.3, 0.7)
 """Where a phase too thin for flat places can be told from what snapped edges leave behind."""
 WINDOW = 0.2
 """Of the way between two phases: how far from the middle their threshold is sought."""
+FLOOR = 1.25
+"""Of a valley's lowest density: so far up, its floor reaches."""
 EMPTY_VALLEY = 0.05
 """Of the tallest peak: so low, the density parts two phases even with no minimum."""
 LEVEL_DOUBT, GUESSED_DOUBT = 0.01, 0.1
@@ -41,8 +39,9 @@ LEVEL_DOUBT, GUESSED_DOUBT = 0.01, 0.1
 class Contrast:
     void: float
     solid: float
-    doubt: str = ""
-    """"void" or "solid" if nothing shows that level; "fringes" if the darkest greys are those."""
+    caveat: str = ""
+    """Empty, or: "void" or "solid" if nothing shows that level; "fringes" if the darkest greys
+    are no material; "halos" if the brightest are none."""
 
     @property
     def span(self) -> float:
@@ -76,6 +75,9 @@ def find_phases(
     def main(place: float, role: str) -> tuple[Phase, float]:
         near = [peak for peak in peaks if abs(peak.grey - place) < DISTINCT]
         if not near:
+            if role == "void" and counts[at < 0.5].any():
+                # Small pores have no flat place, and their deepest voxels tell best.
+                place = min(place, quantiles(at[at < 0.5], counts[at < 0.5], [0.25])[0])
             return phase(place, GUESSED_DOUBT, role, True), 0.0
         peak = max(near, key=lambda peak: peak.share)
         return phase(peak.grey, np.hypot(LEVEL_DOUBT, peak.width / 5), role, True), peak.width
@@ -84,12 +86,15 @@ def find_phases(
     middle = [p for p in peaks if DISTINCT < p.grey < 1 - DISTINCT and p.share >= LEAST_PHASE]
     if snapped and not middle:
         middle = [peak for peak in find_peaks(at, counts, 1.0) if _is_thin_phase(peak, at, counts)]
-    middle = [] if contrast.doubt == "solid" else _apart(middle)
+    middle = [] if contrast.caveat == "solid" else _apart(middle)
     lighter = _apart([p for p in peaks if 1 + DISTINCT < p.grey < DENSE and p.share > LEAST_PHASE])
     denser = [peak.grey for peak in lighter]
-    is_dense = at > max(DENSE, max(denser, default=1) + TAIL * width)
-    if counts[is_dense].sum() >= LEAST_MINERAL * counts.sum() and contrast.doubt != "solid":
-        denser.append(float(quantiles(at[is_dense], counts[is_dense], [0.6])[0]))
+    start = max(DENSE, max(denser, default=1) + TAIL * width)
+    dense, further = (counts[at > start + by].sum() for by in (0, 2 * width))
+    # The solid's own tail dies away; a mineral's greys go on.
+    is_mineral = dense >= LEAST_MINERAL * counts.sum() and further > dense / 3
+    if is_mineral and contrast.caveat not in ("solid", "halos"):
+        denser.append(float(quantiles(at[at > start], counts[at > start], [0.6])[0]))
     return [
         void,
         *(phase(peak.grey, LEVEL_DOUBT, "porous") for peak in middle),
@@ -135,10 +140,19 @@ def _cut(search: Search, first: float, second: float) -> Cut:
     for scale in (*range(FITTED, FITTED + 2 * STEPS_PER_OCTAVE), *range(FITTED - 1, -1, -1)):
         if (minima := search.space.between(scale, middle - reach, middle + reach)).size:
             nearest = float(minima[np.argmin(np.abs(minima - middle))])
-            return Cut(nearest, "valley" if scale >= FITTED else "deconvolved")
+            floor = _along_floor(search.space.curves[max(scale, FITTED)], nearest, middle)
+            return Cut(floor, "valley" if scale >= FITTED else "deconvolved")
     fit = search.space.curves[FITTED]
     height = np.interp(middle, np.arange(fit.size), fit, left=0, right=0)
     return Cut(middle, "valley" if height < EMPTY_VALLEY * fit.max() else "weak")
+
+
+def _along_floor(density: Floats, minimum: float, middle: float) -> float:
+    """In a broad valley the lowest point is chance. An edge is cut in half at the middle."""
+    way = np.linspace(minimum, middle, 64)
+    heights = np.interp(way, np.arange(density.size), density)
+    is_floor = np.append(heights <= FLOOR * heights[0] + 1e-4 * density.max(), False)
+    return float(way[np.argmin(is_floor) - 1])
 
 
 def roles_of(histogram: Histogram, thresholds: Floats, phases: list[Phase]) -> tuple[str, ...]:

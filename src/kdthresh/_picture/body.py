@@ -8,15 +8,23 @@ from scipy import ndimage
 
 from kdthresh._picture.envelope import Envelope, runs_of
 from kdthresh._picture.matter import dense_cells, slice_spacing
-from kdthresh._picture.morphology import closed, depths_in, distances, without_holes
+from kdthresh._picture.morphology import closed, depths_in, dilated, distances, without_holes
 from kdthresh._picture.overview import Cells, Overview, few
+from kdthresh._picture.padding import convex_outline
 from kdthresh._picture.tube import wall_depth, wall_pores
 from kdthresh._voxels import Array
 
 EMPTY = 0.1
 """A slice with less than this share of the usual matter lies beyond the sample's end."""
-TIGHT, WIDE = 1.5, 6.0
+TIGHT, WIDE = 1.5, 5.0
 """In pore radii: the ball that joins the grains, and the one that spans pores at the surface."""
+LONG = 3
+"""How much longer than wide that second ball is."""
+CONVEX = 1.5
+"""Cells: a footprint that keeps so close to its convex hull has no hollow."""
+APART, CHANCE = 2.5, 0.02
+"""Sections that are so many pore radii apart are independent; and how unlikely it must be that
+all of them have a pore in one place, before that place is taken for air."""
 THIN = 0.2
 """Of the body's thickness: a holder's wall is thinner."""
 TWIN = 0.6
@@ -24,6 +32,16 @@ TWIN = 0.6
 RISEN, SHELLS = 0.85, 4
 """Voxels are partly air until the grey has risen so far, as seen over so many cells of depth."""
 MOST_WALLS = 2
+EMPTY_SIDE = 0.04
+"""Of the view: so much air on its border is reported."""
+_WALL = (
+    "An even wall, {:.0f} voxels thick, was taken for a tube and left out. If it is the sample's "
+    "own skin, give a negative --margin or a mask."
+)
+_SIDE = (
+    "About {:.0%} of the view is one open space on its border, and is counted as pore, since no "
+    "air surrounds the sample. If that is air beside the sample, give a mask."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +59,7 @@ def find_sample(overview: Overview, slices: range) -> Finding:
     spacing = slice_spacing(thumbnails)
     spacing *= float(np.median(np.diff(sections.slices)) if len(view) > 1 else 1) / sections.stride
     body, room, walls = view, view, 0
+    doubts: list[str] = []
     while cut is not None:
         body = _body(dense & room, room, spacing)
         depths = depths_in(body)
@@ -48,13 +67,17 @@ def find_sample(overview: Overview, slices: range) -> Finding:
         if not wall:
             break
         room, walls = depths > wall, walls + 1
+        doubts = [_WALL.format(wall * sections.stride)]
 
     held = np.isin(np.array(slices), thumbnails.slices)
     air = view & ~body
     if cut is None or not air.any():
-        return Finding(Envelope(runs_of(~held, slices[0])))
+        if cut is not None and (share := _empty_share(dense, view)) > EMPTY_SIDE:
+            doubts.append(_SIDE.format(share))
+        return Finding(Envelope(runs_of(~held, slices[0])), None, tuple(doubts))
     outward = distances(body)
-    body |= wall_pores(sections.greys, body, outward)
+    if not walls:
+        body |= wall_pores(sections.greys, body, outward)
     air &= ~body
     within = _within_ends(thumbnails, sections, body, cut)
     held[thumbnails.slices[~within] - slices[0]] = False
@@ -75,7 +98,7 @@ def find_sample(overview: Overview, slices: range) -> Finding:
         inset,
     )
     grey = _air_grey(sections, air & ~dense)
-    return Finding(envelope, grey)
+    return Finding(envelope, grey, tuple(doubts))
 
 
 def _body(dense: Array, view: Array, spacing: float) -> Array:
@@ -102,6 +125,20 @@ def _body(dense: Array, view: Array, spacing: float) -> Array:
     return body
 
 
+def _empty_share(dense: Array, view: Array) -> float:
+    """Return the share of the view in spaces on its border that are far wider than the pores."""
+    some = slice(None, None, -(-len(dense) // 8))
+    dense, view = dense[some], view[some]
+    gaps = distances(dense | ~view).clip(None, max(dense.shape))
+    ridges = (gaps > 1) & (gaps >= ndimage.maximum_filter(gaps, (1, 3, 3)))
+    if not ridges.any() or dense[view].mean() < 0.25:
+        return 0.0
+    radius = max(WIDE / 2 * float(np.median(gaps[ridges])), min(dense.shape[1:]) / 12)
+    spaces = dilated(gaps > radius, radius) & view
+    is_open = ~without_holes(~spaces & view) & view
+    return float(np.median(is_open.sum(axis=(1, 2)) / view.sum(axis=(1, 2)).clip(1)))
+
+
 def _core(dense: Array) -> Array:
     """Return where matter is thickest, in a view so blurred that sleeves and tables fade."""
     step = -(-max(dense.shape[1:]) // 64)
@@ -120,7 +157,11 @@ def _thickest(
     # The odd pore in a dense sample says nothing of its surface.
     radius = float(np.quantile(pores, 0.95)) if pores.size and np.mean(gaps > 0) > 0.01 else 0.0
     radius = min(radius, min(dense.shape[1:]) / 8)
-    joined = without_holes(closed(dense, TIGHT * radius, spacing, ends) if radius else dense)
+    joined = closed(dense, TIGHT * radius, spacing, ends) if radius else dense
+    # Where no section has matter there is no pore, but a groove, or the gap to a holder.
+    trials = (part.stop - part.start) * min(spacing / (APART * radius), 1) if radius else 0
+    matter = dense.any(axis=0) if max(np.mean(gaps > 0), 0.25) ** trials < CHANCE else True
+    joined = without_holes(joined & matter)
     depths = depths_in(joined)
     thickness = float(np.quantile(depths[part].max(axis=(1, 2)), 0.9))
     pieces, _ = ndimage.label(depths > THIN * thickness)
@@ -138,8 +179,21 @@ def _thickest(
     is_knob = is_attached & ~is_holder
     is_knob[0] = False
     body = (joined & trunk) | is_knob[limbs]
+    holder = (is_holder & is_attached)[limbs] & (limbs > 0)
+    if np.mean(holder[part].any(axis=(1, 2))) > 0.6:
+        # Where the sample rests on it, the holder is a low bump that only a large ball misses.
+        rounded = dilated(depths >= 0.9 * thickness, 0.9 * thickness + 1)
+        body &= rounded | (depths > THIN * thickness) | ~dilated(holder, thickness)
     wide = min(max(WIDE * radius, 0.1 * thickness), thickness)
-    return without_holes(closed(body, wide, spacing, ends))
+    # With no hollow to bridge by mistake, a ball that is long along the stack misses more pores.
+    is_long = not any(ends) and _is_convex(body[part].mean(axis=0) > 0.5)
+    return without_holes(closed(body, wide, spacing / (LONG if is_long else 1), ends) & matter)
+
+
+def _is_convex(footprint: Array) -> bool:
+    axes = [np.arange(side) for side in footprint.shape]
+    hull = convex_outline(footprint, *axes).covers(*axes)
+    return bool(footprint.any() and distances(footprint[None])[0, hull].max() <= CONVEX)
 
 
 _LIMBS = np.pad(np.ones((1, 3, 3), bool), [(1, 1), (0, 0), (0, 0)])

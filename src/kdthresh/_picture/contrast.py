@@ -7,12 +7,19 @@ import numpy as np
 from scipy import ndimage
 
 from kdthresh._method.peaks import Peak, find_peaks
-from kdthresh._method.phases import LIFTED, MAIN_SOLID, TAIL, Contrast
+from kdthresh._method.phases import DENSE, DISTINCT, TAIL, Contrast
+from kdthresh._picture.morphology import distances
 from kdthresh._picture.overview import few
 from kdthresh._voxels import Array
 
 FLAT = 0.4
 """The share of the patches, least steep first, that count as flat."""
+LIFTED = 0.36
+"""Of the way from air to solid: hardening and blur brighten a pore no more than this."""
+MAIN_SOLID = 0.15
+"""Of the matter: a brighter phase with less is a dense mineral, not the solid."""
+STREAKS = 4
+"""A dark peak is no more than streaks if one nearly as dark is this many times larger."""
 LEAST_TAIL = 5
 """Patches."""
 SPARSE = 0.03
@@ -21,6 +28,8 @@ NOMINAL = 16
 """In widths of the only peak: the contrast that is assumed where nothing shows the void."""
 FRINGE_REACH = 4
 """Voxels."""
+HOLLOW = 0.15
+"""Walls of which a smaller share lies away from both faces never reach their own grey."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,54 +49,69 @@ def find_contrast(patches: Patches, air: float | None, bricks: list[Array]) -> C
     flat, counts = np.unique(few(patches.greys[is_flat]), return_counts=True)
     peaks = find_peaks(flat.astype(float), counts.astype(float), span)
     main = max(peaks, key=lambda peak: peak.share)
-
-    def share(low: float, high: float = np.inf) -> float:
-        return float(np.diff(np.searchsorted(greys, [low, high]))[0] / greys.size)
-
     bright = greys[greys > main.grey + TAIL * main.width]
-    if air is None and _is_fringed(bricks, main, bright, greys.size):
-        peaks = [peak for peak in peaks if peak.grey >= main.grey]
-        void, doubt = main.grey, "fringes"
+    if air is None and bright.size >= SPARSE * greys.size and _is_fringed(bricks, main, bright):
+        void, caveat = main.grey, "fringes"
     else:
-        void, doubt = _void(greys, peaks, air, bright.size / greys.size)
-    matter = [peak for peak in peaks if peak.grey > void + 0.1 * span]
-    if void < main.grey - 0.1 * span or doubt == "void":
-        matter = [peak for peak in peaks if peak.grey > void]
-    if not matter:
-        return Contrast(void, float(np.quantile(bright, 0.95)), "solid")
-    levels = np.array([void, *(peak.grey for peak in matter)])
-    bounds = [*(levels[1:] + levels[:-1]) / 2, np.inf]
-    shares = np.array([share(a, b) for a, b in pairwise(bounds)])
-    solid = levels[1:][shares >= min(MAIN_SOLID * shares.sum(), shares.max())][-1]
-    return Contrast(void, float(solid), doubt)
+        void, caveat = _void(greys, peaks, air, bright.size / greys.size)
+    matter = [
+        p.grey for p in peaks if p.grey > void + DISTINCT * (min(high, peaks[-1].grey) - void)
+    ]
+    if main.grey <= void and bright.size and (not matter or _is_thin(bricks, void, bright)):
+        return Contrast(void, float(np.quantile(bright, 0.97)), "solid")
+    levels = np.array([void, *(matter or [max(greys[-1], void + span)])])
+    bounds = np.searchsorted(greys, [*(levels[1:] + levels[:-1]) / 2, np.inf])
+    sizes = np.array([stop - start for start, stop in pairwise(bounds)])
+    solid = levels[1:][sizes >= min(MAIN_SOLID * sizes.sum(), sizes.max())][-1]
+    return Contrast(void, float(solid), caveat)
 
 
 def _void(greys: Array, peaks: list[Peak], air: float | None, bright: float) -> tuple[float, str]:
-    darkest, main = peaks[0], max(peaks, key=lambda peak: peak.share)
-    top = greys[-1 - greys.size // 20]
-    if air is not None and air < top - TAIL * darkest.width:
-        return (darkest.grey if darkest.grey < air + LIFTED * (top - air) else air), ""
+    main, top = max(peaks, key=lambda peak: peak.share), greys[-1 - greys.size // 20]
+    has_air = air is not None and air < top - TAIL * peaks[0].width
+    floor = air if has_air and air is not None else peaks[0].grey
+    dark = [peak for peak in peaks if peak.grey <= floor + LIFTED * max(top - floor, 0)]
+    if not dark:
+        return floor, ""
+    darkest = next(p for p in dark if STREAKS * p.share >= max(other.share for other in dark))
+    if has_air:
+        return darkest.grey, ""
     # Pores too few to make a peak lie in the tail, darker than noise can reach.
     tail = greys[greys < darkest.grey - TAIL * darkest.width]
     deepest = float(tail[: tail.size // 20 + 1].mean()) if tail.size >= LEAST_TAIL else np.inf
     is_far = darkest.grey - deepest > 2 * LIFTED * (top - darkest.grey)
     if is_far and (darkest is main or darkest.share > 0.25):
         return deepest, ""
-    if darkest is not main or bright >= SPARSE or (len(peaks) > 1 and main.share < 1 - SPARSE):
+    if darkest is not main or bright >= SPARSE or main.share < 1 - SPARSE:
         return darkest.grey, ""
     return darkest.grey - NOMINAL * darkest.width, "void"
 
 
-def _is_fringed(bricks: list[Array], main: Peak, bright: Array, cells: int) -> bool:
+def _is_fringed(bricks: list[Array], main: Peak, bright: Array) -> bool:
     """Phase contrast lines the solid with a band darker than air. Pores would lie anywhere."""
-    if main.share < 0.5 or bright.size < SPARSE * cells:
-        return False
     cut = (main.grey + np.median(bright)) / 2
     dark = np.zeros((2, 2))
-    for brick in bricks:
+    for brick in bricks if main.share > 0.5 else ():
         near = ndimage.maximum_filter(brick > cut, (1, *[2 * FRINGE_REACH + 1] * 2))
-        for row, cells_there in zip(dark, (near, ~near), strict=True):
-            there = brick[cells_there & (brick < main.grey + 2 * main.width)]
+        for row, cells in zip(dark, (near, ~near), strict=True):
+            there = brick[cells & (brick < main.grey + 2 * main.width)]
             row += np.count_nonzero(there < main.grey - TAIL * main.width), there.size
     beside, elsewhere = dark[:, 0] / dark[:, 1].clip(1)
     return bool(beside > 0.5 and beside > 3 * elsewhere)
+
+
+def _is_thin(bricks: list[Array], void: float, bright: Array) -> bool:
+    cut = (void + np.quantile(bright, 0.97)) / 2
+    walls = [brick > cut for brick in bricks]
+    cores = sum(ndimage.binary_erosion(wall, border_value=1).sum() for wall in walls)
+    return bool(cores < HOLLOW * sum(wall.sum() for wall in walls))
+
+
+def has_halos(shares: Array) -> bool:
+    """Whether the greys above the solid's hug the pores, as fringes do. Minerals lie anywhere."""
+    shares = shares[:: -(-len(shares) // 4)]
+    pores, bright = shares < 0.5, shares > DENSE
+    if not pores.any() or not bright.any():
+        return False
+    apart = distances(pores)
+    return bool(np.quantile(apart[bright], 0.75) < 0.4 * np.median(few(apart[shares >= 0.5])))

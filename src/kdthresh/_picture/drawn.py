@@ -20,6 +20,8 @@ NEAR = 0.1
 """Of the span of greys: a neighbour this close has slid into the value."""
 SLIDING = 0.1
 """The share of such neighbours from which a value counts as clipped, not drawn."""
+POOLS = 0.002
+"""Of the field of view: with so much of the padding's value in pools, pores and air have it too."""
 LARGEST_LETTERING = 0.1
 """Of a slice."""
 LETTER_GAP = 3
@@ -34,9 +36,11 @@ def find_fill(sample: Sections) -> Padding | None:
     if padding is None or padding.outline is None or not len(planes):
         return padding
     axes = (np.arange(n) * step for n, step in zip(planes.shape[1:], sample.stride, strict=True))
-    rim = planes[:, _beside(~padding.outline.covers(*axes))].astype(float)
-    span = _span(planes, planes == padding.value)
-    return None if np.mean(np.abs(rim - padding.value) < NEAR * span) > 0.5 else padding
+    view, filled = padding.outline.covers(*axes), planes == padding.value
+    rim = planes[:, _beside(~view)].astype(float)
+    slides = np.mean(np.abs(rim - padding.value) < NEAR * _span(planes, filled)) > 0.5
+    has_pools = (filled & ~_beside(~filled))[:, view].mean() > POOLS
+    return None if slides or has_pools else padding
 
 
 def find_cut_out(sample: Sections) -> Padding | None:

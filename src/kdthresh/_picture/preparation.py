@@ -12,12 +12,13 @@ from kdthresh._picture.texture import Filters
 from kdthresh._picture.words import LAST_BIN, LAST_GREY
 from kdthresh._voxels import Array
 
-RIM = 0.5
-"""Of the contrast: a neighbourhood that spans more holds an edge between void and solid."""
-MINERAL = 1.35
-"""Of the contrast: nothing but a denser material is this bright."""
+RIM = (0.4, 0.7)
+"""Of the contrast: a voxel begins to be snapped where its neighbourhood spans the first, and is
+snapped fully from the second, which only an edge between void and solid reaches."""
+PORE_EDGE = (0.8, 1.35)
+"""Of the contrast: a pore's edge has a grey below the first, and no dense mineral above the second."""
 BINS_PER_CONTRAST = 512
-TRUNCATE = 2.2
+TRUNCATE = 2.45
 """In σ: where the Gaussian ends."""
 
 
@@ -34,15 +35,15 @@ class Preparation:
     contrast: Contrast
     shading: Shading
     filters: Filters
-    rim: float | None
-    """The span from which a voxel takes its neighbourhood's nearer extreme; None keeps rims."""
+    rim: tuple[float, float] | None
+    """As `RIM`; None keeps the rims."""
     bins: Scale
     """Of the prepared greys."""
     before: Scale
     """Of the greys before smoothing."""
     doubt: float = 0.0
     """How far the outline and the shading may put the porosity off."""
-    mineral: float = MINERAL
+    pore_edge: tuple[float, float] = PORE_EDGE
 
     @property
     def alters_greys(self) -> bool:
@@ -71,9 +72,12 @@ class Preparation:
         slices = corner[0] + np.arange(len(greys))
         voids, solids = self.shading.levels(slices)
         # The pass works in the shading's frame, and the gates are shares of the contrast.
-        gates = self.filters.edge, math.inf if self.rim is None else self.rim
+        begins, full = self.rim or (math.inf, 0.0)
+        gates = self.filters.edge, begins, max(full - begins, 1e-6)
         numbers = [gate * self.contrast.span / span for gate in gates]
-        numbers.append((self.contrast.void + self.mineral * self.contrast.span - void) / span)
+        numbers += [
+            (self.contrast.void + at * self.contrast.span - void) / span for at in self.pore_edge
+        ]
         for scale in (self.bins, self.before):
             numbers += [span / scale.step, (void - scale.first) / scale.step + 0.5]
         prepare(

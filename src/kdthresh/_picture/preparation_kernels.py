@@ -9,12 +9,12 @@ import numpy as np
 from kdthresh._jit import compiled
 from kdthresh._picture.words import (
     BIN_SHIFT,
-    BY_MINERAL,
     EDGE,
     FLAT,
     KIND_BITS,
     LAST_BIN,
     LAST_GREY,
+    OTHER_EDGE,
 )
 from kdthresh._voxels import Array
 
@@ -144,16 +144,18 @@ def _extremes(ring: Array, at: int, reach: Array, width: int, spare: Array) -> i
 
 @compiled
 def _pack(even: Array, smooth: Array, low: Array, high: Array, numbers: Array, out: Array) -> None:
-    edge, rim, mineral, bin_scale, bin_shift, grey_scale, grey_shift = numbers
+    edge, rim, ramp, darker, denser, bin_scale, bin_shift, grey_scale, grey_shift = numbers
+    steepness = F(1) / ramp
     for i in range(out.size):
         grey, span = smooth[i], high[i] - low[i]
         nearer = low[i] if grey - low[i] < high[i] - grey else high[i]
-        grey = nearer if span > rim else grey
+        pull = (span - rim) * steepness
+        grey = nearer if pull >= 1 else grey + (nearer - grey) * (pull if pull > 0 else F(0))
         code, before = grey * bin_scale + bin_shift, even[i] * grey_scale + grey_shift
         code, before = code if code > 0 else F(0), before if before > 0 else F(0)
         code = code if code < F(LAST_BIN) else F(LAST_BIN)
         before = before if before < F(LAST_GREY) else F(LAST_GREY)
-        kind = np.uint32(BY_MINERAL) if high[i] > mineral else np.uint32(EDGE)
+        kind = np.uint32(EDGE) if (low[i] < darker) & (high[i] < denser) else np.uint32(OTHER_EDGE)
         kind = kind if span > edge else np.uint32(FLAT)
         word = np.uint32(np.int32(code) << BIN_SHIFT) | np.uint32(np.int32(before) << KIND_BITS)
         out[i] = np.uint32(word | kind) if grey == grey else np.uint32(0)

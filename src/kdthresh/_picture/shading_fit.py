@@ -147,6 +147,7 @@ def _fit_bowl(cells: Cells, shading: Shading, surface: Envelope) -> Bowl | None:
         weights = _weights(greys - level, band * level.clip(0.5))
         weighted = design.T * (weights / max(weights.sum(), 1))
         terms = np.linalg.solve(weighted @ design + penalty / knots.size, weighted @ greys)
+        terms[: knots.size] = _monotone(terms[: knots.size], weighted[: knots.size].sum(axis=1))
         level = design @ terms
     held = weights > 0
     if held.sum() < 10 * LEAST:
@@ -154,6 +155,8 @@ def _fit_bowl(cells: Cells, shading: Shading, surface: Envelope) -> Bowl | None:
     middle = float(np.median(level[held]))
     rise = level / middle - 1
     scatter = 1.5 * np.median(np.abs(greys - level)[held])
+    # Hardening brightens the rim. The opposite is rare, and coarse grains in the middle mimic it.
+    scatter *= 2 if terms[knots.size - 1] > terms[0] else 1
     if np.ptp(np.quantile(rise[held], [0.02, 0.98])) < max(SIGNIFICANT, scatter):
         return None
     is_void = greys < level - 0.65 * middle
@@ -163,6 +166,16 @@ def _fit_bowl(cells: Cells, shading: Shading, surface: Envelope) -> Bowl | None:
     return Bowl(
         surface, shape, tuple(knots.tolist()), rises, slants, _limits(rise[held]), round(lift, 3)
     )
+
+
+def _monotone(levels: Array, weights: Array) -> Array:
+    """A beam changes steadily on its way in. What goes up and down again is the sample."""
+    from scipy.optimize import isotonic_regression
+
+    fits = [
+        isotonic_regression(levels, weights=weights + 1e-6, increasing=up).x for up in (True, False)
+    ]
+    return min(fits, key=lambda fit: float(weights @ (fit - levels) ** 2))
 
 
 def _limits(rise: Array) -> tuple[float, float]:

@@ -8,12 +8,13 @@ from scipy import ndimage
 
 from kdthresh._voxels import Array
 
-WIDTH_PER_NOISE = 4.5
-"""The Gaussian's σ in voxels, for each unit of the noise-to-contrast ratio."""
-NARROWEST, WIDEST = 0.3, 1.2
+WIDTH_PER_NOISE = 1.8
+"""The Gaussian's σ in voxels, for the root of the noise-to-contrast ratio. A wider one takes
+off more noise, but blurs more small pores away."""
+NARROWEST, WIDEST = 0.3, 1.5
 LEAST_EDGE = 0.15
 """Of the contrast: a neighbourhood that spans less is flat, however clean the scan."""
-SHARP = 4.0
+SHARP = 5.0
 """Voxels: an edge up to this wide lies within a voxel's nearest neighbours."""
 MOST_REACH = 3
 MAD_TO_SIGMA = 1.4826
@@ -41,16 +42,16 @@ def size_filters(bricks: list[Array], sizes: Triple, width: float | None) -> Fil
     filled = [(np.nan_to_num(b, nan=1.0), _well_inside(b)) for b in bricks]
     noise = _noise(filled)
     if width is None:
-        width = round(min(max(WIDTH_PER_NOISE * noise, NARROWEST), WIDEST), 2)
+        width = round(min(max(0.1 + WIDTH_PER_NOISE * noise**0.5, NARROWEST), WIDEST), 2)
     z, y, x = (round(width / size, 3) for size in sizes)
     smooth = [(ndimage.gaussian_filter(b, (z, y, x), truncate=2.5), ok) for b, ok in filled]
     steps = min(math.ceil(_edge_width(smooth) / SHARP), MOST_REACH)
     rz, ry, rx = (int(steps / size + 0.51) for size in sizes)
     window = 2 * rz + 1, 2 * ry + 1, 2 * rx + 1
     spans = np.concatenate([ndimage.morphological_gradient(b, window)[ok] for b, ok in smooth])
-    # Noise alone spans about as much as the flattest quarter does.
+    # Noise alone spans about as much as the flattest tenth does.
     spans = spans[spans > 0]
-    edge = max(LEAST_EDGE, 1.4 * float(np.quantile(spans, 0.25)) if spans.size else 0)
+    edge = max(LEAST_EDGE, 1.5 * float(np.quantile(spans, 0.1)) if spans.size else 0)
     return Filters((z, y, x), (rz, ry, rx), round(edge, 3), round(noise, 4))
 
 
@@ -81,7 +82,11 @@ def _edge_width(bricks: list[tuple[Array, Array]]) -> float:
     slopes = []
     for brick, inside in bricks:
         if min(brick.shape[1:]) > 1:
-            slope = np.hypot(*np.gradient(brick, axis=(1, 2)))
-            slopes.append(slope[inside & (np.abs(brick - 0.5) < 0.15)])
+            planes, window = brick[::3], (1, 15, 15)
+            slope = np.hypot(*np.gradient(planes, axis=(1, 2)))
+            # Only between void and solid: a porous phase has the same grey, and is flat.
+            is_between = ndimage.minimum_filter(planes, window) < 0.2
+            is_between &= ndimage.maximum_filter(planes, window) > 0.8
+            slopes.append(slope[inside[::3] & is_between & (np.abs(planes - 0.5) < 0.15)])
     steep = np.concatenate(slopes) if slopes else np.empty(0)
     return 1 / max(float(np.quantile(steep, 0.9)), 1e-3) if steep.size > 20 else 1.0

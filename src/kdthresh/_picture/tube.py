@@ -41,7 +41,7 @@ def wall_depth(greys: Array, dense: Array, depths: Array) -> float:
     unlike = (np.bincount(shells, is_unlike) / sizes.clip(1))[3:]
     usual = np.median(unlike[len(unlike) // 2 :])
     begins, ends = (int(np.argmax(unlike > share * usual)) for share in (0.2, 0.7))
-    is_wall = noise < 0.1 * contrast and usual > 0.2 and unlike[0] < 0.1 * usual
+    is_wall = noise < 0.1 * contrast and usual > 0.06 and unlike[0] < 0.1 * usual
     return float(3 + ends + 1) if is_wall and ends <= begins + 2 else 0
 
 

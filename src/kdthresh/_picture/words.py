@@ -9,4 +9,4 @@ from kdthresh._method import formula
 BIN_SHIFT, KIND_BITS = 16, 2
 LAST_BIN, LAST_GREY = (1 << 16) - 1, (1 << 14) - 1
 KINDS = 3
-FLAT, EDGE, BY_MINERAL = (kind + 1 for kind in (formula.FLAT, formula.EDGE, formula.BY_MINERAL))
+FLAT, EDGE, OTHER_EDGE = (kind + 1 for kind in (formula.FLAT, formula.EDGE, formula.OTHER_EDGE))

@@ -77,34 +77,39 @@ def preparation_fields(made: Preparation, outline: Envelope | None) -> dict[str,
     levels = _fields(shading, "first", "voids", "solids")
     return {
         **{name: asdict(getattr(made, name)) for name in ("contrast", "filters", "bins", "before")},
-        **_fields(made, "rim", "doubt", "mineral"),
+        **_fields(made, "rim", "doubt", "pore_edge"),
         "shading": {"frame": asdict(shading.frame), **levels, "bowl": bowl},
     }
 
 
 def stored_preparation(fields: dict[str, Any], outline: Envelope | None) -> Preparation:
     filters, rim = fields["filters"], fields["rim"]
+    if rim is not None:
+        begins, full = _numbers("rim", rim, 2)
+        rim = begins, full
     z, y, x = _numbers("widths", filters["widths"], 3)
     rz, ry, rx = _integers("reach", filters["reach"], 3)
     _require(0 <= min(z, y, x) <= max(z, y, x) <= WIDEST, "a smoothing width")
     _require(max(rz, ry, rx) <= MOST_REACH, "the reach")
+    darker, denser = _numbers("pore_edge", fields["pore_edge"], 2)
     bins, before = (Scale(*_named(fields[name], "first", "step")) for name in ("bins", "before"))
     _require(bins.step > 0 and before.step > 0, "a step between greys")
     return Preparation(
         _contrast(fields["contrast"]),
         _shading(fields["shading"], outline),
         Filters((z, y, x), (rz, ry, rx), *_named(filters, "edge", "noise")),
-        None if rim is None else _named(fields, "rim")[0],
+        rim,
         bins,
         before,
-        *_named(fields, "doubt", "mineral"),
+        _named(fields, "doubt")[0],
+        (darker, denser),
     )
 
 
 def _contrast(fields: dict[str, Any]) -> Contrast:
     void, solid = _named(fields, "void", "solid")
     _require(void != solid, "the contrast")
-    return Contrast(void, solid, str(fields["doubt"]))
+    return Contrast(void, solid, str(fields["caveat"]))
 
 
 def _shading(fields: dict[str, Any], outline: Envelope | None) -> Shading:

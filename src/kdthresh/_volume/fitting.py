@@ -7,14 +7,14 @@ import numpy as np
 
 from kdthresh._method.phases import Contrast
 from kdthresh._picture.body import Finding
-from kdthresh._picture.contrast import Patches, find_contrast
+from kdthresh._picture.contrast import Patches, find_contrast, has_halos
 from kdthresh._picture.envelope import Envelope
 from kdthresh._picture.matter import slice_spacing
 from kdthresh._picture.overview import Cells, Overview, few
-from kdthresh._picture.preparation import RIM, Preparation, choose_scales
+from kdthresh._picture.preparation import PORE_EDGE, RIM, Preparation, choose_scales
 from kdthresh._picture.shading import Shading
 from kdthresh._picture.shading_fit import fit_shading
-from kdthresh._picture.texture import Filters, size_filters
+from kdthresh._picture.texture import MAD_TO_SIGMA, Filters, size_filters
 from kdthresh._volume.overview import middle_frame, slice_range
 from kdthresh._volume.parallel import run
 from kdthresh._volume.region import Region
@@ -54,7 +54,7 @@ def fit_preparation(
         )
     contrast = rough = find_contrast(_patches(sections), air, bricks)
     shares, shading = _shares(sections, rough), Shading(rough)
-    if steps.shading and rough.doubt != "solid":
+    if steps.shading and rough.caveat != "solid":
         surface = _surface(found.envelope, region, overview.sections)
         shading = fit_shading(shares, _shares(thumbnails, rough), surface, rough)
     quantum = _quantum(bricks, data.dtype)
@@ -67,6 +67,9 @@ def fit_preparation(
         ]
         contrast = find_contrast(_patches(sections), air, bricks)
 
+    if not contrast.caveat and has_halos(contrast.share(sections.greys)):
+        contrast = replace(contrast, caveat="halos")
+
     width = None if steps.denoise == "auto" else steps.denoise
     sizes = _sizes(voxel_size, slice_spacing(thumbnails))
     filters = size_filters([contrast.share(b).astype(np.float32) for b in bricks], sizes, width)
@@ -76,6 +79,7 @@ def fit_preparation(
         * (shading.along + shading.across)
         * _mean_porosity(sections, contrast) ** 0.5,
     )
+    pore_edge = _pore_edge(contrast.share(few(sections.greys)))
     low, high = sorted(sign * float(end(sections.greys)) for end in (np.nanmin, np.nanmax))
     contrast, frame = (
         replace(c, void=sign * c.void, solid=sign * c.solid) for c in (contrast, rough)
@@ -83,12 +87,20 @@ def fit_preparation(
     shading = replace(shading, frame=frame)
     scales = choose_scales(contrast, low, high, quantum)
     rim = _rim(filters) if steps.rims else None
-    return Preparation(contrast, shading, filters, rim, *scales, round(doubt, 5)), boxes
+    return Preparation(contrast, shading, filters, rim, *scales, round(doubt, 5), pore_edge), boxes
 
 
-def _rim(filters: Filters) -> float:
+def _rim(filters: Filters) -> tuple[float, float]:
     """Noise that is not smoothed must not pass for an edge."""
-    return max(RIM, filters.edge)
+    begins = max(RIM[0], filters.edge)
+    return begins, round(begins + RIM[1] - RIM[0], 3)
+
+
+def _pore_edge(shares: Array) -> tuple[float, float]:
+    """A mottled solid must not pass for pores. Its bright side shows how mottled it is."""
+    above = shares[(shares > 1) & (shares < PORE_EDGE[1])] - 1
+    scatter = MAD_TO_SIGMA * float(np.median(above)) if above.size else 0.0
+    return round(float(np.clip(1 - 3.5 * scatter, 0.6, PORE_EDGE[0])), 3), PORE_EDGE[1]
 
 
 def _inside(cells: Cells, region: Region) -> Cells:

@@ -70,7 +70,7 @@ def _outline(region: Region) -> str:
 
 def _shading(made: Preparation) -> str:
     shading = made.shading
-    if made.contrast.doubt == "solid":
+    if made.contrast.caveat == "solid":
         return "Kept the shading: no solid is thick enough to measure it on."
     parts = [(shading.across, "within the slices"), (shading.along, "along the stack")]
     if not (found := [f"{size:.0%} of the contrast {where}" for size, where in parts if size]):
@@ -90,7 +90,7 @@ def _classes(measured: Measurement, made: Preparation, roles: tuple[str, ...]) -
     found = Counter("main" if phase.is_main else phase.role for phase in measured.phases or ())
     names = ["void", *[f"{found['porous']} porous"] * bool(found["porous"]), "solid"]
     names += [f"{found['solid']} denser"] * bool(found["solid"])
-    fringes = " Dark fringes round the solid count as void." * (made.contrast.doubt == "fringes")
+    fringes = " Dark fringes round the solid count as void." * (made.contrast.caveat == "fringes")
     return (
         f"Flat places show these phases: {', '.join(names)}. "
         f"The {len(roles)} classes are {', '.join(roles)}.{fringes}"
