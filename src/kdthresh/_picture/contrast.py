@@ -28,7 +28,7 @@ NOMINAL = 16
 """In widths of the only peak: the contrast that is assumed where nothing shows the void."""
 FRINGE_REACH = 4
 """Voxels."""
-HOLLOW = 0.15
+HOLLOW = 0.3
 """Walls of which a smaller share lies away from both faces never reach their own grey."""
 
 
@@ -92,6 +92,8 @@ def _is_fringed(bricks: list[Array], main: Peak, bright: Array) -> bool:
     cut = (main.grey + np.median(bright)) / 2
     dark = np.zeros((2, 2))
     for brick in bricks if main.share > 0.5 else ():
+        # Fringes lie in the air. A slice with none is only brighter than the rest.
+        brick = brick[np.mean(np.abs(brick - main.grey) < 3 * main.width, axis=(1, 2)) > 0.2]
         near = ndimage.maximum_filter(brick > cut, (1, *[2 * FRINGE_REACH + 1] * 2))
         for row, cells in zip(dark, (near, ~near), strict=True):
             there = brick[cells & (brick < main.grey + 2 * main.width)]

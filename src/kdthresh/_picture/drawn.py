@@ -66,11 +66,11 @@ def find_cut_out(sample: Sections) -> Padding | None:
     return Padding(float(value), Outline((), ()))
 
 
-def find_lettering(sample: Sections) -> tuple[Rectangle, ...]:
+def find_lettering(sample: Sections, *, only_white: bool = False) -> tuple[Rectangle, ...]:
     """Return the rectangles round strokes of pure white or black that every slice has."""
     planes, found = _telling(sample), []
     finite = planes[np.isfinite(planes)] if planes.dtype.kind == "f" else planes
-    for value in (finite.min(), finite.max()) if finite.size else ():
+    for value in (finite.min(), finite.max())[only_white:] if finite.size else ():
         drawn = planes == value
         fixed = drawn.all(axis=0)
         if fixed.sum() < 3 * LETTER_GAP or not (span := _span(planes, drawn)):

@@ -60,6 +60,30 @@ def _own_cut(plane: Array, cut: float, apart: float) -> float:
     return own if own_apart > 0.6 * apart else cut
 
 
+def thickest_part(dense: Array) -> Array:
+    """Return where matter is thickest, in a view so blurred that sleeves and tables fade."""
+    step = -(-max(dense.shape[1:]) // 64)
+    small = dense[:, ::step, ::step].astype(np.float32)
+    sigma = min(small.shape[1:]) / 12
+    blurred = ndimage.gaussian_filter(small.mean(axis=0), sigma, mode="constant")
+    core = (blurred >= 0.7 * blurred.max()).repeat(step, 0).repeat(step, 1)
+    return np.broadcast_to(core[: dense.shape[1], : dense.shape[2]], dense.shape)
+
+
+def rim_of(view: Array) -> Array:
+    """Return the two outermost cells of the field of view."""
+    return view & ~ndimage.minimum_filter(view, (1, 5, 5), mode="constant")
+
+
+def is_surrounded(matter: Array, rim: Array, share: float) -> bool:
+    """A sample that is wider than the view still leaves all four corners to the air."""
+    if matter[rim].mean() < 0.15 * share:
+        return True
+    rows, columns = (max(side // 12, 2) for side in matter.shape[1:])
+    corners = [matter[:, ::y, ::x][:, :rows, :columns] for y in (1, -1) for x in (1, -1)]
+    return bool(rim[:, 0, 0].any()) and all(corner.mean() < 0.02 * share for corner in corners)
+
+
 def slice_spacing(thumbnails: Cells) -> float:
     """Return how many rows apart the greys differ as much as in neighbouring slices.
 

@@ -16,7 +16,7 @@ RIM = (0.4, 0.7)
 """Of the contrast: a voxel begins to be snapped where its neighbourhood spans the first, and is
 snapped fully from the second, which only an edge between void and solid reaches."""
 PORE_EDGE = (0.8, 1.35)
-"""Of the contrast: a pore's edge has a grey below the first, and no dense mineral above the second."""
+"""Of the contrast: a pore's edge has a grey below the first, and none above the second."""
 BINS_PER_CONTRAST = 512
 TRUNCATE = 2.45
 """In σ: where the Gaussian ends."""

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from kdthresh._method.phases import Contrast
-from kdthresh._picture.body import Finding
 from kdthresh._picture.contrast import Patches, find_contrast, has_halos
 from kdthresh._picture.envelope import Envelope
 from kdthresh._picture.matter import slice_spacing
+from kdthresh._picture.outline_fit import Finding
 from kdthresh._picture.overview import Cells, Overview, few
 from kdthresh._picture.preparation import PORE_EDGE, RIM, Preparation, choose_scales
 from kdthresh._picture.shading import Shading

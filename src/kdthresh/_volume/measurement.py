@@ -11,9 +11,10 @@ from kdthresh._method.histogram import Histogram
 from kdthresh._method.phases import Phase, find_phases
 from kdthresh._method.search import Search
 from kdthresh._method.thresholds import require_greys
-from kdthresh._picture.body import find_sample
+from kdthresh._picture.outline_fit import find_sample
 from kdthresh._picture.padding import Padding, convex_outline
 from kdthresh._picture.preparation import Preparation
+from kdthresh._picture.signs import signs_along_stack, signs_in_slices
 from kdthresh._volume.blocks import read, whole
 from kdthresh._volume.counting import Tally, count
 from kdthresh._volume.fitting import fit_preparation
@@ -41,8 +42,12 @@ class Measurement:
     advice: tuple[str, ...] = ()
     holder: float = 0.0
     """The share of the region that seems to lie round a cylindrical sample."""
+    signs: tuple[str, ...] | None = None
+    """What would need `--auto`. None where nothing was looked for."""
     steps: Steps | None = None
     """What was asked for, if the voxels' neighbours were looked at."""
+    sign: int = 1
+    """-1 where pores are bright."""
 
     @property
     def words(self) -> Words | None:
@@ -93,6 +98,12 @@ class Measurement:
                 "the sample, and is counted in the porosity. The region 'cylinder' leaves it out, "
                 "and so does --auto."
             )
+        if self.signs:
+            found = " and ".join(filter(None, [", ".join(self.signs[:-1]), self.signs[-1]]))
+            doubts.append(
+                f"The scan seems to have {found}, which the plain histogram counts as pore or "
+                "solid. Use --auto, or the panel's automatic mode."
+            )
         if isinstance(self.tally, Tally) and (number := self.tally.not_finite):
             doubts.append(f"{number:,} voxels are not finite (NaN or inf) and have label 0.")
         return doubts
@@ -119,9 +130,8 @@ def survey(
     region, holder, advice = located(region, sample, void), 0.0, list[str]()
     if is_new and advise and region.kind == "auto" and region.mask is None:
         holder = holder_share(region, sample, void)
-    counted = sample.boxes[:1]
+    counted, sign = sample.boxes[:1], 1 if void == "dark" else -1
     if (steps and not preparation) or (region.kind == "sample" and not region.envelope):
-        sign = 1 if void == "dark" else -1
         overview = take_overview(data, region, sign, progress, client)
         found = find_sample(overview, slice_range(region.box))
         if region.kind == "sample":
@@ -133,7 +143,7 @@ def survey(
     if preparation:
         counted = [(*box[:-2], *(slice(p.start, p.stop, 1) for p in box[-2:])) for box in counted]
         words, _ = count_words(Words(data, region, preparation), counted, no_progress)
-        return Measurement(data, region, words, None, tuple(advice), holder, steps)
+        return Measurement(data, region, words, None, tuple(advice), holder, None, steps)
     pairs = [
         (
             plane,
@@ -145,7 +155,11 @@ def survey(
     tally = Tally.empty(choose_grid(dtype, np.empty(0) if is_short_integer(dtype) else _few(pairs)))
     for plane, inside in pairs:
         tally.add(plane, inside)
-    return Measurement(data, region, tally, None, tuple(advice), holder)
+    signs = None
+    if advise and region.kind == "auto":
+        flags, masked = [inside for _, inside in pairs], region.mask is not None or holder > 0
+        signs = tuple(signs_in_slices(sample, flags, region.padding, sign, masked))
+    return Measurement(data, region, tally, None, tuple(advice), holder, signs, sign=sign)
 
 
 def measure(
@@ -166,7 +180,21 @@ def measure(
         elif region.padding and _view_shrinks(data, tally, summaries, region.padding):
             region = replace(region, padding=replace(region.padding, outline=None))
         else:
-            return _checked(measured)
+            return _with_signs(_checked(measured), tally, summaries)
+
+
+def _with_signs(measured: Measurement, tally: Tally, summaries: Array) -> Measurement:
+    if measured.signs is None or measured.region.frame:
+        return measured
+    # The last column holds sums, and the one before it may hold what is not finite.
+    bins = slice(None, -1 if tally.grid.exact else -2)
+    counts = summaries.reshape(-1, tally.edges.size)[:, bins]
+    edges = tally.edges.clip(
+        *(getattr(tally.grid.bins(tally.counts), end) for end in ("start", "stop"))
+    )
+    greys, sign = ((edges[1:] + edges[:-1]) / 2)[: counts.shape[1]], measured.sign
+    along = signs_along_stack(counts[:, ::sign], sign * greys[::sign])
+    return replace(measured, signs=(*measured.signs, *along))
 
 
 def histogram_of(data: ArrayLike, region: Region, client: Any = None) -> Histogram:
