@@ -17,6 +17,7 @@ from kdthresh._pipeline import Job
 from kdthresh._results.pore_space import pore_space
 from kdthresh._volume import parallel
 from kdthresh._volume.pores.connectivity import find_pores
+from tests.benchmarks import scenes
 from tests.foams import cut, foam, segmented
 from tests.helpers import segment
 
@@ -50,6 +51,18 @@ def test_the_command_gives_what_it_gives_locally(cluster, tall_file, tmp_path, c
     assert local == remote
     assert np.array_equal(*(open_scan(tmp_path / f"{name}.zarr").data for name in "ab"))
     assert tasks_run(cluster) - before > 30
+
+
+def test_auto_gives_what_it_gives_locally(cluster, tmp_path):
+    tile = scenes.scene("bright rim", 0).image
+    tifffile.imwrite(path := tmp_path / "plug.tif", np.concatenate([tile, tile[::-1]] * 3))
+    local, before = segment(path, auto=True), tasks_run(cluster)
+    remote = segment(
+        path, auto=True, scheduler=cluster.scheduler_address, output=tmp_path / "a.zarr"
+    )
+    assert remote.porosity == local.porosity
+    assert np.array_equal(open_scan(tmp_path / "a.zarr").data, local.labels)
+    assert tasks_run(cluster) - before > 15
 
 
 @pytest.mark.parametrize("persist", [False, True])

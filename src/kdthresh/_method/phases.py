@@ -17,6 +17,8 @@ from kdthresh._method.settings import MAX_CLASSES
 
 TAIL = 6.0
 """In widths of a peak: noise does not reach further."""
+LIFTED = 0.36
+"""Of the way from air to solid: hardening and blur brighten a pore no more than this."""
 DISTINCT = 0.16
 """Of the contrast: peaks that are closer are one material."""
 LEAST_PHASE, LEAST_MINERAL = 0.015, 0.001
@@ -74,6 +76,8 @@ def find_phases(
 
     def main(place: float, role: str) -> tuple[Phase, float]:
         near = [peak for peak in peaks if abs(peak.grey - place) < DISTINCT]
+        if not near and role == "void":
+            near = [peak for peak in peaks if 0 < peak.grey < LIFTED][:1]
         if not near:
             if role == "void" and counts[at < 0.5].any():
                 # Small pores have no flat place, and their deepest voxels tell best.
@@ -83,7 +87,8 @@ def find_phases(
         return phase(peak.grey, np.hypot(LEVEL_DOUBT, peak.width / 5), role, True), peak.width
 
     (void, _), (solid, width) = main(0, "void"), main(1, "solid")
-    middle = [p for p in peaks if DISTINCT < p.grey < 1 - DISTINCT and p.share >= LEAST_PHASE]
+    darkest = (void.level.grey - contrast.void) / contrast.span + DISTINCT
+    middle = [p for p in peaks if darkest < p.grey < 1 - DISTINCT and p.share >= LEAST_PHASE]
     if snapped and not middle:
         middle = [peak for peak in find_peaks(at, counts, 1.0) if _is_thin_phase(peak, at, counts)]
     middle = [] if contrast.caveat == "solid" else _apart(middle)

@@ -14,6 +14,8 @@ from kdthresh._voxels import Array
 
 EMPTY = 0.1
 """A slice with less than this share of the usual matter lies beyond the sample's end."""
+CLUTTER = 0.3
+"""Of the body's share of matter: with more beyond it, it is only a dense part of a cut-out."""
 TIGHT, WIDE = 1.5, 5.0
 """In pore radii: the ball that joins the grains, and the one that spans pores at the surface."""
 LONG = 3
@@ -47,7 +49,10 @@ def find_body(dense: Array, view: Array, spacing: float) -> Array:
     if dense[part][rim[part]].mean() < 0.6 * share:
         ends = bool(part.start > 0), bool(part.stop < len(dense))
         body = _thickest(dense, part, core, spacing, ends) & view
-        if is_surrounded((body & dense)[part], rim[part], dense[body].mean()):
+        within, beyond = (
+            dense[cells].mean() if cells.any() else 0.0 for cells in (body, view & ~body)
+        )
+        if beyond < CLUTTER * within and is_surrounded((body & dense)[part], rim[part], within):
             return body
     # Slices of one large pore, as between a few fibres, are no end.
     body[:] = view

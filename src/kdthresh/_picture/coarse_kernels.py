@@ -87,18 +87,32 @@ def balls(squares: Array, radius: float, spacing: float, out: Array) -> None:
 @compiled
 def deeper(depths: Array, rows: Array, columns: Array, stride: int, least: int, out: Array) -> None:
     """Flag the voxels of a slice whose depth, interpolated between cells, exceeds the least."""
-    cells, parts = columns // stride, (columns % stride).astype(np.float32)
-    above, below = np.empty(columns.size, np.float32), np.empty(columns.size, np.float32)
-    held, limit = -1, np.float32(least * stride**2)
+    height, width = depths.shape
+    starts = np.searchsorted(columns, np.arange(width + 1) * stride)
+    settled, unsure = np.empty(columns.size, np.bool_), np.empty(width, np.int64)
+    held, count = -1, 0
     for i in range(rows.size):
-        cell, part = rows[i] // stride, np.float32(rows[i] % stride)
+        cell, down = divmod(rows[i], stride)
+        above, below = depths[min(cell, height - 1)], depths[min(cell + 1, height - 1)]
         if cell != held:
-            held = cell
-            for line, source in ((above, cell), (below, min(cell + 1, len(depths) - 1))):
-                coarse = depths[source]
-                for x in range(columns.size):
-                    left, right = coarse[cells[x]], coarse[min(cells[x] + 1, coarse.size - 1)]
-                    line[x] = left * stride + (right - left) * parts[x]
-        flags, rest = out[i], np.float32(stride) - part
-        for x in range(columns.size):
-            flags[x] = above[x] * rest + below[x] * part > limit
+            # Only cells that the surface runs through need their voxels looked at.
+            held, count, begun, is_in = cell, 0, 0, False
+            for j in range(width):
+                k = min(j + 1, width - 1)
+                low = min(min(above[j], above[k]), min(below[j], below[k]))
+                if low <= least < max(max(above[j], above[k]), max(below[j], below[k])):
+                    unsure[count], count = j, count + 1
+                if (low > least) != is_in:
+                    settled[begun : starts[j]] = is_in
+                    begun, is_in = starts[j], not is_in
+            settled[begun:] = is_in
+        flags = out[i]
+        for x in range(flags.size):
+            flags[x] = settled[x]
+        for j in unsure[:count]:
+            k = min(j + 1, width - 1)
+            left = np.int64(above[j]) * (stride - down) + np.int64(below[j]) * down
+            right = np.int64(above[k]) * (stride - down) + np.int64(below[k]) * down
+            for x in range(starts[j], starts[j + 1]):
+                along = columns[x] - j * stride
+                flags[x] = left * (stride - along) + right * along > least * stride**2

@@ -7,15 +7,13 @@ import numpy as np
 from scipy import ndimage
 
 from kdthresh._method.peaks import Peak, find_peaks
-from kdthresh._method.phases import DENSE, DISTINCT, TAIL, Contrast
+from kdthresh._method.phases import DENSE, DISTINCT, LIFTED, TAIL, Contrast
 from kdthresh._picture.morphology import distances
 from kdthresh._picture.overview import few
 from kdthresh._voxels import Array
 
 FLAT = 0.4
 """The share of the patches, least steep first, that count as flat."""
-LIFTED = 0.36
-"""Of the way from air to solid: hardening and blur brighten a pore no more than this."""
 MAIN_SOLID = 0.15
 """Of the matter: a brighter phase with less is a dense mineral, not the solid."""
 STREAKS = 4

@@ -40,18 +40,18 @@ class Envelope:
             parts = ndimage.correlate1d(parts, [1, 2, 1], axis, mode="nearest")
         return (parts // 16).astype(np.int16)
 
-    def _section(self, at: int, rows: slice = slice(None)) -> Array:
+    def _section(self, at: int) -> Array:
         after = min(int(np.searchsorted(self.slices, at)), len(self.slices) - 1)
         start, stop = self.slices[max(after - 1, 0)], self.slices[after]
-        second = self._depths[after, rows].astype(np.int32)
+        second = self._depths[after].astype(np.int32)
         if not start < at < stop:
             return second
-        first = self._depths[after - 1, rows].astype(np.int32)
+        first = self._depths[after - 1].astype(np.int32)
         return first + (second - first) * (at - start) // (stop - start)
 
-    def depth(self, at: int, rows: slice = slice(None)) -> Array:
+    def depth(self, at: int) -> Array:
         """Return how many voxels each cell of a slice lies below the surface, within that slice."""
-        return self._section(at, rows) * (self.stride / PARTS)
+        return self._section(at) * (self.stride / PARTS)
 
     def holds(self, slices: Array) -> Array:
         held = np.ones(slices.shape, bool)

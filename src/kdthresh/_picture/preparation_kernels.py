@@ -110,6 +110,14 @@ def _smooth_along(ring: Array, at: int, weights: Array, out: Array) -> None:
 
 
 @compiled
+def _range_along(own: Array, a: Array, b: Array, lows: Array, highs: Array) -> None:
+    for i in range(lows.size):
+        grey, before, after = own[i], a[i], b[i]
+        low, high = before if before < grey else grey, before if before > grey else grey
+        lows[i], highs[i] = after if after < low else low, after if after > high else high
+
+
+@compiled
 def _least(own: Array, a: Array, b: Array, out: Array) -> None:
     for i in range(out.size):
         low = a[i] if a[i] < own[i] else own[i]
@@ -127,11 +135,18 @@ def _most(own: Array, a: Array, b: Array, out: Array) -> None:
 def _extremes(ring: Array, at: int, reach: Array, width: int, spare: Array) -> int:
     """Put each neighbourhood's least and greatest grey in a pair of `spare`; return which."""
     count, size = ring.shape
-    pair, own = 0, ring[at % count]
-    for tap in range(min(reach[0], 1), reach[0] + 1):
+    pair, tap = 0, min(reach[0], 1)
+    _range_along(
+        ring[at % count],
+        ring[(at - tap) % count],
+        ring[(at + tap) % count],
+        spare[0, 0],
+        spare[0, 1],
+    )
+    for tap in range(2, reach[0] + 1):
         a, b = ring[(at - tap) % count], ring[(at + tap) % count]
-        _least(own if tap < 2 else spare[pair, 0], a, b, spare[1 - pair, 0])
-        _most(own if tap < 2 else spare[pair, 1], a, b, spare[1 - pair, 1])
+        _least(spare[pair, 0], a, b, spare[1 - pair, 0])
+        _most(spare[pair, 1], a, b, spare[1 - pair, 1])
         pair = 1 - pair
     for turn in range(reach[1] + reach[2]):
         step = width if turn < reach[1] else 1

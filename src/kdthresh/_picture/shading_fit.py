@@ -44,7 +44,9 @@ def fit_shading(sections: Cells, thumbnails: Cells, surface: Envelope, frame: Co
 
 def _weights(offsets: Array, band: Array | float) -> Array:
     """Tukey's biweight."""
-    return (1 - (offsets / band) ** 2).clip(0) ** 2
+    weights = offsets / band
+    np.subtract(1, weights * weights, out=weights)
+    return np.square(np.maximum(weights, 0, out=weights), out=weights)
 
 
 def _fit_slices(cells: Cells, known: Shading) -> Shading:
@@ -99,7 +101,9 @@ def _row_quantiles(rows: Array, share: float) -> Array:
 
 def _climb(rows: Array, levels: Array) -> tuple[Array, Array]:
     """Move each row's level to the nearest peak of its greys; return the patches there too."""
-    rows = np.nan_to_num(rows, nan=-1e3)
+    # Sorted, the NaNs come last, and most of them can be cut off.
+    rows = np.sort(rows, axis=1)[:, : max(np.isfinite(rows).sum(axis=1).max(), 1)]
+    rows[np.isnan(rows)] = -1e3
     levels = np.nan_to_num(levels).astype(np.float32)
     for band in BANDS[1:]:
         offsets = rows - levels[:, None]

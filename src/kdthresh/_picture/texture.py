@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from kdthresh._method.cleaning import FEW_GREYS
+from kdthresh._picture.overview import few
 from kdthresh._voxels import Array
 
 WIDTH_PER_NOISE = 1.8
@@ -14,7 +16,7 @@ off more noise, but blurs more small pores away."""
 NARROWEST, WIDEST = 0.3, 1.5
 LEAST_EDGE = 0.15
 """Of the contrast: a neighbourhood that spans less is flat, however clean the scan."""
-SHARP = 5.0
+SHARP = 5.3
 """Voxels: an edge up to this wide lies within a voxel's nearest neighbours."""
 MOST_REACH = 3
 MAD_TO_SIGMA = 1.4826
@@ -40,7 +42,8 @@ def size_filters(bricks: list[Array], sizes: Triple, width: float | None) -> Fil
     `sizes` are a voxel's, relative to its shortest side; infinite between unrelated slices.
     """
     filled = [(np.nan_to_num(b, nan=1.0), _well_inside(b)) for b in bricks]
-    noise = _noise(filled)
+    is_segmented = np.unique(np.concatenate([few(b, 5000) for b in bricks])).size <= FEW_GREYS
+    noise = 0.0 if is_segmented else _noise(filled)
     if width is None:
         width = round(min(max(0.1 + WIDTH_PER_NOISE * noise**0.5, NARROWEST), WIDEST), 2)
     z, y, x = (round(width / size, 3) for size in sizes)
@@ -84,9 +87,9 @@ def _edge_width(bricks: list[tuple[Array, Array]]) -> float:
         if min(brick.shape[1:]) > 1:
             planes, window = brick[::3], (1, 15, 15)
             slope = np.hypot(*np.gradient(planes, axis=(1, 2)))
-            # Only between void and solid: a porous phase has the same grey, and is flat.
+            # Between void and solid, and at any grey: a thin coat is two steep steps, not one wide.
             is_between = ndimage.minimum_filter(planes, window) < 0.2
             is_between &= ndimage.maximum_filter(planes, window) > 0.8
-            slopes.append(slope[inside[::3] & is_between & (np.abs(planes - 0.5) < 0.15)])
+            slopes.append(slope[inside[::3] & is_between & (np.abs(planes - 0.5) < 0.35)])
     steep = np.concatenate(slopes) if slopes else np.empty(0)
     return 1 / max(float(np.quantile(steep, 0.9)), 1e-3) if steep.size > 20 else 1.0

@@ -19,6 +19,8 @@ from kdthresh._volume.steps import WIDEST
 
 MOST_CELLS = 1 << 25
 """Far more than any outline has; a damaged recipe must not fill the memory."""
+LARGEST = 1e38
+"""The pass works in float32."""
 SHARED = "envelope"
 """Stands for the region's outline, where the shading's surface is the same."""
 
@@ -145,6 +147,7 @@ def _named(fields: dict[str, Any], *names: str) -> list[Any]:
 
 def _numbers(name: str, values: Any, count: int | None = None) -> tuple[float, ...]:
     numbers = finite_numbers(name, values)
+    _require(all(abs(number) < LARGEST for number in numbers), name)
     if count not in (None, len(numbers)):
         raise ValueError(f"{name} must be {count} numbers, not {len(numbers)}")
     return numbers

@@ -11,10 +11,11 @@ from kdthresh._picture.envelope import Envelope
 from kdthresh._picture.matter import slice_spacing
 from kdthresh._picture.outline_fit import Finding
 from kdthresh._picture.overview import Cells, Overview, few
-from kdthresh._picture.preparation import PORE_EDGE, RIM, Preparation, choose_scales
+from kdthresh._picture.preparation import PORE_EDGE, RIM, Preparation, Scale, choose_scales
 from kdthresh._picture.shading import Shading
 from kdthresh._picture.shading_fit import fit_shading
 from kdthresh._picture.texture import MAD_TO_SIGMA, Filters, size_filters
+from kdthresh._volume.grid import is_short_integer
 from kdthresh._volume.overview import middle_frame, slice_range
 from kdthresh._volume.parallel import run
 from kdthresh._volume.region import Region
@@ -85,9 +86,15 @@ def fit_preparation(
         replace(c, void=sign * c.void, solid=sign * c.solid) for c in (contrast, rough)
     )
     shading = replace(shading, frame=frame)
-    scales = choose_scales(contrast, low, high, quantum)
     rim = _rim(filters) if steps.rims else None
-    return Preparation(contrast, shading, filters, rim, *scales, round(doubt, 5), pore_edge), boxes
+    scales = choose_scales(contrast, low, high, quantum)
+    made = Preparation(contrast, shading, filters, rim, *scales, round(doubt, 5), pore_edge)
+    if not made.alters_greys and is_short_integer(data.dtype):
+        # Labels then compare the scan's own greys, so each needs a bin of its own.
+        made = replace(
+            made, bins=Scale(float(np.iinfo(data.dtype).min if data.dtype.kind == "i" else 0), 1.0)
+        )
+    return made, boxes
 
 
 def _rim(filters: Filters) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kdthresh._picture.overview import few
 from kdthresh._volume.blocks import boxes, read, whole
 from kdthresh._volume.counting import Tally
 from kdthresh._volume.measurement import Measurement
@@ -33,7 +34,9 @@ def sign_doubts(measured: Measurement) -> list[str]:
     if isinstance(tally, Tally):
         counts = tally.counts
     else:  # the prepared greys were counted, not the stored ones
-        counts = np.bincount(take_sample(data, measured.region.box).planes.ravel(), None, 2 * _HALF)
+        counts = np.bincount(
+            few(take_sample(data, measured.region.box).planes, 1 << 20), None, 2 * _HALF
+        )
     # The lowest signed grey is often padding, and lands in the very middle.
     low, high = np.flatnonzero(counts[:_HALF]), np.flatnonzero(counts[_HALF + 1 :]) + _HALF + 1
     if low.size < 2 or not high.size or high[0] == counts.size - 1:
