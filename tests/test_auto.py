@@ -46,6 +46,17 @@ def test_real_scans_lie_in_their_ranges(index):
 
 
 @needs_scans
+@pytest.mark.parametrize("name", ["c6197", "sandstone", "carbonate", "cement"])
+def test_the_middle_of_a_real_scan_has_the_same_phases(name):
+    """With no air to show the void, and with fewer voxels to show a shoulder."""
+    whole = segment(SCANS / next(s["input"] for s in real_scans() if name in s["input"]), auto=True)
+    image = whole._found.measured.data[...]
+    middle = (..., *(slice(side // 4, 3 * side // 4) for side in image.shape[-2:]))
+    expected = np.mean(whole._found.porosity_map()[middle])
+    assert segment(image[middle], auto=True).porosity.total == pytest.approx(expected, abs=0.03)
+
+
+@needs_scans
 def test_shared_scenes_are_right_or_say_why_not():
     for name, truth in json.loads((SCENES / "truth.json").read_text()).items():
         result, plain = segment(SCENES / name, auto=True), segment(SCENES / name)
@@ -176,6 +187,14 @@ def test_the_unit_of_grey_does_not_matter(rock, convert):
     result = segment(convert(rock.image), auto=True)
     assert result.porosity.total == pytest.approx(rock.porosity, abs=0.008)
     assert len(result.classes) == 4
+
+
+def test_voxels_that_are_not_finite_are_left_out_and_reported(rock):
+    image = rock.image.astype(np.float32)
+    image[20, 90:92, 96] = np.nan, np.inf
+    with pytest.warns(UserWarning, match="2 voxels are not finite"):
+        labels = kdthresh.segment(image, auto=True).labels[20, 89:93, 96]
+    assert list(labels > 0) == [True, False, False, True]
 
 
 def test_bright_pores_mirror_dark_ones(rock):

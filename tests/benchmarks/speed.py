@@ -11,11 +11,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from skimage.filters import threshold_multiotsu
 
 import kdthresh
 from tests.benchmarks import cases, stacks
-from tests.benchmarks.common import parser_for, print_table
+from tests.benchmarks.common import SCANS, parser_for, print_table
 
 
 def race(*runners, rounds=7, before=lambda: None, pick=min):
@@ -68,6 +69,26 @@ def histograms(_):
     print_table("Histogram in memory", header, rows)
 
 
+def spread(_):
+    """The speed-up on uint16 depends on the greys and on the host, so show how it varies."""
+    padded = stacks.in_memory(120)
+    carbonate = tifffile.imread(SCANS / "carbonate/35_1.tiff")
+    images = {
+        "C6197, a third of it padding": padded,
+        "C6197's middle, no padding": np.tile(padded[:3, 256:768, 256:768], (40, 2, 2)),
+        "Carbonate, a quarter of it padding": np.resize(carbonate, padded.shape),
+        "Carbonate's middle, no padding": np.tile(carbonate[248:760, 234:746], (120, 2, 2)),
+    }
+    rows = []
+    for name, image in images.items():
+        peers = _histogram_peers(image, None)
+        runners = partial(kdthresh.histogram, image), peers["OpenCV"], peers["ihist"]
+        ours, *theirs = race(*runners, rounds=42, pick=lambda times: times[1:])
+        ratios = np.quantile(min(theirs, key=np.median) / ours, [0.1, 0.5, 0.9])
+        rows.append([name, *(f"{ratio:.2f}×" for ratio in ratios)])
+    print_table("Speed-up on uint16", ["Voxels", "10th percentile", "Median", "90th"], rows)
+
+
 def labels_and_thresholds(_):
     stack, tile = stacks.in_memory(96), stacks.c6197()[0]
     rows = []
@@ -113,7 +134,7 @@ def from_disk(folder):
     print_table("Measuring 2 GB, over reading it", ["Format", "From disk", "From the cache"], rows)
 
 
-def _command(*arguments):
+def command_cost(*arguments):
     """Return the seconds and the peak resident megabytes of `kdthresh` with these arguments."""
     # The child reports its own peak, since the one that wait4 gives includes this process's.
     script = (
@@ -132,7 +153,7 @@ def memory(folder):
         runs = []
         for _ in range(3):
             stacks.evict(path)
-            runs.append(_command("segment", path, "--output", output))
+            runs.append(command_cost("segment", path, "--output", output))
             shutil.rmtree(output) if output.is_dir() else output.unlink()
             output.with_name(output.name + ".recipe.json").unlink()
         shutil.rmtree(path) if path.is_dir() else path.unlink()
@@ -186,6 +207,7 @@ def _drag_step(panel, plane):
 
 PARTS = {
     "histograms": histograms,
+    "spread": spread,
     "labels": labels_and_thresholds,
     "disk": from_disk,
     "memory": memory,

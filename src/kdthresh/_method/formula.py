@@ -15,6 +15,8 @@ EDGE_DOUBT = 0.015
 """Of each edge voxel: blur reaches further than the edges that are counted."""
 FAINT = 0.8
 """Of the contrast: a porous class that is brighter may as well be a lighter mineral."""
+BULK = 2
+"""So may one that is so many times larger than the solid."""
 
 Line = tuple[Floats, Floats]
 """Offsets and slopes, shape (kinds, classes): φ = offset + slope × grey before smoothing."""
@@ -93,7 +95,10 @@ def prepared_porosity(
 
     means = sums.sum(axis=0) / counts.sum(axis=0).clip(1)
     places = (means - void.grey) / (solid.grey - void.grey)
-    faint = [i for i, role in enumerate(roles) if role == "porous" and FAINT < places[i] < 1]
+    sizes = counts.sum(axis=0)
+    is_bulk = (sizes > BULK * sizes[np.array(roles) == "solid"].sum()) & (places > 0.5)
+    is_faint = (np.array(roles) == "porous") & ((places > FAINT) | is_bulk) & (places < 1)
+    faint = np.flatnonzero(is_faint).tolist()
     if faint:
         names = tuple("solid" if i in faint else role for i, role in enumerate(roles))
         low = min(low, total(thresholds, names, void.grey, means[min(faint, key=places.item)]))

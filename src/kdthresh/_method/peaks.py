@@ -13,6 +13,8 @@ BANDWIDTH = 0.02
 """Of the span of greys: materials that are closer cannot be told from uneven brightness."""
 DIP = 0.93
 """A valley must fall to this share of the lower peak beside it."""
+SHOULDER = 0.15
+"""Of the tallest peak: a lower shoulder is as likely to be the foot of its edges."""
 SIGNIFICANT = 6.0
 """In standard errors of counting. Neighbouring voxels are alike, so this is about three."""
 HALF_WIDTH = np.sqrt(2 * np.log(2))
@@ -49,17 +51,44 @@ def find_peaks(greys: Floats, counts: Floats, span: float) -> list[Peak]:
     sigma = bandwidth / step
     heights = ndimage.gaussian_filter1d(binned.astype(float), sigma, mode="constant")
     tops = _distinct(heights, np.sqrt((heights + 1 / sigma) / (2 * np.sqrt(np.pi) * sigma)))
-    valleys = [a + int(np.argmin(heights[a:b])) for a, b in pairwise(tops)]
+    sharp = _sharpened(heights, sigma)
+    tops = _with_shoulders(tops, heights, sharp, sigma)
+    valleys = [a + int(np.argmin(sharp[a:b])) for a, b in pairwise(tops)]
     peaks = []
     for top, start, stop in zip(tops, [0, *valleys], [*valleys, BINS], strict=True):
-        flanks = heights[top::-1], heights[top:]
-        half = min(np.argmax(np.append(flank, 0) <= heights[top] / 2) for flank in flanks)
+        half = _half_width(heights, top)
         width = np.sqrt(max((half / HALF_WIDTH) ** 2 - sigma**2, sigma**2 / 16)) * step
         # The mean of the top is steadier than its highest bin.
-        near = np.abs(greys.clip(low, high) - centres[top]) <= max(half, 1) * step
+        reach = max(min(half, top - start, stop - top), 1)
+        near = np.abs(greys.clip(low, high) - centres[top]) <= reach * step
         grey = np.average(greys[near], weights=counts[near]) if near.any() else centres[top]
         peaks.append(Peak(float(grey), float(width), binned[start:stop].sum() / counts.sum()))
     return peaks
+
+
+def _half_width(heights: Floats, top: int) -> int:
+    flanks = heights[top::-1], heights[top:]
+    return int(min(np.argmax(np.append(flank, 0) <= heights[top] / 2) for flank in flanks))
+
+
+def _sharpened(heights: Floats, sigma: float) -> Floats:
+    """Step to an inverse scale, as the paper does: it parts peaks that overlap."""
+    width = _half_width(heights, int(np.argmax(heights))) / HALF_WIDTH
+    smooth, bend = (
+        ndimage.gaussian_filter1d(heights, max(width / 3, sigma / 2), order=order, mode="constant")
+        for order in (0, 2)
+    )
+    return (smooth - width**2 / 2 * bend).clip(0)
+
+
+def _with_shoulders(tops: list[int], heights: Floats, sharp: Floats, sigma: float) -> list[int]:
+    main = int(np.argmax(heights))
+    apart = 1.5 * _half_width(heights, main)
+    errors = np.sqrt(heights / sigma)
+    for top in _distinct(sharp, errors):
+        if heights[top] > SHOULDER * heights[main] and np.abs(np.subtract(tops, top)).min() > apart:
+            tops = sorted([*tops, top])
+    return tops
 
 
 def _distinct(heights: Floats, errors: Floats) -> list[int]:

@@ -28,7 +28,7 @@ def phase_doubts(
     porosity: Porosity,
     faint: list[int],
 ) -> list[str]:
-    """`faint` are the porous classes that are nearly as bright as the solid."""
+    """`faint` are the porous classes that may as well be solid."""
     doubts = []
     if contrast.caveat in UNSEEN and (isinstance(settings.levels, str) or any(settings.doubts)):
         doubts.append(UNSEEN[contrast.caveat])
@@ -42,8 +42,8 @@ def phase_doubts(
             )
     elif settings.roles is None and faint and porosity.total - porosity.low > 0.01:
         doubts.append(
-            f"Class {faint[0] + 1} is nearly as bright as the solid, and is counted as porous. If "
-            f"it is a lighter mineral, make it solid: the porosity is then {porosity.low:.3f}."
+            f"Class {faint[0] + 1} is counted as porous, but may be a lighter solid. If it is, "
+            f"give it that role: the porosity is then about {porosity.low:.3f}."
         )
     if "porous" not in roles and any(phase.role == "porous" for phase in phases):
         doubts.append(

@@ -60,6 +60,7 @@ class Phase:
     role: str
     is_main: bool = False
     """Whether it is the void or the solid that sets the contrast."""
+    has_peak: bool = True
 
 
 def find_phases(
@@ -72,7 +73,7 @@ def find_phases(
 
     def phase(place: float, doubt: float, role: str, is_main: bool = False) -> Phase:
         level = Level(contrast.void + place * contrast.span, doubt * abs(contrast.span))
-        return Phase(level, role, is_main)
+        return Phase(level, role, is_main, doubt != GUESSED_DOUBT)
 
     def main(place: float, role: str) -> tuple[Phase, float]:
         near = [peak for peak in peaks if abs(peak.grey - place) < DISTINCT]
@@ -91,7 +92,8 @@ def find_phases(
     middle = [p for p in peaks if darkest < p.grey < 1 - DISTINCT and p.share >= LEAST_PHASE]
     if snapped and not middle:
         middle = [peak for peak in find_peaks(at, counts, 1.0) if _is_thin_phase(peak, at, counts)]
-    middle = [] if contrast.caveat == "solid" else _apart(middle)
+    # With thin walls or fringes, a grey between the levels is no sign of another material.
+    middle = [] if contrast.caveat in ("solid", "fringes") else _apart(middle)
     lighter = _apart([p for p in peaks if 1 + DISTINCT < p.grey < DENSE and p.share > LEAST_PHASE])
     denser = [peak.grey for peak in lighter]
     start = max(DENSE, max(denser, default=1) + TAIL * width)
@@ -128,7 +130,7 @@ def cuts_between(search: Search, phases: list[Phase], classes: int) -> list[Cut]
     pairs = list(pairwise(phases))
     # The void's border comes first, then the solid's, then those of porous phases and minerals.
     pairs.sort(key=lambda p: (p[0].role != "void", p[0].role == "solid", not p[1].is_main))
-    cuts = [_cut(search, a.level.grey, b.level.grey) for a, b in pairs[: classes - 1]]
+    cuts = [_cut(search, a, b) for a, b in pairs[: classes - 1]]
     if len(cuts) < classes - 1:
         spare, _ = search.walk(classes)
         for _ in range(classes - 1 - len(cuts)):
@@ -138,9 +140,9 @@ def cuts_between(search: Search, phases: list[Phase], classes: int) -> list[Cut]
     return sorted(cuts, key=lambda cut: cut.position)
 
 
-def _cut(search: Search, first: float, second: float) -> Cut:
+def _cut(search: Search, first: Phase, second: Phase) -> Cut:
     """Take the minimum nearest to the middle, at the scale nearest to the fitted one."""
-    ends = search.curve.position(np.array([first, second]))
+    ends = search.curve.position(np.array([first.level.grey, second.level.grey]))
     middle, reach = float(ends.mean()), WINDOW * float(np.ptp(ends))
     for scale in (*range(FITTED, FITTED + 2 * STEPS_PER_OCTAVE), *range(FITTED - 1, -1, -1)):
         if (minima := search.space.between(scale, middle - reach, middle + reach)).size:
@@ -149,7 +151,9 @@ def _cut(search: Search, first: float, second: float) -> Cut:
             return Cut(floor, "valley" if scale >= FITTED else "deconvolved")
     fit = search.space.curves[FITTED]
     height = np.interp(middle, np.arange(fit.size), fit, left=0, right=0)
-    return Cut(middle, "valley" if height < EMPTY_VALLEY * fit.max() else "weak")
+    if height < EMPTY_VALLEY * fit.max():
+        return Cut(middle, "valley")
+    return Cut(middle, "deconvolved" if first.has_peak and second.has_peak else "weak")
 
 
 def _along_floor(density: Floats, minimum: float, middle: float) -> float:

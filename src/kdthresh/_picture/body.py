@@ -22,7 +22,7 @@ LONG = 3
 """How much longer than wide that second ball is."""
 CONVEX = 1.5
 """Cells: a footprint that keeps so close to its convex hull has no hollow."""
-APART, CHANCE = 2.5, 0.02
+APART, CHANCE = 2.5, 0.05
 """Sections that are so many pore radii apart are independent; and how unlikely it must be that
 all of them have a pore in one place, before that place is taken for air."""
 THIN = 0.2

@@ -1,6 +1,5 @@
 """Decide which greys are the void and the solid. Every later step measures by these two."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy import ndimage
 from kdthresh._method.peaks import Peak, find_peaks
 from kdthresh._method.phases import DENSE, DISTINCT, LIFTED, TAIL, Contrast
 from kdthresh._picture.morphology import distances
-from kdthresh._picture.overview import few
+from kdthresh._picture.overview import Cells, few
 from kdthresh._voxels import Array
 
 FLAT = 0.4
@@ -20,6 +19,8 @@ STREAKS = 4
 """A dark peak is no more than streaks if one nearly as dark is this many times larger."""
 LEAST_TAIL = 5
 """Patches."""
+RARE = 0.001
+"""With fewer patches darker than a second large phase, that phase is the void."""
 SPARSE = 0.03
 """A bright phase with a smaller share, in a field with no pores, is taken for inclusions."""
 NOMINAL = 16
@@ -30,27 +31,23 @@ HOLLOW = 0.3
 """Walls of which a smaller share lies away from both faces never reach their own grey."""
 
 
-@dataclass(frozen=True, eq=False)
-class Patches:
-    """Those inside the region, with pores dark."""
-
-    greys: Array
-    slopes: Array
-
-
-def find_contrast(patches: Patches, air: float | None, bricks: list[Array]) -> Contrast:
-    """`bricks` are blocks at full resolution, with NaN outside."""
-    greys = np.sort(patches.greys).astype(float)
+def find_contrast(cells: Cells, air: float | None, bricks: list[Array]) -> Contrast:
+    """The `cells`, and the `bricks` at full resolution, have NaN outside and dark pores."""
+    picked = few(np.flatnonzero(np.isfinite(cells.greys)), 400_000)
+    greys, slopes = cells.greys.ravel()[picked], cells.slopes.ravel()[picked]
+    flat, counts = np.unique(greys[slopes <= np.quantile(slopes, FLAT)], return_counts=True)
+    greys = np.sort(greys).astype(float)
     low, high = greys[[greys.size // 200, -1 - greys.size // 50]]
     span = high - min(low, low if air is None else air) or greys[-1] - greys[0] or 1.0
-    is_flat = patches.slopes <= np.quantile(few(patches.slopes), FLAT)
-    flat, counts = np.unique(few(patches.greys[is_flat]), return_counts=True)
     peaks = find_peaks(flat.astype(float), counts.astype(float), span)
-    main = max(peaks, key=lambda peak: peak.share)
+    # Fringes may be clipped, and then make the tallest peak of all.
+    main = max(peaks, key=lambda peak: peak.share * (peak.grey > greys[0] + 0.02 * span))
     bright = greys[greys > main.grey + TAIL * main.width]
-    if air is None and bright.size >= SPARSE * greys.size and _is_fringed(bricks, main, bright):
+    if air is None and bright.size >= SPARSE * greys.size and _is_fringed(cells, main, bright):
         void, caveat = main.grey, "fringes"
     else:
+        main = max(peaks, key=lambda peak: peak.share)
+        bright = greys[greys > main.grey + TAIL * main.width]
         void, caveat = _void(greys, peaks, air, bright.size / greys.size)
     matter = [
         p.grey for p in peaks if p.grey > void + DISTINCT * (min(high, peaks[-1].grey) - void)
@@ -78,26 +75,25 @@ def _void(greys: Array, peaks: list[Peak], air: float | None, bright: float) -> 
     tail = greys[greys < darkest.grey - TAIL * darkest.width]
     deepest = float(tail[: tail.size // 20 + 1].mean()) if tail.size >= LEAST_TAIL else np.inf
     is_far = darkest.grey - deepest > 2 * LIFTED * (top - darkest.grey)
-    if is_far and (darkest is main or darkest.share > 0.25):
+    if is_far and (darkest is main or (darkest.share > 0.25 and tail.size > RARE * greys.size)):
         return deepest, ""
     if darkest is not main or bright >= SPARSE or main.share < 1 - SPARSE:
         return darkest.grey, ""
     return darkest.grey - NOMINAL * darkest.width, "void"
 
 
-def _is_fringed(bricks: list[Array], main: Peak, bright: Array) -> bool:
+def _is_fringed(cells: Cells, main: Peak, bright: Array) -> bool:
     """Phase contrast lines the solid with a band darker than air. Pores would lie anywhere."""
-    cut = (main.grey + np.median(bright)) / 2
-    dark = np.zeros((2, 2))
-    for brick in bricks if main.share > 0.5 else ():
-        # Fringes lie in the air. A slice with none is only brighter than the rest.
-        brick = brick[np.mean(np.abs(brick - main.grey) < 3 * main.width, axis=(1, 2)) > 0.2]
-        near = ndimage.maximum_filter(brick > cut, (1, *[2 * FRINGE_REACH + 1] * 2))
-        for row, cells in zip(dark, (near, ~near), strict=True):
-            there = brick[cells & (brick < main.grey + 2 * main.width)]
-            row += np.count_nonzero(there < main.grey - TAIL * main.width), there.size
-    beside, elsewhere = dark[:, 0] / dark[:, 1].clip(1)
-    return bool(beside > 0.5 and beside > 3 * elsewhere)
+    greys = cells.greys[:: -(-len(cells.greys) // 16)]
+    # Fringes lie in the air. A slice with none is only brighter than the rest.
+    greys = greys[np.mean(np.abs(greys - main.grey) < 3 * main.width, axis=(1, 2)) > 0.1]
+    if not len(greys):
+        return False
+    apart = distances(greys > (main.grey + np.median(bright)) / 2) * cells.stride
+    reach, is_open = max(FRINGE_REACH, 1.5 * cells.stride), greys < main.grey + 2 * main.width
+    is_dark = greys < main.grey - min(TAIL * main.width, 0.25 * (np.median(bright) - main.grey))
+    beside, far = is_dark[is_open & (apart <= reach)], is_dark[is_open & (apart > 4 * reach)]
+    return bool(beside.size and far.size and beside.mean() > 0.5 and far.mean() < 0.08)
 
 
 def _is_thin(bricks: list[Array], void: float, bright: Array) -> bool:

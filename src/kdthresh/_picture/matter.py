@@ -33,13 +33,29 @@ def dense_cells(greys: Array) -> tuple[Array, float | None]:
     seen = seen[np.isfinite(seen)].astype(float)
     # Clipped, so that a dense mineral does not draw the cut above the sample; then less so,
     # for a sample that is small in the view.
-    for top in np.quantile(seen, [0.95, 0.999]) if seen.size else ():
+    for top in np.quantile(seen, [0.95, 0.999][: 1 + _is_one_peak(seen)]) if seen.size else ():
         clipped = seen.clip(np.quantile(seen, 0.001), top)
         cut, apart = otsu(clipped)
         if clipped.min() < clipped.max() and _has_dark_peak(clipped, cut):
-            cuts = [_own_cut(plane, cut, apart) for plane in greys]
-            return greys > np.array(cuts, greys.dtype)[:, None, None], cut
+            return _by_section(greys, cut, apart), cut
     return np.isfinite(greys), None
+
+
+def _by_section(greys: Array, cut: float, apart: float) -> Array:
+    """A section keeps its own cut where that makes it more like the others, not less."""
+    cuts = np.array([_own_cut(plane, cut, apart) for plane in greys], greys.dtype)
+    own, common = greys > cuts[:, None, None], greys > cut
+    own_sizes, sizes = (np.count_nonzero(dense, axis=(1, 2)) for dense in (own, common))
+    usual = np.median(own_sizes)
+    is_off = np.abs(own_sizes - usual) > np.abs(sizes - usual) + 0.1 * usual
+    own[is_off] = common[is_off]
+    return own
+
+
+def _is_one_peak(greys: Array) -> bool:
+    """Whether most greys could be air. Nothing is darker than air, but pores are than a solid."""
+    darkest, lower, middle = np.quantile(greys, [0.01, 0.25, 0.5])
+    return bool(middle - darkest <= 6 * (middle - lower))
 
 
 def _has_dark_peak(greys: Array, cut: float) -> bool:

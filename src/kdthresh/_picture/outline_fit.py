@@ -10,6 +10,7 @@ from kdthresh._picture.body import EMPTY, WIDE, find_body
 from kdthresh._picture.envelope import Envelope, runs_of
 from kdthresh._picture.matter import (
     dense_cells,
+    rim_of,
     slice_spacing,
 )
 from kdthresh._picture.morphology import depths_in, dilated, distances, without_holes
@@ -25,6 +26,12 @@ EMPTY_SIDE = 0.04
 _WALL = (
     "An even wall, {:.0f} voxels thick, was taken for a tube and left out. If it is the sample's "
     "own skin, give a negative --margin or a mask."
+)
+SMALL = 0.3
+"""Of the view: so small a body that is cut by its border may be a few fibres of a cut-out."""
+_CUT_OFF = (
+    "What was taken for the sample is small, and runs out of the view. If all of the view lies "
+    "inside the sample, use --region all."
 )
 _SIDE = (
     "About {:.0%} of the view is one open space on its border, and is counted as pore, since no "
@@ -63,6 +70,8 @@ def find_sample(overview: Overview, slices: range) -> Finding:
         if cut is not None and (share := _empty_share(dense, view)) > EMPTY_SIDE:
             doubts.append(_SIDE.format(share))
         return Finding(Envelope(runs_of(~held, slices[0])), None, tuple(doubts))
+    if body.mean() < SMALL and (body & rim_of(view)).sum() > 0.02 * rim_of(view).sum():
+        doubts.append(_CUT_OFF)
     outward = distances(body)
     if not walls:
         body |= wall_pores(sections.greys, body, outward)

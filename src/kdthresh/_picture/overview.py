@@ -46,6 +46,8 @@ class Overview:
     """Finer, for shapes. They are about as far apart as their cells."""
     thumbnails: Cells
     """One for every slice that is not blank, for what changes along the stack."""
+    not_finite: int = 0
+    """Voxels."""
 
 
 def plan(slices: range, plane: tuple[int, ...]) -> tuple[Array, int, int]:

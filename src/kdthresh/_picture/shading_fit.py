@@ -23,6 +23,8 @@ BANDS = (0.3, 0.22, 0.16, 0.13, 0.13, 0.13)
 """The greys accepted round the level, round by round, in shares of the contrast."""
 LEAST = 30
 """Patches that a level needs."""
+SOLID_SHARE = 0.06
+"""Of a slice's flat patches: how many must be solid."""
 JUMPY = 0.03
 """Slices whose levels differ from their neighbours' by this much were scaled one by one."""
 GAINS = (0.7, 1.9)
@@ -61,6 +63,8 @@ def _fit_slices(cells: Cells, known: Shading) -> Shading:
 
     matter = np.where(greys > MATTER, greys, np.nan)
     solids, support = _climb(matter, _row_quantiles(matter, UPPER))
+    # A few fibres tell of themselves, not of their slice.
+    support[support < SOLID_SHARE * np.isfinite(greys).sum(axis=1)] = 0
     if np.count_nonzero(support >= LEAST) < 2:
         return known
     seen = solids[support >= LEAST]

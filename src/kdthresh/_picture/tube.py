@@ -42,7 +42,11 @@ def wall_depth(greys: Array, dense: Array, depths: Array) -> float:
     usual = np.median(unlike[len(unlike) // 2 :])
     begins, ends = (int(np.argmax(unlike > share * usual)) for share in (0.2, 0.7))
     is_wall = noise < 0.1 * contrast and usual > 0.06 and unlike[0] < 0.1 * usual
-    return float(3 + ends + 1) if is_wall and ends <= begins + 2 else 0
+    # Hardening fades inwards; a wall keeps its grey to its end.
+    is_wall &= abs(np.median(greys[shells == 3 + int(0.6 * begins)]) - level) < max(
+        noise, 0.04 * contrast
+    )
+    return float(3 + ends + 1) if is_wall and ends <= begins + 2 + 0.12 * last else 0
 
 
 def wall_pores(greys: Array, body: Array, outward: Array) -> Array:

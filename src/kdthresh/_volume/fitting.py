@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from kdthresh._method.phases import Contrast
-from kdthresh._picture.contrast import Patches, find_contrast, has_halos
+from kdthresh._picture.contrast import find_contrast, has_halos
 from kdthresh._picture.envelope import Envelope
 from kdthresh._picture.matter import slice_spacing
 from kdthresh._picture.outline_fit import Finding
@@ -53,7 +53,7 @@ def fit_preparation(
             "The image is constant: it has 1 grey, and 2 classes need 2. "
             "Choose another image or region."
         )
-    contrast = rough = find_contrast(_patches(sections), air, bricks)
+    contrast = rough = find_contrast(sections, air, bricks)
     shares, shading = _shares(sections, rough), Shading(rough)
     if steps.shading and rough.caveat != "solid":
         surface = _surface(found.envelope, region, overview.sections)
@@ -66,7 +66,7 @@ def fit_preparation(
             rough.void + rough.span * shading.evened(rough.share(brick), *_axes(box))
             for brick, box in zip(bricks, boxes, strict=True)
         ]
-        contrast = find_contrast(_patches(sections), air, bricks)
+        contrast = find_contrast(sections, air, bricks)
 
     if not contrast.caveat and has_halos(contrast.share(sections.greys)):
         contrast = replace(contrast, caveat="halos")
@@ -117,11 +117,6 @@ def _inside(cells: Cells, region: Region) -> Cells:
         inside = inside & region.envelope.covers(*cells.axes, region.margin + 1)
     greys = np.where(inside, cells.greys, np.float32(np.nan))
     return replace(cells, greys=greys)
-
-
-def _patches(cells: Cells) -> Patches:
-    picked = few(np.flatnonzero(np.isfinite(cells.greys)), 600_000)
-    return Patches(cells.greys.ravel()[picked], cells.slopes.ravel()[picked])
 
 
 def _shares(cells: Cells, contrast: Contrast) -> Cells:

@@ -17,7 +17,7 @@ from kdthresh._volume.grid import ABOVE, BELOW, CODES, NOT_FINITE
 from kdthresh._voxels import Array
 
 RUN = 16
-"""Voxels are taken in runs, since most runs are all inside, all outside or all padding."""
+"""Words are taken in runs of four quads, since most runs are all inside, all outside or all padding."""
 BATCH = 4096
 """Voxels that stay in the first-level cache between two loops."""
 SUM_BITS = 38
@@ -43,15 +43,13 @@ _prefetch: Any = intrinsic(_prefetch_code)
 
 
 @compiled
-def _tally(codes: Array, inside: Array, units: Array, words: Array, singles: Array) -> None:
-    """Count 16-bit words. 8-bit codes go two to a word, which halves the increments.
-
-    `units` are one-byte counters, which fit the first-level cache, and carry into `words`.
-    """
+def _tally(codes: Array, inside: Array, words: Array, singles: Array) -> None:
+    """Count 16-bit words. 8-bit codes go two to a word, which halves the increments."""
     per_word = 2 // codes.itemsize
     length = RUN * per_word
     runs = codes.size // length
-    packed = codes[: runs * length].view(np.uint16)
+    quads = codes[: runs * length].view(np.uint64)
+    one, low = np.uint32(1), np.uint64(0xFFFF)
     for run in range(runs):
         start = np.uint64(run * length)
         _prefetch(codes.ctypes.data + np.uint64(2 * RUN * run + AHEAD))
@@ -68,31 +66,25 @@ def _tally(codes: Array, inside: Array, units: Array, words: Array, singles: Arr
                     at = start + np.uint64(i)
                     singles[codes[at]] += np.uint32(inside[at] != 0)
                 continue
-        start = np.uint64(run * RUN)
-        first = packed[start]
-        if first == packed[start + np.uint64(RUN - 1)]:
-            differs = np.uint16(0)
-            for i in range(RUN):
-                differs |= packed[start + np.uint64(i)] ^ first
-            if differs == 0:
-                words[first] += np.uint32(RUN)
-                continue
-        for i in range(RUN):
-            word = packed[start + np.uint64(i)]
-            unit = np.uint8(units[word] + np.uint8(1))
-            units[word] = unit
-            if unit == 0:
-                words[word] += np.uint32(256)
+        at = np.uint64(run * 4)
+        a, b, c, d = (
+            quads[at],
+            quads[at + np.uint64(1)],
+            quads[at + np.uint64(2)],
+            quads[at + np.uint64(3)],
+        )
+        # Increments of one counter would wait for each other.
+        if a == d and a == b and a == c and a == (a & low) * np.uint64(0x0001_0001_0001_0001):
+            words[a & low] += np.uint32(RUN)
+            continue
+        for quad in (a, b, c, d):
+            words[quad & low] += one
+            words[(quad >> np.uint64(16)) & low] += one
+            words[(quad >> np.uint64(32)) & low] += one
+            words[quad >> np.uint64(48)] += one
     for i in range(runs * length, codes.size):
         if not inside.size or inside[i]:
             singles[codes[i]] += np.uint32(1)
-
-
-@compiled
-def _carry(units: Array, words: Array) -> None:
-    for i in range(CODES):
-        words[i] += units[i]
-        units[i] = 0
 
 
 @compiled
@@ -117,11 +109,10 @@ def count_integers(
     slices: Array, inside: Array, flip: int, edges: Array, counts: Array, summaries: Array
 ) -> None:
     """Count 8- or 16-bit voxels, one row a slice. `flip` puts signed ones in order."""
-    units, words = np.zeros(CODES, np.uint8), np.zeros(CODES, np.uint32)
+    words = np.zeros(CODES, np.uint32)
     singles = words if slices.itemsize == 2 else np.zeros(256, np.uint32)
     for z in range(len(slices)):
-        _tally(slices[z], inside[z % len(inside)], units, words, singles)
-        _carry(units, words)
+        _tally(slices[z], inside[z % len(inside)], words, singles)
         if slices.itemsize == 1:
             for high in range(256):
                 row, total = words[high * 256 : high * 256 + 256], np.uint32(0)
@@ -145,7 +136,7 @@ def count_binned(
     strays: Array,
 ) -> None:
     """Count voxels of any other type, and sum the greys below and above the grid in `strays`."""
-    units, table = np.zeros(CODES, np.uint8), np.zeros(CODES, np.uint32)
+    table = np.zeros(CODES, np.uint32)
     codes = np.empty(BATCH, np.uint16)
     scale, origin = 2 / width, 2 * first
     for z in range(len(slices)):
@@ -159,13 +150,12 @@ def count_binned(
                 half = half if half < 2.0 * ABOVE else 2.0 * ABOVE
                 half = half if greys[i] - greys[i] == 0 else 2.0 * NOT_FINITE
                 codes[i] = np.int32(half) >> 1
-            before = table[BELOW] + table[ABOVE] + units[BELOW] + units[ABOVE]
-            _tally(codes[: greys.size], flags, units, table, table)
-            if table[BELOW] + table[ABOVE] + units[BELOW] + units[ABOVE] != before:
+            before = table[BELOW] + table[ABOVE]
+            _tally(codes[: greys.size], flags, table, table)
+            if table[BELOW] + table[ABOVE] != before:
                 for i in range(greys.size):
                     if codes[i] in (BELOW, ABOVE) and (not flags.size or flags[i]):
                         strays[int(codes[i] == ABOVE)] += greys[i]
-        _carry(units, table)
         _fold(table, 0, edges, counts, summaries[z])
 
 

@@ -30,6 +30,7 @@ from kdthresh._volume.steps import Steps
 from kdthresh._voxels import Array, ArrayLike
 
 COARSE_BINS = 256
+_NOT_FINITE = "{:,} voxels are not finite (NaN or inf) and have label 0."
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,7 @@ class Measurement:
                 "solid. Use --auto, or the panel's automatic mode."
             )
         if isinstance(self.tally, Tally) and (number := self.tally.not_finite):
-            doubts.append(f"{number:,} voxels are not finite (NaN or inf) and have label 0.")
+            doubts.append(_NOT_FINITE.format(number))
         return doubts
 
 
@@ -137,6 +138,7 @@ def survey(
         if region.kind == "sample":
             region, advice = replace(region, envelope=found.envelope), list(found.doubts)
         if steps and not preparation:
+            advice += [_NOT_FINITE.format(overview.not_finite)] * bool(overview.not_finite)
             preparation, counted = fit_preparation(
                 data, region, overview, found, sign, steps, voxel_size
             )

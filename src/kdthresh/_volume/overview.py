@@ -33,9 +33,10 @@ def take_overview(
     picked, stride, step = plan(slice_range(frame), data.shape[-2:])
     looker = _Looker(data, region, sign, frozenset(picked.tolist()), stride, step)
     slabs = boxes(data, frame, whole_slices=True)
-    sections, thumbnails = [], []
+    sections, thumbnails, not_finite = [], [], 0
     with closing(run(looker, slabs, usable(client, data, region))) as outcomes:
-        for done, found in enumerate(outcomes, 1):
+        for done, (found, skipped) in enumerate(outcomes, 1):
+            not_finite += skipped
             for at, *parts in found:
                 if at in looker.sections:
                     sections.append((at, *parts))
@@ -48,7 +49,7 @@ def take_overview(
             "Choose another image or region."
         )
     coarse = _stacked(thumbnails, stride * step)
-    return Overview(_stacked(sections, stride) if sections else coarse, coarse)
+    return Overview(_stacked(sections, stride) if sections else coarse, coarse, not_finite)
 
 
 def _stacked(rows: list[tuple[Any, ...]], stride: int) -> Cells:
@@ -65,7 +66,8 @@ class _Looker:
     stride: int
     step: int
 
-    def __call__(self, box: Box) -> list[tuple[int, Array, Array, Array]]:
+    def __call__(self, box: Box) -> tuple[list[tuple[int, Array, Array, Array]], int]:
+        """Return the cells of each slice that is not blank, and how many voxels are not finite."""
         from kdthresh._picture import coarse_kernels
 
         shape = self.data.shape[-2:]
@@ -96,7 +98,7 @@ class _Looker:
             cells = np.ix_(rows.clip(None, shape[0] - 1), columns.clip(None, shape[1] - 1))
             free = np.ones(means.shape, bool) if allowed is None else allowed[i][cells] != 0
             found.append((at, self.sign * means, slopes, free))
-        return found
+        return found, int(np.count_nonzero(~np.isfinite(greys))) if greys.dtype.kind == "f" else 0
 
 
 _NO_FLAGS = np.broadcast_to(np.empty((0, 0), np.uint8), (0, 0))

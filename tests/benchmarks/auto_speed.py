@@ -1,0 +1,93 @@
+"""Rerun the speed and memory benchmarks of `--auto`. They need Linux and 10 GB of disk."""
+
+import logging
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from scipy import ndimage
+
+import kdthresh
+from tests.benchmarks import scanner, stacks
+from tests.benchmarks.common import parser_for, print_table
+from tests.benchmarks.speed import command_cost, race
+from tests.benchmarks.whole_scans import watershed
+
+
+def rock_tile(side):
+    """Return 78 slices that join up when repeated: a plug in air, for which every step runs."""
+    crop = scanner.scan(9).image
+    there_and_back = np.concatenate([crop, crop[-2:0:-1]])
+    grown = np.pad(there_and_back, [(0, 0), *[(0, side - crop.shape[1])] * 2], "symmetric")
+    radius = np.hypot(*np.ogrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j])
+    rng = np.random.default_rng(0)
+    for plane in grown:
+        rock = scanner.AIR_GREY + (plane - float(scanner.AIR_GREY)) * (1 + 0.3 * radius**4)
+        air = rng.normal(scanner.AIR_GREY, 1500, plane.shape)
+        plane[:] = np.where(radius < 0.9, rock, air).clip(1, 65535) * (radius < 0.99)
+    return grown
+
+
+def _job(stack):
+    return np.asarray(kdthresh.segment(stack, auto=True).labels)
+
+
+def whole_job(_):
+    rows = []
+    for name, stack in (
+        ("Simulated plug", rock_tile(1024)[np.arange(192) % 78]),
+        ("C6197, repeated", stacks.in_memory(192)),
+    ):
+        _job(stack[:16])
+        blur = partial(ndimage.gaussian_filter, stack, 1.0, output="f4")
+        ours, theirs = race(partial(_job, stack), blur, rounds=5, pick=np.median)
+        # A twelfth of the stack: the whole would take longer still, since its queue grows.
+        part = stack[:16]
+        (peer,) = race(partial(watershed, part, part > 0, 3), rounds=1)
+        ratios = f"{ours / theirs:.2f}×", f"{12 * peer / ours:.0f}×"
+        rows.append(
+            [name, f"{ours:.2f}", f"{theirs:.2f}", ratios[0], f"{12 * peer:.0f}", ratios[1]]
+        )
+    header = ["201 million voxels", "Ours, s", "Gaussian, s", "Ratio", "Watershed, s", "Speed-up"]
+    print_table("The whole job, labels included", header, rows)
+
+
+def one_slice(_):
+    stack = rock_tile(2048)[:40]
+    labels, numbers = kdthresh.segment(stack, auto=True).labels, iter(range(5, 40))
+    blur = partial(ndimage.gaussian_filter, stack[20], 1.0, output="f4")
+    ours, theirs = race(lambda: labels[next(numbers)], blur, rounds=25, pick=np.median)
+    row = [f"{ours * 1e3:.0f}", f"{theirs * 1e3:.0f}", f"{ours / theirs:.2f}×"]
+    print_table("Labels of a new 2048² slice", ["Ours, ms", "2D Gaussian, ms", "Ratio"], [row])
+
+
+def memory(folder):
+    rows, path, output = [], folder / "plug.tif", folder / "labels.tif"
+    for side, fewest in ((1024, 200), (2048, 50)):
+        tile, costs = rock_tile(side), []
+        for slices in (fewest, 10 * fewest):
+            planes, shape = (tile[z % len(tile)] for z in range(slices)), (slices, side, side)
+            tifffile.imwrite(path, planes, shape=shape, dtype=tile.dtype, bigtiff=True)
+            arguments = "segment", path, "--auto", "--output", output, "--overwrite"
+            costs.append(np.median([command_cost(*arguments) for _ in range(3)], axis=0))
+            growth = "{:.1f}× time, {:.2f}× memory".format(*costs[-1] / costs[0])
+            figures = f"{costs[-1][0]:.1f}", f"{costs[-1][1]:.0f}", growth * (slices > fewest)
+            rows.append([f"{slices} × {side}²", f"{slices * side**2 * 2 / 1e9:.1f}", *figures])
+    header = ["TIFF", "GB", "Seconds", "Peak MB", "Against a tenth"]
+    print_table("From a file to exported labels, with start-up", header, rows)
+
+
+PARTS = {"job": whole_job, "slice": one_slice, "memory": memory}
+
+if __name__ == "__main__":
+    parser = parser_for(__doc__, PARTS)
+    parser.add_argument("--folder", help="where the test stacks go (default: the temporary folder)")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    with tempfile.TemporaryDirectory(dir=options.folder) as scratch:
+        for part in options.only:
+            PARTS[part](Path(scratch))
