@@ -16,6 +16,9 @@ contributions:
     - id: kdthresh.sample
       title: Generate a three-phase core
       python_name: kdthresh._plugin.viewer.reader:sample
+    - id: kdthresh.whole_scan
+      title: Generate a whole scan of a plug in its holder
+      python_name: kdthresh._plugin.viewer.reader:whole_scan_sample
   widgets:
     - command: kdthresh.threshold
       display_name: Threshold
@@ -33,6 +36,9 @@ contributions:
       layer_types: [labels]
       filename_extensions: [.tif, .tiff, .zarr, .nrrd, .mhd, .nii, .nii.gz]
   sample_data:
+    - command: kdthresh.whole_scan
+      key: scan
+      display_name: Whole scan
     - command: kdthresh.sample
       key: core
       display_name: Three-phase core

@@ -29,12 +29,12 @@ BAR_DELAY = 0.3
 
 
 def demo(options: Options) -> int:
-    core, obstacle = _sample.three_phase_core(), why_no_window()
+    core, obstacle = _sample.whole_scan(), why_no_window()
     names = (Path(f"kdthresh-demo{f'-{n}' * (n > 1)}.tif") for n in itertools.count(1))
     unused = (name for name in names if not any(Path().glob(f"{name}*")))
     output = next(unused) if obstacle else None
-    result = Job.checked(core.image, replace(options, output=output)).run()
-    print(describe(_sample.NAME, json_object(result)))
+    result = Job.checked(core.image, replace(options, auto=True, output=output)).run()
+    print(describe(core.name, json_object(result)))
     print(f"The sample was generated with a porosity of {core.porosity:.4f}.", flush=True)
     if output:
         print(f"{obstacle}\nThe labels are in {output.absolute()}")

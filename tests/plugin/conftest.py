@@ -1,12 +1,12 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QAbstractButton, QApplication, QFileDialog, QSpinBox
 
-from kdthresh._plugin.viewer import actions
+from kdthresh._options import Options
+from kdthresh._plugin.model import choices
+from kdthresh._sample import whole_scan
 from tests.helpers import expected_labels
 
 
@@ -22,12 +22,6 @@ class User:
     @property
     def state(self):
         return self.controller.current.state
-
-    study = state
-
-    @property
-    def session(self):
-        return SimpleNamespace(make_editable=lambda: self.controller.attempt(actions.make_editable))
 
     @property
     def labels(self):
@@ -112,6 +106,8 @@ class User:
 
     def assert_consistent(self, image, inside=None):
         """The lines, the labels, the slice on screen and the readout tell one story."""
+        if self.state.result.measured.steps or self.state.result.measured.region.envelope:
+            image, inside = np.asarray(self.state.result.prepared()), True
         expected = expected_labels(image, self.thresholds, image > 0 if inside is None else inside)
         assert np.array_equal(self.labels.data, expected)
         if self.labels.visible and self.viewer.dims.ndisplay == 2:
@@ -135,8 +131,29 @@ def viewer(make_napari_viewer):
     return viewer
 
 
+@pytest.fixture(scope="session")
+def plug():
+    """A small whole scan, which no test may change."""
+    made = whole_scan((16, 160, 160))
+    made.image.flags.writeable = False
+    return made
+
+
 @pytest.fixture
-def user(viewer, qtbot, monkeypatch):
+def plain(monkeypatch):
+    """Every image starts with the paper's method alone."""
+    monkeypatch.setattr(choices, "FIRST_OPTIONS", Options())
+
+
+@pytest.fixture
+def user(newcomer, plain):
+    """Someone who works with the paper's method."""
+    return newcomer
+
+
+@pytest.fixture
+def newcomer(viewer, qtbot, monkeypatch):
+    """Someone who takes the panel as it starts."""
     made = User(viewer, qtbot, monkeypatch)
     yield made
     workers = made.controller.workers

@@ -18,7 +18,7 @@ from tests.helpers import segment
 def test_the_sample_is_in_the_menu_and_its_porosity_is_found(user):
     (image,) = user.viewer.open_sample("kdthresh", "core")
     user.press("Segment")
-    porosity = user.study.result.porosity
+    porosity = user.state.result.porosity
     assert porosity.low < image.metadata["true porosity"] < porosity.high
 
 
@@ -63,8 +63,7 @@ def test_the_file_menu_writes_labels_that_reopen_in_place(user, core, tmp_path, 
 
 def test_a_painted_copy_is_saved_with_its_paint(user, core, tmp_path):
     user.segment(core.image, scale=(2, 1, 1), units="mm")
-    user.session.make_editable()
-    user.wait()
+    user.press("Make editable")
     copy = user.viewer.layers[-1]
     copy.paint((5, 80, 80), 9)
     copy.save(str(tmp_path / "a.tif"), plugin="kdthresh")
@@ -141,7 +140,7 @@ def test_a_recipe_loads_in_the_panel(user, core, core_file, tmp_path):
     user.fold("Thresholds and levels")
     user.pick_file(tmp_path / "r.json")
     user.press("Load recipe…")
-    assert user.study.result.porosity == saved.porosity
+    assert user.state.result.porosity == saved.porosity
     user.assert_consistent(core.image, np.asarray(saved.labels) > 0)
 
 

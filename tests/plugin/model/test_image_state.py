@@ -40,7 +40,7 @@ class State(ImageState):
 
 
 @pytest.fixture
-def state(core):
+def state(core, plain):
     return State(core.image)
 
 

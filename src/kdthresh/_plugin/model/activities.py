@@ -8,7 +8,7 @@ from psygnal import Signal
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._volume.parallel import Progress
 
-LONG_WORK = ("Exporting", "Copying", "Checking", "Outlining", "Measuring")
+LONG_WORK = ("Exporting", "Copying", "Checking", "Outlining", "Connecting pores", "Measuring")
 """These show a progress bar, and can be cancelled."""
 
 
@@ -16,7 +16,7 @@ class Activities:
     progressed = Signal()
 
     def __init__(self, workers: Workers) -> None:
-        self.progress = 0.0
+        self.stage, self.progress = "", 0.0
         self._workers = workers
         self._tasks: dict[str, Task] = {}
 
@@ -48,7 +48,7 @@ class Activities:
 
         self.stop(name)
         if name in LONG_WORK:
-            self.progress = 0.0
+            self.stage, self.progress = name, 0.0
         self._tasks[name] = self._workers.start(work, ending_with(done), ending_with(failed))
 
     def stop(self, *names: str) -> None:
@@ -57,9 +57,10 @@ class Activities:
             if task := self._tasks.pop(name, None):
                 task.cancel()
 
-    def reporter(self, task: Task) -> Progress:
-        return lambda done: task.post(self._advance, done)
+    def reporter(self, task: Task, stage: str) -> Progress:
+        task.post(self._advance, stage, 0.0)
+        return lambda done: task.post(self._advance, stage, done)
 
-    def _advance(self, done: float) -> None:
-        self.progress = done
+    def _advance(self, stage: str, done: float) -> None:
+        self.stage, self.progress = stage, done
         self.progressed.emit()

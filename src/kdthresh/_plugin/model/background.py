@@ -9,26 +9,35 @@ from typing import Any
 import numpy as np
 
 from kdthresh._method.settings import Settings
+from kdthresh._options import Options
 from kdthresh._pipeline import Job, write
 from kdthresh._plugin.model.choices import UserChoices
 from kdthresh._plugin.model.coverage import mask_advice
 from kdthresh._plugin.model.outcome import Outcome, work_out
 from kdthresh._results.export import Export
 from kdthresh._results.tables import Source
+from kdthresh._sample import whole_scan
 from kdthresh._volume.blocks import as_array, read, whole
 from kdthresh._volume.labels import Labels
 from kdthresh._volume.measurement import Measurement, survey
+from kdthresh._volume.overview import slice_range
 from kdthresh._volume.parallel import Progress, cluster
+from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.region import checked_region
 from kdthresh._volume.segmentation import Segmentation, analyse
 from kdthresh._voxels import Array
 
 PATIENCE = 0.4
-"""Seconds of counting, with as much again to go, after which a provisional result is shown."""
+"""Seconds of a pass, with as much again to go, after which a provisional result is shown."""
+TRIAL_SLICES, TRIAL_SHARE = 12, 1 / 8
+"""An automatic run is tried on so many slices first, if they are no more of the stack than this."""
+
+Stage = Callable[[str], Progress]
+_rehearsed: set[np.dtype[Any]] = set()
 
 
 def preview(data: Any, show: Callable[[Measurement], None]) -> None:
-    """Count a few slices. That, and labelling a voxel, compiles the kernels that Segment needs."""
+    """Count a few slices. That, and labelling a voxel, compiles the plain method's kernels."""
     data = as_array(data)
     sample = survey(data, checked_region(data.shape), advise=False)
     _ = sample.search  # worked out here, and not while the window draws
@@ -37,40 +46,69 @@ def preview(data: Any, show: Callable[[Measurement], None]) -> None:
         _compile_labels(analyse(sample, Settings()))
 
 
+def rehearse(dtype: Any, progress: Progress) -> None:
+    """Compile the automatic mode's kernels for this type, on a tiny scan."""
+    if (dtype := np.dtype(dtype)) not in _rehearsed:
+        greys = (whole_scan((8, 96, 96)).image // 512).astype(dtype)
+        _compile_labels(Job.checked(greys, Options(auto=True)).run(lambda _: progress)._found)
+        _rehearsed.add(dtype)
+
+
 def segment(
     job: Job,
     warnings: tuple[str, ...],
-    progress: Progress,
+    stage: Stage,
     provisional: Callable[[Measurement], None] | None,
 ) -> Segmentation:
     """Run the command's job, and hand out a sample's count meanwhile if that takes long.
 
-    `warnings` are the reader's, which the job cannot know of: it is given the layer's array.
+    `warnings` are those that the job cannot know of: it is given the layers' arrays.
     """
-    first: tuple[float, float] | None = None
-    if job.choices.steps or job.options.region == "sample":
-        provisional = None  # these need every slice before they can count any
+    if not job.recipe:
+        # The classes are sought afterwards, so that asking for too many does not waste the pass.
+        fewest = Settings(2, void=job.choices.settings.void)
+        job = replace(job, choices=replace(job.choices, settings=fewest))
 
-    def advance(done: float) -> None:
-        nonlocal first, provisional
-        # The clock starts after the survey, which is no guide to the time that is left.
-        first = first or (time.monotonic(), done)
-        spent, gained = time.monotonic() - first[0], done - first[1]
-        progress(done)
-        if provisional and gained > 0 and min(spent, spent * (1 - done) / gained) > PATIENCE:
-            if (sample := _sample(job)).voxels:
-                provisional(replace(sample, advice=(*warnings, *sample.advice)))
-            provisional = None
+    def timed(name: str) -> Progress:
+        progress = stage(name)
+        first: tuple[float, float] | None = None
 
-    found = job.run(lambda _: advance)._found
+        def advance(done: float) -> None:
+            nonlocal first, provisional
+            # The clock starts after the survey, which is no guide to the time that is left.
+            first = first or (time.monotonic(), done)
+            spent, gained = time.monotonic() - first[0], done - first[1]
+            progress(done)
+            if provisional and gained > 0 and min(spent, spent * (1 - done) / gained) > PATIENCE:
+                if (sample := _sample(job, lambda _: progress(done))) and sample.voxels:
+                    provisional(replace(sample, advice=(*warnings, *sample.advice)))
+                provisional = None
+
+        return advance
+
+    found = job.run(timed)._found
     advice = (*warnings, *found.measured.advice, *mask_advice(found.measured))
     return replace(found, measured=replace(found.measured, advice=advice))
 
 
-def _sample(job: Job) -> Measurement:
+def _sample(job: Job, progress: Progress) -> Measurement | None:
     data, options = as_array(job.image), job.options
-    where = options.region, options.mask, options.slices, options.margin
-    return survey(data, checked_region(data.shape, *where), job.choices.settings.void)
+    region = checked_region(
+        data.shape, options.region, options.mask, options.slices, options.margin
+    )
+    if not job.choices.steps and region.kind != "sample":
+        return survey(data, region, job.choices.settings.void)
+    # The steps need neighbouring slices, and fitting them to the whole is half of the work.
+    slices = slice_range(region.box)
+    if TRIAL_SHARE * len(slices) < TRIAL_SLICES:
+        return None
+    start = slices[(len(slices) - TRIAL_SLICES) // 2]
+    middle = replace(options, slices=(start, start + TRIAL_SLICES), scheduler=None)
+    try:
+        found = replace(job, options=middle).run(lambda _: progress)._found
+    except ValueError:  # the other slices may yet hold a sample
+        return None
+    return replace(found.measured, summaries=None)
 
 
 def search(measured: Measurement, choices: UserChoices) -> Outcome:
@@ -81,14 +119,20 @@ def search(measured: Measurement, choices: UserChoices) -> Outcome:
 
 def _compile_labels(found: Segmentation) -> None:
     """Here, and not while the window paints."""
-    found.labels().compute(read(np.zeros((1, 1), found.measured.data.dtype), whole((1, 1))), None)
+    labels = found.labels()
+    labels.compute(read(np.zeros((1, 1), labels.data.dtype), whole((1, 1))), None)
 
 
 def export(
-    job: Export, outcome: Outcome, source: Source, scheduler: str | None, progress: Progress
+    job: Export,
+    outcome: Outcome,
+    source: Source,
+    pores: Pores | None,
+    scheduler: str | None,
+    progress: Progress,
 ) -> None:
     with cluster(scheduler) as client:
-        write(job, outcome.found, source, outcome.style, progress, client)
+        write(job, outcome.found, source, outcome.style, progress, client, pores)
 
 
 def copy(labels: Labels, progress: Progress) -> Array:

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._choices import METHOD_OPTIONS, checked_choices, spelled_out
+from kdthresh._choices import AUTO, METHOD_OPTIONS, checked_choices, spelled_out
 from kdthresh._method.histogram import Histogram
 from kdthresh._method.settings import Settings
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._options import FLAGS, Options
+from kdthresh._plugin.model.switches import is_on
 from kdthresh._results.recipe import Recipe
 from kdthresh._results.tables import Style
 
 UNDO_STEPS = 100
+FIRST_OPTIONS = Options(**AUTO)
+"""Spelled out, so that each step can be switched off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,7 @@ class UserChoices:
         settings, region = recipe.settings, recipe.region
         given: dict[str, Any] = {name: getattr(settings, name) for name in METHOD_OPTIONS}
         given |= {"thresholds": None, "region": region.kind, "margin": region.margin or None}
+        given["formula"] = None if settings.formula == Settings.formula else settings.formula
         if steps := recipe.steps:
             given["shading"] = "correct" if steps.shading else None
             given |= {"denoise": steps.denoise or None, "rims": "remove" if steps.rims else None}
@@ -80,7 +84,11 @@ class UserChoices:
     @property
     def for_any_count(self) -> Options:
         """The options, without the roles that fit one class count only."""
-        return replace(self.options, roles=None) if self.roles else self.options
+        return replace(self.options, roles=self._unset_roles) if self.roles else self.options
+
+    @property
+    def _unset_roles(self) -> str | None:
+        return "auto" if is_on(self.options, "classes") else None
 
     @property
     def settings(self) -> Settings:
@@ -96,12 +104,13 @@ class UserChoices:
             new = replace(new, lines=None, set_aside=())
         if "classes" in changes:
             held = {lines.thresholds.classes: lines for lines in new._all_lines}
-            new = replace(new, lines=held.pop(changes["classes"], None))
+            count: Any = changes["classes"] or Settings.classes
+            new = replace(new, lines=held.pop(count, None))
             new = replace(new, set_aside=tuple(held.values()))
         if "void" in changes and new.levels:
             new = new.with_options(levels=None)
         if "void" in changes and new.roles:
-            new = new.with_options(roles=None)
+            new = new.with_options(roles=new._unset_roles)
         return new
 
     def with_lines(self, lines: Lines) -> "UserChoices":
@@ -154,7 +163,7 @@ class History:
     """The choices in force and those before them. All steps of one gesture undo together."""
 
     def __init__(self) -> None:
-        self.now = UserChoices()
+        self.now = UserChoices(FIRST_OPTIONS)
         self.past: list[UserChoices] = []
         self.gesture = ""
 

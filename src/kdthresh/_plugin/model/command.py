@@ -16,6 +16,7 @@ from kdthresh._formats.scan import Scan
 from kdthresh._inputs import open_image, open_inputs
 from kdthresh._options import FLAGS, Options, flag_name
 from kdthresh._plugin.model.outcome import Outcome
+from kdthresh._plugin.model.switches import abridged
 from kdthresh._plugin.model.wording import voxel_text
 from kdthresh._results.tables import Source
 from kdthresh._volume.measurement import Measurement
@@ -41,7 +42,7 @@ def repeating(
         raise ValueError("The command needs a file. Save this image, and open the file.")
     measured, choices = outcome.found.measured, outcome.choices
     reading, scan = _opening(files.image, measured, Options())
-    options = Options(recipe=choices.recipe) if choices.recipe else _method(outcome)
+    options = Options(recipe=choices.recipe) if choices.recipe else abridged(_method(outcome))
     if (mask := measured.region.mask) is not None:
         stored = (
             files.mask and open_inputs(files.image, replace(reading, mask=files.mask), None).mask
@@ -92,9 +93,8 @@ def _for_powershell(word: str) -> str:
 
 def _method(outcome: Outcome) -> Options:
     choices, found = outcome.choices, outcome.found
-    options = (
-        replace(choices.for_any_count, roles=outcome.roles) if choices.roles else choices.options
-    )
+    options = choices.for_any_count
+    options = replace(options, roles=outcome.roles or options.roles)
     if choices.lines:
         greys = found.thresholds.greys.tolist()
         return replace(options, classes=None, placement=None, thresholds=greys)

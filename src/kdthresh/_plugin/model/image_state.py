@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from psygnal import Signal
 
+from kdthresh._choices import Choices
 from kdthresh._method.histogram import snap
 from kdthresh._method.settings import checked_roles
 from kdthresh._method.thresholds import thresholds_at_scale
@@ -16,7 +18,10 @@ from kdthresh._pipeline import Job
 from kdthresh._plugin.model import background
 from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.model.choices import History, Lines, UserChoices
+from kdthresh._plugin.model.frame_view import FrameView
 from kdthresh._plugin.model.outcome import Outcome, work_out
+from kdthresh._plugin.model.pore_space import FoundPores
+from kdthresh._plugin.model.switches import SWITCHES, is_on, switched
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._results.export import Export
 from kdthresh._results.recipe import Recipe
@@ -37,6 +42,8 @@ class ImageState:
         self.outcome: Outcome | None = None
         self.saved: tuple[Segmentation, Path] | None = None
         """The last result that was exported, and its recipe."""
+        self.frame = FrameView(workers)
+        self.pores: FoundPores | None = None
         self.stale = ""
         """Why the result no longer describes the image, if so."""
         self.error = self.notice = ""
@@ -65,6 +72,21 @@ class ImageState:
         return bool(self.result and not (self.result.provisional or self.stale or self.work))
 
     @property
+    def current_pores(self) -> FoundPores | None:
+        """None also where those that were found are stale."""
+        pores, result = self.pores, self.result
+        return pores if pores and result and not self.stale and pores.fit(result) else None
+
+    @property
+    def needs_reading(self) -> bool:
+        return self._measured is None and "Measuring" not in self.work
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is the paper's method alone."""
+        return not any(is_on(self.choices.options, step) for step in SWITCHES)
+
+    @property
     def is_tuned(self) -> bool:
         return bool(self.choices.lines or self.choices.set_aside or self.choices.levels)
 
@@ -77,6 +99,8 @@ class ImageState:
 
         def work(task: Task) -> None:
             background.preview(data, lambda sample: task.post(show, sample))
+            if not self.is_plain:
+                background.rehearse(data.dtype, lambda _: task.check())
 
         self._looking.start("Looking", work, lambda _: None, lambda _: None)
         show(None)
@@ -100,12 +124,14 @@ class ImageState:
         sizes = voxel_size and (voxel_size[-1], *voxel_size)[-3:]
         options = replace(options, mask=mask, scheduler=self.scheduler, voxel_size=sizes)
         job = Job.checked(data, options)
+        if recipe:  # which may have been brought up to date since it was read
+            job = replace(job, recipe=recipe, choices=Choices(recipe.settings, recipe.steps))
         is_waiting = not recipe and (self._measured is None or self._measured.summaries is None)
         lines = self.choices.lines
 
         def work(task: Task) -> Segmentation:
             provisional = (lambda sample: task.post(self._take, sample)) if is_waiting else None
-            return background.segment(job, warnings, self.work.reporter(task), provisional)
+            return background.segment(job, warnings, partial(self.work.reporter, task), provisional)
 
         def done(found: Segmentation) -> None:
             if recipe and self.choices.lines is lines:
@@ -128,6 +154,7 @@ class ImageState:
     def close(self) -> None:
         self.work.stop()
         self._looking.stop()
+        self.frame.work.stop()
 
     def outdate(self, reason: str) -> None:
         """The voxels or the region have changed, so work on them is void."""
@@ -157,6 +184,9 @@ class ImageState:
     def choose(self, **changes: Any) -> None:
         """Change any of the command's options."""
         self._change(self.choices.with_options(**changes))
+
+    def switch(self, steps: tuple[str, ...], on: bool) -> None:
+        self.choose(**switched(self.choices.options, steps, on))
 
     def reset(self) -> None:
         self._change(self.choices.untuned())
@@ -226,13 +256,24 @@ class ImageState:
             self.fail("There is no final result to export. Press Segment, and let it finish.")
             return
 
+        found = self.current_pores
+        if job.product == "pore_table" and not found:
+            self.fail("The pores are not up to date. Press Find pores, under Pore space.")
+            return
+        if job.product == "report" and self.pores and not (found and found.frame is None):
+            remark += " It leaves out the pore space, which is of " + (
+                "one frame." if found else "an earlier result."
+            )
+            found = None
+
         def done(_: None) -> None:
             for recipe in [job.path] if job.product == "recipe" else job.companions:
                 self.saved = outcome.found, recipe
             self.tell(f"Wrote {job.path}{remark}")
 
+        pores = found.pores if found else None
         self.run(
-            "Exporting", lambda at: background.export(job, outcome, source, scheduler, at), done
+            "Exporting", partial(background.export, job, outcome, source, pores, scheduler), done
         )
 
     def run(self, name: str, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:
@@ -243,7 +284,9 @@ class ImageState:
             self.changed.emit()
 
         self.error = self.notice = ""
-        self.work.start(name, lambda task: work(self.work.reporter(task)), finished, self.fail)
+        self.work.start(
+            name, lambda task: work(self.work.reporter(task, name)), finished, self.fail
+        )
         self.changed.emit()
 
     def _record(
@@ -263,14 +306,20 @@ class ImageState:
         if self.choices.reads_as(old):
             self._search()
         else:
-            self.outdate("The region has changed.")
+            is_region = any(
+                getattr(old.options, name) != getattr(self.choices.options, name)
+                for name in ("region", "margin", "slices")
+            )
+            self.outdate("The region has changed." if is_region else "The steps have changed.")
 
     def _mark(self, roles: Any, style: Style, edited: tuple[str, ...]) -> None:
         """Tie roles and style to the classes on show."""
         if not self.result:
             return
         old, greys = self.choices, tuple(self.result.thresholds.greys.tolist())
-        new = old.with_options(roles=roles) if roles or old.roles else old
+        new = (
+            old.with_options(roles=roles or old.for_any_count.roles) if roles or old.roles else old
+        )
         # What was carried over from another count is on show, and so is not lost.
         names = set(old.style.names) - {""} <= set(self.style.names)
         carried = ("colours", *["roles"] * bool(roles), *["names"] * names)

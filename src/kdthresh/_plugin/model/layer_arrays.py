@@ -17,30 +17,36 @@ class GreyCache:
     """The greys of the last two slices on show, so that dragging reads nothing."""
 
     def __init__(self) -> None:
-        self._kept: list[tuple[Box, Any, Array, Array | None]] = []
+        self._kept: list[tuple[Box, Array, Array | None]] = []
 
     def labels(self, source: Labels, box: Box) -> Array:
         if math.prod(box_shape(box)) > KEPT_VOXELS:
             return source.read(box)
-        kept = next((k for k in self._kept if k[0] == box and k[1] is source.region), None)
+        kept = next((k for k in self._kept if k[0] == box), None)
         if kept is None:
-            kept = (box, source.region, *source.region.read(source.data, box))
+            kept = (box, *source.region.read(source.data, box))
             # The read of one voxel under the cursor must not push the slice out.
-            if kept[2].size > 1:
+            if kept[1].size > 1:
                 self._kept = [kept, *self._kept[:1]]
-        return source.compute(*kept[2:])
+        return source.compute(*kept[1:])
 
 
 class Shown(LazyArray):
-    """Labels or a porosity map whose source can be swapped without a new read."""
+    """A layer's voxels, whose source can be swapped without a new read."""
 
-    def __init__(self, source: Labels, owner: Any) -> None:
+    def __init__(self, source: LazyArray, owner: Any) -> None:
         self.shape, self.dtype = source.shape, source.dtype
         self.source, self.owner = source, owner
         self._greys = GreyCache()
 
+    def swap(self, source: LazyArray, *, same_greys: bool) -> None:
+        self.source = source
+        if not same_greys:
+            self._greys = GreyCache()
+
     def read(self, box: Box) -> Array:
-        return self._greys.labels(self.source, box)
+        source = self.source
+        return self._greys.labels(source, box) if isinstance(source, Labels) else source.read(box)
 
     def __setitem__(self, key: Any, value: Any) -> None:
         """Ignore the brush, which would otherwise raise: the thresholds define these voxels."""

@@ -1,15 +1,42 @@
-"""The region on one slice, as shapes that a user can correct."""
+"""The region's outline: as a line to look at, and as shapes that a user can correct."""
 
 import numpy as np
 
 from kdthresh._volume.region import Region
-from kdthresh._voxels import Array, ArrayLike
+from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 
 WORKING_SIDE = 512
 MAX_PIECES = 12
 
 Shape = tuple[str, Array]
 """napari's name for the kind, and the (y, x) corners."""
+
+
+class OutlineBand(LazyArray):
+    """1 in a thin band just outside the sample, else 0. It needs none of the image's voxels."""
+
+    def __init__(self, region: Region, shape: tuple[int, ...]) -> None:
+        """`shape` may be that of a coarser level."""
+        self.shape, self.dtype, self._region = tuple(shape), np.dtype(np.uint8), region
+        # Wide enough to be seen while the whole slice is in view.
+        self._width = max(1.5, max(region.shape[-2:]) / 300)
+
+    def read(self, box: Box) -> Array:
+        region = self._region
+        assert region.envelope
+        axes = [
+            ((np.arange(part.start, part.stop, part.step) + 0.5) * (full / own)).astype(int)
+            for part, full, own in zip(box, region.shape, self.shape, strict=True)
+        ]
+        slices, rows, columns = [np.zeros(1, int), *axes][-3:]
+        wide, own = (
+            region.envelope.covers(slices, rows, columns, region.margin - by)
+            for by in (self._width, 0)
+        )
+        band = wide & ~own
+        if region.slices:
+            band[(slices < region.slices[0]) | (slices >= region.slices[1])] = False
+        return np.broadcast_to(band if len(box) > 2 else band[0], box_shape(box)).astype(np.uint8)
 
 
 def outline(data: ArrayLike, region: Region, number: int) -> list[Shape]:

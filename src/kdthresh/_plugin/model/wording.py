@@ -7,6 +7,7 @@ from kdthresh._plugin.model.coverage import covered_slices, slice_count
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._results.tables import Source
 from kdthresh._results.text import porosity_range
+from kdthresh._volume.frames import frame_count, frame_warnings
 from kdthresh._volume.segmentation import Segmentation
 
 Tone = Literal["ink", "faint", "warning", "error"]
@@ -37,9 +38,26 @@ def verdict(state: ImageState, from_file: tuple[str, ...]) -> Message:
         return "faint", ""
     if state.stale or result.provisional:
         return "warning", "stale" if state.stale else "provisional"
-    if any(warning not in from_file for warning in result.warnings):
+    doubts = _doubts(state)
+    if any(warning not in from_file for warning in doubts):
         return "warning", "⚠ doubtful"
-    return ("warning", "⚠ check the file") if result.warnings else ("faint", "")
+    return ("warning", "⚠ check the file") if doubts else ("faint", "")
+
+
+def scope(state: ImageState) -> str:
+    """Which frames of a time series the porosity on show is of."""
+    if state.frame.number is None:
+        return ""
+    return f"frame {state.frame.number}" if state.frame.result else "all frames"
+
+
+def _doubts(state: ImageState) -> list[str]:
+    """That the frames are pooled is no doubt where each is shown."""
+    result, frame = state.result, state.frame.result
+    assert result
+    pooled = frame_warnings(result.measured.data.shape, per_frame=False)
+    doubts = dict.fromkeys([*result.warnings, *(frame.warnings if frame else ())])
+    return [doubt for doubt in doubts if doubt not in pooled]
 
 
 def parts(result: Segmentation) -> str:
@@ -62,8 +80,13 @@ def messages(state: ImageState, from_file: tuple[str, ...]) -> list[Message]:
         rest = "The rest is being read." if state.work else "Press Segment to read them all."
         said.append(("warning", f"Provisional: from a sample of the slices. {rest}"))
     said.append(("ink", state.outcome.note))
-    doubts = sorted(result.warnings, key=from_file.__contains__)
-    return said + [("warning", warning) for warning in doubts]
+    said.append(("error", state.frame.error))
+    said += [("warning", doubt) for doubt in sorted(_doubts(state), key=from_file.__contains__)]
+    if state.frame.number is not None:
+        count, total = frame_count(result.measured.data.shape), result.porosity.total
+        pooled = f"Porosity {total:.4f} over all {count} frames, as in the shares and the exports."
+        said.append(("ink", pooled + " This frame is being read…" * bool(state.frame.work)))
+    return said
 
 
 def summary(result: Segmentation, mask: str | None) -> str:

@@ -22,10 +22,14 @@ class Task:
         """Nothing that the work has posted, or will post, is delivered after this."""
         self.cancelled = True
 
-    def post(self, callback: Callable[..., None], *arguments: Any) -> None:
-        """Have the polling thread call back. This is also where cancelled work stops."""
+    def check(self) -> None:
+        """This is where cancelled work stops."""
         if self.cancelled or not threading.main_thread().is_alive():
             raise CancelledError
+
+    def post(self, callback: Callable[..., None], *arguments: Any) -> None:
+        """Have the polling thread call back."""
+        self.check()
         self._mailbox.put((self, partial(callback, *arguments)))
 
 

@@ -64,7 +64,7 @@ class ClassFold(Fold):
                 button(
                     "Porosity map",
                     "Add a layer with each voxel's porosity",
-                    partial(controller.attempt, actions.show_map),
+                    partial(controller.attempt, actions.show, "map"),
                 ),
                 button(
                     "Make editable",

@@ -18,7 +18,9 @@ class Fold(QWidget):
         self.header.setToolTip(tooltip)
         self.header.setCheckable(True)
         self.header.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self.header.setStyleSheet("QToolButton { border: none; background: transparent; }")
+        self.header.setStyleSheet(
+            "QToolButton { border: none; background: transparent; padding: 0; }"
+        )
         self.header.toggled.connect(self.refresh)
         self.form = QFormLayout(self._body)
         self.form.setContentsMargins(4, 2, 0, 6)

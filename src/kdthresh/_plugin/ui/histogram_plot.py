@@ -30,7 +30,7 @@ class HistogramPlot(Chart):
     """A drag has ended."""
 
     def __init__(self, state: Callable[[], ImageState]) -> None:
-        super().__init__(TOOLTIP, 215)
+        super().__init__(TOOLTIP, 190)
         self._state = state
         self._result: Segmentation | None = None
         self._measured: Measurement | None = None

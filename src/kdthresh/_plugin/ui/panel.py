@@ -24,10 +24,12 @@ from kdthresh._plugin.ui.cluster_fold import ClusterFold
 from kdthresh._plugin.ui.controls import Choice, button, paragraph, row, show_value
 from kdthresh._plugin.ui.export_button import ExportButton
 from kdthresh._plugin.ui.histogram_plot import HistogramPlot
+from kdthresh._plugin.ui.pore_fold import PoreFold
 from kdthresh._plugin.ui.profile_plot import ProfileFold
 from kdthresh._plugin.ui.readout import Readout
 from kdthresh._plugin.ui.region_fold import RegionFold
 from kdthresh._plugin.ui.scale_plot import ScaleFold
+from kdthresh._plugin.ui.step_list import StepList
 from kdthresh._plugin.ui.threshold_fold import ThresholdFold
 from kdthresh._plugin.ui.voxel_field import VoxelField
 from kdthresh._plugin.viewer import actions
@@ -66,7 +68,7 @@ class Panel(QScrollArea):
         self._classes.setToolTip("How many materials to tell apart, counting the pores")
         self._classes.valueChanged.connect(lambda count: controller.state.choose(classes=count))
         self._auto = QCheckBox("Auto")
-        self._auto.setToolTip("Use as many classes as the histogram clearly shows")
+        self._auto.setToolTip("Use as many classes as the scan clearly shows")
         self._auto.toggled.connect(
             lambda on: controller.state.choose(classes="auto" if on else self._classes.value())
         )
@@ -96,20 +98,22 @@ class Panel(QScrollArea):
         )
         self._undo = button(
             "Undo",
-            "Take back the last change to the lines, classes, roles, names or region",
+            "Take back the last change to the lines, classes, roles, names, steps or region",
             lambda: controller.state.undo(),
         )
         self._readout, self._export = Readout(controller), ExportButton(controller, self._plot)
+        self._steps = StepList(controller)
         self._folds = [
-            fold(controller)
-            for fold in (ClassFold, RegionFold, ThresholdFold, ProfileFold, ScaleFold, ClusterFold)
+            *(fold(controller) for fold in (ClassFold, RegionFold, ThresholdFold)),
+            PoreFold(controller, self._export.ask),
+            *(fold(controller) for fold in (ProfileFold, ScaleFold, ClusterFold)),
         ]
 
     def _lay_out(self) -> None:
         content = QWidget()
         layout = QVBoxLayout(content)
         layout.setContentsMargins(6, 4, 6, 4)
-        layout.setSpacing(5)
+        layout.setSpacing(4)
         names = QLabel("Image"), QLabel("Classes")
         for name in names:
             name.setMinimumWidth(names[1].sizeHint().width())
@@ -127,6 +131,7 @@ class Panel(QScrollArea):
         for page in (self._export, self._working):
             self._place.addWidget(page)
         layout.addWidget(self._readout)
+        layout.addWidget(self._steps)
         layout.addWidget(self._place)
         folds = QVBoxLayout()
         folds.setSpacing(0)
@@ -171,7 +176,7 @@ class Panel(QScrollArea):
         activity = state.work.long if state else ""
         self._place.setCurrentWidget(self._working if activity else self._export)
         self._cancel.setEnabled(bool(activity))
-        self._progress.setFormat(f"{activity} %p%")
+        self._progress.setFormat(f"{state.work.stage} %p%" if state and activity else "")
         self._progress.setValue(round(100 * state.work.progress) if state else 0)
 
     def _refresh(self) -> None:
@@ -198,6 +203,7 @@ class Panel(QScrollArea):
         self._reset.setEnabled(bool(state and state.is_tuned))
         self._export.setEnabled(bool(state and state.is_final))
         self._voxel_size.refresh()
+        self._steps.refresh()
         self._plot.set_log(self._log.isChecked())
         self._plot.draw(result, state.colours if state else [], state.preview if state else None)
         self._readout.draw(self._plot.colours)

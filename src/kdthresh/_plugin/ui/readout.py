@@ -23,7 +23,7 @@ TOTAL_TIP = "Total porosity: the share of the region that is pore."
 PARTS_TIP = """The range shows how far the total moves if the lines and pure greys are a little off.
 Pores seen (resolved porosity): the share of the void classes.
 Finer (unresolved porosity): the rest of the total, in pores finer than a voxel."""
-HEIGHT = 150
+HEIGHT = 130
 
 
 class Readout(QWidget):
@@ -73,7 +73,9 @@ class Readout(QWidget):
     def draw(self, colours: dict[str, QColor]) -> None:
         tracked = self._controller.current
         result = tracked.state.result if tracked and not tracked.state.stale else None
-        self._better_roles = mineral_roles(result.roles, result.fractions) if result else None
+        self._better_roles = None
+        if result and not result.settings.finds_roles:
+            self._better_roles = mineral_roles(result.roles, result.fractions)
         self.mineral.setVisible(bool(self._better_roles))
         self.cylinder.setVisible(bool(result and result.measured.holder))
         self.spread.setVisible(bool(result and lone_slice(result.measured)))
@@ -87,6 +89,9 @@ class Readout(QWidget):
             return
         tone, words = wording.verdict(tracked.state, tracked.warnings)
         beside = _span(colours[tone].name(), words, "font-size: 11pt")
+        result = tracked.state.frame.result or result
+        if scope := wording.scope(tracked.state):
+            beside = _span(colours["faint"].name(), scope, "font-size: 9pt") + " " + beside
         self.headline.setText(f"Porosity {result.porosity.total:.4f} &nbsp;{beside}")
         self.parts.setText(wording.parts(result))
 

@@ -13,15 +13,19 @@ from kdthresh._plugin.model import background
 from kdthresh._plugin.model.command import Files, repeating
 from kdthresh._plugin.model.coverage import lone_slice
 from kdthresh._plugin.model.outline import outline
-from kdthresh._plugin.viewer import region_layers
+from kdthresh._plugin.model.pore_space import FoundPores, connect_pores
+from kdthresh._plugin.viewer import navigation, region_layers
+from kdthresh._plugin.viewer.class_overlay import OPACITY
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.edits import save_painted
-from kdthresh._plugin.viewer.overlays import OPACITY
+from kdthresh._plugin.viewer.masks import mask_of
 from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._results.export import Export
 from kdthresh._results.recipe import load_recipe
 from kdthresh._volume.blocks import as_array
+from kdthresh._volume.measurement import survey
+from kdthresh._volume.parallel import Progress
 from kdthresh._volume.region import checked_region
 from kdthresh._voxels import require_memory
 
@@ -33,6 +37,17 @@ HOW_TO_DRAW = (
 
 def segment(_: Controller, tracked: TrackedImage) -> None:
     tracked.segment()
+
+
+def switch(_: Controller, tracked: TrackedImage, steps: tuple[str, ...], on: bool) -> None:
+    """Where there is a result, or one is on its way, show at once what the change does to it."""
+    state = tracked.state
+    is_started = state.result is not None or "Measuring" in state.work
+    state.switch(steps, on)
+    if is_started and state.needs_reading:
+        losses = state.notice if state.notice.startswith("Your") else ""
+        tracked.segment()
+        state.tell(losses or state.notice)
 
 
 def use_cylinder(_: Controller, tracked: TrackedImage) -> None:
@@ -63,8 +78,10 @@ def spread_mask(controller: Controller, tracked: TrackedImage) -> None:
     """Use the mask's one painted slice for all. The layer that was painted stays as it is."""
     old, result = tracked.mask, tracked.state.result
     if old is not None and result and (index := lone_slice(result.measured)):
-        index = (0,) * (old.ndim - 2 - len(index)) + index
-        tracked.choose_mask(controller.add(region_layers.from_slice(old, index)))
+        mask = result.measured.region.mask
+        assert mask is not None
+        layer = region_layers.from_slice(mask[index], old.name, tracked.image)
+        tracked.choose_mask(controller.add(layer))
         old.visible = False
         tracked.segment()
 
@@ -90,22 +107,52 @@ def draw_region(controller: Controller, tracked: TrackedImage) -> None:
     if isinstance(tracked.mask, Shapes):
         edit(tracked.mask)
         return
-    known = state.result.measured if state.result else state.preview
-    if tracked.mask is not None and (state.stale or not state.result):
-        region = checked_region(data.shape, mask=levels_of(tracked.mask)[0])
+    result, options = state.result, state.choices.options
+    if result and not (state.stale or result.provisional):
+        region = result.measured.region
     else:
-        region = (
-            known.region if known and known.data.shape == data.shape else checked_region(data.shape)
-        )
-    number, image = controller.slice_number, tracked.image
-    state.run(
-        "Outlining", lambda _: region_layers.from_outline(outline(data, region, number), image), add
-    )
+        mask = None if tracked.mask is None else mask_of(tracked.mask, tracked.image).mask
+        region = checked_region(data.shape, options.region, mask, options.slices, options.margin)
+    number, void = controller.slice_number, state.choices.settings.void
+
+    def work(progress: Progress) -> Any:
+        found = region
+        if not region.located:
+            found = survey(data, region, void, advise=False, progress=progress).region
+        return region_layers.from_outline(outline(data, found, number), tracked.image)
+
+    state.run("Outlining", work, add)
 
 
-def show_map(_: Controller, tracked: TrackedImage) -> None:
-    tracked.map.revive()
+def show(_: Controller, tracked: TrackedImage, name: str) -> None:
+    """Add the image's "map", "prepared" or "pores" layer."""
+    overlay = getattr(tracked, name)
+    overlay.revive()
+    if overlay.layer is not None:
+        overlay.layer.visible = True
+    # The labels would hide what was asked for.
+    if name != "map" and tracked.labels.layer is not None:
+        tracked.labels.layer.visible = False
+        tracked.state.notice = "The labels are hidden. Their eye in the layer list shows them."
     tracked.state.changed.emit()
+
+
+def find_pores(_: Controller, tracked: TrackedImage, connectivity: int) -> None:
+    state = tracked.state
+
+    def done(found: FoundPores) -> None:
+        state.pores = found
+
+    if state.result and state.is_final:
+        work = partial(
+            connect_pores, state.result, state.frame.number, connectivity, state.scheduler
+        )
+        state.run("Connecting pores", work, done)
+
+
+def go_to_pore(controller: Controller, tracked: TrackedImage, rank: int) -> None:
+    if found := tracked.state.current_pores:
+        navigation.go_to_voxel(controller.viewer, tracked.image, found.largest[rank].point)
 
 
 def make_editable(controller: Controller, tracked: TrackedImage) -> None:

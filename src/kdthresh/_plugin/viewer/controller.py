@@ -121,10 +121,13 @@ class Controller:
             tracked = self._tracked[image] = TrackedImage(self.viewer, image, self.workers)
             tracked.state.scheduler = self.scheduler
             tracked.state.changed.connect(partial(self._update, tracked))
+            tracked.state.frame.changed.connect(self._redraw)
             tracked.state.work.progressed.connect(self.progressed.emit)
         self.current = self._tracked.get(image)
         if is_new:
             tracked.look()
+        elif self.current:
+            self._follow_frame(self.current)
         self.changed.emit()
 
     def _frame_later(self) -> None:
@@ -146,12 +149,13 @@ class Controller:
             self._is_adding = was_adding
 
     def _update(self, tracked: TrackedImage) -> None:
-        for overlay in (tracked.labels, tracked.map):
+        for overlay in tracked.overlays:
             try:
                 if self._quietly(overlay.update):
                     self._guard.cover(overlay.layer)
             except (ValueError, OSError, MemoryError) as error:
                 tracked.state.error = str(error)
+        self._follow_frame(tracked)
         self.changed.emit()
 
     def _inserted(self, event: Any) -> None:
@@ -185,15 +189,23 @@ class Controller:
     def _redraw(self) -> None:
         self.changed.emit()
 
+    def _follow_frame(self, tracked: TrackedImage) -> None:
+        state = tracked.state
+        pooled = state.result if state.result and not state.result.provisional else None
+        number = navigation.frame_number(self.viewer, tracked.image)
+        state.frame.follow(None if state.stale else pooled, number)
+
     def _scroll(self) -> None:
+        if self.current:
+            self._follow_frame(self.current)
         self.scrolled.emit()
 
     def _removed(self, event: Any) -> None:
         layer = event.value
         if tracked := self._tracked.pop(layer, None):
             tracked.close()
-            tracked.labels.forget()
-            tracked.map.forget()
+            for overlay in tracked.overlays:
+                overlay.forget()
             if tracked is self.current:
                 self.current, self.notice = None, f"The image {layer.name} was removed."
                 self._frame_later()
@@ -203,7 +215,7 @@ class Controller:
                 tracked.choose_mask(None, "The mask was removed.")
             if layer is tracked.labels.layer:
                 tracked.state.notice = "The labels were removed. Press Segment to get them back."
-            for overlay in (tracked.labels, tracked.map):
+            for overlay in tracked.overlays:
                 if layer is overlay.layer:
                     overlay.forget()
         self._follow()

@@ -7,14 +7,39 @@ import numpy as np
 from napari.layers import Labels, Shapes
 from napari.utils.events import Event
 
-from kdthresh._plugin.viewer.placement import levels_of
+from kdthresh._formats.alignment import Aligned, align_mask
+from kdthresh._plugin.viewer.placement import KEY, geometry_of, levels_of, voxels_on
 from kdthresh._voxels import Array
 
+NOT_AS_DRAWN = (
+    "The mask is matched to the image voxel for voxel, not as it is drawn: one of them has no "
+    "origin or direction of its own. Check the labels, or give both layers the same transform."
+)
 
-def mask_of(layer: Any, image: Any) -> Any:
+
+def mask_of(layer: Any, image: Any) -> Aligned:
     if isinstance(layer, Shapes):
-        return _rasterised(layer, image)
-    return levels_of(layer)[0]
+        return Aligned(_rasterised(layer, image))
+    data, stated = levels_of(layer)[0], layer.metadata.get(KEY, {}).get("place")
+    is_on_top = _lies_on_top(layer, image)
+    # A layer that was made over a tilted scan knows nothing of the tilt, which is not drawn.
+    if is_on_top and not stated and data.shape[-2:] == levels_of(image)[0].shape[-2:]:
+        own = data.shape[-3:]
+        if len(own) < 3 or own[0] == 1 or own == levels_of(image)[0].shape[-3:]:
+            return Aligned(data)
+    aligned = align_mask(data, geometry_of(layer), geometry_of(image))
+    if aligned.mask is data and not is_on_top and not aligned.warnings:
+        return Aligned(data, (NOT_AS_DRAWN,))
+    return aligned
+
+
+def _lies_on_top(layer: Any, image: Any) -> bool:
+    """Whether each voxel is drawn on the image's of the same index. One slice may lie anywhere."""
+    moved = voxels_on(layer, image)
+    moved -= np.eye(len(moved))
+    last = np.subtract(levels_of(layer)[0].shape[1 - len(moved) :], 1)
+    furthest = np.abs(moved[:-1]) @ np.append(last, 1)
+    return bool((furthest[last > 0] < 0.5).all())
 
 
 def change_events(layer: Any) -> list[Any]:
@@ -35,11 +60,11 @@ def _step_and_announce(layer: Any, name: str) -> None:
         layer.events.history()
 
 
-def drawn_points(layer: Any, image: Any) -> list[Any] | None:
-    """Return where a Shapes layer's corners lie on the image, to tell whether they have moved."""
-    if not isinstance(layer, Shapes):
-        return None
-    return [_on_image(corners, layer, image).round(3).tolist() for corners in layer.data]
+def drawn_where(layer: Any, image: Any) -> list[Any] | None:
+    """Return where a mask lies on the image, to tell whether either has moved."""
+    if isinstance(layer, Shapes):
+        return [_on_image(corners, layer, image).round(3).tolist() for corners in layer.data]
+    return None if layer is None else voxels_on(layer, image).round(6).tolist()
 
 
 def _on_image(corners: Array, shapes: Any, image: Any) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kdthresh._plugin.viewer.placement import levels_of
+from kdthresh._volume.frames import frame_count
 from kdthresh._voxels import Array
 
 FILL = 0.95
@@ -20,6 +21,20 @@ def slice_number(viewer: Any, image: Any) -> int:
     point = np.array(viewer.dims.point[-image.ndim :]) / _unit_ratios(viewer, image)
     index = np.rint(image.world_to_data(point)[:-2]).astype(int)
     return int(np.ravel_multi_index(index, levels_of(image)[0].shape[:-2], mode="clip"))
+
+
+def frame_number(viewer: Any, image: Any) -> int | None:
+    """The time point on show; None unless the image has several."""
+    shape = levels_of(image)[0].shape[: image.ndim]
+    return slice_number(viewer, image) // shape[-3] if frame_count(shape) > 1 else None
+
+
+def go_to_voxel(viewer: Any, image: Any, index: tuple[int, ...]) -> None:
+    """Show its slice, with the voxel in the middle of the canvas."""
+    dims, point = viewer.dims, np.array(viewer.dims.point)
+    point[-image.ndim :] = image.data_to_world(index) * _unit_ratios(viewer, image)
+    dims.set_point(range(dims.ndim), point)
+    viewer.scene.camera.center = tuple(point[list(dims.displayed)])
 
 
 def go_to_slice(viewer: Any, image: Any, number: int) -> None:

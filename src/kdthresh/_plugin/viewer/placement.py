@@ -7,7 +7,7 @@ import numpy as np
 from napari.utils.transforms import CompositeAffine
 
 from kdthresh._formats.common.geometry import Geometry, Place, place_from_xyz
-from kdthresh._formats.common.units import common_unit, unit_symbol
+from kdthresh._formats.common.units import common_unit, ratio, unit_symbol
 from kdthresh._plugin.model.layer_arrays import Level
 from kdthresh._results.tables import Source
 from kdthresh._voxels import Array
@@ -72,6 +72,24 @@ def _matrix(placement: dict[str, Any], ndim: int) -> Array:
     own = {name: placement[name] for name in TRANSFORMS[:4] if name in placement}
     physical = CompositeAffine(**{"translate": np.zeros(ndim)} | own, ndim=ndim).affine_matrix
     return np.array(placement.get("affine", np.eye(ndim + 1))) @ physical
+
+
+def voxels_on(layer: Any, image: Any) -> Array:
+    """Return the transform from a layer's voxels to the image's, on the axes that they share."""
+    shared = slice(-1 - min(layer.ndim, image.ndim), None)
+    own, others = (
+        _matrix(placement_of(each), each.ndim)[shared, shared] for each in (layer, image)
+    )
+    own[:-1] *= ratio(*(unit_symbol(str(each.units[-1])) for each in (layer, image)))
+    return np.linalg.pinv(others) @ own
+
+
+def put_back(layer: Any, image: Any, before: Array) -> None:
+    """Move a layer to where `voxels_on` had it before."""
+    if not np.allclose(now := voxels_on(layer, image), before):
+        step, own = np.eye(layer.ndim + 1), _matrix(placement_of(layer), layer.ndim)
+        step[-len(now) :, -len(now) :] = np.linalg.inv(now) @ before
+        layer.affine = own @ step @ np.linalg.inv(own) @ layer.affine.affine_matrix
 
 
 def voxel_size(placement: dict[str, Any]) -> tuple[tuple[float, ...] | None, str | None]:

@@ -1,4 +1,4 @@
-"""napari's reader and sample. napari asks about every file, so imports wait until needed."""
+"""napari's reader and samples. napari asks about every file, so imports wait until needed."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -93,13 +93,19 @@ def sample() -> list[LayerData]:
     return [sample_layer(three_phase_core())]
 
 
+def whole_scan_sample() -> list[LayerData]:
+    from kdthresh._sample import whole_scan
+
+    return [sample_layer(whole_scan())]
+
+
 def sample_layer(core: "Core") -> LayerData:
-    from kdthresh._sample import NAME, UNIT, VOXEL_SIZE
+    from kdthresh._sample import UNIT, VOXEL_SIZE
 
     known = {"true porosity": core.porosity}
     return (
         core.image,
-        {"name": NAME, "scale": (VOXEL_SIZE,) * 3, "units": UNIT, "metadata": known},
+        {"name": core.name, "scale": (VOXEL_SIZE,) * 3, "units": UNIT, "metadata": known},
         "image",
     )
 

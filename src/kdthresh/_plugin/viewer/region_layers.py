@@ -7,17 +7,19 @@ from napari.layers import Labels, Layer, Shapes
 
 from kdthresh._formats.scan import Scan
 from kdthresh._plugin.model.outline import Shape
-from kdthresh._plugin.viewer.placement import levels_of, placement_of
+from kdthresh._plugin.viewer.placement import KEY, geometry_of, levels_of, placement_of
 from kdthresh._plugin.viewer.reader import layer_data
 
 EDGE_COLOUR = "#f0e442"
 
 
 def from_scan(scan: Scan, image: Any) -> Any:
+    """Draw it as it will be matched: by its own place if both have one, else on the image."""
     data, options, _ = layer_data(scan, as_mask=True)
-    if (count := len(scan.data.shape)) <= image.ndim:
-        placement = placement_of(image)
-        options |= {name: placement[name][-count:] for name in ("scale", "translate", "units")}
+    has_places = scan.place and scan.place.is_stated and geometry_of(image).place
+    if not has_places and (count := len(scan.data.shape)) <= image.ndim:
+        options |= _last_axes(image, count)
+        options["metadata"][KEY]["place"] = None
     return Layer.create(data, options, "image")
 
 
@@ -31,24 +33,24 @@ def from_outline(shapes: list[Shape], image: Any) -> Any:
         face_color="transparent",
         edge_width=max(levels_of(image)[0].shape[-2:]) / 250,
         opacity=1,
-        **_plane_placement(image),
+        **_last_axes(image, 2),
     )
     layer.mode, layer.selected_data = "select", {0}
     return layer
 
 
-def from_slice(mask: Any, index: tuple[int, ...]) -> Any:
-    plane = (np.asarray(levels_of(mask)[0][index]) != 0).astype(np.uint8)
-    layer = Labels(plane, name=f"{mask.name} (all slices)", **_plane_placement(mask))
+def from_slice(plane: Any, name: str, image: Any) -> Any:
+    """A layer of two axes is drawn on every slice."""
+    flags = (np.asarray(plane) != 0).astype(np.uint8)
+    layer = Labels(flags, name=f"{name} (all slices)", **_last_axes(image, 2))
     layer.contour = 2
     return layer
 
 
-def _plane_placement(layer: Any) -> dict[str, Any]:
-    """A layer of two axes is drawn on every slice."""
+def _last_axes(layer: Any, count: int) -> dict[str, Any]:
     placement = placement_of(layer)
-    return {name: placement[name][-2:] for name in ("scale", "translate", "units")} | {
-        "rotate": np.array(placement["rotate"])[-2:, -2:],
-        "shear": placement["shear"][-1:],
-        "affine": np.array(placement["affine"])[-3:, -3:],
+    return {name: placement[name][-count:] for name in ("scale", "translate", "units")} | {
+        "rotate": np.array(placement["rotate"])[-count:, -count:],
+        "shear": placement["shear"][-count * (count - 1) // 2 :],
+        "affine": np.array(placement["affine"])[-count - 1 :, -count - 1 :],
     }

@@ -5,15 +5,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari.layers import Shapes
 
 from kdthresh._formats.scan import INVERTED
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.workers import Workers
+from kdthresh._plugin.viewer.class_overlay import ClassOverlay
 from kdthresh._plugin.viewer.connections import Connections, connect_all, disconnect_all
 from kdthresh._plugin.viewer.edits import Copies
-from kdthresh._plugin.viewer.masks import change_events, drawn_points, mask_of
-from kdthresh._plugin.viewer.overlays import Overlay
+from kdthresh._plugin.viewer.masks import change_events, drawn_where, mask_of
 from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, source_of
+from kdthresh._plugin.viewer.side_overlays import (
+    MapOverlay,
+    OutlineOverlay,
+    PoreOverlay,
+    PreparedOverlay,
+)
+from kdthresh._results.older_recipes import brought_up_to_date
 from kdthresh._results.recipe import Recipe, recipe_text
 from kdthresh._results.tables import Source
 
@@ -27,9 +35,13 @@ class TrackedImage:
         self.image, self.state = image, ImageState(workers)
         self.state.error = COLOUR if image.rgb else ""
         self.mask: Any = None
-        self.labels = Overlay(viewer, image, self.state, lambda: self.source)
+        self.labels = ClassOverlay(viewer, image, self.state, lambda: self.source)
         self.labels.taken_over.connect(lambda layer: self.adopt(layer, painted=True))
-        self.map = Overlay(viewer, image, self.state, lambda: self.source, is_map=True)
+        self.outline, self.prepared, self.map, self.pores = (
+            kind(viewer, image, self.state)
+            for kind in (OutlineOverlay, PreparedOverlay, MapOverlay, PoreOverlay)
+        )
+        self.overlays = (self.outline, self.prepared, self.labels, self.map, self.pores)
         self.copies = Copies(self.state.changed.emit)
         self.is_moving = False
         """Set while the image and its mask are moved together, one after the other."""
@@ -59,7 +71,7 @@ class TrackedImage:
 
     @property
     def layers(self) -> list[Any]:
-        own = (self.image, self.mask, self.labels.layer, self.map.layer, *self.copies.layers)
+        own = (self.image, self.mask, *(o.layer for o in self.overlays), *self.copies.layers)
         return [layer for layer in own if layer is not None]
 
     def look(self) -> None:
@@ -71,22 +83,30 @@ class TrackedImage:
             return
         disconnect_all(self._mask_connections)
         self.mask, self._mask_connections = mask, []
-        self._drawn = drawn_points(mask, self.image)
+        self._drawn = drawn_where(mask, self.image)
         if mask is not None:
             edits = [(event, self._new_mask) for event in change_events(mask)]
-            moves = [(getattr(mask.events, name), self._check_shapes) for name in TRANSFORMS]
+            moves = [(getattr(mask.events, name), self._check_place) for name in TRANSFORMS]
             self._mask_connections = connect_all(edits + moves)
         self.state.outdate(reason)
 
     def segment(self, recipe: Recipe | None = None) -> None:
         if self.image.rgb:
             raise ValueError(COLOUR)
-        mask = None if self.mask is None else mask_of(self.mask, self.image)
-        self._drawn = drawn_points(self.mask, self.image)
-        self.state.segment(
-            levels_of(self.image)[0], mask, self.source.voxel_size, self.warnings, recipe
-        )
+        data, mask, warnings = levels_of(self.image)[0], None, self.warnings
+        corrections = list(self.image.metadata.get(KEY, {}).get("corrections", ()))
+        if self.mask is not None:
+            aligned = mask_of(self.mask, self.image)
+            mask, warnings = aligned.mask, warnings + aligned.warnings
+            if not isinstance(self.mask, Shapes) and mask is not levels_of(self.mask)[0]:
+                corrections.append("its mask was matched voxel for voxel, not by its place")
+        if recipe:
+            recipe, changes = brought_up_to_date(recipe, data, corrections)
+            warnings += tuple(changes)
+        self._drawn = drawn_where(self.mask, self.image)
+        self.state.segment(data, mask, self.source.voxel_size, warnings, recipe)
         self.labels.revive()
+        self.outline.revive()
 
     def description(self) -> dict[str, Any]:
         """What the writer needs to know of a copy of the labels on show."""
@@ -111,20 +131,23 @@ class TrackedImage:
         self.look()
 
     def _new_mask(self) -> None:
-        if self._drawn is not None:
-            self._check_shapes()
-            return
-        self.mask.metadata.get(KEY, {}).pop("mask_file", None)
-        self.state.outdate("The mask has changed.")
+        if isinstance(self.mask, Shapes):
+            self._check_place()
+        else:
+            self._outdate_mask("The mask has changed.")
 
-    def _check_shapes(self) -> None:
-        """Shapes count where they lie on the image, so moving either changes the mask."""
-        if not self.is_moving and (drawn := drawn_points(self.mask, self.image)) != self._drawn:
+    def _check_place(self) -> None:
+        """A mask counts where it lies on the image, so moving either changes it."""
+        if not self.is_moving and (drawn := drawn_where(self.mask, self.image)) != self._drawn:
             self._drawn = drawn
-            self.state.outdate("The mask has changed.")
+            self._outdate_mask("The mask has moved.")
+
+    def _outdate_mask(self, reason: str) -> None:
+        self.mask.metadata.get(KEY, {}).pop("mask_file", None)
+        self.state.outdate(reason)
 
     def _moved(self) -> None:
-        self.labels.align()
-        self.map.align()
-        self._check_shapes()
+        for overlay in self.overlays:
+            overlay.align()
+        self._check_place()
         self.state.changed.emit()

@@ -112,5 +112,5 @@ def _thinned(data: Any, step: int, task: Task) -> Array:
             out[tuple(target)] = read(
                 data, tuple(slice(t.start * k, p.stop, k) for t, p, k in parts)
             )
-        task.post(lambda: None)
+        task.check()
     return out

@@ -8,7 +8,7 @@ from kdthresh._formats.common.units import parse_voxel_size
 from kdthresh._formats.scan import SET_SIZE
 from kdthresh._plugin.viewer import navigation
 from kdthresh._plugin.viewer.controller import Controller
-from kdthresh._plugin.viewer.placement import KEY
+from kdthresh._plugin.viewer.placement import KEY, put_back, voxels_on
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 
 
@@ -18,11 +18,14 @@ def set_voxel_size(controller: Controller, tracked: TrackedImage, text: str) -> 
     image, number = tracked.image, controller.slice_number
     count = min(image.ndim, 3)
     ratios = np.divide(sizes[-count:], np.abs(image.scale[-count:]))
+    others = [layer for layer in (tracked.mask, *tracked.copies.layers) if layer is not None]
+    lying = {layer: voxels_on(layer, image) for layer in others}
     tracked.is_moving = True
     try:
-        for layer in (image, tracked.mask, *tracked.copies.layers):
-            if layer is not None:
-                _stretch(layer, ratios[-layer.ndim :], unit)
+        _stretch(image, ratios, unit)
+        for layer, before in lying.items():
+            _stretch(layer, ratios[-layer.ndim :], unit)
+            put_back(layer, image, before)
     finally:
         tracked.is_moving = False
     navigation.frame(controller.viewer, image)
@@ -30,8 +33,9 @@ def set_voxel_size(controller: Controller, tracked: TrackedImage, text: str) -> 
     if known := image.metadata.get(KEY):
         known["warnings"] = tuple(w for w in known.get("warnings", ()) if not w.endswith(SET_SIZE))
     tracked.state.error = ""
-    if tracked.state.result and tracked.state.result.measured.steps:
-        tracked.state.outdate("The voxel size has changed.")  # smoothing follows the voxel's shape
+    # Smoothing follows the voxel's shape, but not its size.
+    if not tracked.state.is_plain and not np.allclose(ratios, ratios[0]):
+        tracked.state.outdate("The voxel's shape has changed.")
     tracked.state.withdraw(SET_SIZE)
 
 

@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QApplication, QProgressDialog
 from kdthresh._formats.write import Layout, write_volume
 from kdthresh._plugin.model.layer_arrays import Level, Paintable, Shown
 from kdthresh._plugin.model.workers import CancelledError
+from kdthresh._plugin.viewer.class_overlay import ClassOverlay
 from kdthresh._plugin.viewer.placement import KEY, place_of, voxel_size
 from kdthresh._results.export import Export, export
 from kdthresh._results.recipe import parse_recipe
@@ -38,14 +39,14 @@ def write_labels(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
 def _write(path: Path, data: Any, meta: dict[str, Any], progress: Progress) -> None:
     data = data[0] if meta.get("multiscale") else data
     data = data.data if isinstance(data, Level) else data
-    if not isinstance(data, Shown):
+    if not (isinstance(data, Shown) and isinstance(data.owner, ClassOverlay)):
         _write_plain(path, data, meta, progress)
         return
-    study = data.owner.study
-    if study.stale or study.result.provisional:
+    state = data.owner.state
+    if state.stale or state.result is None or state.result.provisional:
         raise ValueError("These labels are not final. Press Segment, and let it finish.")
     job = Export("labels", path, overwrite=True)
-    export(job, study.result, data.owner.source, study.style, progress)
+    export(job, state.result, data.owner.source(), state.style, progress)
 
 
 def _write_plain(path: Path, data: Any, meta: dict[str, Any], progress: Progress) -> None:

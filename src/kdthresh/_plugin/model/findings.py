@@ -1,0 +1,34 @@
+"""What each automatic step is for, and in a few words what it found."""
+
+from kdthresh._volume.segmentation import Segmentation
+
+PURPOSES = {
+    "outline": "Find the sample, and leave out the air and the holder round it.",
+    "shading": "Even out beam hardening and drift, so that a material has one grey everywhere.",
+    "noise": "Smooth as much as the noise calls for.",
+    "rims": "Sharpen the edges, which would otherwise pass for a porous class.",
+    "classes": "Tell the materials from their edges, and give each class its role.",
+}
+
+
+def finding(step: str, result: Segmentation) -> str:
+    """For a step that ran. `Segmentation.step_notes` has the whole sentence."""
+    envelope, made = result.measured.region.envelope, result.measured.preparation
+    if step == "outline" and envelope:
+        gaps = sum(stop - start for start, stop in envelope.gaps)
+        found = "fills the view" if envelope.body is None else "found"
+        return found + f"; {gaps} empty slice{'s' * (gaps > 1)}" * bool(gaps)
+    if made is None:
+        return ""
+    if step == "shading":
+        size = max(made.shading.across, made.shading.along)
+        unmoved = "cannot be measured" if made.contrast.caveat == "solid" else "none found"
+        return f"{size:.0%}, evened out" if size else unmoved
+    if step == "noise":
+        return f"{made.filters.noise:.0%}, " + (
+            "smoothed" if any(made.filters.widths) else "left alone"
+        )
+    if step == "rims":
+        return "removed"
+    counts = {role: result.roles.count(role) for role in result.roles}
+    return ", ".join(f"{count} " * (count > 1) + role for role, count in counts.items())

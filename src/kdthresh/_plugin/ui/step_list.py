@@ -1,0 +1,69 @@
+"""The automatic steps: what each found, and its switch."""
+
+from functools import partial
+
+from qtpy.QtCore import QSignalBlocker
+from qtpy.QtWidgets import QCheckBox, QGridLayout, QWidget
+
+from kdthresh._plugin.model.findings import PURPOSES, finding
+from kdthresh._plugin.model.switches import SWITCHES, is_on
+from kdthresh._plugin.ui.controls import button, paragraph
+from kdthresh._plugin.viewer import actions
+from kdthresh._plugin.viewer.controller import Controller
+
+STYLE = """
+QCheckBox, QLabel, QPushButton { font-size: 8pt; }
+QCheckBox::indicator { width: 13px; height: 13px; }
+"""
+
+
+class StepList(QWidget):
+    def __init__(self, controller: Controller) -> None:
+        super().__init__()
+        self._controller = controller
+        self.setStyleSheet(STYLE)
+        self.switches = {step: QCheckBox(step.capitalize()) for step in SWITCHES}
+        self.findings = {step: paragraph() for step in SWITCHES}
+        self.plain = QCheckBox("Paper's method")
+        self.plain.setToolTip(
+            "Turn every step off, and threshold the scan's own greys by the KD method alone"
+        )
+        self.plain.toggled.connect(lambda is_plain: self._switch(tuple(SWITCHES), not is_plain))
+        self.prepared = button(
+            "Prepared greys",
+            "Add a layer with the greys that the thresholds apply to",
+            partial(controller.attempt, actions.show, "prepared"),
+        )
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setVerticalSpacing(0)
+        grid.setColumnStretch(1, 1)
+        for index, (step, switch) in enumerate(self.switches.items()):
+            switch.setToolTip(PURPOSES[step])
+            switch.toggled.connect(partial(self._switch, (step,)))
+            self.findings[step].setWordWrap(False)
+            grid.addWidget(switch, index, 0)
+            grid.addWidget(self.findings[step], index, 1)
+        grid.addWidget(self.plain, 0, 2)
+        grid.addWidget(self.prepared, 2, 2, 2, 1)
+
+    def refresh(self) -> None:
+        tracked = self._controller.current
+        self.setEnabled(tracked is not None)
+        state = tracked.state if tracked else None
+        result = state.result if state and not state.stale else None
+        notes = result.step_notes if result else {}
+        for step, switch in self.switches.items():
+            on = state is None or is_on(state.choices.options, step)
+            with QSignalBlocker(switch):
+                switch.setChecked(on)
+            found = finding(step, result) if result and step in notes else ""
+            self.findings[step].setText(found if on else "off")
+            self.findings[step].setToolTip(notes.get(step, PURPOSES[step]))
+        with QSignalBlocker(self.plain):
+            self.plain.setChecked(bool(state and state.is_plain))
+        made = result and result.measured.preparation
+        self.prepared.setEnabled(bool(made and made.alters_greys))
+
+    def _switch(self, steps: tuple[str, ...], on: bool) -> None:
+        self._controller.attempt(actions.switch, steps, on)

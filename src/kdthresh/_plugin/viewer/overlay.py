@@ -1,0 +1,103 @@
+"""A lazy layer that follows one image's result in place."""
+
+import math
+from typing import Any
+
+from kdthresh._plugin.model.image_state import ImageState
+from kdthresh._plugin.model.layer_arrays import Level, Shown
+from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, placement_of
+from kdthresh._plugin.viewer.volume_guard import VOLUME_VOXELS
+from kdthresh._volume.segmentation import Segmentation
+from kdthresh._voxels import LazyArray
+
+
+class Overlay:
+    suffix = ""
+    """Follows the image's name in the layer's."""
+    lies_low = False
+    """Whether it goes right above the image, under the other layers."""
+
+    def __init__(self, viewer: Any, image: Any, state: ImageState) -> None:
+        self.layer: Any = None
+        self.wanted = False
+        self.image, self.state, self._viewer = image, state, viewer
+        self._shown: list[Shown] = []
+        self._levels: list[Any] = []
+        self._drawn: object = None
+        self._tally: object = None
+
+    def subject(self, result: Segmentation) -> object:
+        """The layer is redrawn when this is another object, and removed while it is None."""
+        return result
+
+    def sources(self, result: Segmentation, levels: list[Any]) -> list[LazyArray]:
+        raise NotImplementedError
+
+    def new_layer(self, data: Any, **options: Any) -> Any:
+        raise NotImplementedError
+
+    def update(self) -> bool:
+        """Return whether the layer's voxels have changed."""
+        result = self.state.result
+        if not self.wanted or result is None or (self.layer is None and self.state.stale):
+            return False
+        if (subject := self.subject(result)) is None:
+            self._remove()
+            return False
+        if is_new := subject is not self._drawn or self.layer is None:
+            self._drawn = subject
+            self._show(result)
+        return is_new
+
+    def revive(self) -> None:
+        """Have the next result shown, even if the user removed the last."""
+        self.wanted = True
+
+    def settle(self) -> None:
+        """Redraw the thumbnail, which a drag leaves for later."""
+        if self.layer is not None:
+            self.layer.refresh(extent=False)
+
+    def align(self) -> None:
+        if self.layer is not None and self.layer.ndim == self.image.ndim:
+            for name in TRANSFORMS:
+                setattr(self.layer, name, getattr(self.image, name))
+
+    def forget(self) -> None:
+        """The layer is gone, or is the user's from now on."""
+        self.layer, self.wanted, self._shown = None, False, []
+
+    def _remove(self) -> None:
+        if (old := self.layer) is not None:
+            self.forget()
+            self._viewer.layers.remove(old)
+            self.wanted = True
+
+    def _show(self, result: Segmentation) -> None:
+        same_greys, self._tally = result.measured.tally is self._tally, result.measured.tally
+        if not same_greys:
+            self._levels = [result.measured.data, *levels_of(self.image)[1:]]
+        sources = self.sources(result, self._levels)
+        kinds = ([(s.shape, s.dtype) for s in arrays] for arrays in (sources, self._shown))
+        if next(kinds) == next(kinds):
+            for shown, source in zip(self._shown, sources, strict=True):
+                shown.swap(source, same_greys=same_greys)
+            self.layer.refresh(thumbnail=False, extent=False, highlight=False)
+            return
+        self._remove()
+        self._add([Shown(source, self) for source in sources])
+
+    def _add(self, shown: list[Shown]) -> None:
+        is_pyramid, layers = len(shown) > 1, self._viewer.layers
+        # Hidden at first if the viewer is in 3D, where it would be computed whole.
+        is_small = math.prod(shown[-1].shape) <= VOLUME_VOXELS
+        self.layer = self.new_layer(
+            list(map(Level, shown)) if is_pyramid else shown[0],
+            name=f"{self.image.name} {self.suffix}",
+            multiscale=is_pyramid,
+            metadata={KEY: {"derived": True}},
+            visible=is_small or self._viewer.dims.ndisplay == 2,
+            **placement_of(self.image),
+        )
+        self._shown = shown
+        layers.insert(layers.index(self.image) + 1 if self.lies_low else len(layers), self.layer)

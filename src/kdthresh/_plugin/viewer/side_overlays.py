@@ -1,0 +1,76 @@
+"""The layers beside the labels: outline, prepared greys, porosity map, open and closed pores."""
+
+from typing import Any
+
+from napari.layers import Image, Labels
+from napari.utils import Colormap
+
+from kdthresh._plugin.model.outline import OutlineBand
+from kdthresh._plugin.viewer.overlay import Overlay
+from kdthresh._plugin.viewer.reader import MAP_LOOK, label_colormap
+from kdthresh._plugin.viewer.region_layers import EDGE_COLOUR
+from kdthresh._volume.segmentation import Segmentation
+from kdthresh._voxels import LazyArray
+
+PORE_COLOURS = {"open": "#56b4e9", "closed": "#e8384f"}
+"""In the order of their labels."""
+
+
+class OutlineOverlay(Overlay):
+    suffix, lies_low = "outline", True
+
+    def subject(self, result: Segmentation) -> object:
+        region = result.measured.region
+        return region if region.envelope and region.envelope.body is not None else None
+
+    def sources(self, result: Segmentation, levels: list[Any]) -> list[LazyArray]:
+        return [OutlineBand(result.measured.region, level.shape) for level in levels]
+
+    def new_layer(self, data: Any, **options: Any) -> Any:
+        colours = Colormap([EDGE_COLOUR + "00", EDGE_COLOUR], name="outline")
+        # In 3D, the default rendering would draw a wall round the sample.
+        look = {"contrast_limits": (0, 1), "rendering": "average", "rgb": False}
+        return Image(data, colormap=colours, blending="translucent_no_depth", **look, **options)
+
+
+class PreparedOverlay(Overlay):
+    suffix, lies_low = "prepared", True
+
+    def subject(self, result: Segmentation) -> object:
+        return result.measured.tally
+
+    def sources(self, result: Segmentation, levels: list[Any]) -> list[LazyArray]:
+        return list(map(result.prepared, levels))
+
+    def new_layer(self, data: Any, **options: Any) -> Any:
+        look = {
+            name: getattr(self.image, name) for name in ("contrast_limits", "colormap", "gamma")
+        }
+        return Image(data, rgb=False, **look, **options)
+
+
+class MapOverlay(Overlay):
+    suffix = "porosity"
+
+    def sources(self, result: Segmentation, levels: list[Any]) -> list[LazyArray]:
+        return list(map(result.porosity_map, levels))
+
+    def new_layer(self, data: Any, **options: Any) -> Any:
+        return Image(data, **MAP_LOOK, **options)
+
+
+class PoreOverlay(Overlay):
+    suffix = "open and closed pores"
+
+    def subject(self, result: Segmentation) -> object:
+        return self.state.current_pores
+
+    def sources(self, result: Segmentation, levels: list[Any]) -> list[LazyArray]:
+        assert self.state.pores
+        return [self.state.pores.pores.openness]
+
+    def new_layer(self, data: Any, **options: Any) -> Any:
+        colours = label_colormap(list(PORE_COLOURS.values()))
+        layer = Labels(data, colormap=colours, opacity=1, **options)
+        layer.editable = False
+        return layer
