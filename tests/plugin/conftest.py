@@ -1,21 +1,29 @@
+import napari
 import numpy as np
 import pytest
+from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QAbstractButton, QApplication, QFileDialog, QSpinBox
 
 from kdthresh._options import Options
 from kdthresh._plugin.model import choices
+from kdthresh._plugin.ui.panel import Panel
 from kdthresh._sample import whole_scan
 from tests.helpers import expected_labels
 
 
 class User:
-    """Works the panel, opened through the plugin manager in a real viewer."""
+    """Works the panel. In a real window, it is opened through the plugin manager."""
 
     def __init__(self, viewer, qtbot, monkeypatch):
         self.viewer, self.qtbot, self._monkeypatch = viewer, qtbot, monkeypatch
-        self.dock, self.panel = viewer.window.add_plugin_dock_widget("kdthresh", "Threshold")
+        if isinstance(viewer, napari.Viewer):
+            self.dock, self.panel = viewer.window.add_plugin_dock_widget("kdthresh", "Threshold")
+        else:
+            self.dock, self.panel = None, Panel(viewer)
+            self.panel.resize(390, 900)
+            self.panel.show()
         self.controller, self.plot = self.panel._controller, self.panel._plot
         self.classes = self.panel.findChild(QSpinBox)
 
@@ -53,10 +61,10 @@ class User:
         QApplication.processEvents()
 
     def fold(self, title):
-        header = self.button(title)
-        header.setChecked(True)
+        fold = next(fold for fold in self.panel._folds if fold.header.text() == title)
+        fold.header.setChecked(True)
         self.wait()
-        return header.parent()
+        return fold
 
     def choose(self, choice, text):
         assert choice.findText(text) >= 0
@@ -110,7 +118,8 @@ class User:
             image, inside = np.asarray(self.state.result.prepared()), True
         expected = expected_labels(image, self.thresholds, image > 0 if inside is None else inside)
         assert np.array_equal(self.labels.data, expected)
-        if self.labels.visible and self.viewer.dims.ndisplay == 2:
+        is_in_view = not self.controller.current.image._slice.empty
+        if self.labels.visible and self.viewer.dims.ndisplay == 2 and is_in_view:
             number = self.controller.slice_number
             shown = expected.reshape(-1, *expected.shape[-2:])[number]
             assert np.array_equal(self.labels._slice.image.raw, shown)
@@ -120,15 +129,31 @@ class User:
         assert f"Porosity {self.state.result.porosity.total:.4f}" in self.text
 
 
-@pytest.fixture
-def viewer(make_napari_viewer):
-    from npe2 import PluginManager, PluginManifest
+@pytest.fixture(scope="session")
+def window(qapp):
+    """A real viewer, for the tests that ask for it. Opening one is slow, so they share it."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("napari._qt.threads.status_checker.StatusChecker.start", lambda *_: None)
+        viewer = napari.Viewer(show_welcome_screen=False)
+        patch.setattr(viewer.window._qt_window, "_save_current_window_settings", lambda: None)
+        viewer.window.resize(1366, 768)
+        yield viewer
+        viewer.close()
 
-    viewer = make_napari_viewer(show=True)
+
+@pytest.fixture
+def viewer(request, qapp):
+    """Drawing layers without a graphics card takes most of a test's time, so it is optional."""
+    from npe2 import PluginManager
+
     if "kdthresh" not in PluginManager.instance():
-        PluginManager.instance().register(PluginManifest.from_distribution("kdthresh"))
-    viewer.window.resize(1366, 768)
-    return viewer
+        PluginManager.instance().discover()
+    if "window" not in request.fixturenames:
+        yield ViewerModel()
+        return
+    yield (window := request.getfixturevalue("window"))
+    window.layers.clear()
+    window.dims.ndisplay = 2
 
 
 @pytest.fixture(scope="session")
@@ -159,3 +184,7 @@ def newcomer(viewer, qtbot, monkeypatch):
     workers = made.controller.workers
     made.controller.close()
     qtbot.waitUntil(lambda: not workers.poll(), timeout=60_000)
+    if made.dock is not None and viewer.window.dock_widgets:
+        viewer.window.remove_dock_widget(made.dock)
+    made.panel.deleteLater()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)

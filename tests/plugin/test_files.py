@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import SimpleITK as sitk
@@ -144,6 +146,24 @@ def test_a_recipe_loads_in_the_panel(user, core, core_file, tmp_path):
     user.assert_consistent(core.image, np.asarray(saved.labels) > 0)
 
 
+def test_released_recipes_are_brought_up_to_date(newcomer):
+    folder = Path(__file__).parents[1] / "released" / "stored" / "misread"
+
+    def repeat(image, recipe):
+        newcomer.viewer.open(folder / image, plugin="kdthresh")
+        newcomer.fold("Thresholds and levels")
+        newcomer.pick_file(folder / recipe)
+        newcomer.press("Load recipe…")
+
+    repeat("signed.tif", "signed-labels.nrrd")
+    assert np.array_equal(newcomer.labels.data, open_scan(folder / "signed-labels.nrrd").data)
+    total = float((folder / "signed-porosity.txt").read_text())
+    assert newcomer.state.result.porosity.total == pytest.approx(total, abs=1e-9)
+    assert newcomer.text.count("labels are the same") == 1
+    repeat("a_40x40x3_16bit_signed.raw", "misread.json")
+    assert "read this input wrongly" in newcomer.text
+
+
 @pytest.mark.parametrize("direction", [(0, -1, 0, 1, 0, 0, 0, 0, -1), OBLIQUE])
 def test_a_place_travels_through_the_layer(user, tmp_path, direction):
     sitk.WriteImage(scan := placed(GREYS, direction), path := tmp_path / "scan.mha")
@@ -158,7 +178,9 @@ def test_a_place_travels_through_the_layer(user, tmp_path, direction):
     (reopened,) = user.viewer.open(tmp_path / "a.nrrd", plugin="kdthresh")
     assert np.allclose(reopened.extent.world, image.extent.world)
     reopened.save(str(tmp_path / "b.nii.gz"), plugin="kdthresh")
-    for name in ("a.nrrd", "b.nii.gz"):
+    user.pick_file(tmp_path / "c.mhd")
+    user.press("Export labels…")
+    for name in ("a.nrrd", "b.nii.gz", "c.mhd"):
         assert_overlays(tmp_path / name, path)
 
 

@@ -46,6 +46,21 @@ def test_the_copied_command_gives_what_is_on_screen(user, core_file, tmp_path, c
     assert "--recipe" in assert_repeats(user, capsys)
 
 
+def test_the_automatic_mode_is_copied_as_auto(newcomer, core_file, capsys):
+    newcomer.viewer.open(core_file, plugin="kdthresh")
+    newcomer.press("Segment")
+    assert shlex.split(assert_repeats(newcomer, capsys))[3:] == ["--auto"]
+    newcomer.classes.setValue(4)
+    newcomer.press("Rims")
+    assert assert_repeats(newcomer, capsys).endswith("--classes 4 --auto --rims keep")
+    newcomer.state.move_threshold(0, 12345)
+    assert "--thresholds" in assert_repeats(newcomer, capsys)
+    newcomer.state.choose_roles(["void", "void", "solid", "solid"])
+    assert "--roles" in assert_repeats(newcomer, capsys)
+    newcomer.press("Classes")
+    assert "--auto" not in assert_repeats(newcomer, capsys)
+
+
 def test_a_raw_file_gets_its_layout_and_other_voxels_are_refused(user, core, tmp_path, capsys):
     (path := tmp_path / "scan.raw").write_bytes(b"header" + core.image.astype(">u2").tobytes())
     data, options, _ = layer_data(open_scan(path, shape=core.image.shape, dtype=">u2", offset=6))

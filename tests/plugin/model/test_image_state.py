@@ -9,7 +9,7 @@ from kdthresh._plugin.model import wording
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.workers import Workers
 from kdthresh._results.tables import Style
-from tests.helpers import segment
+from tests.helpers import Watched, segment
 
 
 class State(ImageState):
@@ -113,6 +113,15 @@ def test_a_mask_with_gaps_is_doubted_and_an_unbroken_one_is_named(state, core):
     state.read(mask)
     assert "of 12 slices" not in state.text
     assert "mask core, on 8 of 12 slices" in wording.summary(state.result, "core")
+
+
+def test_too_many_classes_do_not_waste_the_pass(plain):
+    data = Watched(np.random.default_rng(0).choice(np.uint8([10, 200]), (4, 40, 40)))
+    state = State(data)
+    assert state.error
+    data.reads.clear()
+    state.pick(classes=2)
+    assert (state.error, state.is_final, data.reads) == ("", True, [])
 
 
 def test_no_share_is_shown_as_negative(state):

@@ -27,6 +27,7 @@ def start_held(user, core):
 
 
 @pytest.mark.parametrize("leave", ["cancel", "dock", "layer", "remove"])
+@pytest.mark.usefixtures("window")
 def test_leaving_stops_the_work(user, core, leave):
     data, image = start_held(user, core)
     {

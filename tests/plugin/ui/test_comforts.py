@@ -6,6 +6,7 @@ from kdthresh._formats.scan import SET_SIZE
 from tests.helpers import Watched, segment
 
 
+@pytest.mark.usefixtures("window")
 def test_a_histogram_comes_first_and_nothing_moves_afterwards(user, core, tmp_path):
     def places():
         parts = (user.plot, user.panel._readout, user.panel._place, *user.panel._folds)
@@ -50,6 +51,7 @@ def test_a_drag_is_read_in_full_and_undone_at_once(user, core):
         assert user.thresholds == expected
 
 
+@pytest.mark.usefixtures("window")
 def test_the_view_and_the_panel_move_to_a_second_scan(user, core):
     first = user.segment(core.image, units="um")
     labels = user.labels

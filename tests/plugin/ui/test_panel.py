@@ -9,6 +9,7 @@ import kdthresh
 from tests.helpers import Watched, peaks, segment, voxels_of
 
 
+@pytest.mark.usefixtures("window")
 def test_the_papers_sample_from_opening_to_export(user, scans, tmp_path):
     import tifffile
 
@@ -85,6 +86,7 @@ def test_lines_cannot_cross_can_be_typed_and_reset(user, core):
     assert user.thresholds == automatic
 
 
+@pytest.mark.usefixtures("window")
 def test_arrow_keys_move_the_chosen_line_and_not_the_slice(user, core):
     user.segment(core.image)
     (first, second), step = user.thresholds, user.viewer.dims.current_step
@@ -202,6 +204,7 @@ def test_the_plot_is_saved(user, core, tmp_path, name):
     assert all(min(abs(np.array(row) - QColor(c).hue())) < 6 for c in user.state.colours)
 
 
+@pytest.mark.usefixtures("window")
 def test_it_fits_follows_the_theme_and_explains_itself(user, core):
     user.segment(core.image, name="a very long name " * 9, scale=(2, 2, 2), units="mm")
     assert user.dock.width() <= 400
@@ -217,6 +220,7 @@ def test_it_fits_follows_the_theme_and_explains_itself(user, core):
         assert (user.plot.backgroundBrush().color().lightness() > 128) == is_light
 
 
+@pytest.mark.usefixtures("window")
 def test_plain_messages(user, core):
     user.press("Segment")
     assert "Open a CT stack" in user.text

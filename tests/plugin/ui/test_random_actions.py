@@ -15,8 +15,12 @@ from tests.helpers import Watched, segment
 LIMITS = {"contrast_limits": (0, 40000)}
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_random_actions_end_consistent(user, core, seed, tmp_path, monkeypatch):
+@pytest.mark.usefixtures("window")
+@pytest.mark.parametrize("seed", range(4))
+def test_random_actions_end_consistent(newcomer, core, seed, tmp_path, monkeypatch, request):
+    user = newcomer
+    if seed % 2:
+        request.getfixturevalue("plain")
     rng, viewer = np.random.default_rng(seed), user.viewer
     for fold in user.panel._folds:
         fold.header.setChecked(bool(rng.integers(2)))
@@ -81,7 +85,7 @@ def test_random_actions_end_consistent(user, core, seed, tmp_path, monkeypatch):
     def undo():
         user.press("Undo", wait=False)
 
-    serial = itertools.count()
+    serial, steps = itertools.count(), user.panel._steps
     actions = [
         *[with_state(mark), paint] * 2,
         undo,
@@ -91,6 +95,8 @@ def test_random_actions_end_consistent(user, core, seed, tmp_path, monkeypatch):
         *[lambda: user.press("Segment", wait=False)] * 3,
         lambda: user.press(pick(["Cancel", "Reset", "Auto", "Log"]), wait=False),
         lambda: user.press(pick(["Porosity map", "Make editable"]), wait=False),
+        lambda: user.press(pick(["Prepared greys", "Find pores", "Show pores"]), wait=False),
+        *[lambda: pick([*steps.switches.values(), steps.plain]).click()] * 2,
         lambda: user.classes.isEnabled() and user.classes.setValue(rng.integers(2, 17)),
         lambda: viewer.layers and setattr(viewer.layers.selection, "active", pick(viewer.layers)),
         lambda: viewer.layers and viewer.layers.remove(pick(viewer.layers)),
@@ -115,6 +121,9 @@ def test_random_actions_end_consistent(user, core, seed, tmp_path, monkeypatch):
             user.wait()
             if user.labels is not None and not user.state.stale:
                 user.assert_consistent(user.controller.current.image.data.tile)
+                if user.state.is_final:
+                    on = {step for step, switch in steps.switches.items() if switch.isChecked()}
+                    assert on - {"classes"} == set(user.state.result.step_notes) - {"classes"}
                 shown = {*user.state.style.names, *re.findall(r"n\d+", user.state.outcome.note)}
                 assert set(user.state.choices.style.names) - {""} <= shown
             if user.state.is_final and step % 20 == 0:

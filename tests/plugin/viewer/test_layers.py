@@ -21,6 +21,7 @@ def test_labels_line_up_with_a_placed_layer(user, core):
         image.translate, image.scale = (0, 1, 2), (1, 3, 3)
 
 
+@pytest.mark.usefixtures("window")
 def test_a_pyramid_is_measured_in_full_and_labelled_level_by_level(user, core):
     levels = [Watched(core.image), Watched(core.image[:, ::2, ::2])]
     from kdthresh._plugin.model.layer_arrays import Level
@@ -156,6 +157,7 @@ def test_the_porosity_map_follows_the_levels(user, core):
     assert np.nanmean(layer.data, dtype=float) == pytest.approx(user.state.result.porosity.total)
 
 
+@pytest.mark.usefixtures("window")
 def test_3d_view_of_a_huge_stack_is_thinned(user, core, monkeypatch):
     monkeypatch.setattr(volume_guard, "VOLUME_VOXELS", 10**6)
     monkeypatch.setattr(volume_guard, "THINNED_VOXELS", 10**5)

@@ -159,7 +159,7 @@ class ImageState:
     def outdate(self, reason: str) -> None:
         """The voxels or the region have changed, so work on them is void."""
         if self.work.long:
-            self.notice = f"{self.work.long} was cancelled. {reason}"
+            self.notice = f"{self.notice} {self.work.long} was cancelled. {reason}".lstrip()
         self.work.stop()
         self._measured = None
         self.stale = reason if self.result else ""

@@ -23,7 +23,7 @@ TOTAL_TIP = "Total porosity: the share of the region that is pore."
 PARTS_TIP = """The range shows how far the total moves if the lines and pure greys are a little off.
 Pores seen (resolved porosity): the share of the void classes.
 Finer (unresolved porosity): the rest of the total, in pores finer than a voxel."""
-HEIGHT = 130
+HEIGHT = 146
 
 
 class Readout(QWidget):

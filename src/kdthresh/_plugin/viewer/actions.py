@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from napari.layers import Labels, Shapes
+from napari.layers import Labels, Layer, Shapes
 
 from kdthresh._formats.read import open_scan
 from kdthresh._plugin.model import background
@@ -20,6 +20,7 @@ from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.edits import save_painted
 from kdthresh._plugin.viewer.masks import mask_of
 from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of
+from kdthresh._plugin.viewer.reader import layer_data
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._results.export import Export
 from kdthresh._results.recipe import load_recipe
@@ -35,7 +36,18 @@ HOW_TO_DRAW = (
 )
 
 
-def segment(_: Controller, tracked: TrackedImage) -> None:
+def segment(controller: Controller, tracked: TrackedImage) -> None:
+    if tracked.image.rgb and (path := tracked.image.source.path):
+        # Many greys are stored as colour. Our reader tells those from true colour.
+        data, options, _ = layer_data(open_scan(path))
+        options["metadata"][KEY]["path"] = path
+        options |= placement_of(tracked.image) | {"name": f"{tracked.image.name} grey"}
+        choices, mask = tracked.state.choices, tracked.mask
+        controller.show_image(controller.add(Layer.create(data, options, "image")))
+        assert controller.current
+        tracked = controller.current
+        tracked.state.history.now = choices
+        tracked.choose_mask(mask)
     tracked.segment()
 
 
@@ -43,11 +55,11 @@ def switch(_: Controller, tracked: TrackedImage, steps: tuple[str, ...], on: boo
     """Where there is a result, or one is on its way, show at once what the change does to it."""
     state = tracked.state
     is_started = state.result is not None or "Measuring" in state.work
+    old = state.choices
     state.switch(steps, on)
     if is_started and state.needs_reading:
-        losses = state.notice if state.notice.startswith("Your") else ""
         tracked.segment()
-        state.tell(losses or state.notice)
+        state.tell(old.losses(state.choices) or state.notice)
 
 
 def use_cylinder(_: Controller, tracked: TrackedImage) -> None:

@@ -33,7 +33,7 @@ class TrackedImage:
 
     def __init__(self, viewer: Any, image: Any, workers: Workers) -> None:
         self.image, self.state = image, ImageState(workers)
-        self.state.error = COLOUR if image.rgb else ""
+        self.state.error = COLOUR if image.rgb and not image.source.path else ""
         self.mask: Any = None
         self.labels = ClassOverlay(viewer, image, self.state, lambda: self.source)
         self.labels.taken_over.connect(lambda layer: self.adopt(layer, painted=True))
