@@ -1,4 +1,4 @@
-"""Redraw the manual's screenshots, from the built-in sample, into docs/images."""
+"""Redraw the manual's screenshots, from the built-in whole scan, into docs/images."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ def main():
 
     viewer = napari.Viewer()
     viewer.theme = "dark"
-    viewer.open_sample("kdthresh", "core")
+    viewer.open_sample("kdthresh", "scan")
     dock, panel = viewer.window.add_plugin_dock_widget("kdthresh", "Threshold")
     viewer.window.resize(1366, 768)
     folds = {fold.header.text(): fold for fold in panel._folds}
@@ -24,15 +24,17 @@ def main():
         viewer.reset_view()
         QTest.qWait(500)
         path = IMAGES / f"{name}.png"
-        height = down_to.geometry().bottom() + 6 if down_to else widget.height()
+        height = down_to.geometry().bottom() + 3 if down_to else widget.height()
         widget.grab().copy(0, 0, widget.width(), height).save(str(path))
         Image.open(path).convert("RGB").quantize(256).save(path, optimize=True)
 
     panel._segment.click()
     shoot(dock.window(), "window")
     viewer.theme = "light"
+    folds["Pore space"].find_button.click()
     for title, name in (
         ("Classes", "classes"),
+        ("Pore space", "pores"),
         ("Slice by slice", "profile"),
         ("Why these thresholds", "scales"),
     ):
@@ -40,7 +42,10 @@ def main():
         shoot(folds[title], name)
         folds[title].header.setChecked(False)
     panel._classes.setValue(4)
-    shoot(panel, "weak", down_to=panel._readout)
+    shoot(panel, "weak", down_to=panel._steps)
+    panel._auto.click()
+    panel._steps.plain.click()
+    shoot(dock.window(), "plain")
     viewer.theme = "dark"
     viewer.close()
 

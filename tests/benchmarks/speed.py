@@ -173,22 +173,25 @@ def drag(_):
     panel = viewer.window.add_plugin_dock_widget("kdthresh", "Threshold")[1]
     stack = np.tile(stacks.in_memory(32), (1, 2, 2))
     for chunks in ((1, 2048, 2048), (16, 512, 512), (32, 64, 64)):
-        viewer.layers.clear()
-        viewer.add_image(da.from_array(stack, chunks), contrast_limits=(0, 40000))
-        panel._segment.click()
-        while panel._timer.isActive():
-            napari.qt.get_qapp().processEvents()
-        rows.append([" × ".join(map(str, chunks)), *_drag_step(panel, stack[15])])
-    header = ["Chunks", "numpy, ms", "Painting apart", "With the hand-over to the canvas"]
+        for mode in ("paper's", "automatic"):
+            viewer.layers.clear()
+            viewer.add_image(da.from_array(stack, chunks), contrast_limits=(0, 40000))
+            panel._steps.plain.setChecked(mode != "automatic")
+            panel._segment.click()
+            while panel._timer.isActive():
+                napari.qt.get_qapp().processEvents()
+                time.sleep(0.005)
+            rows.append([" × ".join(map(str, chunks)), mode, *_drag_step(panel, stack[15])])
+    header = ["Chunks", "Mode", "numpy, ms", "Painting apart", "With the hand-over to the canvas"]
     print_table("One drag step on a 2048² slice", header, rows)
     viewer.close()
 
 
 def _drag_step(panel, plane):
-    subject, line = panel._session.current, panel._plot.lines[0]
-    study, layer = subject.study, subject.labels.layer
+    tracked, line = panel._controller.current, panel._plot.lines[0]
+    state, layer = tracked.state, tracked.labels.layer
     greys = iter(np.linspace(6000, 12000, 400))
-    second = int(study.result.thresholds.greys[1])
+    second = int(state.result.thresholds.greys[1])
 
     def bare():
         return 1 + (plane > 7000).astype(np.uint8) + (plane > second)

@@ -59,6 +59,11 @@ def test_the_automatic_mode_is_copied_as_auto(newcomer, core_file, capsys):
     assert "--roles" in assert_repeats(newcomer, capsys)
     newcomer.press("Classes")
     assert "--auto" not in assert_repeats(newcomer, capsys)
+    newcomer.segment(
+        open_scan(core_file).data, scale=(9, 1, 1), metadata={"kdthresh": {"path": core_file}}
+    )
+    newcomer.press("Copy as command")
+    assert "with a unit" in newcomer.text
 
 
 def test_a_raw_file_gets_its_layout_and_other_voxels_are_refused(user, core, tmp_path, capsys):

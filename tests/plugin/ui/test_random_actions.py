@@ -16,11 +16,17 @@ LIMITS = {"contrast_limits": (0, 40000)}
 
 
 @pytest.mark.usefixtures("window")
-@pytest.mark.parametrize("seed", range(4))
-def test_random_actions_end_consistent(newcomer, core, seed, tmp_path, monkeypatch, request):
-    user = newcomer
-    if seed % 2:
-        request.getfixturevalue("plain")
+def test_random_actions_in_a_window(newcomer, core, tmp_path, monkeypatch):
+    act_at_random(newcomer, core, 0, tmp_path, monkeypatch)
+
+
+@pytest.mark.parametrize(("seed", "who"), list(enumerate(["user", "newcomer"] * 2, 1)))
+def test_random_actions_end_consistent(core, seed, who, tmp_path, monkeypatch, request):
+    act_at_random(request.getfixturevalue(who), core, seed, tmp_path, monkeypatch)
+
+
+def act_at_random(user, core, seed, tmp_path, monkeypatch):
+    dock = user.dock or user.panel
     rng, viewer = np.random.default_rng(seed), user.viewer
     for fold in user.panel._folds:
         fold.header.setChecked(bool(rng.integers(2)))
@@ -100,7 +106,7 @@ def test_random_actions_end_consistent(newcomer, core, seed, tmp_path, monkeypat
         lambda: user.classes.isEnabled() and user.classes.setValue(rng.integers(2, 17)),
         lambda: viewer.layers and setattr(viewer.layers.selection, "active", pick(viewer.layers)),
         lambda: viewer.layers and viewer.layers.remove(pick(viewer.layers)),
-        lambda: user.dock.setVisible(not user.dock.isVisible()),
+        lambda: dock.setVisible(not dock.isVisible()),
         lambda: user.qtbot.wait(int(rng.integers(1, 120))),
         user.wait,
         with_state(lambda s: s.take_scale(int(rng.integers(60)))),
@@ -129,6 +135,6 @@ def test_random_actions_end_consistent(newcomer, core, seed, tmp_path, monkeypat
             if user.state.is_final and step % 20 == 0:
                 check_export(tmp_path / f"{step}.tif")
     add()
-    user.dock.show()
+    dock.show()
     user.press("Segment")
     user.assert_consistent(user.controller.current.image.data.tile)

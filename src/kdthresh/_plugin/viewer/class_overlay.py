@@ -1,6 +1,7 @@
 """The layer of labels, whose colours stay in step with the panel's."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,12 @@ from kdthresh._volume.segmentation import Segmentation
 from kdthresh._voxels import LazyArray
 
 OPACITY = 0.5
+
+
+@cache
+def compile_colouring() -> None:
+    """For a worker: napari compiles its colouring of labels on first use, which takes seconds."""
+    label_colormap(["white"]).map(np.zeros((2, 2), np.uint8))
 
 
 class ClassOverlay(Overlay):

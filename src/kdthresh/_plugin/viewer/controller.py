@@ -11,6 +11,7 @@ from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._plugin.viewer import navigation
 from kdthresh._plugin.viewer.canvas_guard import guard_canvas
+from kdthresh._plugin.viewer.class_overlay import compile_colouring
 from kdthresh._plugin.viewer.connections import connect_all, disconnect_all
 from kdthresh._plugin.viewer.placement import KEY
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
@@ -44,6 +45,7 @@ class Controller:
             ]
         )
         self._follow()
+        self.workers.start(lambda _: compile_colouring(), lambda _: None, self._tell)
 
     @property
     def state(self) -> ImageState:
