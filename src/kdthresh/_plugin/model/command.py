@@ -57,8 +57,8 @@ def repeating(
                 "and copy the command again."
             )
     size, stated = voxel_text(source), voxel_text(Source("", (), scan.voxel_size, scan.unit))
-    sides = (source.voxel_size or (1,))[-3:], (scan.voxel_size or (1,))[-3:]
-    if measured.steps and not size and not np.allclose(*(np.divide(s, s[-1]) for s in sides)):
+    own, others = (np.array((s or (1,))[-3:]) for s in (source.voxel_size, scan.voxel_size))
+    if measured.steps and not size and not np.allclose(own / own[-1], others / others[-1]):
         raise ValueError("Smoothing follows the layer's scale. Type the voxel size, with a unit.")
     options = replace(options, shape=reading.shape, dtype=reading.dtype, offset=reading.offset)
     options = replace(

@@ -186,6 +186,7 @@ class HistogramPlot(Chart):
         if self._measured:
             greys = self._measured.search.curve.greys[[0, -1]]
             shown = [*greys, *(line.value() for line in self.lines)]
+            shown += [level.grey for level in self._result.levels] if self._result else []
             self.setXRange(min(shown), max(shown), padding=0.045)
             self._fit_height()
 
