@@ -197,6 +197,14 @@ def test_voxels_that_are_not_finite_are_left_out_and_reported(rock):
     assert list(labels > 0) == [True, False, False, True]
 
 
+@pytest.mark.parametrize("marker", [0, -3e38, 3e38])
+def test_a_few_dead_voxels_change_nothing(marker):
+    scene = scenes.scene("very porous", 0)
+    image = scene.image.astype(np.float32) + 50_000
+    image[10, 20:40:10, 30] = marker
+    assert segment(image, auto=True).porosity.total == pytest.approx(scene.porosity, abs=0.003)
+
+
 def test_bright_pores_mirror_dark_ones(rock):
     dark, bright = segment(rock.image, auto=True), segment(~rock.image, auto=True, void="bright")
     assert roles(bright) == roles(dark)[::-1]

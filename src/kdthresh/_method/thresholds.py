@@ -80,10 +80,10 @@ def find_thresholds(
         mixture = fit_mixture(search.curve, np.array([cut.position for cut in cuts]))
         cuts = [Cut(at, cut.evidence) for at, cut in zip(mixture.crossings, cuts, strict=True)]
         components = mixture.components
-    if phases and classes <= len(phases):
-        return Thresholds(
-            _beside_greys(search, cuts), tuple(c.evidence for c in cuts), scale, components
-        )
+    # With few greys, two cuts may fall between the same two.
+    if phases and classes <= len(phases) and all(np.diff(found := _beside_greys(search, cuts)) > 0):
+        return Thresholds(found, tuple(cut.evidence for cut in cuts), scale, components)
+    require_greys(search.histogram, classes)
     return replace(_in_greys(search, cuts, scale), components=components)
 
 

@@ -20,7 +20,9 @@ STREAKS = 4
 LEAST_TAIL = 5
 """Patches."""
 RARE = 0.001
-"""With fewer patches darker than a second large phase, that phase is the void."""
+DEAD_VOXELS = 40
+"""Where a second phase could be the solid, so small a share or number of darker patches is put
+down to dead voxels and streaks, not to pores."""
 SPARSE = 0.03
 """A bright phase with a smaller share, in a field with no pores, is taken for inclusions."""
 NOMINAL = 16
@@ -75,9 +77,11 @@ def _void(greys: Array, peaks: list[Peak], air: float | None, bright: float) -> 
     tail = greys[greys < darkest.grey - TAIL * darkest.width]
     deepest = float(tail[: tail.size // 20 + 1].mean()) if tail.size >= LEAST_TAIL else np.inf
     is_far = darkest.grey - deepest > 2 * LIFTED * (top - darkest.grey)
-    if is_far and (darkest is main or (darkest.share > 0.25 and tail.size > RARE * greys.size)):
+    is_alone = darkest is main and bright < SPARSE and main.share >= 1 - SPARSE
+    is_common = tail.size > max(RARE * greys.size / (10 if darkest is main else 1), DEAD_VOXELS)
+    if is_far and (is_alone or (darkest.share > 0.25 and is_common)):
         return deepest, ""
-    if darkest is not main or bright >= SPARSE or main.share < 1 - SPARSE:
+    if not is_alone:
         return darkest.grey, ""
     return darkest.grey - NOMINAL * darkest.width, "void"
 

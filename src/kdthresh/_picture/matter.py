@@ -62,8 +62,9 @@ def _has_dark_peak(greys: Array, cut: float) -> bool:
     counts, edges = np.histogram(greys, BINS // 4)
     counts = ndimage.gaussian_filter1d(counts.astype(float), 0.7)
     at = int(np.searchsorted(edges, cut))
-    peak = int(np.argmax(counts[:at]))
-    return bool(counts[peak : at + 2].min() < 0.5 * counts[peak])
+    dark = counts[: at + 2]
+    dips = np.minimum.accumulate(dark[::-1])[::-1]
+    return bool(((dips < 0.85 * dark) & (dark > 0.03 * counts.max())).any())
 
 
 def _own_cut(plane: Array, cut: float, apart: float) -> float:
@@ -109,10 +110,15 @@ def slice_spacing(thumbnails: Cells) -> float:
     for at in np.unique(np.linspace(0, len(thumbnails.slices) - 2, 9).astype(int).clip(0)):
         pair, slopes = thumbnails.greys[at : at + 2], thumbnails.slopes[at]
         seen = np.isfinite(pair).all(axis=0)
-        spreads = pair[:, seen].std(axis=1) if seen.any() else np.zeros(1)
-        if len(pair) == 2 and spreads.all() and slopes[seen].any():
-            first, second = pair[:, seen] / spreads[:, None]
-            ratios.append(np.var(first - second) / np.mean((slopes[seen] / spreads[0]) ** 2 / 2))
+        if len(pair) < 2 or not seen.any():
+            continue
+        # Clipped, so that a few specks of metal do not decide.
+        pair = pair[:, seen].astype(float)
+        pair = pair.clip(*np.quantile(few(pair, 5000), [0.002, 0.998]))
+        spreads, slopes = pair.std(axis=1), slopes[seen].astype(float).clip(None, np.ptp(pair))
+        if spreads.all() and slopes.any():
+            first, second = pair / spreads[:, None]
+            ratios.append(np.var(first - second) / np.mean((slopes / spreads[0]) ** 2 / 2))
     if not ratios or (rows := math.sqrt(np.median(ratios))) > FAR_APART:
         return math.inf
     return rows if rows > EVEN else 1.0

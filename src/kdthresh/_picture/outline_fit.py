@@ -15,7 +15,7 @@ from kdthresh._picture.matter import (
 )
 from kdthresh._picture.morphology import depths_in, dilated, distances, without_holes
 from kdthresh._picture.overview import Cells, Overview, few
-from kdthresh._picture.tube import wall_depth, wall_pores
+from kdthresh._picture.tube import light_wall, wall_depth, wall_pores
 from kdthresh._voxels import Array
 
 RISEN, SHELLS = 0.85, 4
@@ -58,6 +58,11 @@ def find_sample(overview: Overview, slices: range) -> Finding:
     while cut is not None:
         body = find_body(dense & room, room, spacing)
         depths = depths_in(body)
+        tube = None if walls else light_wall(sections.greys, body, depths)
+        if tube is not None and (dense & tube).any():
+            dense &= ~tube
+            body = find_body(dense, room, spacing)
+            depths = depths_in(body)
         wall = wall_depth(sections.greys, dense, depths) if walls < MOST_WALLS else 0
         if not wall:
             break

@@ -12,6 +12,8 @@ SECTION_CELLS = 1_500_000
 THUMBNAIL_CELLS = 1_500_000
 """For all slices together, unless that leaves one fewer than `LEAST_CELLS`."""
 LEAST_CELLS = 48 * 48
+WILD = 1010
+"""In spans of the usual greys."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,3 +71,12 @@ def cells_along(length: int, stride: int) -> int:
 def few(values: Array, most: int = 200_000) -> Array:
     """Thin values evenly, for a statistic that needs no more of them."""
     return values.ravel()[:: values.size // most | 1]
+
+
+def plausible(greys: Array) -> tuple[float, float]:
+    """Return limits beyond which a grey is a marker such as -3e38, and would swamp every sum."""
+    seen = few(greys, 50_000)
+    seen = seen[np.isfinite(seen)].astype(float)
+    low, high = np.quantile(seen, [0.02, 0.98]) if seen.size else (0.0, 0.0)
+    reach = WILD * (high - low or max(abs(low), 65.0))
+    return max(float(low - reach), -1e30), min(float(high + reach), 1e30)

@@ -12,6 +12,7 @@ from kdthresh._picture.shading_fit import UPPER
 from kdthresh._voxels import Array
 
 SIDE, PLANES = 128, 3
+LEAST_CELLS = 200
 STRONG = 0.12
 """Of the contrast: shading that moves the plain porosity by some hundredths."""
 CUT_OUT = 0.02
@@ -45,6 +46,8 @@ def signs_in_slices(
     )
     with np.errstate(invalid="ignore"):
         greys = np.where(view, sign * sum(patch.astype(float) for patch in patches) / 9, np.nan)
+    if (view := np.isfinite(greys)).sum() < LEAST_CELLS:
+        return []
     dense, cut = dense_cells(greys)
     signs = []
     if not masked:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kdthresh._picture.morphology import closed, depths_in, dilated, without_holes
+from kdthresh._picture.morphology import closed, depths_in, dilated, distances, without_holes
 from kdthresh._picture.overview import few
 from kdthresh._voxels import Array
 
@@ -12,6 +12,8 @@ THICKEST = 0.35
 """Of the body's depth."""
 LIGHT_TUBE = 0.15
 """Of the contrast: what lies round the body and is so much brighter than its pores is a tube."""
+LIGHTEST_SAMPLE = 0.65
+"""Of the contrast: an even shell that is darker is a tube too."""
 LEAST_SHELL = 40
 """Cells."""
 
@@ -47,6 +49,26 @@ def wall_depth(greys: Array, dense: Array, depths: Array) -> float:
         noise, 0.04 * contrast
     )
     return float(3 + ends + 1) if is_wall and ends <= begins + 2 + 0.12 * last else 0
+
+
+def light_wall(greys: Array, body: Array, depths: Array) -> Array | None:
+    """Flag what belongs to a light tube, whose grey may lie on either side of the first cut."""
+    some = slice(None, None, -(-len(greys) // 8))
+    seen = np.isfinite(greys[some])
+    signed = np.rint(depths[some] - distances(body[some]))[seen]
+    values, last = greys[some][seen], int(THICKEST * depths.max())
+    shells = [values[signed == depth] for depth in range(1, last)]
+    if last < 5 or min(map(len, shells)) < LEAST_SHELL:
+        return None
+    uppers = np.array([np.quantile(shell, 0.75) for shell in shells])
+    air, solid = np.quantile(values, 0.02), uppers.max()
+    for band in (values[(signed > -5) & (signed < -1)], shells[1]):
+        if band.size >= LEAST_SHELL:
+            lower, wall, upper = (np.quantile(band, [0.25, 0.5, 0.75]) - air) / (solid - air or 1)
+            if LIGHT_TUBE < wall < LIGHTEST_SAMPLE and upper - lower < 0.2:
+                cut = air + (solid - air) * (1 + wall) / 2
+                return (greys < cut) & (depths < np.argmax(uppers > cut) + 4)
+    return None
 
 
 def wall_pores(greys: Array, body: Array, outward: Array) -> Array:

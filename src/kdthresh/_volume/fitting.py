@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from kdthresh._picture.contrast import find_contrast, has_halos
 from kdthresh._picture.envelope import Envelope
 from kdthresh._picture.matter import slice_spacing
 from kdthresh._picture.outline_fit import Finding
-from kdthresh._picture.overview import Cells, Overview, few
+from kdthresh._picture.overview import Cells, Overview, few, plausible
 from kdthresh._picture.preparation import PORE_EDGE, RIM, Preparation, Scale, choose_scales
 from kdthresh._picture.shading import Shading
 from kdthresh._picture.shading_fit import fit_shading
@@ -47,7 +48,8 @@ def fit_preparation(
     if not np.isfinite(sections.greys).any():
         sections = thumbnails
     boxes = _brick_boxes(sections, middle_frame(region))
-    bricks = [sign * brick for brick in run(lambda box: _brick(data, region, box), boxes)]
+    limits = plausible(overview.thumbnails.greys)
+    bricks = [(sign * b).clip(*limits) for b in run(lambda box: _brick(data, region, box), boxes)]
     if np.nanmin(sections.greys) == np.nanmax(sections.greys) and air is None:
         raise ValueError(
             "The image is constant: it has 1 grey, and 2 classes need 2. "
@@ -89,12 +91,16 @@ def fit_preparation(
     rim = _rim(filters) if steps.rims else None
     scales = choose_scales(contrast, low, high, quantum)
     made = Preparation(contrast, shading, filters, rim, *scales, round(doubt, 5), pore_edge)
-    if not made.alters_greys and is_short_integer(data.dtype):
-        # Labels then compare the scan's own greys, so each needs a bin of its own.
-        made = replace(
-            made, bins=Scale(float(np.iinfo(data.dtype).min if data.dtype.kind == "i" else 0), 1.0)
-        )
+    if not made.alters_greys:
+        made = replace(made, bins=_own_bins(made.bins, data.dtype))
     return made, boxes
+
+
+def _own_bins(bins: Scale, dtype: np.dtype[Any]) -> Scale:
+    """Where labels compare the scan's own greys, no bin edge may lie on one of them."""
+    if is_short_integer(dtype):
+        return Scale(float(np.iinfo(dtype).min if dtype.kind == "i" else 0), 1.0)
+    return Scale(bins.first + bins.step / 7, bins.step)
 
 
 def _rim(filters: Filters) -> tuple[float, float]:

@@ -17,7 +17,7 @@ from kdthresh._volume.grid import ABOVE, BELOW, CODES, NOT_FINITE
 from kdthresh._voxels import Array
 
 RUN = 16
-"""Words are taken in runs of four quads, since most runs are all inside, all outside or all padding."""
+"""Words come in runs of four quads: most runs are all inside, all outside or all padding."""
 BATCH = 4096
 """Voxels that stay in the first-level cache between two loops."""
 SUM_BITS = 38

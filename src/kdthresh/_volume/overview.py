@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._picture.overview import Cells, Overview, cells_along, plan
+from kdthresh._picture.overview import Cells, Overview, cells_along, plan, plausible
 from kdthresh._volume.blocks import boxes
 from kdthresh._volume.counting import usable
 from kdthresh._volume.parallel import Progress, run
@@ -49,7 +49,11 @@ def take_overview(
             "Choose another image or region."
         )
     coarse = _stacked(thumbnails, stride * step)
-    return Overview(_stacked(sections, stride) if sections else coarse, coarse, not_finite)
+    fine, limits = _stacked(sections, stride) if sections else coarse, plausible(coarse.greys)
+    for cells in (fine, coarse):
+        cells.greys.clip(*limits, out=cells.greys)
+        cells.slopes.clip(None, limits[1] / 2 - limits[0] / 2, out=cells.slopes)
+    return Overview(fine, coarse, not_finite)
 
 
 def _stacked(rows: list[tuple[Any, ...]], stride: int) -> Cells:
