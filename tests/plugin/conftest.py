@@ -22,7 +22,7 @@ class User:
             self.dock, self.panel = viewer.window.add_plugin_dock_widget("kdthresh", "Threshold")
         else:
             self.dock, self.panel = None, Panel(viewer)
-            self.panel.resize(390, 900)
+            self.panel.resize(390, 720)
             self.panel.show()
         self.controller, self.plot = self.panel._controller, self.panel._plot
         self.classes = self.panel.findChild(QSpinBox)

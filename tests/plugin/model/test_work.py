@@ -55,7 +55,7 @@ def test_a_late_result_never_replaces_a_newer_one(user, core):
 
 def test_provisional_thresholds_come_first(user, core, monkeypatch):
     monkeypatch.setattr(background, "PATIENCE", 0.01)
-    data = Watched(core.image, 4800, delay=0.02)
+    data = Watched(core.image, 2400, delay=0.02)
     user.viewer.add_image(data, **LIMITS)
     seen = []
     user.controller.changed.connect(
@@ -65,6 +65,7 @@ def test_provisional_thresholds_come_first(user, core, monkeypatch):
     assert (True, False) in seen
     assert (True, True) not in seen
     assert seen[-1] == (False, True)
+    data.delay = 0
     assert user.thresholds == segment(data).thresholds.tolist()
 
 

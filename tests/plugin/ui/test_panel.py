@@ -9,7 +9,6 @@ import kdthresh
 from tests.helpers import Watched, peaks, segment, voxels_of
 
 
-@pytest.mark.usefixtures("window")
 def test_the_papers_sample_from_opening_to_export(user, scans, tmp_path):
     import tifffile
 
@@ -220,7 +219,6 @@ def test_it_fits_follows_the_theme_and_explains_itself(user, core):
         assert (user.plot.backgroundBrush().color().lightness() > 128) == is_light
 
 
-@pytest.mark.usefixtures("window")
 def test_plain_messages(user, core):
     user.press("Segment")
     assert "Open a CT stack" in user.text

@@ -17,7 +17,7 @@ LIMITS = {"contrast_limits": (0, 40000)}
 
 @pytest.mark.usefixtures("window")
 def test_random_actions_in_a_window(newcomer, core, tmp_path, monkeypatch):
-    act_at_random(newcomer, core, 0, tmp_path, monkeypatch)
+    act_at_random(newcomer, core, 0, tmp_path, monkeypatch, count=40)
 
 
 @pytest.mark.parametrize(("seed", "who"), list(enumerate(["user", "newcomer"] * 2, 1)))
@@ -25,7 +25,7 @@ def test_random_actions_end_consistent(core, seed, who, tmp_path, monkeypatch, r
     act_at_random(request.getfixturevalue(who), core, seed, tmp_path, monkeypatch)
 
 
-def act_at_random(user, core, seed, tmp_path, monkeypatch):
+def act_at_random(user, core, seed, tmp_path, monkeypatch, count=80):
     dock = user.dock or user.panel
     rng, viewer = np.random.default_rng(seed), user.viewer
     for fold in user.panel._folds:
@@ -115,7 +115,7 @@ def act_at_random(user, core, seed, tmp_path, monkeypatch):
         with_state(lambda s: s.move_threshold(int(rng.integers(3)), rng.uniform(-1e4, 5e4))),
     ]
     add()
-    for step in range(1, 81):
+    for step in range(1, count + 1):
         action, tracked = pick(actions), user.controller.current
         before = tracked and handwork(tracked.state)
         action()

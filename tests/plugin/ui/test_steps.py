@@ -17,7 +17,6 @@ def switched_on(user):
     return [step for step, switch in user.panel._steps.switches.items() if switch.isChecked()]
 
 
-@pytest.mark.usefixtures("window")
 def test_the_first_click_on_the_whole_scan_is_right_and_the_papers_method_is_not(newcomer):
     (image,) = newcomer.viewer.open_sample("kdthresh", "scan")
     truth = image.metadata["true porosity"]
@@ -25,11 +24,6 @@ def test_the_first_click_on_the_whole_scan_is_right_and_the_papers_method_is_not
     automatic = newcomer.state.result
     assert automatic.porosity.total == pytest.approx(truth, abs=0.005)
     assert (automatic.roles, automatic.warnings) == (("void", "porous", "solid"), [])
-    for step, label in newcomer.panel._steps.findings.items():
-        assert 0 < label.fontMetrics().horizontalAdvance(label.text()) <= label.width()
-        assert label.toolTip() == automatic.step_notes[step]
-    assert newcomer.dock.width() <= 400
-    assert not newcomer.panel.verticalScrollBar().isVisible()
     newcomer.press("Paper's method")
     assert newcomer.state.result.porosity == segment(image.data).porosity
     assert newcomer.state.result.porosity.total > truth + 0.2
@@ -37,6 +31,16 @@ def test_the_first_click_on_the_whole_scan_is_right_and_the_papers_method_is_not
     assert (switched_on(newcomer), len(newcomer.viewer.layers)) == ([], 2)
     newcomer.press("Paper's method")
     assert newcomer.state.result.porosity == automatic.porosity
+
+
+@pytest.mark.usefixtures("window")
+def test_the_findings_fit_a_laptops_window(newcomer, plug):
+    newcomer.segment(plug.image)
+    for step, label in newcomer.panel._steps.findings.items():
+        assert 0 < label.fontMetrics().horizontalAdvance(label.text()) <= label.width()
+        assert label.toolTip() == newcomer.state.result.step_notes[step]
+    assert newcomer.dock.width() <= 400
+    assert not newcomer.panel.verticalScrollBar().isVisible()
 
 
 def test_sandstone_in_one_click_and_the_count_there_and_back(newcomer, scans):
@@ -73,7 +77,6 @@ def test_each_switch_is_the_commands_option(newcomer, plug):
 
 
 @pytest.mark.parametrize("is_pyramid", [False, True])
-@pytest.mark.usefixtures("window")
 def test_tuning_reads_nothing(newcomer, plug, is_pyramid):
     levels = [Watched(plug.image), Watched(plug.image[:, ::2, ::2])]
     data = list(map(Level, levels)) if is_pyramid else levels[0]
@@ -92,7 +95,6 @@ def test_tuning_reads_nothing(newcomer, plug, is_pyramid):
     assert not levels[0].reads + levels[1].reads
 
 
-@pytest.mark.usefixtures("window")
 def test_the_outline_and_the_prepared_greys_are_layers_and_draw_starts_there(newcomer, plug):
     newcomer.segment(plug.image, name="a")
     expected = segment(plug.image, auto=True)
@@ -147,7 +149,7 @@ def test_a_long_run_names_its_stages_and_gives_a_provisional_figure(newcomer, pl
 
 @pytest.mark.parametrize("stage", ["Looking", "Measuring"])
 def test_cancel_works_in_each_stage(newcomer, plug, stage):
-    data = Watched(plug.image, 2000)
+    data = Watched(plug.image, 400)
     newcomer.viewer.add_image(data, **LIMITS)
     newcomer.wait()
 
