@@ -88,10 +88,11 @@ class Readout(QWidget):
             self.parts.setText("")
             return
         tone, words = wording.verdict(tracked.state, tracked.warnings)
-        beside = _span(colours[tone].name(), words, "font-size: 11pt")
+        scope = wording.scope(tracked.state)
+        size = f"font-size: {9 if scope else 11}pt"
+        said = (("faint", scope), (tone, words))
+        beside = " ".join(_span(colours[own].name(), text, size) for own, text in said if text)
         result = tracked.state.frame.result or result
-        if scope := wording.scope(tracked.state):
-            beside = _span(colours["faint"].name(), scope, "font-size: 9pt") + " " + beside
         self.headline.setText(f"Porosity {result.porosity.total:.4f} &nbsp;{beside}")
         self.parts.setText(wording.parts(result))
 

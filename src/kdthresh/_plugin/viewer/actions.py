@@ -145,7 +145,7 @@ def show(_: Controller, tracked: TrackedImage, name: str) -> None:
     # The labels would hide what was asked for.
     if name != "map" and tracked.labels.layer is not None:
         tracked.labels.layer.visible = False
-        tracked.state.notice = "The labels are hidden. Their eye in the layer list shows them."
+        tracked.state.notice = "The labels were hidden. Their eye in the layer list shows them."
     tracked.state.changed.emit()
 
 
