@@ -16,6 +16,7 @@ nav:
       - File formats: formats.md
       - Recipes: recipes.md
       - Pore space: pore-space.md
+  - Whole scans: preparation.md
   - Method: method.md
   - Accuracy: accuracy.md
   - Performance: performance.md

@@ -1,8 +1,10 @@
 """The paper's figures, drawn from this code into docs/images."""
 
+import warnings
 from itertools import islice
 
 import numpy as np
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -14,7 +16,7 @@ from kdthresh._method.scale_space import FITTED
 from kdthresh._method.search import Search
 from kdthresh._method.settings import Settings
 from kdthresh._method.thresholds import find_thresholds
-from kdthresh._sample import three_phase_core
+from kdthresh._sample import three_phase_core, whole_scan
 from tests.benchmarks.common import ROOT
 
 BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d55e00", "#999999"
@@ -42,6 +44,7 @@ def illustrations(seed):
     _em_iterations(counts)
     _three_modes(counts, voxels)
     _sample_histograms()
+    _preparation()
 
 
 def _em_iterations(counts):
@@ -90,6 +93,29 @@ def _sample_histograms():
     title = f"Porosity: mean {porosity.total:.4f}, true {core.porosity:.4f}"
     right.set(title=title, xlabel="a voxel's porosity", yticks=[])
     _save(figure, "sample-histograms.png")
+
+
+def _preparation():
+    scan = whole_scan()
+    with warnings.catch_warnings(action="ignore"):
+        plain, auto = (kdthresh.segment(scan.image, auto=auto) for auto in (False, True))
+    greys = {"cmap": "gray", "vmin": 4000, "vmax": 40_000}
+    labels = {
+        "cmap": ListedColormap(["white", "#0072b2", "#009e73", "#e8d9a8"]),
+        "vmin": 0,
+        "vmax": 3,
+    }
+    pictures = {
+        f"The scan; true porosity {scan.porosity:.3f}": (scan.image, greys),
+        f"Plain: {plain.porosity.total:.3f}": (plain.labels, labels),
+        "Prepared greys": (auto.prepared, greys),
+        f"--auto: {auto.porosity.total:.3f}": (auto.labels, labels),
+    }
+    figure = Figure((12, 3.3), layout="constrained")
+    for axes, (title, (stack, style)) in zip(figure.subplots(1, 4), pictures.items(), strict=True):
+        axes.imshow(stack[24], interpolation="nearest", **style)
+        axes.set(title=title, xticks=[], yticks=[])
+    _save(figure, "preparation.png")
 
 
 def predicted_against_reference(references, walks):
