@@ -95,7 +95,7 @@ def find_phases(
     # With thin walls or fringes, a grey between the levels is no sign of another material.
     middle = [] if contrast.caveat in ("solid", "fringes") else _apart(middle)
     lighter = _apart([p for p in peaks if 1 + DISTINCT < p.grey < DENSE and p.share > LEAST_PHASE])
-    denser = [peak.grey for peak in lighter]
+    denser = [] if contrast.caveat == "halos" else [peak.grey for peak in lighter]
     start = max(DENSE, max(denser, default=1) + TAIL * width)
     dense, further = (counts[at > start + by].sum() for by in (0, 2 * width))
     # The solid's own tail dies away; a mineral's greys go on.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from kdthresh._method.peaks import Peak, find_peaks
-from kdthresh._method.phases import DENSE, DISTINCT, LIFTED, TAIL, Contrast
+from kdthresh._method.phases import DENSE, DISTINCT, LEAST_MINERAL, LIFTED, TAIL, Contrast
 from kdthresh._picture.morphology import distances
 from kdthresh._picture.overview import Cells, few
 from kdthresh._voxels import Array
@@ -108,10 +108,12 @@ def _is_thin(bricks: list[Array], void: float, bright: Array) -> bool:
 
 
 def has_halos(shares: Array) -> bool:
-    """Whether the greys above the solid's hug the pores, as fringes do. Minerals lie anywhere."""
+    """Whether the greys above the solid's hug the pores or the surface. Minerals lie anywhere."""
     shares = shares[:: -(-len(shares) // 4)]
-    pores, bright = shares < 0.5, shares > DENSE
-    if not pores.any() or not bright.any():
+    is_matter, bright = shares >= 0.5, shares > DENSE
+    if bright.sum() < LEAST_MINERAL * is_matter.sum():
+        bright = shares > 1 + DISTINCT
+    if is_matter.all() or not bright.any():
         return False
-    apart = distances(pores)
-    return bool(np.quantile(apart[bright], 0.75) < 0.4 * np.median(few(apart[shares >= 0.5])))
+    apart = distances(~is_matter)
+    return bool(np.quantile(apart[bright], 0.75) < 0.4 * np.median(few(apart[is_matter])))

@@ -148,14 +148,16 @@ def _fit_bowl(cells: Cells, shading: Shading, surface: Envelope) -> Bowl | None:
     free = np.array([surface.body is None or sum(powers) == 1 for powers in POWERS])
     design = np.column_stack([hats, tilts * free])
 
-    level = _first_guess(greys, depths, is_matter)
+    level = _first_guess(greys, depths, is_matter, surface.body is not None)
     bend = np.diff(np.eye(knots.size, design.shape[1]), axis=0)
     penalty = STIFFNESS * bend.T @ bend + 1e-6 * np.eye(design.shape[1])
     for band in BANDS:
         weights = _weights(greys - level, band * level.clip(0.5))
         weighted = design.T * (weights / max(weights.sum(), 1))
         terms = np.linalg.solve(weighted @ design + penalty / knots.size, weighted @ greys)
-        terms[: knots.size] = _monotone(terms[: knots.size], weighted[: knots.size].sum(axis=1))
+        terms[: knots.size] = _flattening(
+            knots, _monotone(terms[: knots.size], weighted[: knots.size].sum(axis=1))
+        )
         level = design @ terms
     held = weights > 0
     if held.sum() < 10 * LEAST:
@@ -186,18 +188,28 @@ def _monotone(levels: Array, weights: Array) -> Array:
     return min(fits, key=lambda fit: float(weights @ (fit - levels) ** 2))
 
 
+def _flattening(depths: Array, levels: Array) -> Array:
+    """A beam hardens ever more slowly. A sudden fall deep inside is a patch of another phase."""
+    levels = levels.copy()
+    for i in np.flatnonzero(depths[:-1] > depths[0] + np.ptp(depths) / 3):
+        slope = max(levels[0] - levels[i], 0) / (depths[i] - depths[0])
+        levels[i + 1] = max(levels[i + 1], levels[i] - slope * (depths[i + 1] - depths[i]) - 0.01)
+    return levels
+
+
 def _limits(rise: Array) -> tuple[float, float]:
     return round(max(float(rise.min()), -0.6), 4), round(float(rise.max()), 4)
 
 
-def _first_guess(greys: Array, depths: Array, is_matter: Array) -> Array:
+def _first_guess(greys: Array, depths: Array, is_matter: Array, has_surface: bool) -> Array:
     """Return the upper matter's grey in shells of equal size."""
     order = np.argsort(depths[is_matter])
     shells = [s for s in np.array_split(np.flatnonzero(is_matter)[order], 10) if s.size]
     if not shells:
         return np.ones(greys.size)
-    middles = [np.median(depths[shell]) for shell in shells]
-    return np.interp(depths, middles, [np.quantile(greys[shell], UPPER) for shell in shells])
+    middles = np.array([np.median(depths[shell]) for shell in shells])
+    levels = np.array([np.quantile(greys[shell], UPPER) for shell in shells])
+    return np.interp(depths, middles, _flattening(middles, levels) if has_surface else levels)
 
 
 def _is_spread(y: Array, x: Array, is_matter: Array) -> bool:
