@@ -305,6 +305,11 @@ def test_the_plain_defaults_point_to_auto(kind, sign):
     assert any(sign in warning and "--auto" in warning for warning in warnings)
 
 
+def test_preparing_the_greys_does_not_silence_the_air():
+    warnings = segment(scenes.scene("block in air", 0).image, denoise="auto").warnings
+    assert any("air round" in warning for warning in warnings)
+
+
 @pytest.mark.parametrize("kind", ["clean crop", "very porous"])
 def test_a_clean_scan_gets_no_such_warning(kind):
     assert not kdthresh.segment(scenes.scene(kind, 0).image, classes=2).warnings

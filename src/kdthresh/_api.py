@@ -14,9 +14,10 @@ from kdthresh._options import Options, Voxels
 from kdthresh._pipeline import Job
 from kdthresh._results.result import Result
 from kdthresh._signature import takes
-from kdthresh._volume.measurement import histogram_of, survey
+from kdthresh._volume.histogram import histogram_of
 from kdthresh._volume.parallel import cluster
 from kdthresh._volume.region import checked_region
+from kdthresh._volume.survey import survey
 
 
 def threshold_kd(

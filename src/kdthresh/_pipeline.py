@@ -18,12 +18,13 @@ from kdthresh._results.result import Result
 from kdthresh._results.tables import Source, Style
 from kdthresh._volume.frames import segment_frames
 from kdthresh._volume.input_doubts import sign_doubts
-from kdthresh._volume.measurement import measure, survey
+from kdthresh._volume.measurement import measure
 from kdthresh._volume.parallel import Progress, cluster, no_progress
 from kdthresh._volume.pores.connectivity import Pores, checked_connectivity, find_pores
 from kdthresh._volume.pores.stack import require_one_volume
 from kdthresh._volume.region import checked_region
 from kdthresh._volume.segmentation import Segmentation, analyse
+from kdthresh._volume.survey import survey
 
 PRODUCTS = {
     "output": "labels",

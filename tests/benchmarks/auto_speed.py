@@ -1,10 +1,6 @@
 """Rerun the speed and memory benchmarks of `--auto`. They need Linux and 10 GB of disk."""
 
-import logging
-import tempfile
-import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import tifffile
@@ -12,8 +8,8 @@ from scipy import ndimage
 
 import kdthresh
 from tests.benchmarks import scanner, stacks
-from tests.benchmarks.common import parser_for, print_table
-from tests.benchmarks.speed import command_cost, race
+from tests.benchmarks.common import print_table
+from tests.benchmarks.speed import command_cost, race, run_parts
 from tests.benchmarks.whole_scans import watershed
 
 
@@ -83,11 +79,4 @@ def memory(folder):
 PARTS = {"job": whole_job, "slice": one_slice, "memory": memory}
 
 if __name__ == "__main__":
-    parser = parser_for(__doc__, PARTS)
-    parser.add_argument("--folder", help="where the test stacks go (default: the temporary folder)")
-    options = parser.parse_args()
-    warnings.simplefilter("ignore", UserWarning)
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
-    with tempfile.TemporaryDirectory(dir=options.folder) as scratch:
-        for part in options.only:
-            PARTS[part](Path(scratch))
+    run_parts(__doc__, PARTS)

@@ -217,12 +217,17 @@ PARTS = {
     "drag": drag,
 }
 
-if __name__ == "__main__":
-    parser = parser_for(__doc__, PARTS)
+
+def run_parts(description, parts):
+    parser = parser_for(description, parts)
     parser.add_argument("--folder", help="where the test stacks go (default: the temporary folder)")
     options = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
     with tempfile.TemporaryDirectory(dir=options.folder) as scratch:
         for part in options.only:
-            PARTS[part](Path(scratch))
+            parts[part](Path(scratch))
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, PARTS)

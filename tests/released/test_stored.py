@@ -12,12 +12,13 @@ from tests.helpers import segment
 STORED = Path(__file__).parent / "stored"
 
 
+@pytest.mark.parametrize("version", ["format-1", "format-2"])
 @pytest.mark.parametrize(
     "name", ["labels.tif", "labels.nrrd", "labels.mhd", "labels.zarr", "labels"]
 )
-def test_what_format_1_stored_still_opens_and_repeats(tmp_path, name):
+def test_what_a_release_stored_still_opens_and_repeats(tmp_path, version, name):
     """These files are never written again: they stand for what users have on their disks."""
-    folder = Path(shutil.copytree(STORED / "format-1", tmp_path / "copy"))
+    folder = Path(shutil.copytree(STORED / version, tmp_path / "copy"))
     stored = open_scan(folder / name)
     again = segment(folder / "image.tif", recipe=folder / name)
     assert (stored.voxel_size, stored.unit) == ((4, 2, 2), "µm")
@@ -25,6 +26,15 @@ def test_what_format_1_stored_still_opens_and_repeats(tmp_path, name):
     assert again.porosity.total == pytest.approx(
         float((folder / "porosity.txt").read_text()), abs=1e-12
     )
+
+
+@pytest.mark.parametrize("name", ["crop", "coarse"])
+def test_stored_models_still_give_the_same_prepared_greys(name):
+    """One has a bowl with no surface, and wide filters; the other an outline in coarse cells."""
+    folder = STORED / "format-2"
+    again = segment(folder / "image.tif", recipe=folder / f"{name}-prepared.nrrd")
+    stored = open_scan(folder / f"{name}-prepared.nrrd").data
+    assert np.array_equal(again.prepared, stored, equal_nan=True)
 
 
 def test_a_recipe_for_imagej_signed_greys_gives_the_same_labels(tmp_path):

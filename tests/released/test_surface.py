@@ -15,14 +15,16 @@ from tests.helpers import segment
 
 REQUIRED = inspect.Parameter.empty
 UNSET = """thresholds placement levels void roles mask region margin slices recipe scheduler shape
-    dtype dataset output pore_mask pore_class porosity_map class_table profile report"""
+    dtype dataset output pore_mask pore_class porosity_map class_table profile report
+    formula shading denoise rims prepared voxel_size connectivity pore_table"""
+SWITCHES = "overwrite auto per_frame pore_space"
 # For each function: its leading arguments, in order, and then its keywords.
 SIGNATURES = {
     "threshold_kd": ({"image": None, "classes": 3}, {"hist": None, "placement": "valley"}),
     "histogram": ({"image": REQUIRED, "mask": None}, {}),
     "segment": (
         {"image": REQUIRED, "classes": None},
-        dict.fromkeys(UNSET.split()) | {"offset": 0, "overwrite": False},
+        dict.fromkeys(UNSET.split()) | dict.fromkeys(SWITCHES.split(), False) | {"offset": 0},
     ),
 }
 READING = "--shape --dtype --offset --dataset"
@@ -31,7 +33,9 @@ FLAGS = {
     "view": READING,
     "segment": f"""{READING} --classes --thresholds --placement --levels --void --roles --recipe
         --region --margin --mask --slices --output --pore-mask --pore-class --porosity-map
-        --class-table --profile --report --summary --overwrite --json --scheduler""",
+        --class-table --profile --report --summary --overwrite --json --scheduler --auto --formula
+        --shading --denoise --rims --prepared --voxel-size --per-frame --pore-space
+        --connectivity --pore-table""",
 }
 KEYS = "input shape voxel_size unit voxels thresholds evidence classes porosity notes warnings"
 POROSITY = "total resolved unresolved low high void_level solid_level"

@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 import kdthresh
 from kdthresh._method.settings import Settings
 from kdthresh._volume.blocks import boxes, whole
-from kdthresh._volume.measurement import histogram_of, measure, survey
+from kdthresh._volume.histogram import histogram_of
+from kdthresh._volume.measurement import measure
 from kdthresh._volume.region import checked_region
 from kdthresh._volume.segmentation import analyse
+from kdthresh._volume.survey import survey
 from tests.helpers import Watched, expected_labels, segment
 
 TYPES = ["u1", "i1", "u2", "i2", ">u2", "u4", "i4", "i8", "u8", "f2", "f4", ">f4", "f8"]

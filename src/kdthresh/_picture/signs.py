@@ -12,6 +12,7 @@ from kdthresh._picture.shading_fit import UPPER
 from kdthresh._voxels import Array
 
 SIDE, PLANES = 128, 3
+UNEVEN = "uneven brightness within the slices"
 LEAST_CELLS = 200
 STRONG = 0.12
 """Of the contrast: shading that moves the plain porosity by some hundredths."""
@@ -58,7 +59,7 @@ def signs_in_slices(
         if find_lettering(few, only_white=True):
             signs.append("burnt-in lettering")
     if not signs and dense[view].mean() > 2 * FULL_SLICE and _radial_shading(greys, view) > STRONG:
-        signs.append("uneven brightness within the slices")
+        signs.append(UNEVEN)
     if not signs and dense[view].mean() < FULL_SLICE and _has_thin_walls(few, greys, sign):
         signs.append("walls too thin to reach the solid's grey")
     return signs

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._volume.measurement import measure
+from kdthresh._volume.measurement import Measurement, measure
 from kdthresh._volume.parallel import Progress, no_progress
 from kdthresh._volume.segmentation import Segmentation, analyse
 from kdthresh._voxels import Array, Box, LazyArray
@@ -25,22 +25,23 @@ def frame_warnings(shape: tuple[int, ...], per_frame: bool) -> list[str]:
     return []
 
 
+def analyse_frame(pooled: Segmentation, measured: Measurement) -> Segmentation:
+    """Apply the series' thresholds, roles and levels to a frame that is counted already."""
+    void, solid = pooled.levels
+    levels, doubts = (void.grey, solid.grey), (void.doubt, solid.doubt)
+    settings = replace(pooled.settings, roles=pooled.roles, levels=levels, doubts=doubts)
+    return analyse(measured, settings, pooled.thresholds)
+
+
 def segment_frame(
     pooled: Segmentation, frame: int, progress: Progress = no_progress, client: Any = None
 ) -> Segmentation:
     """Count one frame in the series' region. Only that frame is read."""
     measured = pooled.measured
     index = tuple(map(int, np.unravel_index(frame, measured.data.shape[:-3])))
-    void, solid = pooled.levels
-    settings = replace(
-        pooled.settings,
-        roles=pooled.roles,
-        levels=(void.grey, solid.grey),
-        doubts=(void.doubt, solid.doubt),
-    )
     try:
         own = replace(measured, region=replace(measured.region, frame=index))
-        found = analyse(measure(own, progress, client), settings, pooled.thresholds)
+        found = analyse_frame(pooled, measure(own, progress, client))
     except ValueError as error:
         raise ValueError(f"Frame {frame}: {error}") from error
     # What casts doubt on the shared thresholds and levels holds for every frame.

@@ -1,8 +1,8 @@
-"""Measure an image: survey a sample of its slices, then count them all."""
+"""Measure a surveyed image: count all its voxels."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -11,26 +11,21 @@ from kdthresh._method.histogram import Histogram
 from kdthresh._method.phases import Phase, find_phases
 from kdthresh._method.search import Search
 from kdthresh._method.thresholds import require_greys
-from kdthresh._picture.outline_fit import find_sample
 from kdthresh._picture.padding import Padding, convex_outline
 from kdthresh._picture.preparation import Preparation
-from kdthresh._picture.signs import signs_along_stack, signs_in_slices
+from kdthresh._picture.signs import signs_along_stack
 from kdthresh._volume.blocks import read, whole
 from kdthresh._volume.counting import Tally, count
-from kdthresh._volume.fitting import fit_preparation
-from kdthresh._volume.grid import choose_grid, is_short_integer
-from kdthresh._volume.locating import holder_share, located
-from kdthresh._volume.overview import slice_range, take_overview
 from kdthresh._volume.parallel import Progress, no_progress
 from kdthresh._volume.prepared import Words
 from kdthresh._volume.prepared_counting import WordTally, count_words
 from kdthresh._volume.region import Region
-from kdthresh._volume.sample import fingerprint, take_sample
+from kdthresh._volume.sample import fingerprint
 from kdthresh._volume.steps import Steps
 from kdthresh._voxels import Array, ArrayLike
 
 COARSE_BINS = 256
-_NOT_FINITE = "{:,} voxels are not finite (NaN or inf) and have label 0."
+NOT_FINITE_DOUBT = "{:,} voxels are not finite (NaN or inf) and have label 0."
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,62 +101,8 @@ class Measurement:
                 "solid. Use --auto, or the panel's automatic mode."
             )
         if isinstance(self.tally, Tally) and (number := self.tally.not_finite):
-            doubts.append(_NOT_FINITE.format(number))
+            doubts.append(NOT_FINITE_DOUBT.format(number))
         return doubts
-
-
-def survey(
-    data: ArrayLike,
-    region: Region,
-    void: str = "dark",
-    *,
-    advise: bool = True,
-    steps: Steps | None = None,
-    preparation: Preparation | None = None,
-    voxel_size: tuple[float, ...] | None = None,
-    progress: Progress = no_progress,
-    client: Any = None,
-) -> Measurement:
-    """Locate the region, fit the `steps` unless their `preparation` is given, and count a sample.
-
-    Only an outline or a preparation that must be fitted makes this read every slice.
-    """
-    sample = take_sample(data, region.box, {"cylinder": 7, "sample": 3}.get(region.kind, 1))
-    is_new = not region.located
-    region, holder, advice = located(region, sample, void), 0.0, list[str]()
-    if is_new and advise and region.kind == "auto" and region.mask is None:
-        holder = holder_share(region, sample, void)
-    counted, sign = sample.boxes[:1], 1 if void == "dark" else -1
-    if (steps and not preparation) or (region.kind == "sample" and not region.envelope):
-        overview = take_overview(data, region, sign, progress, client)
-        found = find_sample(overview, slice_range(region.box))
-        if region.kind == "sample":
-            region, advice = replace(region, envelope=found.envelope), list(found.doubts)
-        if steps and not preparation:
-            advice += [_NOT_FINITE.format(overview.not_finite)] * bool(overview.not_finite)
-            preparation, counted = fit_preparation(
-                data, region, overview, found, sign, steps, voxel_size
-            )
-    if preparation:
-        counted = [(*box[:-2], *(slice(p.start, p.stop, 1) for p in box[-2:])) for box in counted]
-        words, _ = count_words(Words(data, region, preparation), counted, no_progress)
-        return Measurement(data, region, words, None, tuple(advice), holder, None, steps)
-    pairs = [
-        (
-            plane,
-            region.inside(plane.reshape([1] * (len(box) - 2) + [*plane.shape]), box, data.shape),
-        )
-        for plane, box in zip(sample.planes, sample.boxes, strict=True)
-    ]
-    dtype = np.dtype(data.dtype).newbyteorder("=")
-    tally = Tally.empty(choose_grid(dtype, np.empty(0) if is_short_integer(dtype) else _few(pairs)))
-    for plane, inside in pairs:
-        tally.add(plane, inside)
-    signs = None
-    if advise and region.kind == "auto":
-        flags, masked = [inside for _, inside in pairs], region.mask is not None or holder > 0
-        signs = tuple(signs_in_slices(sample, flags, region.padding, sign, masked))
-    return Measurement(data, region, tally, None, tuple(advice), holder, signs, sign=sign)
 
 
 def measure(
@@ -172,7 +113,7 @@ def measure(
     if isinstance(guide, WordTally):
         words = Words(data, region, guide.words.preparation)
         counted, summaries = count_words(words, [region.box], progress, client)
-        return _checked(replace(surveyed, tally=counted, summaries=summaries))
+        return require_voxels(replace(surveyed, tally=counted, summaries=summaries))
     grid, edges = guide.grid, _coarse_edges(guide, region.padding)
     while True:
         tally, summaries = count(data, region, grid, edges, progress, client)
@@ -182,7 +123,7 @@ def measure(
         elif region.padding and _view_shrinks(data, tally, summaries, region.padding):
             region = replace(region, padding=replace(region.padding, outline=None))
         else:
-            return _with_signs(_checked(measured), tally, summaries)
+            return _with_signs(require_voxels(measured), tally, summaries)
 
 
 def _with_signs(measured: Measurement, tally: Tally, summaries: Array) -> Measurement:
@@ -191,29 +132,14 @@ def _with_signs(measured: Measurement, tally: Tally, summaries: Array) -> Measur
     # The last column holds sums, and the one before it may hold what is not finite.
     bins = slice(None, -1 if tally.grid.exact else -2)
     counts = summaries.reshape(-1, tally.edges.size)[:, bins]
-    edges = tally.edges.clip(
-        *(getattr(tally.grid.bins(tally.counts), end) for end in ("start", "stop"))
-    )
+    occupied = tally.grid.bins(tally.counts)
+    edges = tally.edges.clip(occupied.start, occupied.stop)
     greys, sign = ((edges[1:] + edges[:-1]) / 2)[: counts.shape[1]], measured.sign
     along = signs_along_stack(counts[:, ::sign], sign * greys[::sign])
     return replace(measured, signs=(*measured.signs, *along))
 
 
-def histogram_of(data: ArrayLike, region: Region, client: Any = None) -> Histogram:
-    """Count with no summaries, and for short integers with no sample."""
-    dtype = np.dtype(data.dtype).newbyteorder("=")
-    exact = is_short_integer(dtype)
-    grid = (
-        choose_grid(dtype, np.empty(0)) if exact else cast(Tally, survey(data, region).tally).grid
-    )
-    while True:
-        tally, _ = count(data, region, grid, None, no_progress, client)
-        if not (wider := grid.widened(tally.counts, tally.strays)):
-            return _checked(Measurement(data, region, tally)).histogram
-        grid = wider
-
-
-def _checked(measured: Measurement) -> Measurement:
+def require_voxels(measured: Measurement) -> Measurement:
     if measured.voxels:
         return measured
     if isinstance(measured.tally, Tally) and measured.tally.not_finite:
@@ -221,16 +147,6 @@ def _checked(measured: Measurement) -> Measurement:
     if measured.region.mask is not None:
         raise ValueError("The mask is empty here: no voxel is inside it. Draw the region first.")
     raise ValueError("The region is empty. Choose a smaller margin, or other slices.")
-
-
-def _few(pairs: list[tuple[Array, Array | None]]) -> Array:
-    """Return some of the sampled greys that are inside, or failing that, any."""
-    step = sum(plane.size for plane, _ in pairs) // 300_000 | 1
-    picked = [
-        plane.ravel()[::step][slice(None) if flags is None else flags.ravel()[::step] != 0]
-        for plane, flags in pairs
-    ]
-    return np.concatenate(picked) if any(map(len, picked)) else pairs[0][0].ravel()[::step]
 
 
 def _coarse_edges(guide: Tally, padding: Padding | None) -> Array:

@@ -19,12 +19,13 @@ from kdthresh._results.tables import Source
 from kdthresh._sample import whole_scan
 from kdthresh._volume.blocks import as_array, read, whole
 from kdthresh._volume.labels import Labels
-from kdthresh._volume.measurement import Measurement, survey
+from kdthresh._volume.measurement import Measurement
 from kdthresh._volume.overview import slice_range
 from kdthresh._volume.parallel import Progress, cluster
 from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.region import checked_region
 from kdthresh._volume.segmentation import Segmentation, analyse
+from kdthresh._volume.survey import survey
 from kdthresh._voxels import Array
 
 PATIENCE = 0.4

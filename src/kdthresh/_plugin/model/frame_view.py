@@ -1,14 +1,12 @@
 """The porosity of the frame in view, in a time series."""
 
-from dataclasses import replace
-
 from psygnal import Signal
 
 from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.model.workers import Task, Workers
-from kdthresh._volume.frames import segment_frame
+from kdthresh._volume.frames import analyse_frame, segment_frame
 from kdthresh._volume.measurement import Measurement
-from kdthresh._volume.segmentation import Segmentation, analyse
+from kdthresh._volume.segmentation import Segmentation
 
 KEPT_FRAMES = 16
 
@@ -61,10 +59,7 @@ class FrameView:
         self.work.start("Frame", work, done, failed)
 
     def _analyse(self, pooled: Segmentation, measured: Measurement) -> None:
-        void, solid = pooled.levels
-        shared = replace(pooled.settings, roles=pooled.roles, levels=(void.grey, solid.grey))
-        shared = replace(shared, doubts=(void.doubt, solid.doubt))
         try:
-            self.result = analyse(measured, shared, pooled.thresholds)
+            self.result = analyse_frame(pooled, measured)
         except ValueError as error:
             self.error = f"Frame {self.number}: {error}"

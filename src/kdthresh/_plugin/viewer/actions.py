@@ -25,9 +25,9 @@ from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._results.export import Export
 from kdthresh._results.recipe import load_recipe
 from kdthresh._volume.blocks import as_array
-from kdthresh._volume.measurement import survey
 from kdthresh._volume.parallel import Progress
 from kdthresh._volume.region import checked_region
+from kdthresh._volume.survey import survey
 from kdthresh._voxels import require_memory
 
 HOW_TO_DRAW = (
