@@ -9,8 +9,6 @@ from kdthresh._volume.measurement import Measurement
 from kdthresh._volume.region import Region
 from kdthresh._voxels import box_shape
 
-STEPS = ("outline", "shading", "noise", "rims", "classes")
-
 
 def region_notes(measured: Measurement) -> list[str]:
     region, notes = measured.region, []
@@ -33,7 +31,7 @@ def region_notes(measured: Measurement) -> list[str]:
 
 
 def step_notes(measured: Measurement, settings: Settings, roles: tuple[str, ...]) -> dict[str, str]:
-    """Return a sentence for each of `STEPS` that was asked for."""
+    """Return a sentence for each step asked for: outline, shading, noise, rims and classes."""
     notes = {"outline": _outline(measured.region)} if measured.region.envelope else {}
     steps, made = measured.steps, measured.preparation
     if steps is None or made is None:

@@ -89,7 +89,7 @@ class Segmentation:
 
     @property
     def step_notes(self) -> dict[str, str]:
-        """What each step did, or why it did nothing, under the names of `notes.STEPS`."""
+        """What each step did, or why it did nothing."""
         return step_notes(self.measured, self.settings, self.roles)
 
     @property
