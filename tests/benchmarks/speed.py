@@ -30,6 +30,11 @@ def race(*runners, rounds=7, before=lambda: None, pick=min):
     return [pick(column) for column in times.T]
 
 
+def _settle():
+    """ihist's threads spin on after a call, and would take a core from the next runner."""
+    time.sleep(0.05)
+
+
 def _histogram_peers(image, mask):
     """Each is told the range for nothing, and floats get the 256 bins that suit the peers."""
     import cv2
@@ -58,9 +63,8 @@ def histograms(_):
     for image in ((stack >> 8).astype(np.uint8), stack, stack.astype(np.float32)):
         for mask in (None, inside):
             peers = _histogram_peers(image, mask)
-            ours, *theirs = race(
-                partial(kdthresh.histogram, image, mask), *peers.values(), rounds=11
-            )
+            runners = partial(kdthresh.histogram, image, mask), *peers.values()
+            ours, *theirs = race(*runners, rounds=11, before=_settle)
             best, name = min(zip(theirs, peers, strict=True))
             speeds = (f"{image.size / seconds / 1e9:.2f}" for seconds in (ours, best))
             kind = f"{image.dtype}{', masked' * (mask is not None)}"
@@ -83,7 +87,7 @@ def spread(_):
     for name, image in images.items():
         peers = _histogram_peers(image, None)
         runners = partial(kdthresh.histogram, image), peers["OpenCV"], peers["ihist"]
-        ours, *theirs = race(*runners, rounds=42, pick=lambda times: times[1:])
+        ours, *theirs = race(*runners, rounds=42, before=_settle, pick=lambda times: times[1:])
         ratios = np.quantile(min(theirs, key=np.median) / ours, [0.1, 0.5, 0.9])
         rows.append([name, *(f"{ratio:.2f}×" for ratio in ratios)])
     print_table("Speed-up on uint16", ["Voxels", "10th percentile", "Median", "90th"], rows)
