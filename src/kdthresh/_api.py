@@ -4,20 +4,20 @@ import warnings
 from collections.abc import Iterable
 from typing import Any, Literal
 
-from kdthresh._formats.alignment import align_mask
+from kdthresh._formats.space.alignment import align_mask
 from kdthresh._inputs import open_image, open_mask
 from kdthresh._method.histogram import Floats, Histogram, as_histogram
 from kdthresh._method.search import Search
-from kdthresh._method.settings import checked_settings
 from kdthresh._method.thresholds import find_thresholds, require_greys
 from kdthresh._options import Options, Voxels
 from kdthresh._pipeline import Job
 from kdthresh._results.result import Result
+from kdthresh._settings import checked_settings
 from kdthresh._signature import takes
 from kdthresh._volume.histogram import histogram_of
-from kdthresh._volume.parallel import cluster
+from kdthresh._volume.look.survey import survey
+from kdthresh._volume.machinery.parallel import cluster
 from kdthresh._volume.region import checked_region
-from kdthresh._volume.survey import survey
 
 
 def threshold_kd(
@@ -73,7 +73,7 @@ def threshold_kd(
     else:
         counted = as_histogram(hist)
     require_greys(counted, settings.classes)
-    found = find_thresholds(Search(counted), settings)
+    found = find_thresholds(Search(counted), settings.classes, settings.placement)
     _warn([*doubts, *found.warnings])
     return found.greys
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from kdthresh._method.settings import Settings, checked_settings
 from kdthresh._options import Options
-from kdthresh._volume.steps import Steps, checked_steps
+from kdthresh._picture.steps import Steps, checked_steps
+from kdthresh._settings import Settings, checked_settings
 
 METHOD_OPTIONS = ("classes", "thresholds", "placement", "levels", "void", "roles", "formula")
 STEP_OPTIONS = ("shading", "denoise", "rims")

@@ -22,7 +22,7 @@ from kdthresh._results.result import json_object, json_objects
 from kdthresh._results.staging import staged
 from kdthresh._results.tables import write_csv
 from kdthresh._results.text import describe, table
-from kdthresh._volume.parallel import Progress
+from kdthresh._volume.machinery.parallel import Progress
 
 BAR_DELAY = 0.3
 """Seconds of work before a progress bar appears."""

@@ -4,16 +4,16 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from kdthresh._formats.alignment import align_mask
 from kdthresh._formats.read import open_scan
 from kdthresh._formats.scan import INVERTED, Scan, with_voxel_size
+from kdthresh._formats.space.alignment import align_mask
 from kdthresh._options import Options, Voxels
 from kdthresh._results.older_recipes import brought_up_to_date
 from kdthresh._results.recipe import Recipe
 from kdthresh._results.tables import Source
-from kdthresh._volume.blocks import as_array
 from kdthresh._volume.frames import frame_warnings
 from kdthresh._volume.input_doubts import mask_doubts
+from kdthresh._volume.machinery.blocks import as_array
 from kdthresh._voxels import ArrayLike
 
 

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from kdthresh._choices import METHOD_OPTIONS, STEP_OPTIONS, Choices, checked_choices, spelled_out
-from kdthresh._formats.common.units import parse_voxel_size
+from kdthresh._formats.space.units import parse_voxel_size
 from kdthresh._inputs import Inputs, open_inputs
 from kdthresh._options import Options, Voxels
 from kdthresh._results.export import Export, export
@@ -16,15 +16,15 @@ from kdthresh._results.recipe import Recipe, load_recipe
 from kdthresh._results.report import write_report
 from kdthresh._results.result import Result
 from kdthresh._results.tables import Source, Style
+from kdthresh._volume.count.measurement import measure
 from kdthresh._volume.frames import segment_frames
 from kdthresh._volume.input_doubts import sign_doubts
-from kdthresh._volume.measurement import measure
-from kdthresh._volume.parallel import Progress, cluster, no_progress
+from kdthresh._volume.look.survey import survey
+from kdthresh._volume.machinery.parallel import Progress, cluster, no_progress
 from kdthresh._volume.pores.connectivity import Pores, checked_connectivity, find_pores
 from kdthresh._volume.pores.stack import require_one_volume
 from kdthresh._volume.region import checked_region
 from kdthresh._volume.segmentation import Segmentation, analyse
-from kdthresh._volume.survey import survey
 
 PRODUCTS = {
     "output": "labels",

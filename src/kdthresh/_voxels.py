@@ -100,3 +100,7 @@ def _split(index: Any, length: int) -> tuple[slice, Any]:
     picked = np.arange(length)[index]
     start, stop = (int(picked.min()), int(picked.max()) + 1) if picked.size else (0, 0)
     return slice(start, stop, 1), picked - start
+
+
+def is_short_integer(dtype: np.dtype[Any]) -> bool:
+    return dtype.kind in "biu" and dtype.itemsize <= 2

@@ -10,8 +10,8 @@ import kdthresh
 from kdthresh._formats.read import open_scan
 from kdthresh._method.histogram import as_histogram
 from kdthresh._method.search import Search
-from kdthresh._method.settings import PLACEMENTS, Settings
 from kdthresh._method.thresholds import find_thresholds
+from kdthresh._settings import PLACEMENTS
 from tests.benchmarks import cases, figures
 from tests.benchmarks.common import SCANS, parser_for, print_table
 from tests.benchmarks.peers import PEERS
@@ -26,7 +26,7 @@ METHODS = [*OURS, *PEERS]
 def by_every_method(hist, classes):
     """Return each method's thresholds, our valleys' own result, and the count that auto finds."""
     search = Search(as_histogram(hist))
-    ours = [find_thresholds(search, Settings(classes, placement=p)) for p in OURS.values()]
+    ours = [find_thresholds(search, classes, p) for p in OURS.values()]
     greys = [*(found.greys for found in ours), *by_peers(hist, classes)]
     return np.array(greys), ours[0], search.supported_classes
 

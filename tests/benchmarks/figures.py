@@ -14,7 +14,6 @@ from kdthresh._method.density import em_steps, fit_density
 from kdthresh._method.histogram import as_histogram
 from kdthresh._method.scale_space import FITTED
 from kdthresh._method.search import Search
-from kdthresh._method.settings import Settings
 from kdthresh._method.thresholds import find_thresholds
 from kdthresh._sample import three_phase_core, whole_scan
 from tests.benchmarks.common import ROOT
@@ -66,7 +65,7 @@ def _em_iterations(counts):
 
 def _three_modes(counts, voxels):
     search = Search(as_histogram(counts))
-    found, curve = find_thresholds(search, Settings(3)), search.curve
+    found, curve = find_thresholds(search, 3), search.curve
     figure, axes = _panels(1)
     axes.plot(GREYS, counts, color=BLUE, lw=1, label="histogram")
     axes.plot(GREYS, voxels * MODES.T, "--", color=ORANGE, label=["true modes", "_", "_"])

@@ -8,7 +8,7 @@ import time
 import numpy as np
 import pytest
 
-from kdthresh._formats.common.text import LONGEST_HEADER
+from kdthresh._formats.header_text import LONGEST_HEADER
 from kdthresh._formats.read import looks_like_scan, open_scan
 from tests.formats.samples import SAMPLES, SIDE_FILES, VOLUME
 

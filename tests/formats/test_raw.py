@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from kdthresh._formats.read import RawLayoutError, open_scan
+from kdthresh._formats.raw import RawLayoutError
+from kdthresh._formats.read import open_scan
 
 VOLUME = np.arange(120).reshape(4, 5, 6) * 300 - 1000
 

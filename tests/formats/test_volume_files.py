@@ -7,8 +7,9 @@ import nrrd
 import numpy as np
 import pytest
 
-from kdthresh._formats.common import deflate, spool
-from kdthresh._formats.read import RawLayoutError, looks_like_scan, open_scan
+from kdthresh._formats.raw import RawLayoutError
+from kdthresh._formats.read import looks_like_scan, open_scan
+from kdthresh._formats.storage import deflate, spool
 
 VOLUME = np.arange(120, dtype="<u2").reshape(4, 5, 6)
 HEADERS = {

@@ -8,9 +8,10 @@ import tifffile
 import zarr
 from PIL import Image
 
+from kdthresh._formats.export_layout import Layout
 from kdthresh._formats.read import looks_like_scan, open_scan
 from kdthresh._formats.tiff import write as tiff_write
-from kdthresh._formats.write import Layout, volume_format, write_mask, write_volume
+from kdthresh._formats.write import volume_format, write_mask, write_volume
 from kdthresh._formats.zarr.write import create_zarr
 from kdthresh._results.staging import staged
 

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from kdthresh import threshold_kd
 from kdthresh._method.histogram import as_histogram
 from kdthresh._method.search import Search
-from kdthresh._method.settings import Settings
 from kdthresh._method.thresholds import find_thresholds, thresholds_at_scale
 from tests.benchmarks import cases
 from tests.helpers import peaks, segment
@@ -17,7 +16,7 @@ TWO = (0.3, 70, 12), (0.7, 150, 15)
 
 
 def find(hist, classes, placement="valley"):
-    return find_thresholds(Search(as_histogram(hist)), Settings(classes, placement=placement))
+    return find_thresholds(Search(as_histogram(hist)), classes, placement)
 
 
 @st.composite
@@ -87,7 +86,7 @@ def test_evidence_at_any_size(voxels):
 )
 def test_classes_without_a_valley_are_deconvolved_to_a_minimum_of_the_curve_shown(parts):
     search = Search(as_histogram(peaks(1e7, *parts)))
-    found = find_thresholds(search, Settings(2))
+    found = find_thresholds(search, 2)
     assert found.evidence == ("deconvolved",)
     assert parts[0][1] + 4 < found.greys[0] < parts[1][1] - 4
     assert np.abs(search.curve.grey(search.space.minima[found.scale]) - found.greys).min() <= 0.5

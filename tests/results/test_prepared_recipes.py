@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from kdthresh._volume import survey
+from kdthresh._volume.look import survey
 from tests.benchmarks import scenes
 from tests.helpers import segment
 

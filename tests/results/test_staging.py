@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from kdthresh._formats.export_layout import Layout
 from kdthresh._formats.read import open_scan
-from kdthresh._formats.write import Layout, write_volume
+from kdthresh._formats.write import write_volume
 from kdthresh._results import staging
 from kdthresh._results.staging import OutputExistsError, check_target, staged
 

@@ -8,13 +8,13 @@ from typing import IO, Any
 
 import numpy as np
 
-from kdthresh._formats.common.deflate import DeflateArray
-from kdthresh._formats.common.errors import UnreadableError, colour_error
-from kdthresh._formats.common.geometry import Place, place_from_xyz, unusable_place
-from kdthresh._formats.common.plain import RawArray
-from kdthresh._formats.common.spool import PIECE_BYTES, TEXT, Encoding, SpooledArray
-from kdthresh._formats.common.text import CORRECT, integers, numbers, read_lines
+from kdthresh._formats.errors import UnreadableError, colour_error
+from kdthresh._formats.header_text import CORRECT, integers, numbers, read_lines
 from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.space.geometry import Place, place_from_xyz, unusable_place
+from kdthresh._formats.storage.deflate import DeflateArray
+from kdthresh._formats.storage.spool import PIECE_BYTES, TEXT, Encoding, SpooledArray
+from kdthresh._formats.storage.uncompressed import RawArray
 
 _TYPES = {
     "byte": "u1",

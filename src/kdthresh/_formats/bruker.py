@@ -4,9 +4,9 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from kdthresh._formats.common.errors import UnreadableError
-from kdthresh._formats.common.names import visible_files
-from kdthresh._formats.common.text import CORRECT, Section, read_lines
+from kdthresh._formats.errors import UnreadableError
+from kdthresh._formats.file_names import visible_files
+from kdthresh._formats.header_text import CORRECT, Section, read_lines
 from kdthresh._formats.scan import SET_SIZE, Request, Scan
 from kdthresh._formats.slices import read as slice_folder
 from kdthresh._formats.slices.names import is_reconstruction, numbered, pick_slices

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from kdthresh._formats.common.arrays import FileArray
-from kdthresh._formats.common.colour import refuse_rgb_shape
-from kdthresh._formats.common.datasets import absent_chunk_warnings, chunk_count, pick_dataset
-from kdthresh._formats.common.errors import CODEC_RATIO, UnreadableError, check_claim, import_extra
-from kdthresh._formats.common.plain import RawArray
+from kdthresh._formats.errors import CODEC_RATIO, UnreadableError, check_claim, import_extra
 from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.storage.arrays import FileArray
+from kdthresh._formats.storage.colour import refuse_rgb_shape
+from kdthresh._formats.storage.datasets import absent_chunk_warnings, chunk_count, pick_dataset
+from kdthresh._formats.storage.uncompressed import RawArray
 from kdthresh._voxels import Array, Box
 
 

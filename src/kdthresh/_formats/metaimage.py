@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from kdthresh._formats.common.deflate import DeflateArray
-from kdthresh._formats.common.detached import data_files, is_list, joined, plain_voxels
-from kdthresh._formats.common.errors import UnreadableError, colour_error
-from kdthresh._formats.common.geometry import Place, place_from_xyz, unusable_place
-from kdthresh._formats.common.layout import NOTE_KEY, Layout, Target, parse_note
-from kdthresh._formats.common.plain import RawArray, write_raw
-from kdthresh._formats.common.spool import TEXT, SpooledArray
-from kdthresh._formats.common.text import CORRECT, integers, numbers, read_lines
+from kdthresh._formats.errors import UnreadableError, colour_error
+from kdthresh._formats.export_layout import NOTE_KEY, Layout, Target, parse_note
+from kdthresh._formats.header_text import CORRECT, integers, numbers, read_lines
 from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.space.geometry import Place, place_from_xyz, unusable_place
+from kdthresh._formats.storage.deflate import DeflateArray
+from kdthresh._formats.storage.detached import data_files, is_list, joined, plain_voxels
+from kdthresh._formats.storage.spool import TEXT, SpooledArray
+from kdthresh._formats.storage.uncompressed import RawArray, write_raw
 from kdthresh._voxels import Array
 
 _TYPES = {

@@ -12,15 +12,15 @@ import numpy as np
 from nibabel.nifti1 import Nifti1Extension, Nifti1Header
 from nibabel.nifti2 import Nifti2Header
 
-from kdthresh._formats.common.arrays import rescaled
-from kdthresh._formats.common.deflate import DeflateArray
-from kdthresh._formats.common.errors import UnreadableError, colour_error
-from kdthresh._formats.common.geometry import RAS, Place, place_from_xyz, unusable_place
-from kdthresh._formats.common.layout import NOTE_KEY, Layout, Note, Target, parse_note
-from kdthresh._formats.common.plain import RawArray
-from kdthresh._formats.common.text import LONGEST_HEADER
-from kdthresh._formats.common.units import ratio, unit_symbol
+from kdthresh._formats.errors import UnreadableError, colour_error
+from kdthresh._formats.export_layout import NOTE_KEY, Layout, Note, Target, parse_note
+from kdthresh._formats.header_text import LONGEST_HEADER
 from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.space.geometry import RAS, Place, place_from_xyz, unusable_place
+from kdthresh._formats.space.units import ratio, unit_symbol
+from kdthresh._formats.storage.arrays import rescaled
+from kdthresh._formats.storage.deflate import DeflateArray
+from kdthresh._formats.storage.uncompressed import RawArray
 from kdthresh._voxels import Array
 
 _UNITS = {1: "m", 2: "mm", 3: "µm"}

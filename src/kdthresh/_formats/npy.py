@@ -4,10 +4,10 @@ from pathlib import Path
 
 from numpy.lib import format as npy_format
 
-from kdthresh._formats.common.arrays import FileArray
-from kdthresh._formats.common.colour import refuse_rgb_shape
-from kdthresh._formats.common.plain import RawArray
 from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.storage.arrays import FileArray
+from kdthresh._formats.storage.colour import refuse_rgb_shape
+from kdthresh._formats.storage.uncompressed import RawArray
 from kdthresh._voxels import Array, Box
 
 _SMALLEST_SIDE = 32

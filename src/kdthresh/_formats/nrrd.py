@@ -10,17 +10,17 @@ import nrrd
 import numpy as np
 from nrrd.reader import _determine_datatype
 
-from kdthresh._formats.common.arrays import Squeezed
-from kdthresh._formats.common.deflate import DeflateArray
-from kdthresh._formats.common.detached import data_files, is_list, joined, plain_voxels
-from kdthresh._formats.common.errors import UnreadableError, colour_error
-from kdthresh._formats.common.geometry import RAS, Place, place_from_xyz, unusable_place
-from kdthresh._formats.common.layout import NOTE_KEY, Layout, Target, parse_note
-from kdthresh._formats.common.plain import RawArray, write_raw
-from kdthresh._formats.common.spool import BZIP2, HEX, TEXT, SpooledArray
-from kdthresh._formats.common.text import CORRECT, numbers, read_lines
-from kdthresh._formats.common.units import common_unit, unit_symbol
+from kdthresh._formats.errors import UnreadableError, colour_error
+from kdthresh._formats.export_layout import NOTE_KEY, Layout, Target, parse_note
+from kdthresh._formats.header_text import CORRECT, numbers, read_lines
 from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.space.geometry import RAS, Place, place_from_xyz, unusable_place
+from kdthresh._formats.space.units import common_unit, unit_symbol
+from kdthresh._formats.storage.arrays import Squeezed
+from kdthresh._formats.storage.deflate import DeflateArray
+from kdthresh._formats.storage.detached import data_files, is_list, joined, plain_voxels
+from kdthresh._formats.storage.spool import BZIP2, HEX, TEXT, SpooledArray
+from kdthresh._formats.storage.uncompressed import RawArray, write_raw
 from kdthresh._voxels import Array
 
 _SAMPLED_KINDS = {"domain", "space", "time", "none", "???"}

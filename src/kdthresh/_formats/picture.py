@@ -6,10 +6,10 @@ import imagecodecs
 import numpy as np
 from PIL import Image
 
-from kdthresh._formats.common.arrays import FileArray
-from kdthresh._formats.common.colour import check_grey, to_grey
-from kdthresh._formats.common.errors import CODEC_RATIO, DEFLATE_RATIO, check_claim
+from kdthresh._formats.errors import CODEC_RATIO, DEFLATE_RATIO, check_claim
 from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.storage.arrays import FileArray
+from kdthresh._formats.storage.colour import check_grey, to_grey
 from kdthresh._voxels import Array, Box
 
 _FORMATS = ("PNG", "BMP", "JPEG")

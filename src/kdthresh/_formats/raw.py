@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from kdthresh._formats.common.errors import UnreadableError
-from kdthresh._formats.common.plain import RawArray
+from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.storage.uncompressed import RawArray
 
 _SHAPE = re.compile(r"(?<!\d)\d+(?:[x×]\d+){1,3}")
 _TYPE = re.compile(r"(?<![a-z])(uint|int|float|u|i|f)(8|16|32|64)(?!\d)")

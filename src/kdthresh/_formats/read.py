@@ -11,8 +11,8 @@ from pathlib import Path
 from numpy.typing import DTypeLike
 
 from kdthresh._formats import raw
-from kdthresh._formats.common.errors import UnreadableError, reading
-from kdthresh._formats.common.names import any_case, visible_files
+from kdthresh._formats.errors import UnreadableError, reading
+from kdthresh._formats.file_names import any_case, visible_files
 from kdthresh._formats.raw import RawLayoutError
 from kdthresh._formats.scan import Request, Scan
 from kdthresh._formats.table import FORMATS, Format, has_suffix, load

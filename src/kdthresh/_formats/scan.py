@@ -7,10 +7,10 @@ from pathlib import Path
 
 from numpy.typing import DTypeLike
 
-from kdthresh._formats.common.arrays import FileArray, Squeezed
-from kdthresh._formats.common.geometry import Geometry, Place
-from kdthresh._formats.common.layout import Note
-from kdthresh._formats.common.units import parse_voxel_size, ratio, unit_symbol
+from kdthresh._formats.export_layout import Note
+from kdthresh._formats.space.geometry import Geometry, Place
+from kdthresh._formats.space.units import parse_voxel_size, ratio, unit_symbol
+from kdthresh._formats.storage.arrays import FileArray, Squeezed
 from kdthresh._voxels import ArrayLike
 
 SET_SIZE = "Set it with --voxel-size, or in the panel."

@@ -3,10 +3,10 @@
 import struct
 from pathlib import Path
 
-from kdthresh._formats.common.detached import surplus_warnings
-from kdthresh._formats.common.errors import UnreadableError
-from kdthresh._formats.common.plain import RawArray
+from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.storage.detached import surplus_warnings
+from kdthresh._formats.storage.uncompressed import RawArray
 
 _BLOCK = 512
 _HEADER = struct.Struct("<16s i 24x 3i 3i 440x i")

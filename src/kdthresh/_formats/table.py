@@ -5,12 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
-from kdthresh._formats.common.names import (
-    DICOM_SUFFIXES,
-    PICTURE_SUFFIXES,
-    TIFF_SUFFIXES,
-    ZARR_MARKS,
-)
+from kdthresh._formats.file_names import DICOM_SUFFIXES, PICTURE_SUFFIXES, TIFF_SUFFIXES, ZARR_MARKS
 
 
 @dataclass(frozen=True)

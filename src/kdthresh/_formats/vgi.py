@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from kdthresh._formats.common.detached import data_file, surplus_warnings
-from kdthresh._formats.common.errors import UnreadableError
-from kdthresh._formats.common.plain import RawArray
-from kdthresh._formats.common.text import CORRECT, Section, integers, read_lines
-from kdthresh._formats.common.units import unit_symbol
+from kdthresh._formats.errors import UnreadableError
+from kdthresh._formats.header_text import CORRECT, Section, integers, read_lines
 from kdthresh._formats.scan import SET_SIZE, Request, Scan, make_scan
+from kdthresh._formats.space.units import unit_symbol
+from kdthresh._formats.storage.detached import data_file, surplus_warnings
+from kdthresh._formats.storage.uncompressed import RawArray
 
 _KINDS = {"unsigned integer": "u", "signed integer": "i", "integer": "i", "float": "f"}
 _TYPES = ("u8", "u16", "u32", "i8", "i16", "i32", "f32", "f64")

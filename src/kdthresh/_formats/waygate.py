@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from kdthresh._formats.common.detached import data_file, surplus_warnings
-from kdthresh._formats.common.errors import UnreadableError
-from kdthresh._formats.common.plain import RawArray
-from kdthresh._formats.common.text import Section, read_lines
+from kdthresh._formats.errors import UnreadableError
+from kdthresh._formats.header_text import Section, read_lines
 from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.storage.detached import data_file, surplus_warnings
+from kdthresh._formats.storage.uncompressed import RawArray
 
 _UINT16 = 5
 _TYPES_BY_SIZE = {1: "uint8", 4: "float32"}

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kdthresh._formats.common.layout import Layout, Target
+from kdthresh._formats.export_layout import Layout, Target
 from kdthresh._formats.table import FORMATS, Format, has_suffix, load
 from kdthresh._voxels import Array
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from kdthresh._formats.common.errors import UnreadableError
+from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.scan import Request, Scan
 
 

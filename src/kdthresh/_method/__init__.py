@@ -1,1 +1,1 @@
-"""Histogram in; density, scale space, thresholds and porosity out."""
+"""The paper alone. Histogram in; density, scale space, thresholds and porosity out."""

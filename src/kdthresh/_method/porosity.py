@@ -1,13 +1,15 @@
 """The paper's linear map from grey to porosity, and its first moment."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from kdthresh._method.histogram import Floats, class_bounds
 from kdthresh._method.levels import Level, peak_level
 from kdthresh._method.search import Search
-from kdthresh._method.settings import Settings
+
+Levels = Literal["peak", "mean"] | tuple[float, float]
 
 BEYOND_LEVEL = 0.04
 """Porosity that greys outside the two levels may add or take before it is reported."""
@@ -93,12 +95,15 @@ def measure_porosity(
 
 
 def find_levels(
-    search: Search, thresholds: Floats, roles: tuple[str, ...], settings: Settings
+    search: Search,
+    thresholds: Floats,
+    roles: tuple[str, ...],
+    levels: Levels,
+    doubts: tuple[float, float],
 ) -> tuple[Level, Level, list[str]]:
     """Return the void and the solid level, and the reasons to doubt them."""
-    levels = settings.levels
     if not isinstance(levels, str):
-        return Level(levels[0], settings.doubts[0]), Level(levels[1], settings.doubts[1]), []
+        return Level(levels[0], doubts[0]), Level(levels[1], doubts[1]), []
     bounds = class_bounds(search.histogram, thresholds)
     counts, sums = class_moments(search, thresholds)
     pair = reference_classes(roles)

@@ -11,10 +11,10 @@ from kdthresh._method.cleaning import clean
 from kdthresh._method.density import fit_density
 from kdthresh._method.histogram import Floats, Histogram
 from kdthresh._method.scale_space import FITTED, STEPS_PER_OCTAVE, scale_space
-from kdthresh._method.settings import MAX_CLASSES
 
 Window = tuple[float, float]
 
+MAX_CLASSES = 16
 DEEPENING = 2
 """In scales. A minimum is born as a mere inflection; this much further down it is a valley."""
 END_PARTS = 10

@@ -1,16 +1,15 @@
 """From cuts on the cleaned curve to thresholds in the image's own greys."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kdthresh._method.candidates import Evidence
 from kdthresh._method.histogram import Floats, Histogram, snap
-from kdthresh._method.phases import Phase, cuts_between
 from kdthresh._method.scale_space import FITTED
-from kdthresh._method.search import Cut, Search
-from kdthresh._method.settings import MAX_CLASSES, Settings
+from kdthresh._method.search import MAX_CLASSES, Cut, Search
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,41 +58,25 @@ def require_greys(histogram: Histogram, classes: int | str) -> None:
 
 
 def find_thresholds(
-    search: Search, settings: Settings, phases: list[Phase] | None = None
+    search: Search, classes: int | Literal["auto"], placement: str = "valley"
 ) -> Thresholds:
-    """Where the `phases` are known, they choose among the minima."""
-    if settings.thresholds is not None:
-        return Thresholds.by_hand(settings.thresholds)
-    require_greys(search.histogram, settings.classes)
-    greys = int(np.count_nonzero(search.histogram.counts))
-    wanted = settings.classes
-    classes = min(search.supported_classes, greys) if wanted == "auto" else wanted
-    if phases:
-        classes = len(phases) if wanted == "auto" else wanted
-        cuts, scale = cuts_between(search, phases, classes), FITTED
-    else:
-        cuts, scale = search.walk(classes)
-    components = None
-    if settings.placement == "bayes" and greys > classes:
-        from kdthresh._method.mixture import fit_mixture
-
-        mixture = fit_mixture(search.curve, np.array([cut.position for cut in cuts]))
-        cuts = [Cut(at, cut.evidence) for at, cut in zip(mixture.crossings, cuts, strict=True)]
-        components = mixture.components
-    # With few greys, two cuts may fall between the same two.
-    if phases and classes <= len(phases) and all(np.diff(found := _beside_greys(search, cuts)) > 0):
-        return Thresholds(found, tuple(cut.evidence for cut in cuts), scale, components)
     require_greys(search.histogram, classes)
-    return replace(_in_greys(search, cuts, scale), components=components)
+    if classes == "auto":
+        classes = min(search.supported_classes, int(np.count_nonzero(search.histogram.counts)))
+    cuts, scale = search.walk(classes)
+    cuts, components = placed(search, cuts, placement)
+    return replace(in_greys(search, cuts, scale), components=components)
 
 
-def _beside_greys(search: Search, cuts: list[Cut]) -> Floats:
-    """Put each cut on a bin edge. It may lie beyond all greys: a dense sample has no void."""
-    centers = search.histogram.centers
-    greys = search.curve.grey(np.array([cut.position for cut in cuts]))
-    return np.where(
-        (greys < centers[0]) | (greys > centers[-1]), greys, snap(search.histogram, greys)
-    )
+def placed(search: Search, cuts: list[Cut], placement: str) -> tuple[list[Cut], Floats | None]:
+    """With "bayes", move the cuts to a mixture's crossings, and return its classes too."""
+    if placement != "bayes" or np.count_nonzero(search.histogram.counts) <= len(cuts) + 1:
+        return cuts, None
+    from kdthresh._method.mixture import fit_mixture
+
+    mixture = fit_mixture(search.curve, np.array([cut.position for cut in cuts]))
+    moved = [Cut(at, cut.evidence) for at, cut in zip(mixture.crossings, cuts, strict=True)]
+    return moved, mixture.components
 
 
 def thresholds_at_scale(search: Search, scale: int) -> Thresholds:
@@ -109,10 +92,10 @@ def thresholds_at_scale(search: Search, scale: int) -> Thresholds:
         nearest = int(np.argmin(np.abs(minima - candidate.position)))
         if candidate.low < minima[nearest] < candidate.high:
             evidence[nearest] = candidate.evidence
-    return _in_greys(search, list(map(Cut, minima, evidence)), scale)
+    return in_greys(search, list(map(Cut, minima, evidence)), scale)
 
 
-def _in_greys(search: Search, cuts: list[Cut], scale: int) -> Thresholds:
+def in_greys(search: Search, cuts: list[Cut], scale: int) -> Thresholds:
     """Put each cut on a bin edge, and move those that would leave a class empty."""
     histogram = search.histogram
     greys = snap(histogram, search.curve.grey(np.array([cut.position for cut in cuts])))

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._formats.write import Layout, volume_format, write_mask, write_volume
-from kdthresh._method.settings import MAX_CLASSES
+from kdthresh._formats.export_layout import Layout
+from kdthresh._formats.write import volume_format, write_mask, write_volume
+from kdthresh._method.search import MAX_CLASSES
 from kdthresh._results.pore_table import write_pore_table
 from kdthresh._results.recipe import SUFFIX, recipe_text
 from kdthresh._results.staging import Stage, check_target, staged
 from kdthresh._results.tables import Source, Style, class_rows, profile_rows, rgb, write_csv
-from kdthresh._volume.blocks import read, whole
-from kdthresh._volume.counting import usable
-from kdthresh._volume.labels import ClassMask, Labels
-from kdthresh._volume.parallel import Progress, no_progress, run
+from kdthresh._volume.label.labels import ClassMask, Labels
+from kdthresh._volume.machinery.blocks import read, usable, whole
+from kdthresh._volume.machinery.parallel import Progress, no_progress, run
 from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.segmentation import Segmentation
 from kdthresh._voxels import Box

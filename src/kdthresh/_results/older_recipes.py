@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from kdthresh._formats.common.arrays import SIGN_SHIFT, SignedGreys, Stack
+from kdthresh._formats.storage.arrays import SIGN_SHIFT, SignedGreys, Stack
 from kdthresh._results.recipe import READING, Recipe
-from kdthresh._volume.sample import fingerprint
+from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._voxels import ArrayLike
 
 

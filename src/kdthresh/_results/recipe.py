@@ -10,14 +10,14 @@ from typing import Any, get_args
 
 import numpy as np
 
-from kdthresh._formats.common.errors import UnreadableError, reading
+from kdthresh._formats.errors import UnreadableError, reading
 from kdthresh._formats.read import open_scan
 from kdthresh._method.candidates import Evidence
-from kdthresh._method.settings import Settings, checked_settings, finite_numbers, one_of
 from kdthresh._method.thresholds import Thresholds
-from kdthresh._picture.cylinder import Cylinder
-from kdthresh._picture.padding import Outline, Padding
-from kdthresh._picture.preparation import Preparation
+from kdthresh._picture.outline.model import Cylinder
+from kdthresh._picture.padding.model import Outline, Padding
+from kdthresh._picture.preparation.model import Preparation
+from kdthresh._picture.steps import Steps, checked_steps
 from kdthresh._results.stored_models import (
     envelope_fields,
     preparation_fields,
@@ -26,11 +26,11 @@ from kdthresh._results.stored_models import (
     stored_preparation,
 )
 from kdthresh._results.tables import Source, Style
-from kdthresh._volume.measurement import Measurement
+from kdthresh._settings import Settings, checked_settings, finite_numbers, one_of
+from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.region import Region, checked_region
-from kdthresh._volume.sample import fingerprint
 from kdthresh._volume.segmentation import Segmentation, analyse
-from kdthresh._volume.steps import Steps, checked_steps
 from kdthresh._voxels import ArrayLike
 
 FORMAT = 2

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from kdthresh._formats.common.errors import UnreadableError, reading
-from kdthresh._formats.common.names import (
+from kdthresh._formats.errors import UnreadableError, reading
+from kdthresh._formats.file_names import (
     DICOM_SUFFIXES,
     PICTURE_SUFFIXES,
     TIFF_SUFFIXES,

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._method.phases import Contrast
-from kdthresh._method.settings import finite_numbers
-from kdthresh._picture.drawn import Rectangle
-from kdthresh._picture.envelope import Envelope
-from kdthresh._picture.preparation import Preparation, Scale
-from kdthresh._picture.shading import POWERS, Bowl, Shading
-from kdthresh._picture.texture import MOST_REACH, Filters
-from kdthresh._volume.steps import WIDEST
+from kdthresh._phases.contrast import Contrast
+from kdthresh._picture.filters.model import MOST_REACH, Filters
+from kdthresh._picture.outline.model import Envelope
+from kdthresh._picture.padding.model import Rectangle
+from kdthresh._picture.preparation.model import Preparation, Scale
+from kdthresh._picture.shading.model import POWERS, Bowl, Shading
+from kdthresh._picture.steps import WIDEST
+from kdthresh._settings import finite_numbers
 
 MOST_CELLS = 1 << 25
 """Far more than any outline has; a damaged recipe must not fill the memory."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._formats.common.geometry import Place
+from kdthresh._formats.space.geometry import Place
 from kdthresh._volume.segmentation import Segmentation
 
 # Okabe and Ito's palette, then Paul Tol's "muted" one: both made for colour-blind readers.

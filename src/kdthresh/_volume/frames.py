@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._volume.measurement import Measurement, measure
-from kdthresh._volume.parallel import Progress, no_progress
+from kdthresh._volume.count.measurement import Measurement, measure
+from kdthresh._volume.machinery.parallel import Progress, no_progress
 from kdthresh._volume.segmentation import Segmentation, analyse
 from kdthresh._voxels import Array, Box, LazyArray
 

@@ -5,13 +5,14 @@ from typing import Any, cast
 import numpy as np
 
 from kdthresh._method.histogram import Histogram
-from kdthresh._volume.counting import Tally, count
-from kdthresh._volume.grid import choose_grid, is_short_integer
-from kdthresh._volume.measurement import Measurement, require_voxels
-from kdthresh._volume.parallel import no_progress
+from kdthresh._volume.count.counting import count
+from kdthresh._volume.count.grid import choose_grid
+from kdthresh._volume.count.measurement import Measurement, require_voxels
+from kdthresh._volume.count.tally import Tally
+from kdthresh._volume.look.survey import survey
+from kdthresh._volume.prepared.plain import Plain
 from kdthresh._volume.region import Region
-from kdthresh._volume.survey import survey
-from kdthresh._voxels import ArrayLike
+from kdthresh._voxels import ArrayLike, is_short_integer
 
 
 def histogram_of(data: ArrayLike, region: Region, client: Any = None) -> Histogram:
@@ -24,7 +25,7 @@ def histogram_of(data: ArrayLike, region: Region, client: Any = None) -> Histogr
         else cast(Tally, survey(data, region, advise=False).tally).grid
     )
     while True:
-        tally, _ = count(data, region, grid, None, no_progress, client)
+        tally, _ = count(Plain(data, region), Tally.empty(grid), [region.box], client=client)
         if not (wider := grid.widened(tally.counts, tally.strays)):
             return require_voxels(Measurement(data, region, tally)).histogram
         grid = wider

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from kdthresh._picture.overview import few
-from kdthresh._volume.blocks import boxes, read, whole
-from kdthresh._volume.counting import Tally
-from kdthresh._volume.measurement import Measurement
+from kdthresh._picture.coarse.cells import few
+from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.count.tally import Tally
+from kdthresh._volume.look.sections import take_sample
+from kdthresh._volume.machinery.blocks import boxes, read, whole
 from kdthresh._volume.region import is_inside
-from kdthresh._volume.sample import take_sample
 from kdthresh._voxels import ArrayLike
 
 _HALF = 2**15

@@ -3,9 +3,9 @@
 import math
 from collections import Counter
 
-from kdthresh._method.settings import Settings
-from kdthresh._picture.preparation import Preparation
-from kdthresh._volume.measurement import Measurement
+from kdthresh._picture.preparation.model import Preparation
+from kdthresh._settings import Settings
+from kdthresh._volume.count.measurement import Measurement
 from kdthresh._volume.region import Region
 from kdthresh._voxels import box_shape
 

@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._method.settings import one_of
-from kdthresh._picture.cylinder import Cylinder
-from kdthresh._picture.drawn import Rectangle, unlettered
-from kdthresh._picture.envelope import Envelope
-from kdthresh._picture.padding import Padding
-from kdthresh._volume.blocks import as_array, read, whole
+from kdthresh._picture.outline.model import Cylinder, Envelope
+from kdthresh._picture.padding.model import Padding, Rectangle, unlettered
+from kdthresh._settings import one_of
+from kdthresh._volume.machinery.blocks import as_array, read, whole
 from kdthresh._voxels import Array, ArrayLike, Box
 
 KINDS = ("auto", "all", "cylinder", "sample")

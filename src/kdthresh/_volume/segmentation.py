@@ -1,15 +1,11 @@
 """A measured image with its thresholds: what the panel, the command and `segment` all hold."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from kdthresh._method.formula import porosity_line, prepared_porosity
 from kdthresh._method.histogram import Floats
 from kdthresh._method.levels import Level
-from kdthresh._method.phase_doubts import phase_doubts
-from kdthresh._method.phases import levels_of, roles_of
 from kdthresh._method.porosity import (
     Porosity,
     class_moments,
@@ -17,16 +13,20 @@ from kdthresh._method.porosity import (
     measure_porosity,
     porosity_map,
 )
-from kdthresh._method.settings import Settings
 from kdthresh._method.thresholds import Thresholds, find_thresholds, require_greys
-from kdthresh._volume.counting import Tally
-from kdthresh._volume.labels import Greys, Labels, PorosityMap
-from kdthresh._volume.measurement import Measurement
+from kdthresh._phases.cuts import thresholds_between
+from kdthresh._phases.doubts import phase_doubts
+from kdthresh._phases.formula import porosity_line, prepared_porosity
+from kdthresh._phases.phases import levels_of, roles_of
+from kdthresh._settings import Settings
+from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.count.profile import Profile, porosity_profile, prepared_profile
+from kdthresh._volume.count.tally import Tally
+from kdthresh._volume.count.word_tally import WordTally
+from kdthresh._volume.label.labels import Greys, Labels, PorosityMap
 from kdthresh._volume.notes import region_notes, step_notes
-from kdthresh._volume.prepared import Words
-from kdthresh._volume.prepared_counting import WordTally
-from kdthresh._volume.prepared_labels import PreparedGreys, PreparedLabels, PreparedPorosityMap
-from kdthresh._volume.profile import Profile, porosity_profile, prepared_profile
+from kdthresh._volume.prepared.base import Prepared
+from kdthresh._volume.prepared.plain import Plain
 from kdthresh._voxels import ArrayLike
 
 
@@ -60,27 +60,20 @@ class Segmentation:
 
     def labels(self, level: ArrayLike | None = None) -> Labels:
         """`level` is a coarser copy of the image, to be shown in its place."""
-        if (words := self._words(level, if_altered=True)) is not None:
-            return PreparedLabels(words, self.thresholds.greys)
-        return Labels(*self._voxels(level), self.thresholds.greys)
+        return Labels(self._voxels(level), self.thresholds.greys)
 
     def prepared(self, level: ArrayLike | None = None) -> Labels:
-        words = self._words(level, if_altered=True)
-        return Greys(*self._voxels(level)) if words is None else PreparedGreys(words)
+        return Greys(self._voxels(level))
 
     def porosity_map(self, level: ArrayLike | None = None) -> Labels:
-        if (words := self._words(level)) is not None:
-            return PreparedPorosityMap(words, self.thresholds.greys, self.line)
-        return PorosityMap(*self._voxels(level), self.thresholds.greys, self.line)
+        return PorosityMap(self._voxels(level, by_kind=True), self.thresholds.greys, self.line)
 
-    def _voxels(self, level: ArrayLike | None) -> tuple[ArrayLike, Any]:
-        return self.measured.data if level is None else level, self.measured.region
-
-    def _words(self, level: ArrayLike | None, if_altered: bool = False) -> Words | None:
-        words = self.measured.words
-        if words is None or (if_altered and not words.preparation.alters_greys):
-            return None
-        return words if level is None else words.at_level(level)
+    def _voxels(self, level: ArrayLike | None, by_kind: bool = False) -> Prepared:
+        """Where no step alters a grey, only the voxels' kinds need the slower kernel."""
+        measured, words = self.measured, self.measured.words
+        if words is not None and (by_kind or words.preparation.alters_greys):
+            return words if level is None else words.at_level(level)
+        return Plain(measured.data if level is None else level, measured.region)
 
     def profile(self) -> Profile:
         is_void = (np.array(self.roles) == "void").astype(float)
@@ -104,18 +97,12 @@ def analyse(
     measured: Measurement, settings: Settings, thresholds: Thresholds | None = None
 ) -> Segmentation:
     """Segment from the histogram alone. Given `thresholds`, this is quick enough for dragging."""
-    if thresholds is None:
-        if settings.thresholds is None:
-            require_greys(measured.histogram, settings.classes)
-        by_phases = settings.needs_edges or settings.classes == "auto"
-        thresholds = find_thresholds(
-            measured.search, settings, measured.phases if by_phases else None
-        )
+    thresholds = thresholds or _thresholds(measured, settings)
     if isinstance(measured.tally, WordTally):
         return _analyse_prepared(measured, measured.tally, settings, thresholds)
     search, greys = measured.search, thresholds.greys
     roles = settings.roles_for(thresholds.classes)
-    void, solid, level_doubts = find_levels(search, greys, roles, settings)
+    void, solid, level_doubts = find_levels(search, greys, roles, settings.levels, settings.doubts)
     porosity, doubts = measure_porosity(search, greys, roles, void, solid)
     counts, _ = class_moments(search, greys)
     warnings = [*measured.warnings, *thresholds.warnings, *level_doubts, *doubts]
@@ -123,6 +110,16 @@ def analyse(
     return Segmentation(
         measured, settings, thresholds, roles, (void, solid), counts, porosity, warnings
     )
+
+
+def _thresholds(measured: Measurement, settings: Settings) -> Thresholds:
+    if settings.thresholds is not None:
+        return Thresholds.by_hand(settings.thresholds)
+    classes, placement = settings.classes, settings.placement
+    require_greys(measured.histogram, classes)
+    if (settings.needs_edges or classes == "auto") and measured.phases:
+        return thresholds_between(measured.search, measured.phases, classes, placement)
+    return find_thresholds(measured.search, classes, placement)
 
 
 def _analyse_prepared(
@@ -134,7 +131,7 @@ def _analyse_prepared(
         roles = roles_of(measured.histogram, greys, phases)
     levels, doubts = levels_of(greys, roles, phases), list[str]()
     if levels is None or settings.levels != "peak":
-        void, solid, doubts = find_levels(search, greys, roles, settings)
+        void, solid, doubts = find_levels(search, greys, roles, settings.levels, settings.doubts)
         levels = void, solid
     formula, counts = settings.formula, class_moments(search, greys)[0]
     porosity, faint = prepared_porosity(

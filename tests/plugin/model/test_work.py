@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from kdthresh._plugin.model import background
-from kdthresh._volume.sample import MAX_SLICES
+from kdthresh._volume.look.sections import MAX_SLICES
 from tests.helpers import Watched, segment
 
 LIMITS = {"contrast_limits": (0, 40000)}
@@ -94,9 +94,6 @@ def test_a_reader_that_fails_gets_a_message(user, core, monkeypatch):
 def test_closing_the_viewer_mid_run_exits_cleanly(ending, request):
     script = f"""
 import napari, numpy as np, time
-from kdthresh._volume.sample import MAX_SLICES
-from kdthresh._method.settings import ROLES
-from kdthresh._results.tables import Style
 from tests.helpers import Watched
 viewer = napari.Viewer()
 data = Watched(np.arange(1 << 20, dtype="u2").reshape(1, 1024, 1024), 10**5, delay=0.05)

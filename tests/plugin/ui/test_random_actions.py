@@ -8,8 +8,8 @@ import pytest
 import tifffile
 from qtpy.QtWidgets import QInputDialog
 
-from kdthresh._method.settings import ROLES
 from kdthresh._results.tables import Style
+from kdthresh._settings import ROLES
 from tests.helpers import Watched, segment
 
 LIMITS = {"contrast_limits": (0, 40000)}

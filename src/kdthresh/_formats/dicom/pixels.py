@@ -6,7 +6,7 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
-from kdthresh._formats.common.errors import UnreadableError, import_extra
+from kdthresh._formats.errors import UnreadableError, import_extra
 from kdthresh._voxels import Array
 
 

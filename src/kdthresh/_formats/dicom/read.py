@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._formats.common.arrays import FileArray, Stack, narrowest_integer
-from kdthresh._formats.common.errors import (
+from kdthresh._formats.dicom.pixels import decode, read_dataset
+from kdthresh._formats.errors import (
     CODEC_RATIO,
     UnreadableError,
     check_claim,
     colour_error,
     reading,
 )
-from kdthresh._formats.common.geometry import place_from_xyz
-from kdthresh._formats.common.names import DICOM_SUFFIXES, visible_files
-from kdthresh._formats.dicom.pixels import decode, read_dataset
+from kdthresh._formats.file_names import DICOM_SUFFIXES, visible_files
 from kdthresh._formats.scan import INVERTED, Request, Scan, make_scan
 from kdthresh._formats.slices.names import pick_slices
+from kdthresh._formats.space.geometry import place_from_xyz
+from kdthresh._formats.storage.arrays import FileArray, Stack, narrowest_integer
 from kdthresh._voxels import Array, Box
 
 _FIRST_ELEMENT = re.compile(rb"[\x02\x08]\0[\0-\x18]\0(UL|OB|CS|UI|DA|[\x02-\x40]\0\0\0)")

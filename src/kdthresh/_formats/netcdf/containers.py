@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._formats.common.arrays import FileArray
-from kdthresh._formats.common.datasets import pick_dataset
-from kdthresh._formats.common.errors import UnreadableError, import_extra
+from kdthresh._formats.errors import UnreadableError, import_extra
 from kdthresh._formats.hdf5 import datasets_in, open_dataset
+from kdthresh._formats.storage.arrays import FileArray
+from kdthresh._formats.storage.datasets import pick_dataset
 from kdthresh._voxels import Array, Box
 
 Attributes = dict[str, Any]

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from kdthresh._formats.common.arrays import FileArray, Joined, rescaled
-from kdthresh._formats.common.colour import refuse_rgb_shape
-from kdthresh._formats.common.errors import UnreadableError, reading
-from kdthresh._formats.common.geometry import Place, place_from_xyz
-from kdthresh._formats.common.names import visible_files
-from kdthresh._formats.common.units import common_unit, ratio
+from kdthresh._formats.errors import UnreadableError, reading
+from kdthresh._formats.file_names import visible_files
 from kdthresh._formats.netcdf.containers import Variable, open_variable
 from kdthresh._formats.scan import SET_SIZE, Request, Scan, make_scan
+from kdthresh._formats.space.geometry import Place, place_from_xyz
+from kdthresh._formats.space.units import common_unit, ratio
+from kdthresh._formats.storage.arrays import FileArray, Joined, rescaled
+from kdthresh._formats.storage.colour import refuse_rgb_shape
 from kdthresh._voxels import Array, Box
 
 _BLOCK = re.compile(r"block\d+\.nc", re.IGNORECASE)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from kdthresh._formats.common.names import JPEG_SUFFIXES, PICTURE_SUFFIXES, TIFF_SUFFIXES
+from kdthresh._formats.file_names import JPEG_SUFFIXES, PICTURE_SUFFIXES, TIFF_SUFFIXES
 
 _NUMBER = re.compile(r"(\d+)")
 _PREVIEW = re.compile(r"preview|thumb|overview|snapshot|screenshot|_spr$")

@@ -6,11 +6,9 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from kdthresh._formats.common.arrays import FileArray, Stack, check_alike
-from kdthresh._formats.common.colour import check_grey
-from kdthresh._formats.common.errors import UnreadableError, reading
-from kdthresh._formats.common.layout import Note
-from kdthresh._formats.common.names import TIFF_SUFFIXES, visible_files
+from kdthresh._formats.errors import UnreadableError, reading
+from kdthresh._formats.export_layout import Note
+from kdthresh._formats.file_names import TIFF_SUFFIXES, visible_files
 from kdthresh._formats.picture import LOSSY, Picture
 from kdthresh._formats.scan import SET_SIZE, Request, Scan, make_scan
 from kdthresh._formats.slices.names import (
@@ -20,6 +18,8 @@ from kdthresh._formats.slices.names import (
     numbering_warnings,
     pick_slices,
 )
+from kdthresh._formats.storage.arrays import FileArray, Stack, check_alike
+from kdthresh._formats.storage.colour import check_grey
 from kdthresh._formats.tiff.metadata import Calibration, read_calibration, read_doubts, read_note
 from kdthresh._formats.tiff.page import open_file
 from kdthresh._formats.tiff.read import open_tiff_slice

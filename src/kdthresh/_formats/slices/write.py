@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from kdthresh._formats.common.layout import Layout, Target
+from kdthresh._formats.export_layout import Layout, Target
 from kdthresh._formats.tiff.write import write_tiff
 from kdthresh._voxels import Array
 

@@ -4,10 +4,10 @@ import math
 from typing import Any
 from xml.etree import ElementTree
 
-from kdthresh._formats.common.arrays import SIGN_SHIFT
-from kdthresh._formats.common.layout import Note, parse_note
-from kdthresh._formats.common.units import common_unit, unit_symbol
+from kdthresh._formats.export_layout import Note, parse_note
 from kdthresh._formats.scan import INVERTED, SET_SIZE
+from kdthresh._formats.space.units import common_unit, unit_symbol
+from kdthresh._formats.storage.arrays import SIGN_SHIFT
 
 NOTE_TAG = 65117
 """From the range that the TIFF standard leaves for private use."""

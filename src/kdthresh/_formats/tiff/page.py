@@ -9,17 +9,17 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from kdthresh._formats.common.arrays import FileArray
-from kdthresh._formats.common.colour import to_grey
-from kdthresh._formats.common.errors import (
+from kdthresh._formats.errors import (
     CODEC_RATIO,
     DEFLATE_RATIO,
     UnreadableError,
     check_claim,
     colour_error,
 )
-from kdthresh._formats.common.layout import NOTE_KEY
-from kdthresh._formats.common.plain import RawArray
+from kdthresh._formats.export_layout import NOTE_KEY
+from kdthresh._formats.storage.arrays import FileArray
+from kdthresh._formats.storage.colour import to_grey
+from kdthresh._formats.storage.uncompressed import RawArray
 from kdthresh._voxels import Array, Box
 
 _RATIOS = {

@@ -5,11 +5,11 @@ import math
 from pathlib import Path
 from typing import Any
 
-from kdthresh._formats.common.arrays import FileArray, SignedGreys, Stack, check_alike
-from kdthresh._formats.common.colour import check_grey
-from kdthresh._formats.common.errors import UnreadableError, colour_error
-from kdthresh._formats.common.plain import RawArray
+from kdthresh._formats.errors import UnreadableError, colour_error
 from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.storage.arrays import FileArray, SignedGreys, Stack, check_alike
+from kdthresh._formats.storage.colour import check_grey
+from kdthresh._formats.storage.uncompressed import RawArray
 from kdthresh._formats.tiff.metadata import (
     is_imagej_signed,
     read_calibration,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from kdthresh._formats.common.layout import NOTE_KEY, Layout, Target
-from kdthresh._formats.common.units import unit_symbol
+from kdthresh._formats.export_layout import NOTE_KEY, Layout, Target
+from kdthresh._formats.space.units import unit_symbol
 from kdthresh._formats.tiff.metadata import NOTE_TAG
 from kdthresh._voxels import Array
 

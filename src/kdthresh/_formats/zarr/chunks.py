@@ -11,7 +11,7 @@ from typing import Any
 import numcodecs
 import numpy as np
 
-from kdthresh._volume.blocks import from_corner, runs
+from kdthresh._volume.machinery.blocks import from_corner, runs
 from kdthresh._voxels import Array, Box, box_shape
 
 _CODECS = ("zstd", "blosc", "gzip", "zlib", "lz4")

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import zarr
 
-from kdthresh._formats.common.arrays import FileArray
-from kdthresh._formats.common.colour import refuse_rgb_shape
-from kdthresh._formats.common.datasets import absent_chunk_warnings, chunk_count, pick_dataset
-from kdthresh._formats.common.errors import (
+from kdthresh._formats.errors import (
     CODEC_RATIO,
     UnreadableError,
     check_claim,
     colour_error,
     reading,
 )
-from kdthresh._formats.common.geometry import Place, place_from_xyz
-from kdthresh._formats.common.layout import NOTE_KEY, parse_note
-from kdthresh._formats.common.units import common_unit
+from kdthresh._formats.export_layout import NOTE_KEY, parse_note
 from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.space.geometry import Place, place_from_xyz
+from kdthresh._formats.space.units import common_unit
+from kdthresh._formats.storage.arrays import FileArray
+from kdthresh._formats.storage.colour import refuse_rgb_shape
+from kdthresh._formats.storage.datasets import absent_chunk_warnings, chunk_count, pick_dataset
 from kdthresh._formats.zarr.chunks import plain_chunks
 from kdthresh._voxels import Array, Box, box_shape
 

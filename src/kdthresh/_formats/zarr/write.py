@@ -8,8 +8,8 @@ import numpy as np
 import zarr
 from zarr.codecs import BloscCodec
 
-from kdthresh._formats.common.layout import NOTE_KEY, Layout, Target
-from kdthresh._formats.common.units import unit_name
+from kdthresh._formats.export_layout import NOTE_KEY, Layout, Target
+from kdthresh._formats.space.units import unit_name
 from kdthresh._voxels import Array
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from psygnal import Signal
 
 from kdthresh._plugin.model.workers import Task, Workers
-from kdthresh._volume.parallel import Progress
+from kdthresh._volume.machinery.parallel import Progress
 
 LONG_WORK = ("Exporting", "Copying", "Checking", "Outlining", "Connecting pores", "Measuring")
 """These show a progress bar, and can be cancelled."""

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._method.settings import Settings
 from kdthresh._options import Options
 from kdthresh._pipeline import Job, write
 from kdthresh._plugin.model.choices import UserChoices
@@ -17,15 +16,16 @@ from kdthresh._plugin.model.outcome import Outcome, work_out
 from kdthresh._results.export import Export
 from kdthresh._results.tables import Source
 from kdthresh._sample import whole_scan
-from kdthresh._volume.blocks import as_array, read, whole
-from kdthresh._volume.labels import Labels
-from kdthresh._volume.measurement import Measurement
-from kdthresh._volume.overview import slice_range
-from kdthresh._volume.parallel import Progress, cluster
+from kdthresh._settings import Settings
+from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.label.labels import Labels
+from kdthresh._volume.look.coarse_view import slice_range
+from kdthresh._volume.look.survey import survey
+from kdthresh._volume.machinery.blocks import as_array, read, whole
+from kdthresh._volume.machinery.parallel import Progress, cluster
 from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.region import checked_region
 from kdthresh._volume.segmentation import Segmentation, analyse
-from kdthresh._volume.survey import survey
 from kdthresh._voxels import Array
 
 PATIENCE = 0.4
@@ -121,7 +121,7 @@ def search(measured: Measurement, choices: UserChoices) -> Outcome:
 def _compile_labels(found: Segmentation) -> None:
     """Here, and not while the window paints."""
     labels = found.labels()
-    labels.compute(read(np.zeros((1, 1), labels.data.dtype), whole((1, 1))), None)
+    labels.compute(read(np.zeros((1, 1), labels.prepared.dtype), whole((1, 1))), None)
 
 
 def export(

@@ -8,12 +8,12 @@ import numpy as np
 
 from kdthresh._choices import AUTO, METHOD_OPTIONS, checked_choices, spelled_out
 from kdthresh._method.histogram import Histogram
-from kdthresh._method.settings import Settings
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._options import FLAGS, Options
 from kdthresh._plugin.model.switches import is_on
 from kdthresh._results.recipe import Recipe
 from kdthresh._results.tables import Style
+from kdthresh._settings import Settings
 
 UNDO_STEPS = 100
 FIRST_OPTIONS = Options(**AUTO)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._formats.read import RawLayoutError
+from kdthresh._formats.raw import RawLayoutError
 from kdthresh._formats.scan import Scan
 from kdthresh._inputs import open_image, open_inputs
 from kdthresh._options import FLAGS, Options, flag_name
@@ -19,9 +19,9 @@ from kdthresh._plugin.model.outcome import Outcome
 from kdthresh._plugin.model.switches import abridged
 from kdthresh._plugin.model.wording import voxel_text
 from kdthresh._results.tables import Source
-from kdthresh._volume.measurement import Measurement
-from kdthresh._volume.parallel import Progress
-from kdthresh._volume.sample import fingerprint
+from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.fingerprint import fingerprint
+from kdthresh._volume.machinery.parallel import Progress
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kdthresh._volume.measurement import Measurement
+from kdthresh._volume.count.measurement import Measurement
 from kdthresh._voxels import Array, box_shape
 
 

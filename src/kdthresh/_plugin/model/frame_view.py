@@ -4,8 +4,8 @@ from psygnal import Signal
 
 from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.model.workers import Task, Workers
+from kdthresh._volume.count.measurement import Measurement
 from kdthresh._volume.frames import analyse_frame, segment_frame
-from kdthresh._volume.measurement import Measurement
 from kdthresh._volume.segmentation import Segmentation
 
 KEPT_FRAMES = 16

@@ -11,7 +11,6 @@ from psygnal import Signal
 
 from kdthresh._choices import Choices
 from kdthresh._method.histogram import snap
-from kdthresh._method.settings import checked_roles
 from kdthresh._method.thresholds import thresholds_at_scale
 from kdthresh._options import Options
 from kdthresh._pipeline import Job
@@ -26,8 +25,9 @@ from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._results.export import Export
 from kdthresh._results.recipe import Recipe
 from kdthresh._results.tables import Source, Style
-from kdthresh._volume.measurement import Measurement
-from kdthresh._volume.parallel import Progress
+from kdthresh._settings import checked_roles
+from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.machinery.parallel import Progress
 from kdthresh._volume.segmentation import Segmentation
 
 

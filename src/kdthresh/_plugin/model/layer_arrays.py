@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._volume.labels import Labels
+from kdthresh._volume.label.labels import Labels
 from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 
 KEPT_VOXELS = 1 << 25
@@ -24,7 +24,7 @@ class GreyCache:
             return source.read(box)
         kept = next((k for k in self._kept if k[0] == box), None)
         if kept is None:
-            kept = (box, *source.region.read(source.data, box))
+            kept = (box, *source.prepared.block(box))
             # The read of one voxel under the cursor must not push the slice out.
             if kept[1].size > 1:
                 self._kept = [kept, *self._kept[:1]]

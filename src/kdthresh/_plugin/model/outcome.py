@@ -12,7 +12,7 @@ from kdthresh._method.histogram import Floats, Histogram
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._plugin.model.choices import UserChoices
 from kdthresh._results.tables import PALETTE, Style
-from kdthresh._volume.measurement import Measurement
+from kdthresh._volume.count.measurement import Measurement
 from kdthresh._volume.segmentation import Segmentation, analyse
 
 

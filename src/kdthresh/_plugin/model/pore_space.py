@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kdthresh._volume.frames import segment_frame
-from kdthresh._volume.parallel import Progress, cluster
+from kdthresh._volume.machinery.parallel import Progress, cluster
 from kdthresh._volume.pores.connectivity import Pores, find_pores
 from kdthresh._volume.pores.table import Pore
 from kdthresh._volume.segmentation import Segmentation

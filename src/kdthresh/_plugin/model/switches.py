@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from kdthresh._choices import AUTO
-from kdthresh._method.settings import Settings
 from kdthresh._options import Options
+from kdthresh._settings import Settings
 
 SWITCHES = {
     "outline": "region",

@@ -8,7 +8,6 @@ from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QColor, QIcon, QKeySequence, QPixmap
 from qtpy.QtWidgets import QApplication, QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
-from kdthresh._method.settings import ROLES
 from kdthresh._plugin.model.wording import grey_text
 from kdthresh._plugin.ui.controls import Choice, button, row
 from kdthresh._plugin.ui.fold import Fold
@@ -17,6 +16,7 @@ from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._results.tables import Style, as_cell, class_rows
 from kdthresh._results.text import volumes
+from kdthresh._settings import ROLES
 
 COLUMNS = ("", "Name", "Role", "Up to grey", "Share", "Volume")
 COLOUR, NAME, ROLE, GREYS, SHARE, VOLUME = range(len(COLUMNS))

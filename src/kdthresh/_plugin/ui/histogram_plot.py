@@ -13,7 +13,7 @@ from kdthresh._method.scale_space import FITTED
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.wording import decimals
 from kdthresh._plugin.ui.chart import Chart
-from kdthresh._volume.measurement import Measurement
+from kdthresh._volume.count.measurement import Measurement
 from kdthresh._volume.segmentation import Segmentation
 
 TOOLTIP = """How many voxels have each grey.

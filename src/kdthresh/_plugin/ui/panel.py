@@ -17,7 +17,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from kdthresh._method.settings import MAX_CLASSES, Settings
+from kdthresh._method.search import MAX_CLASSES
 from kdthresh._plugin.ui.chart import Chart
 from kdthresh._plugin.ui.class_table import ClassFold
 from kdthresh._plugin.ui.cluster_fold import ClusterFold
@@ -34,6 +34,7 @@ from kdthresh._plugin.ui.threshold_fold import ThresholdFold
 from kdthresh._plugin.ui.voxel_field import VoxelField
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
+from kdthresh._settings import Settings
 
 POLL_MS = 15
 

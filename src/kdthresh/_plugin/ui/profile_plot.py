@@ -8,7 +8,7 @@ from kdthresh._plugin.ui.controls import paragraph
 from kdthresh._plugin.ui.fold import Fold
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
-from kdthresh._volume.profile import Profile
+from kdthresh._volume.count.profile import Profile
 
 
 class ProfilePlot(Chart):

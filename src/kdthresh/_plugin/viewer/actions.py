@@ -24,10 +24,10 @@ from kdthresh._plugin.viewer.reader import layer_data
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._results.export import Export
 from kdthresh._results.recipe import load_recipe
-from kdthresh._volume.blocks import as_array
-from kdthresh._volume.parallel import Progress
+from kdthresh._volume.look.survey import survey
+from kdthresh._volume.machinery.blocks import as_array
+from kdthresh._volume.machinery.parallel import Progress
 from kdthresh._volume.region import checked_region
-from kdthresh._volume.survey import survey
 from kdthresh._voxels import require_memory
 
 HOW_TO_DRAW = (

@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Labels, Shapes
 from napari.utils.events import Event
 
-from kdthresh._formats.alignment import Aligned, align_mask
+from kdthresh._formats.space.alignment import Aligned, align_mask
 from kdthresh._plugin.viewer.placement import KEY, geometry_of, levels_of, voxels_on
 from kdthresh._voxels import Array
 

@@ -6,7 +6,8 @@ import numpy as np
 from magicgui.widgets import ComboBox, Dialog, Label, SpinBox
 from qtpy.QtWidgets import QApplication
 
-from kdthresh._formats.read import RawLayoutError, open_scan
+from kdthresh._formats.raw import RawLayoutError
+from kdthresh._formats.read import open_scan
 from kdthresh._formats.scan import Scan
 
 TYPES = ("uint8", "uint16", "int16", "uint32", "int32", "float32", "float64")

@@ -23,7 +23,8 @@ def get_reader(path: str | Sequence[str]) -> Any:
 def read(path: str | Sequence[str]) -> list[Any]:
     from napari.utils.notifications import show_warning
 
-    from kdthresh._formats.read import RawLayoutError, open_scan
+    from kdthresh._formats.raw import RawLayoutError
+    from kdthresh._formats.read import open_scan
 
     file = path if isinstance(path, str | Path) else path[0]
     try:

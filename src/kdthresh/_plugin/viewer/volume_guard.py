@@ -11,7 +11,7 @@ from napari.utils.events import EventEmitter
 from kdthresh._plugin.model.layer_arrays import Shown
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of
-from kdthresh._volume.blocks import boxes, read, whole
+from kdthresh._volume.machinery.blocks import boxes, read, whole
 from kdthresh._voxels import Array
 
 VOLUME_VOXELS = 1 << 27

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._formats.common.units import parse_voxel_size
 from kdthresh._formats.scan import SET_SIZE
+from kdthresh._formats.space.units import parse_voxel_size
 from kdthresh._plugin.viewer import navigation
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.placement import KEY, put_back, voxels_on

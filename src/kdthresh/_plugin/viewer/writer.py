@@ -10,7 +10,8 @@ import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QProgressDialog
 
-from kdthresh._formats.write import Layout, write_volume
+from kdthresh._formats.export_layout import Layout
+from kdthresh._formats.write import write_volume
 from kdthresh._plugin.model.layer_arrays import Level, Paintable, Shown
 from kdthresh._plugin.model.workers import CancelledError
 from kdthresh._plugin.viewer.class_overlay import ClassOverlay
@@ -19,7 +20,7 @@ from kdthresh._results.export import Export, export
 from kdthresh._results.recipe import parse_recipe
 from kdthresh._results.staging import staged
 from kdthresh._results.tables import rgb
-from kdthresh._volume.parallel import Progress, no_progress
+from kdthresh._volume.machinery.parallel import Progress, no_progress
 from kdthresh._voxels import Array
 
 

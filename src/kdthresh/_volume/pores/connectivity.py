@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._volume.counting import usable
-from kdthresh._volume.parallel import Progress, no_progress, run
+from kdthresh._volume.machinery.blocks import usable
+from kdthresh._volume.machinery.parallel import Progress, no_progress, run
 from kdthresh._volume.pores.openness import Openness
 from kdthresh._volume.pores.pieces import Labeller, Pieces
 from kdthresh._volume.pores.representative import BoxCounter, Spread

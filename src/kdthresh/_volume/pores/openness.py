@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kdthresh._volume.parallel import run
+from kdthresh._volume.machinery.parallel import run
 from kdthresh._volume.pores.pieces import Labeller
 from kdthresh._volume.pores.stack import Stack
 from kdthresh._voxels import Array, Box, LazyArray, box_shape

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from kdthresh._volume.blocks import runs, whole
-from kdthresh._volume.labels import SLAB_BYTES
+from kdthresh._volume.machinery.blocks import runs, whole
+from kdthresh._volume.prepared.plain import SLAB_BYTES
 from kdthresh._voxels import Array, Box, LazyArray, box_shape
 
 SLAB_SLICES, SLAB_VOXELS = 32, 1 << 25

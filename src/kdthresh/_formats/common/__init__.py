@@ -1,1 +1,0 @@
-"""What several formats need: lazy arrays over bytes, text headers, units and errors."""

@@ -1,0 +1,1 @@
+"""Where voxels lie in space: their size, origin and direction."""

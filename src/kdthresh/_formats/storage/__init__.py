@@ -1,0 +1,1 @@
+"""The ways in which voxels lie in files, as lazy arrays. Each serves several formats."""

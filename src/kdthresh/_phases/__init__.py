@@ -1,0 +1,1 @@
+"""Histograms in; the materials, their levels and roles, and the doubt about them out."""

@@ -1,0 +1,1 @@
+"""The step that smooths noise and snaps edges."""

@@ -1,0 +1,112 @@
+"""The compiled loops that smooth a tile, and find the extremes round each voxel."""
+
+import numpy as np
+
+from kdthresh._jit import compiled
+from kdthresh._voxels import Array
+
+F = np.float32
+
+
+@compiled
+def _blend(base: Array, own: Array, a: Array, b: Array, weight: float, out: Array) -> None:
+    for i in range(out.size):
+        before, after = a[i] - own[i], b[i] - own[i]
+        pull = (before if before == before else F(0)) + (after if after == after else F(0))
+        out[i] = base[i] + weight * pull
+
+
+@compiled
+def _blend_twice(
+    own: Array, a: Array, b: Array, c: Array, d: Array, weights: Array, out: Array
+) -> None:
+    near, far = weights[0], weights[1]
+    for i in range(out.size):
+        p, q, r, s = a[i] - own[i], b[i] - own[i], c[i] - own[i], d[i] - own[i]
+        inner = (p if p == p else F(0)) + (q if q == q else F(0))
+        outer = (r if r == r else F(0)) + (s if s == s else F(0))
+        out[i] = own[i] + near * inner + far * outer
+
+
+@compiled
+def smooth_within(plane: Array, step: int, weights: Array, out: Array) -> None:
+    """Smooth a flattened tile along the axis whose neighbours are `step` apart."""
+    rim = weights.size * step
+    own, target = plane[rim : plane.size - rim], out[rim : plane.size - rim]
+    if weights.size == 0:
+        for i in range(target.size):
+            target[i] = own[i]
+    elif weights.size == 1:
+        _blend(own, own, plane, plane[2 * step :], weights[0], target)
+    else:
+        a, b, c, d = (
+            plane[rim - step :],
+            plane[rim + step :],
+            plane[rim - 2 * step :],
+            plane[rim + 2 * step :],
+        )
+        _blend_twice(own, a, b, c, d, weights, target)
+    for tap in range(3, weights.size + 1):
+        a, b = plane[rim - tap * step :], plane[rim + tap * step :]
+        _blend(target.copy(), own, a, b, weights[tap - 1], target)
+
+
+@compiled
+def smooth_along(ring: Array, at: int, weights: Array, out: Array) -> None:
+    count = len(ring)
+    own, a, b = ring[at % count], ring[(at - 1) % count], ring[(at + 1) % count]
+    if weights.size < 2:
+        _blend(own, own, a, b, weights[0] if weights.size else F(0), out)
+    else:
+        _blend_twice(own, a, b, ring[(at - 2) % count], ring[(at + 2) % count], weights, out)
+    for tap in range(3, weights.size + 1):
+        a, b = ring[(at - tap) % count], ring[(at + tap) % count]
+        _blend(out.copy(), own, a, b, weights[tap - 1], out)
+
+
+@compiled
+def _range_along(own: Array, a: Array, b: Array, lows: Array, highs: Array) -> None:
+    for i in range(lows.size):
+        grey, before, after = own[i], a[i], b[i]
+        low, high = before if before < grey else grey, before if before > grey else grey
+        lows[i], highs[i] = after if after < low else low, after if after > high else high
+
+
+@compiled
+def _least(own: Array, a: Array, b: Array, out: Array) -> None:
+    for i in range(out.size):
+        low = a[i] if a[i] < own[i] else own[i]
+        out[i] = b[i] if b[i] < low else low
+
+
+@compiled
+def _most(own: Array, a: Array, b: Array, out: Array) -> None:
+    for i in range(out.size):
+        high = a[i] if a[i] > own[i] else own[i]
+        out[i] = b[i] if b[i] > high else high
+
+
+@compiled
+def extremes(ring: Array, at: int, reach: Array, width: int, spare: Array) -> int:
+    """Put each neighbourhood's least and greatest grey in a pair of `spare`; return which."""
+    count, size = ring.shape
+    pair, tap = 0, min(reach[0], 1)
+    _range_along(
+        ring[at % count],
+        ring[(at - tap) % count],
+        ring[(at + tap) % count],
+        spare[0, 0],
+        spare[0, 1],
+    )
+    for tap in range(2, reach[0] + 1):
+        a, b = ring[(at - tap) % count], ring[(at + tap) % count]
+        _least(spare[pair, 0], a, b, spare[1 - pair, 0])
+        _most(spare[pair, 1], a, b, spare[1 - pair, 1])
+        pair = 1 - pair
+    for turn in range(reach[1] + reach[2]):
+        step = width if turn < reach[1] else 1
+        low, high = spare[pair, 0], spare[pair, 1]
+        _least(low[step:], low, low[2 * step :], spare[1 - pair, 0, step : size - step])
+        _most(high[step:], high, high[2 * step :], spare[1 - pair, 1, step : size - step])
+        pair = 1 - pair
+    return pair

@@ -1,0 +1,33 @@
+"""The filters as recipes store them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kdthresh._voxels import Array
+
+MOST_REACH = 3
+TRUNCATE = 2.45
+"""In σ: where the Gaussian ends."""
+
+Triple = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Filters:
+    widths: Triple
+    """The Gaussian's σ along z, y and x, in voxels."""
+    reach: tuple[int, int, int]
+    """How far a voxel's neighbourhood goes along each."""
+    edge: float
+    """Of the contrast: a voxel is on an edge if its neighbourhood spans more."""
+    noise: float
+    """Of the contrast, before smoothing."""
+
+
+def gaussian(sigma: float) -> Array:
+    """Return the weights of the neighbours on one side."""
+    taps = np.arange(1, max(int(TRUNCATE * sigma + 0.5), sigma >= 0.25) + 1)
+    weights = np.exp(-0.5 * (taps / (sigma or 1)) ** 2)
+    # Rounded, since the last bit of `exp` differs between machines.
+    return (weights / (1 + 2 * weights.sum())).round(5).astype(np.float32)

@@ -1,0 +1,1 @@
+"""The step that finds the sample among air and holders."""

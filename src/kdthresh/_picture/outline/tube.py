@@ -1,0 +1,90 @@
+"""Tell a dense tube from the sample inside it: a wall is even, and ends at one depth all round."""
+
+import math
+
+import numpy as np
+
+from kdthresh._picture.coarse.cells import few
+from kdthresh._picture.coarse.morphology import closed, depths_in, dilated, distances, without_holes
+from kdthresh._voxels import Array
+
+THICKEST = 0.35
+"""Of the body's depth."""
+LIGHT_TUBE = 0.15
+"""Of the contrast: what lies round the body and is so much brighter than its pores is a tube."""
+LIGHTEST_SAMPLE = 0.65
+"""Of the contrast: an even shell that is darker is a tube too."""
+LEAST_SHELL = 40
+"""Cells."""
+
+
+def wall_depth(greys: Array, dense: Array, depths: Array) -> float:
+    """Return the depth, in cells, to which a wall must be taken off a body; 0 if it has none."""
+    greys, dense, depths = (few(part, 400_000) for part in (greys, dense, depths))
+    inside = (depths > 0) & np.isfinite(greys)
+    if not inside.any() or (last := int(THICKEST * depths.max())) < 4:
+        return 0
+    shells = np.rint(depths[inside]).astype(int).clip(None, last + 1)
+    sizes = np.bincount(shells, minlength=last + 2)
+    if sizes[1:].min() < LEAST_SHELL:
+        return 0
+    contrast = np.ptp(np.quantile(greys[np.isfinite(greys)], [0.02, 0.98]))
+    greys, dense = greys[inside], dense[inside]
+
+    hollow = np.bincount(shells, ~dense) / sizes.clip(1)
+    gap = 1 + int(np.argmax(hollow[1:-1]))
+    if hollow[1 : gap + 1].min() < 0.05 and hollow[gap] > max(0.5, hollow[-1] + 0.35):
+        return float(np.argmax(hollow > (hollow[gap] + 0.05) / 2) + 1)
+
+    # The two outer shells are partly air.
+    level = np.median(greys[shells == 3])
+    noise = 1.5 * np.median(np.abs(greys[shells == 3] - level))
+    is_unlike = np.abs(greys - level) > max(4 * noise, 0.12 * contrast)
+    unlike = (np.bincount(shells, is_unlike) / sizes.clip(1))[3:]
+    usual = np.median(unlike[len(unlike) // 2 :])
+    begins, ends = (int(np.argmax(unlike > share * usual)) for share in (0.2, 0.7))
+    is_wall = noise < 0.1 * contrast and usual > 0.06 and unlike[0] < 0.1 * usual
+    # Hardening fades inwards; a wall keeps its grey to its end.
+    is_wall &= abs(np.median(greys[shells == 3 + int(0.6 * begins)]) - level) < max(
+        noise, 0.04 * contrast
+    )
+    return float(3 + ends + 1) if is_wall and ends <= begins + 2 + 0.12 * last else 0
+
+
+def light_wall(greys: Array, body: Array, depths: Array) -> Array | None:
+    """Flag what belongs to a light tube, whose grey may lie on either side of the first cut."""
+    some = slice(None, None, -(-len(greys) // 8))
+    seen = np.isfinite(greys[some])
+    signed = np.rint(depths[some] - distances(body[some]))[seen]
+    values, last = greys[some][seen], int(THICKEST * depths.max())
+    shells = [values[signed == depth] for depth in range(1, last)]
+    if last < 5 or min(map(len, shells)) < LEAST_SHELL:
+        return None
+    uppers = np.array([np.quantile(shell, 0.75) for shell in shells])
+    air, solid = np.quantile(values, 0.02), uppers.max()
+    for band in (values[(signed > -5) & (signed < -1)], shells[1]):
+        if band.size >= LEAST_SHELL:
+            lower, wall, upper = (np.quantile(band, [0.25, 0.5, 0.75]) - air) / (solid - air or 1)
+            if LIGHT_TUBE < wall < LIGHTEST_SAMPLE and upper - lower < 0.2:
+                cut = air + (solid - air) * (1 + wall) / 2
+                return (greys < cut) & (depths < np.argmax(uppers > cut) + 4)
+    return None
+
+
+def wall_pores(greys: Array, body: Array, outward: Array) -> Array:
+    """Return the pores between loose grains and a light tube that they fill, with their rims."""
+    seen = np.isfinite(greys)
+    beside, within = few(greys[(outward > 2) & (outward < 5) & seen]), few(greys[body & seen])
+    nothing = np.zeros_like(body)
+    if beside.size < LEAST_SHELL:
+        return nothing
+    (void, solid), wall = np.quantile(within, [0.01, 0.8]), np.median(beside)
+    if wall - void < LIGHT_TUBE * (solid - void):
+        return nothing
+    tube = ~body & ~(greys < (void + wall) / 2)
+    pores = without_holes(body | (tube & seen)) & ~tube & ~body
+    if pores.sum() > 0.15 * body.sum():
+        return nothing
+    joined = closed(body | pores, 2, math.inf, (False, False))
+    # Specks of noise in the wall, apart from the body, are no pores.
+    return joined & ~body & dilated(depths_in(joined) > 3, 3)

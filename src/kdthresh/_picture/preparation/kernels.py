@@ -1,0 +1,146 @@
+"""The compiled pass that evens, smooths and snaps a block, tile by tile within the cache.
+
+Outside the region a grey is NaN, and a neighbour that is NaN counts as the voxel itself. Each
+voxel's sums are taken in one fixed order, so the result does not depend on the block.
+"""
+
+import numpy as np
+
+from kdthresh._jit import compiled
+from kdthresh._picture.filters.kernels import extremes, smooth_along, smooth_within
+from kdthresh._picture.preparation.words import (
+    BIN_SHIFT,
+    EDGE,
+    FLAT,
+    KIND_BITS,
+    LAST_BIN,
+    LAST_GREY,
+    OTHER_EDGE,
+)
+from kdthresh._picture.shading.kernels import flatten, spread
+from kdthresh._voxels import Array
+
+TILE_WIDTH = 256
+F = np.float32
+
+
+@compiled
+def _pack(even: Array, smooth: Array, low: Array, high: Array, numbers: Array, out: Array) -> None:
+    edge, rim, ramp, darker, denser, bin_scale, bin_shift, grey_scale, grey_shift = numbers
+    steepness = F(1) / ramp
+    for i in range(out.size):
+        grey, span = smooth[i], high[i] - low[i]
+        nearer = low[i] if grey - low[i] < high[i] - grey else high[i]
+        pull = (span - rim) * steepness
+        grey = nearer if pull >= 1 else grey + (nearer - grey) * (pull if pull > 0 else F(0))
+        code, before = grey * bin_scale + bin_shift, even[i] * grey_scale + grey_shift
+        code, before = code if code > 0 else F(0), before if before > 0 else F(0)
+        code = code if code < F(LAST_BIN) else F(LAST_BIN)
+        before = before if before < F(LAST_GREY) else F(LAST_GREY)
+        kind = np.uint32(EDGE) if (low[i] < darker) & (high[i] < denser) else np.uint32(OTHER_EDGE)
+        kind = kind if span > edge else np.uint32(FLAT)
+        word = np.uint32(np.int32(code) << BIN_SHIFT) | np.uint32(np.int32(before) << KIND_BITS)
+        out[i] = np.uint32(word | kind) if grey == grey else np.uint32(0)
+
+
+@compiled
+def _load(greys: Array, flags: Array, void: float, gain: float, out: Array) -> None:
+    for i in range(greys.size):
+        share = F(greys[i] - void) * gain
+        out[i] = share if (flags[i] != 0) & (share - share == 0) else F(np.nan)
+
+
+@compiled
+def _is_empty(flags: Array, top: int, bottom: int, left: int, right: int) -> bool:
+    for z in range(len(flags)):
+        for y in range(top, bottom):
+            row, seen = flags[z, y, left:right], np.uint8(0)
+            for x in range(row.size):
+                seen |= row[x]
+            if seen:
+                return False
+    return True
+
+
+@compiled
+def prepare(
+    greys: Array,
+    flags: Array,
+    corner: Array,
+    skip: Array,
+    voids: Array,
+    gains: Array,
+    bowl: Array,
+    places: Array,
+    stride: float,
+    lift: float,
+    weights: tuple[Array, Array, Array],
+    reach: Array,
+    numbers: Array,
+    out: Array,
+) -> None:
+    """Write the words of the part of a block that begins at `skip`; the rest is its halo.
+
+    `corner` is where the block lies in the stack. Beyond the block all is outside.
+    """
+    radius = weights[0].size
+    halo_z, halo_y, halo_x = (
+        radius + reach[0],
+        weights[1].size + reach[1],
+        weights[2].size + reach[2],
+    )
+    depth, height = out.shape[0], out.shape[1] + 2 * halo_y
+    tiles = -(-out.shape[2] // TILE_WIDTH)
+    side = -(-out.shape[2] // tiles)
+    width, top = side + 2 * halo_x, skip[1] - halo_y
+    size = height * width
+    evens = np.empty((radius + max(radius, reach[0]) + 1, size), F)
+    smooths, spare = np.zeros((2 * reach[0] + 1, size), F), np.zeros((2, 2, size), F)
+    rises = np.empty((2, size), F)
+    for start in range(0, out.shape[2], side):
+        length, left, held = min(side, out.shape[2] - start), skip[2] + start - halo_x, -2
+        if _is_empty(flags, skip[1], skip[1] + out.shape[1], left + halo_x, left + halo_x + length):
+            out[:, :, start : start + length] = 0
+            continue
+        first, last = max(left, 0), min(left + width, greys.shape[2])
+        evens[:] = np.nan
+        for at in range(depth + 2 * halo_z):
+            z, even = skip[0] + at - halo_z, evens[at % len(evens)]
+            if 0 <= z < len(greys):
+                for y in range(max(top, 0), min(top + height, greys.shape[1])):
+                    row = even[(y - top) * width + first - left :]
+                    inside = flags[z % len(flags), y, first:last]
+                    _load(greys[z, y, first:last], inside, voids[z], gains[z], row)
+                if bowl.size:
+                    section = int(places[z])
+                    for other in range(
+                        section + (section == held + 1), section + 2 * (section != held)
+                    ):
+                        field = bowl[min(other, len(bowl) - 1)]
+                        spread(
+                            field,
+                            stride,
+                            corner[0] + top,
+                            corner[1] + left,
+                            width,
+                            rises[other % 2],
+                        )
+                    held = section
+                    flatten(
+                        even, rises[section % 2], rises[1 - section % 2], places[z] - section, lift
+                    )
+            else:
+                even[:] = np.nan
+            if at < 2 * radius:
+                continue
+            smooth_along(evens, at - radius, weights[0], spare[0, 0])
+            smooth_within(spare[0, 0], width, weights[1], spare[0, 1])
+            smooth_within(spare[0, 1], 1, weights[2], smooths[(at - radius) % len(smooths)])
+            if at < 2 * halo_z:
+                continue
+            pair = extremes(smooths, at - halo_z, reach, width, spare)
+            even, smooth = evens[(at - halo_z) % len(evens)], smooths[(at - halo_z) % len(smooths)]
+            for y in range(out.shape[1]):
+                i = (y + halo_y) * width + halo_x
+                words = out[at - 2 * halo_z, y, start : start + length]
+                _pack(even[i:], smooth[i:], spare[pair, 0, i:], spare[pair, 1, i:], numbers, words)

@@ -1,0 +1,115 @@
+"""All that turns a scan's greys into prepared ones. A recipe stores it whole."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from kdthresh._phases.contrast import Contrast
+from kdthresh._picture.filters.model import Filters, gaussian
+from kdthresh._picture.preparation.words import LAST_BIN, LAST_GREY
+from kdthresh._picture.shading.model import Shading
+from kdthresh._voxels import Array
+
+RIM = (0.4, 0.7)
+"""Of the contrast: a voxel begins to be snapped where its neighbourhood spans the first, and is
+snapped fully from the second, which only an edge between void and solid reaches."""
+PORE_EDGE = (0.8, 1.35)
+"""Of the contrast: a pore's edge has a grey below the first, and none above the second."""
+BINS_PER_CONTRAST = 512
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Step i stands for the grey `first` + i × `step`."""
+
+    first: float
+    step: float
+
+
+@dataclass(frozen=True, eq=False)
+class Preparation:
+    contrast: Contrast
+    shading: Shading
+    filters: Filters
+    rim: tuple[float, float] | None
+    """As `RIM`; None keeps the rims."""
+    bins: Scale
+    """Of the prepared greys."""
+    before: Scale
+    """Of the greys before smoothing."""
+    doubt: float = 0.0
+    """How far the outline and the shading may put the porosity off."""
+    pore_edge: tuple[float, float] = PORE_EDGE
+
+    @property
+    def alters_greys(self) -> bool:
+        return self.shading.corrects or any(self.filters.widths) or self.rim is not None
+
+    @cached_property
+    def _weights(self) -> tuple[Array, ...]:
+        return tuple(map(gaussian, self.filters.widths))
+
+    @property
+    def halo(self) -> tuple[int, ...]:
+        return tuple(w.size + r for w, r in zip(self._weights, self.filters.reach, strict=True))
+
+    def shrunk(self, factors: tuple[float, ...], shape: tuple[int, ...]) -> "Preparation":
+        """Return this for a copy that is smaller by factors along z, y and x, for display."""
+        z, y, x = (width / by for width, by in zip(self.filters.widths, factors, strict=True))
+        filters = replace(self.filters, widths=(z, y, x))
+        return replace(self, shading=self.shading.shrunk(factors, (1, *shape)[-3]), filters=filters)
+
+    def words(self, greys: Array, flags: Array, corner: Array, skip: Array, out: Array) -> None:
+        """Prepare the part of a 3D block, which lies at `corner`, that begins at `skip`."""
+        from kdthresh._picture.preparation.kernels import prepare
+
+        frame, bowl = self.shading.frame, self.shading.bowl
+        void, span = frame.void, frame.span
+        slices = corner[0] + np.arange(len(greys))
+        voids, solids = self.shading.levels(slices)
+        # The pass works in the shading's frame, and the gates are shares of the contrast.
+        begins, full = self.rim or (math.inf, 0.0)
+        gates = self.filters.edge, begins, max(full - begins, 1e-6)
+        numbers = [gate * self.contrast.span / span for gate in gates]
+        numbers += [
+            (self.contrast.void + at * self.contrast.span - void) / span for at in self.pore_edge
+        ]
+        for scale in (self.bins, self.before):
+            numbers += [span / scale.step, (void - scale.first) / scale.step + 0.5]
+        prepare(
+            greys,
+            flags,
+            corner[1:],
+            skip,
+            (void + voids * span).astype(np.result_type(greys, np.float32)),
+            (1 / ((solids - voids) * span)).astype(np.float32),
+            bowl.field if bowl else np.empty((0, 0, 0), np.float32),
+            bowl.places(slices) if bowl else np.empty(0),
+            bowl.stride if bowl else 1.0,
+            float(bowl.lift) if bowl else 0.0,
+            self._weights,
+            np.array(self.filters.reach),
+            np.array(numbers, np.float32),
+            out,
+        )
+
+
+def choose_scales(
+    contrast: Contrast, low: float, high: float, quantum: float
+) -> tuple[Scale, Scale]:
+    """Return the bins and the steps before smoothing, for greys seen from `low` to `high`.
+
+    Bins finer than the scan's own `quantum` would make a comb of a scan that is hardly smoothed.
+    """
+    span, ends = abs(contrast.span), (contrast.void, contrast.solid)
+    low, high = (
+        max(min(low, *ends), min(ends) - 60 * span),
+        min(max(high, *ends), max(ends) + 60 * span),
+    )
+    finest = max(span / BINS_PER_CONTRAST, 2 * (high - low) / LAST_BIN, max(-low, high) * 2.0**-22)
+    step = max(2.0 ** math.floor(math.log2(finest) + 0.5), quantum)
+    bins = Scale((round((low + high) / 2 / step) - LAST_BIN // 2) * step, step)
+    reach = high - low + 4 * span
+    return bins, Scale(low - 2 * span, reach / LAST_GREY)

@@ -1,0 +1,1 @@
+"""The step that evens out beam hardening and drift."""

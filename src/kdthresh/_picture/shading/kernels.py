@@ -1,0 +1,39 @@
+"""The compiled loops that take the shading out of a tile."""
+
+import numpy as np
+
+from kdthresh._jit import compiled
+from kdthresh._voxels import Array
+
+F = np.float32
+
+
+@compiled
+def spread(field: Array, stride: float, top: int, left: int, width: int, out: Array) -> None:
+    """Interpolate a section of the bowl over a tile."""
+    lines, held = np.empty((2, width), F), -1
+    cells, parts = np.empty(width, np.uint32), np.empty(width, F)
+    for x in range(width):
+        place = min(max(left + x, 0) / stride, field.shape[1] - 1)
+        cells[x], parts[x] = place, place - int(place)
+    last = np.uint32(field.shape[1] - 1)
+    for y in range(out.size // width):
+        place = max(top + y, 0) / stride
+        if int(place) != held:
+            held = int(place)
+            for side in range(2):
+                coarse, line = field[min(held + side, len(field) - 1)], lines[side]
+                for x in range(width):
+                    a, b = coarse[cells[x]], coarse[min(np.uint32(cells[x] + 1), last)]
+                    line[x] = a + (b - a) * parts[x]
+        row, above, below = out[y * width : (y + 1) * width], lines[0], lines[1]
+        share = F(place - held)
+        for x in range(width):
+            row[x] = above[x] + (below[x] - above[x]) * share
+
+
+@compiled
+def flatten(plane: Array, first: Array, second: Array, share: float, lift: float) -> None:
+    for i in range(plane.size):
+        rise = first[i] + (second[i] - first[i]) * F(share)
+        plane[i] = (plane[i] - F(lift) * rise) / (F(1) + F(1 - lift) * rise)

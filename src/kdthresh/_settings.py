@@ -1,0 +1,124 @@
+"""The user's choices for the method, checked in one place."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Literal
+
+import numpy as np
+
+from kdthresh._method.porosity import Levels
+from kdthresh._method.search import MAX_CLASSES
+
+PLACEMENTS = ("valley", "bayes")
+ROLES = ("void", "porous", "solid")
+FORMULAS = ("linear", "classes")
+VOIDS = ("dark", "bright")
+
+
+@dataclass(frozen=True)
+class Settings:
+    classes: int | Literal["auto"] = 3
+    thresholds: tuple[float, ...] | None = None
+    """Set by hand, instead of searching."""
+    placement: str = "valley"
+    levels: Levels = "peak"
+    void: str = "dark"
+    roles: tuple[str, ...] | None = None
+    doubts: tuple[float, float] = (0.0, 0.0)
+    """How far given levels could be off; a recipe keeps this from when they were found."""
+    finds_roles: bool = False
+    """Whether roles that are not given follow from the phases, rather than from their order."""
+    formula: str = "linear"
+
+    @property
+    def needs_edges(self) -> bool:
+        """Whether the histogram alone is not enough."""
+        return self.finds_roles or self.formula == "classes"
+
+    def roles_for(self, classes: int) -> tuple[str, ...]:
+        """Return each class's role, from dark to bright."""
+        if self.roles is None:
+            roles = ("void", *["porous"] * (classes - 2), "solid")
+            return roles if self.void == "dark" else roles[::-1]
+        if len(self.roles) != classes:
+            raise ValueError(
+                f"There are {classes} classes but {len(self.roles)} roles. "
+                "Give one role per class, from dark to bright."
+            )
+        return self.roles
+
+
+def checked_settings(**options: Any) -> Settings:
+    """Build Settings from what a user gave. None stands for the default."""
+    given = {name: value for name, value in options.items() if value is not None}
+    classes = given.get("classes")
+    if classes is not None and not (isinstance(classes, str) and classes == "auto"):
+        if not isinstance(classes, Integral) or not 2 <= int(classes) <= MAX_CLASSES:
+            raise ValueError(f"classes must be 2 to {MAX_CLASSES} or 'auto', not {classes!r}.")
+        given["classes"] = int(classes)
+    for name, choices in (("placement", PLACEMENTS), ("void", VOIDS), ("formula", FORMULAS)):
+        one_of(name, given.get(name, choices[0]), choices)
+    if isinstance(given.get("roles"), str) and given["roles"] == "auto":
+        given["finds_roles"] = bool(given.pop("roles"))
+    if "roles" in given:
+        given["roles"] = checked_roles(given["roles"])
+        given.setdefault("classes", len(given["roles"]))
+    if "thresholds" in given:
+        given["thresholds"] = _checked_thresholds(given["thresholds"], classes)
+        given["classes"] = len(given["thresholds"]) + 1
+    if "levels" in given:
+        given["levels"] = _checked_levels(given["levels"])
+    settings = Settings(**given)
+    if settings.classes != "auto":
+        settings.roles_for(settings.classes)
+    return settings
+
+
+def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(choices)}; not {value!r}.")
+    return value
+
+
+def finite_numbers(name: str, values: Any) -> tuple[float, ...]:
+    try:
+        numbers = np.atleast_1d(np.asarray(values, dtype=float))
+    except (TypeError, ValueError):
+        numbers = np.array([np.nan])
+    if numbers.ndim != 1 or not np.isfinite(numbers).all():
+        raise ValueError(f"{name} must be a list of finite numbers, not {values!r}.")
+    return tuple(numbers.tolist())
+
+
+def _checked_thresholds(values: Any, classes: Any) -> tuple[float, ...]:
+    thresholds = finite_numbers("thresholds", values)
+    if not 0 < len(thresholds) < MAX_CLASSES or (np.diff(thresholds) <= 0).any():
+        raise ValueError(
+            f"thresholds must be 1 to {MAX_CLASSES - 1} ascending greys, not {list(thresholds)}."
+        )
+    if classes not in (None, "auto", len(thresholds) + 1):
+        raise ValueError(
+            f"{len(thresholds)} thresholds make {len(thresholds) + 1} classes, not {classes}. "
+            "Leave the class count out."
+        )
+    return thresholds
+
+
+def _checked_levels(value: Any) -> Any:
+    if isinstance(value, str):
+        return one_of("levels, unless it is two greys,", value, ("peak", "mean"))
+    levels = finite_numbers("levels", value)
+    if len(levels) != 2 or levels[0] == levels[1]:
+        raise ValueError(f"levels must be two different greys, void then solid, not {value!r}.")
+    return levels
+
+
+def checked_roles(values: Any) -> tuple[str, ...]:
+    names = values if isinstance(values, list | tuple) else str(values).split(",")
+    roles = tuple(one_of("Each role", name, ROLES) for name in names)
+    if "void" not in roles or "solid" not in roles or len(roles) > MAX_CLASSES:
+        raise ValueError(
+            f"Porosity needs at least one void and one solid class, of at most {MAX_CLASSES}. "
+            "Give another class that role first."
+        )
+    return roles

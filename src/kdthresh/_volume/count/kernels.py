@@ -1,0 +1,193 @@
+"""The compiled loops that count.
+
+Arrays are C-contiguous. An empty `inside` means that every voxel counts.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core.cgutils import get_or_insert_function
+from numba.extending import intrinsic
+
+from kdthresh._jit import compiled
+from kdthresh._picture.preparation.words import BIN_SHIFT, KIND_BITS, KINDS, LAST_GREY
+from kdthresh._volume.count.grid import ABOVE, BELOW, CODES, NOT_FINITE
+from kdthresh._voxels import Array
+
+RUN = 16
+"""Words come in runs of four quads: most runs are all inside, all outside or all padding."""
+BATCH = 4096
+"""Voxels that stay in the first-level cache between two loops."""
+SUM_BITS = 38
+"""Room for the greys of 2²⁴ voxels, far more than a slice of a strip has."""
+AHEAD = 2048
+"""Bytes. The processor's own prefetching loses the thread where a mask makes us skip."""
+
+
+def _prefetch_code(_: Any, address: Any) -> Any:
+    """Ask for the memory at an address. An address that is not mapped does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        prefetch = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # For reading, into every cache, as data.
+        builder.call(prefetch, [builder.inttoptr(arguments[0], pointer), *map(flag, (0, 3, 1))])
+
+    return numba.void(address), emit
+
+
+_prefetch: Any = intrinsic(_prefetch_code)
+
+
+@compiled
+def _tally(codes: Array, inside: Array, words: Array, singles: Array) -> None:
+    """Count 16-bit words. 8-bit codes go two to a word, which halves the increments."""
+    per_word = 2 // codes.itemsize
+    length = RUN * per_word
+    runs = codes.size // length
+    quads = codes[: runs * length].view(np.uint64)
+    one, low = np.uint32(1), np.uint64(0xFFFF)
+    for run in range(runs):
+        start = np.uint64(run * length)
+        _prefetch(codes.ctypes.data + np.uint64(2 * RUN * run + AHEAD))
+        if inside.size:
+            _prefetch(inside.ctypes.data + start + np.uint64(AHEAD))
+            least, most = np.uint8(255), np.uint8(0)
+            for i in range(length):
+                flag = inside[start + np.uint64(i)]
+                least, most = min(least, flag), max(most, flag)
+            if most == 0:
+                continue
+            if least == 0:
+                for i in range(length):
+                    at = start + np.uint64(i)
+                    singles[codes[at]] += np.uint32(inside[at] != 0)
+                continue
+        at = np.uint64(run * 4)
+        a, b, c, d = (
+            quads[at],
+            quads[at + np.uint64(1)],
+            quads[at + np.uint64(2)],
+            quads[at + np.uint64(3)],
+        )
+        # Increments of one counter would wait for each other.
+        if a == d and a == b and a == c and a == (a & low) * np.uint64(0x0001_0001_0001_0001):
+            words[a & low] += np.uint32(RUN)
+            continue
+        for quad in (a, b, c, d):
+            words[quad & low] += one
+            words[(quad >> np.uint64(16)) & low] += one
+            words[(quad >> np.uint64(32)) & low] += one
+            words[quad >> np.uint64(48)] += one
+    for i in range(runs * length, codes.size):
+        if not inside.size or inside[i]:
+            singles[codes[i]] += np.uint32(1)
+
+
+@compiled
+def _fold(table: Array, flip: int, edges: Array, counts: Array, summary: Array) -> None:
+    """Move one slice's table into the histogram, and note its coarse counts and sum of bins."""
+    for coarse in range(edges.size - 1):
+        start, stop = edges[coarse], edges[coarse + 1]
+        source = table[start ^ flip : (start ^ flip) + stop - start]
+        target = counts[start:stop]
+        number, moment = 0, 0
+        for i in range(source.size):
+            target[i] += source[i]
+            number += source[i]
+            moment += source[i] * np.uint32(i)
+        summary[coarse] += number
+        summary[-1] += moment + number * start
+    table[:] = 0
+
+
+@compiled
+def count_integers(
+    slices: Array, inside: Array, flip: int, edges: Array, counts: Array, summaries: Array
+) -> None:
+    """Count 8- or 16-bit voxels, one row a slice. `flip` puts signed ones in order."""
+    words = np.zeros(CODES, np.uint32)
+    singles = words if slices.itemsize == 2 else np.zeros(256, np.uint32)
+    for z in range(len(slices)):
+        _tally(slices[z], inside[z % len(inside)], words, singles)
+        if slices.itemsize == 1:
+            for high in range(256):
+                row, total = words[high * 256 : high * 256 + 256], np.uint32(0)
+                for low in range(256):
+                    singles[low] += row[low]
+                    total += row[low]
+                singles[high] += total
+            words[:] = 0
+        _fold(singles, flip, edges, counts, summaries[z])
+
+
+@compiled
+def count_binned(
+    slices: Array,
+    inside: Array,
+    width: float,
+    first: float,
+    edges: Array,
+    counts: Array,
+    summaries: Array,
+    strays: Array,
+) -> None:
+    """Count voxels of any other type, and sum the greys below and above the grid in `strays`."""
+    table = np.zeros(CODES, np.uint32)
+    codes = np.empty(BATCH, np.uint16)
+    scale, origin = 2 / width, 2 * first
+    for z in range(len(slices)):
+        mask = inside[z % len(inside)]
+        for start in range(0, slices.shape[1], BATCH):
+            greys, flags = slices[z, start : start + BATCH], mask[start : start + BATCH]
+            for i in range(greys.size):
+                # In half bins, rounded up: exact, and a grey on an edge goes to the darker bin.
+                half = np.ceil(greys[i] * scale) - origin
+                half = half if half > 0 else 0.0
+                half = half if half < 2.0 * ABOVE else 2.0 * ABOVE
+                half = half if greys[i] - greys[i] == 0 else 2.0 * NOT_FINITE
+                codes[i] = np.int32(half) >> 1
+            before = table[BELOW] + table[ABOVE]
+            _tally(codes[: greys.size], flags, table, table)
+            if table[BELOW] + table[ABOVE] != before:
+                for i in range(greys.size):
+                    if codes[i] in (BELOW, ABOVE) and (not flags.size or flags[i]):
+                        strays[int(codes[i] == ABOVE)] += greys[i]
+        _fold(table, 0, edges, counts, summaries[z])
+
+
+@compiled
+def count_words(slices: Array, edges: Array, summaries: Array) -> tuple[int, Array]:
+    """Count prepared voxels, one row a slice. Return the first bin, and the table from there on."""
+    least, most = np.uint32(0xFFFFFFFF), np.uint32(0)
+    for words in slices:
+        for i in range(words.size):
+            # Less 1, the 0 of the outside becomes the greatest word.
+            least, most = min(least, np.uint32(words[i] - np.uint32(1))), max(most, words[i])
+    first = np.int64(min(least, most) >> BIN_SHIFT)
+    bins = np.int64(most >> BIN_SHIFT) + 1 - first
+    table = np.zeros((bins, KINDS, 2), np.int64)
+    # One addition both counts a voxel and sums its grey.
+    packed, offset = np.zeros(4 * bins, np.uint64), np.uint64(4 * first)
+    for z, words in enumerate(slices):
+        for word in words:
+            if word:
+                cell = np.uint64((word >> BIN_SHIFT) * 4 + (word & 3)) - offset
+                packed[cell] += np.uint64((1 << SUM_BITS) + ((word >> KIND_BITS) & LAST_GREY))
+        coarse = 0
+        for i in range(bins):
+            while edges[coarse + 1] <= first + i:
+                coarse += 1
+            for kind in range(KINDS):
+                both = np.int64(packed[4 * i + kind + 1])
+                if both:
+                    packed[4 * i + kind + 1] = 0
+                    number, total = both >> SUM_BITS, both & ((1 << SUM_BITS) - 1)
+                    table[i, kind, 0] += number
+                    table[i, kind, 1] += total
+                    summaries[z, coarse, kind, 0] += number
+                    summaries[z, coarse, kind, 1] += total
+    return int(first), table

@@ -1,0 +1,1 @@
+"""The pass that turns voxels into labels, prepared greys or porosities."""

@@ -1,0 +1,107 @@
+"""Labels and porosity maps, computed only for the voxels that are asked for."""
+
+import math
+from collections.abc import Generator
+from contextlib import closing
+
+import numpy as np
+
+from kdthresh._method.histogram import Floats
+from kdthresh._phases.formula import Line
+from kdthresh._volume.machinery.blocks import as_rows, runs
+from kdthresh._volume.machinery.parallel import Progress, no_progress, run
+from kdthresh._volume.prepared.base import Prepared
+from kdthresh._volume.prepared.plain import ONE_THREAD
+from kdthresh._voxels import Array, Box, LazyArray, box_shape
+
+PIECE = 1 << 16
+"""Voxels whose porosities are worked out at a time, so that numpy's doubles stay in the cache."""
+
+
+class Labels(LazyArray):
+    """1 plus the number of thresholds that a voxel exceeds; 0 outside the region."""
+
+    def __init__(self, prepared: Prepared, thresholds: Floats) -> None:
+        self.shape, self.dtype, self.chunks = prepared.shape, np.dtype(np.uint8), prepared.chunks
+        self.prepared, self._thresholds = prepared, thresholds
+
+    def read(self, box: Box) -> Array:
+        out = np.empty(box_shape(box), self.dtype)
+        self.prepared.fill(box, self._compute, out)
+        return out
+
+    def compute(self, values: Array, inside: Array | None) -> Array:
+        """Return the voxels for a block that was read already."""
+        out = np.empty(values.shape, self.dtype)
+        self._compute(values, inside, out)
+        return out
+
+    def _compute(self, values: Array, inside: Array | None, out: Array) -> None:
+        from kdthresh._volume.label import kernels
+
+        rows = as_rows(values)
+        cuts, base = self.prepared.cuts(self._thresholds, values.dtype)
+        kernels.label(rows, as_rows(inside), cuts, base, out.reshape(rows.shape))
+
+    def _labels(self, values: Array, inside: Array | None) -> Array:
+        labels = np.empty(values.shape, np.uint8)
+        Labels._compute(self, values, inside, labels)
+        return labels
+
+    def slices(self, progress: Progress = no_progress) -> Generator[Array]:
+        """Yield every 2D slice in order, holding few of them at a time."""
+        count, done = math.prod(self.shape[:-2]), 0
+        slabs = self.slabs()
+        # Small slabs go to one thread each; `read` shares a large one among all threads.
+        is_small = math.prod(box_shape(slabs[0])) <= ONE_THREAD
+        blocks = run(self.read, slabs) if is_small else (self.read(slab) for slab in slabs)
+        with closing(blocks):
+            for block in blocks:
+                planes = block.reshape(-1, *self.shape[-2:])
+                yield from planes[:-1]
+                # The writer holds on to a slice, which must not keep its slab alive.
+                last = planes[-1].copy() if len(planes) > 1 else planes[-1]
+                done += len(planes)
+                del block, planes
+                yield last
+                progress(done / count)
+
+    def slabs(self) -> list[Box]:
+        return self.prepared.slabs(self.dtype.itemsize)
+
+
+class ClassMask(Labels):
+    """1 where the label is one of those chosen, else 0."""
+
+    def __init__(self, labels: Labels, chosen: list[int]) -> None:
+        super().__init__(labels.prepared, labels._thresholds)
+        self._is_chosen = np.isin(np.arange(256), chosen).view(np.uint8)
+
+    def _compute(self, values: Array, inside: Array | None, out: Array) -> None:
+        out[...] = self._is_chosen[self._labels(values, inside)]
+
+
+class Greys(Labels):
+    """The greys that the thresholds apply to; NaN outside the region."""
+
+    def __init__(self, prepared: Prepared) -> None:
+        super().__init__(prepared, np.zeros(1))
+        self.dtype = prepared.grey_type
+
+    def _compute(self, values: Array, inside: Array | None, out: Array) -> None:
+        labels, greys = self._labels(values, inside), self.prepared.greys(values)
+        out[...] = np.where(labels, greys, self.dtype.type(np.nan))
+
+
+class PorosityMap(Labels):
+    """Each voxel's porosity, not clipped, so that its mean is the total; NaN outside."""
+
+    def __init__(self, prepared: Prepared, thresholds: Floats, line: Line) -> None:
+        super().__init__(prepared, thresholds)
+        self.dtype, self._line = np.dtype(np.float32), line
+
+    def _compute(self, values: Array, inside: Array | None, out: Array) -> None:
+        labels = self._labels(values, inside).reshape(-1)
+        flat, values = out.reshape(-1), values.reshape(-1)
+        for part in runs(slice(0, flat.size), PIECE):
+            flat[part] = self.prepared.porosities(values[part], labels[part], self._line)

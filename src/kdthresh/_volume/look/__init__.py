@@ -1,0 +1,1 @@
+"""The pass that reads what the steps are fitted on."""

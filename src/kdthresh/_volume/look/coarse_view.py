@@ -1,0 +1,112 @@
+"""The pass that makes the coarse view: it looks at every slice of one frame."""
+
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from kdthresh._picture.coarse.cells import Cells, Overview, cells_along, plan, plausible
+from kdthresh._volume.machinery.blocks import boxes, usable
+from kdthresh._volume.machinery.parallel import Progress, run
+from kdthresh._volume.region import Region
+from kdthresh._voxels import Array, ArrayLike, Box
+
+
+def middle_frame(region: Region) -> Box:
+    """The models are fitted on one frame of a series, and serve all so that they compare."""
+    box = region.box
+    middles = ((part.start + part.stop - 1) // 2 for part in box[:-3])
+    return (*(slice(at, at + 1, 1) for at in middles), *box[-3:])
+
+
+def slice_range(box: Box) -> range:
+    return range(box[-3].start, box[-3].stop) if len(box) > 2 else range(1)
+
+
+def take_overview(
+    data: ArrayLike, region: Region, sign: int, progress: Progress, client: Any
+) -> Overview:
+    """`sign` is -1 where pores are bright."""
+    frame = middle_frame(region)
+    picked, stride, step = plan(slice_range(frame), data.shape[-2:])
+    looker = _Looker(data, region, sign, frozenset(picked.tolist()), stride, step)
+    slabs = boxes(data, frame, whole_slices=True)
+    sections, thumbnails, not_finite = [], [], 0
+    with closing(run(looker, slabs, usable(client, data, region.mask))) as outcomes:
+        for done, (found, skipped) in enumerate(outcomes, 1):
+            not_finite += skipped
+            for at, *parts in found:
+                if at in looker.sections:
+                    sections.append((at, *parts))
+                    parts = [part[::step, ::step] for part in parts]
+                thumbnails.append((at, *parts))
+            progress(done / len(slabs))
+    if not thumbnails:
+        raise ValueError(
+            "The image is constant or all padding: every slice has 1 grey, and 2 classes need 2. "
+            "Choose another image or region."
+        )
+    coarse = _stacked(thumbnails, stride * step)
+    fine, limits = _stacked(sections, stride) if sections else coarse, plausible(coarse.greys)
+    for cells in (fine, coarse):
+        cells.greys.clip(*limits, out=cells.greys)
+        cells.slopes.clip(None, limits[1] / 2 - limits[0] / 2, out=cells.slopes)
+    return Overview(fine, coarse, not_finite)
+
+
+def _stacked(rows: list[tuple[Any, ...]], stride: int) -> Cells:
+    slices, *parts = map(np.array, zip(*rows, strict=True))
+    return Cells(slices, stride, *parts)
+
+
+@dataclass(frozen=True)
+class _Looker:
+    data: ArrayLike
+    region: Region
+    sign: int
+    sections: frozenset[int]
+    stride: int
+    step: int
+
+    def __call__(self, box: Box) -> tuple[list[tuple[int, Array, Array, Array]], int]:
+        """Return the cells of each slice that is not blank, and how many voxels are not finite."""
+        from kdthresh._picture.coarse import kernels
+
+        shape = self.data.shape[-2:]
+        # The outline is found from all that was measured, whatever the user leaves out.
+        greys, inside = replace(self.region, mask=None, cylinder=None).read(self.data, box)
+        chosen = replace(self.region, padding=None, lettering=()).inside(
+            greys, box, self.data.shape
+        )
+        planes = greys.reshape(-1, *shape)
+        flags, allowed = (
+            None if part is None else np.broadcast_to(part.reshape(-1, *shape), planes.shape)
+            for part in (inside, chosen)
+        )
+        found = []
+        for i, at in enumerate(slice_range(box)):
+            step = 1 if at in self.sections else self.step
+            rows, columns = (
+                np.arange(0, cells_along(n, self.stride), step) * self.stride for n in shape
+            )
+            means, slopes = np.empty((2, rows.size, columns.size), np.float32)
+            own = _NO_FLAGS if flags is None else flags[i]
+            plane = planes[i]
+            plane.flags.writeable = False
+            kernels.patches(plane, own, self.stride * step, means, slopes)
+            seen = means[np.isfinite(means)]
+            if not seen.size or (seen.min() == seen.max() and _is_constant(plane, own)):
+                continue
+            cells = np.ix_(rows.clip(None, shape[0] - 1), columns.clip(None, shape[1] - 1))
+            free = np.ones(means.shape, bool) if allowed is None else allowed[i][cells] != 0
+            found.append((at, self.sign * means, slopes, free))
+        return found, int(np.count_nonzero(~np.isfinite(greys))) if greys.dtype.kind == "f" else 0
+
+
+_NO_FLAGS = np.broadcast_to(np.empty((0, 0), np.uint8), (0, 0))
+
+
+def _is_constant(plane: Array, flags: Array) -> bool:
+    greys = plane[flags != 0] if flags.size else plane
+    return bool(np.nanmin(greys) == np.nanmax(greys))

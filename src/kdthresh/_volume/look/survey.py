@@ -1,0 +1,104 @@
+"""Survey an image before it is measured: locate the region, fit the steps, and count a sample."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kdthresh._picture.coarse.sections import Sections
+from kdthresh._picture.outline.fit import find_sample
+from kdthresh._picture.plain_doubts import UNEVEN, signs_in_slices
+from kdthresh._picture.preparation.fit import Bounds, fit_preparation
+from kdthresh._picture.preparation.model import Preparation
+from kdthresh._picture.steps import Steps
+from kdthresh._volume.count.counting import count
+from kdthresh._volume.count.grid import choose_grid
+from kdthresh._volume.count.measurement import NOT_FINITE_DOUBT, Measurement
+from kdthresh._volume.count.tally import Tally
+from kdthresh._volume.count.word_tally import WordTally
+from kdthresh._volume.look.bricks import brick_boxes, read_bricks
+from kdthresh._volume.look.coarse_view import middle_frame, slice_range, take_overview
+from kdthresh._volume.look.geometry import holder_share, located
+from kdthresh._volume.look.sections import take_sample
+from kdthresh._volume.machinery.parallel import Progress, no_progress
+from kdthresh._volume.prepared.words import Words
+from kdthresh._volume.region import Region
+from kdthresh._voxels import Array, ArrayLike, is_short_integer
+
+
+def survey(
+    data: ArrayLike,
+    region: Region,
+    void: str = "dark",
+    *,
+    advise: bool = True,
+    steps: Steps | None = None,
+    preparation: Preparation | None = None,
+    voxel_size: tuple[float, ...] | None = None,
+    progress: Progress = no_progress,
+    client: Any = None,
+) -> Measurement:
+    """Locate the region, fit the `steps` unless their `preparation` is given, and count a sample.
+
+    Only an outline or a preparation that must be fitted makes this read every slice.
+    """
+    sample = take_sample(data, region.box, {"cylinder": 7, "sample": 3}.get(region.kind, 1))
+    is_new, sign = not region.located, 1 if void == "dark" else -1
+    region, advice, counted = located(region, sample, void), list[str](), sample.boxes[:1]
+    if (steps and not preparation) or (region.kind == "sample" and not region.envelope):
+        overview = take_overview(data, region, sign, progress, client)
+        found = find_sample(overview, slice_range(region.box))
+        if region.kind == "sample":
+            region, advice = replace(region, envelope=found.envelope), list(found.doubts)
+        if steps and not preparation:
+            advice += [NOT_FINITE_DOUBT.format(overview.not_finite)] * bool(overview.not_finite)
+            bounds = Bounds(region.envelope, region.margin, region.padding is not None)
+            inside = bounds.cells(overview)
+            counted = brick_boxes(inside[0], middle_frame(region))
+            bricks = read_bricks(data, region, counted)
+            preparation = fit_preparation(
+                overview, inside, bricks, found, bounds, steps, sign, data.dtype, voxel_size
+            )
+
+    is_plain = advise and region.kind == "auto"
+    flags = _flags(sample, region) if is_plain or not preparation else []
+    holder, signs = 0.0, None
+    if is_plain:
+        holder = holder_share(region, sample, void) if is_new and region.mask is None else 0.0
+        is_placed = region.mask is not None or holder > 0
+        signs = signs_in_slices(sample, flags, region.padding, sign, is_placed)
+        signs = [each for each in signs if not (each == UNEVEN and steps and steps.shading)]
+    tally: Tally | WordTally
+    if preparation:
+        counted = [(*box[:-2], *(slice(p.start, p.stop, 1) for p in box[-2:])) for box in counted]
+        words = Words(data, region, preparation)
+        tally, _ = count(words, WordTally.empty(words), counted)
+    else:
+        tally = _count_sample(np.dtype(data.dtype), list(zip(sample.planes, flags, strict=True)))
+    seen = None if signs is None else tuple(signs)
+    return Measurement(data, region, tally, None, tuple(advice), holder, seen, steps, sign)
+
+
+def _flags(sample: Sections, region: Region) -> list[Array | None]:
+    return [
+        region.inside(plane.reshape([1] * (len(box) - 2) + [*plane.shape]), box, region.shape)
+        for plane, box in zip(sample.planes, sample.boxes, strict=True)
+    ]
+
+
+def _count_sample(dtype: np.dtype[Any], pairs: list[tuple[Array, Array | None]]) -> Tally:
+    dtype = dtype.newbyteorder("=")
+    tally = Tally.empty(choose_grid(dtype, np.empty(0) if is_short_integer(dtype) else _few(pairs)))
+    for plane, inside in pairs:
+        tally.add(plane, inside)
+    return tally
+
+
+def _few(pairs: list[tuple[Array, Array | None]]) -> Array:
+    """Return some of the sampled greys that are inside, or failing that, any."""
+    step = sum(plane.size for plane, _ in pairs) // 300_000 | 1
+    picked = [
+        plane.ravel()[::step][slice(None) if flags is None else flags.ravel()[::step] != 0]
+        for plane, flags in pairs
+    ]
+    return np.concatenate(picked) if any(map(len, picked)) else pairs[0][0].ravel()[::step]

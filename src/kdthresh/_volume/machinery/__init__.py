@@ -1,0 +1,1 @@
+"""Blocks, halos, threads and clusters. It knows nothing of what a pass computes."""

@@ -1,0 +1,110 @@
+"""Cut an array into boxes that suit its storage, and read them."""
+
+import itertools
+import math
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from kdthresh._volume.machinery.parallel import active_client
+from kdthresh._voxels import Array, ArrayLike, Box
+
+CACHE_BYTES = 2 << 20
+"""Plain files are read in pieces that are still in the processor's cache when they are counted."""
+CHUNKED_BYTES = 16 << 20
+"""Elsewhere each read has a cost of its own, so fewer and larger ones pay."""
+
+
+def as_array(image: Any, name: str = "image") -> ArrayLike:
+    """Check an array of greys without reading it, and give it at least two axes."""
+    if isinstance(image, np.ma.MaskedArray):
+        raise ValueError(f"The {name} is a masked array. Pass its data, and mask=~array.mask.")
+    if not (hasattr(image, "shape") and isinstance(getattr(image, "dtype", None), np.dtype)):
+        image = np.asarray(image)
+    if image.dtype.kind not in "biuf" or image.dtype.itemsize > 8:
+        raise ValueError(f"The {name} must hold integers or floats, not {image.dtype}.")
+    if np.isnan(image.shape).any():
+        raise ValueError(f"The {name}'s shape is unknown. Call compute_chunk_sizes() on it first.")
+    if not image.shape or not all(image.shape):
+        raise ValueError(f"The {name} has no voxels: its shape is {tuple(image.shape)}.")
+    return image if len(image.shape) > 1 else image[:][None]
+
+
+def is_dask(data: Any) -> bool:
+    return "dask.array" in sys.modules and isinstance(data, sys.modules["dask.array"].Array)
+
+
+def holds_futures(data: Any) -> bool:
+    """Whether this is a dask array that was persisted on a cluster."""
+    if not is_dask(data) or active_client() is None:
+        return False
+    from distributed import futures_of
+
+    return bool(futures_of(data))
+
+
+def read(data: ArrayLike, box: Box) -> Array:
+    """Return a box as a contiguous array of a type that the kernels take; a view if possible."""
+    part = data[box]
+    if is_dask(part) and not holds_futures(data):
+        # The caller's threads are the parallelism.
+        part = part.compute(scheduler="synchronous")
+    dtype = np.dtype(data.dtype).newbyteorder("=")
+    block = np.ascontiguousarray(part, np.float32 if dtype == np.float16 else dtype)
+    return block.view(np.uint8) if dtype.kind == "b" else block
+
+
+def chunk_shape(data: Any) -> tuple[int, ...] | None:
+    """Return the shape of the pieces that are decoded whole, or None if any box is cheap."""
+    return getattr(data, "chunksize", None) or getattr(data, "chunks", None)
+
+
+def whole(shape: tuple[int, ...]) -> Box:
+    return tuple(slice(0, length, 1) for length in shape)
+
+
+def boxes(data: ArrayLike, within: Box, *, whole_slices: bool = False) -> list[Box]:
+    """Cover a box with smaller ones, in C order, made of whole chunks."""
+    shape, chunks = data.shape, chunk_shape(data)
+    budget = CHUNKED_BYTES if chunks or isinstance(data, np.ndarray) else CACHE_BYTES
+    # Several boxes even in a small stack: they are the steps of progress and of Cancel.
+    voxels = min(budget // data.dtype.itemsize, max(math.prod(shape) // 8, 1 << 16))
+    sides = list(map(min, chunks or (1,) * len(shape), shape))
+    plane = shape[-2] * shape[-1]
+    if whole_slices or (not chunks and plane <= voxels):
+        sides[-2:] = shape[-2:]
+        for axis in range(len(shape) - 2):
+            sides[axis] = max(1, min(sides[axis], 8 * CHUNKED_BYTES // plane))
+    for axis in reversed(range(len(shape))):
+        sides[axis] = min(sides[axis] * max(1, voxels // math.prod(sides)), shape[axis])
+        if sides[axis] < shape[axis]:
+            break
+    return list(itertools.product(*map(runs, within, sides)))
+
+
+def runs(part: slice, side: int) -> list[slice]:
+    """Cut a stretch of one axis at the multiples of `side`."""
+    starts = range(part.start - part.start % side, part.stop, side)
+    return [slice(max(start, part.start), min(start + side, part.stop), 1) for start in starts]
+
+
+def from_corner(box: Box, corner: Iterable[int]) -> Box:
+    """Return where a box lies in a block that begins at this corner."""
+    return tuple(slice(p.start - at, p.stop - at) for p, at in zip(box, corner, strict=True))
+
+
+def as_rows(block: Array | None) -> Array:
+    """Give the kernels one row a slice, always read-only so that each is compiled once."""
+    if block is None:
+        block = np.empty((1, 0), np.uint8)
+    rows = block.reshape(math.prod(block.shape[:-2]), -1 if block.size else 0)
+    rows.flags.writeable = False
+    return rows
+
+
+def usable(client: Any, data: ArrayLike, mask: Any) -> Any:
+    """Return the client, unless workers cannot read the voxels for themselves."""
+    in_memory = isinstance(data, np.ndarray)
+    return None if in_memory or holds_futures(data) or holds_futures(mask) else client

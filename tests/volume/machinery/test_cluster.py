@@ -1,0 +1,118 @@
+"""A real cluster of two worker processes on loopback."""
+
+import json
+import os
+import signal
+
+import dask.array as da
+import numpy as np
+import pytest
+import tifffile
+from distributed import Client, LocalCluster
+
+from kdthresh._cli import main
+from kdthresh._formats.read import open_scan
+from kdthresh._options import Options
+from kdthresh._pipeline import Job
+from kdthresh._results.pore_space import pore_space
+from kdthresh._volume.machinery import parallel
+from kdthresh._volume.pores.connectivity import find_pores
+from tests.benchmarks import scenes
+from tests.foams import cut, foam, segmented
+from tests.helpers import segment
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **options
+    ) as made:
+        yield made
+
+
+@pytest.fixture
+def tall_file(core, tmp_path):
+    tifffile.imwrite(tmp_path / "tall.tif", np.tile(core.image, (110, 1, 1)))
+    return tmp_path / "tall.tif"
+
+
+def tasks_run(cluster):
+    return cluster.scheduler.n_tasks
+
+
+def test_the_command_gives_what_it_gives_locally(cluster, tall_file, tmp_path, capsys):
+    before = tasks_run(cluster)
+    for name, extra in (("a", []), ("b", ["--scheduler", cluster.scheduler_address])):
+        output = str(tmp_path / f"{name}.zarr")
+        assert main(["segment", str(tall_file), "--json", "--output", output, *extra]) == 0
+    local, remote = map(json.loads, capsys.readouterr().out.splitlines())
+    assert local == remote
+    assert np.array_equal(*(open_scan(tmp_path / f"{name}.zarr").data for name in "ab"))
+    assert tasks_run(cluster) - before > 30
+
+
+def test_auto_gives_what_it_gives_locally(cluster, tmp_path):
+    tile = scenes.scene("bright rim", 0).image
+    tifffile.imwrite(path := tmp_path / "plug.tif", np.concatenate([tile, tile[::-1]] * 3))
+    local, before = segment(path, auto=True), tasks_run(cluster)
+    remote = segment(
+        path, auto=True, scheduler=cluster.scheduler_address, output=tmp_path / "a.zarr"
+    )
+    assert remote.porosity == local.porosity
+    assert np.array_equal(open_scan(tmp_path / "a.zarr").data, local.labels)
+    assert tasks_run(cluster) - before > 15
+
+
+@pytest.mark.parametrize("persist", [False, True])
+def test_an_active_client_is_used(cluster, core, persist):
+    local, before = segment(core.image / 7), tasks_run(cluster)
+    with Client(cluster):
+        data = da.from_array(core.image, chunks=(1, 160, 160)) / 7
+        result = segment(data.persist() if persist else data)
+    assert result.porosity == local.porosity
+    assert tasks_run(cluster) > before
+
+
+@pytest.mark.parametrize("during", ["Measuring", "Writing"])
+def test_a_worker_is_killed_mid_run(cluster, tall_file, tmp_path, during):
+    with Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        victims = list(client.run(os.getpid).values())[:1]
+
+    def stage(name):
+        def progress(done):
+            if name.startswith(during) and victims and done < 0.3:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        return progress
+
+    output, local = tmp_path / "out.zarr", segment(tall_file)
+    options = {"image": tall_file, "output": output, "scheduler": cluster.scheduler_address}
+    result = Job.checked(options.pop("image"), Options(**options)).run(stage)
+    assert not victims
+    assert (result.porosity, result.classes) == (local.porosity, local.classes)
+    assert np.array_equal(open_scan(output).data, local.labels)
+
+
+def test_a_scheduler_that_is_gone(core_file, monkeypatch):
+    import socket
+
+    monkeypatch.setattr(parallel, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        with pytest.raises(ValueError, match="No dask scheduler answers"):
+            segment(core_file, scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+
+
+def test_the_pores_are_those_found_locally(cluster, tmp_path):
+    tifffile.imwrite(tmp_path / "foam.tif", foam((60, 50, 50)))
+    found, before = segmented(tmp_path / "foam.tif", mask=np.tri(50)), tasks_run(cluster)
+    local = find_pores(found)
+    with Client(cluster, set_as_default=False) as client, cut(4, 4):
+        remote = find_pores(found, client=client)
+    assert tasks_run(cluster) - before > 15
+    assert (pore_space(remote), remote.spreads) == (pore_space(local), local.spreads)
+    assert np.array_equal(*(np.concatenate(pores.table.batches) for pores in (local, remote)))
+    assert np.array_equal(remote.openness, local.openness)
