@@ -1,6 +1,8 @@
 """What users stored with a release opens whole, and repeats."""
 
+import json
 import shutil
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ from kdthresh._formats.read import open_scan
 from tests.helpers import segment
 
 STORED = Path(__file__).parent / "stored"
+POROSITIES = json.loads((STORED / "porosities.json").read_text())
 
 
 @pytest.mark.parametrize("version", ["format-1", "format-2"])
@@ -26,6 +29,15 @@ def test_what_a_release_stored_still_opens_and_repeats(tmp_path, version, name):
     assert again.porosity.total == pytest.approx(
         float((folder / "porosity.txt").read_text()), abs=1e-12
     )
+
+
+@pytest.mark.parametrize("name", POROSITIES)
+def test_every_steps_model_repeats_its_labels_and_all_figures(name):
+    figures = dict(POROSITIES[name])
+    again = segment((STORED / name).with_name(figures.pop("image")), recipe=STORED / name)
+    assert asdict(again.porosity) == pytest.approx(figures, abs=1e-12)
+    if "labels" in name:
+        assert np.array_equal(again.labels, open_scan(STORED / name).data)
 
 
 @pytest.mark.parametrize("name", ["crop", "coarse"])

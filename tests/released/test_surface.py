@@ -40,6 +40,7 @@ FLAGS = {
 KEYS = "input shape voxel_size unit voxels thresholds evidence classes porosity notes warnings"
 POROSITY = "total resolved unresolved low high void_level solid_level"
 CLASS = "label name role above up_to voxels fraction volume volume_unit"
+PORE_SPACE = "open closed through pores"
 RESULTS = json.loads(Path(__file__).with_name("results.json").read_text())
 
 
@@ -82,12 +83,28 @@ def test_json_keeps_its_keys(core_file, capsys):
     assert set(CLASS.split()) <= set(printed["classes"][0])
 
 
+def test_whole_scans_keep_their_attributes_and_keys(core, tmp_path, capsys):
+    series = np.stack([core.image] * 2)
+    result = segment(series, auto=True, per_frame=True, pore_space=True)
+    frame = result.frames[1]
+    assert result.prepared.shape == series.shape
+    assert frame.labels.shape == frame.prepared.shape == core.image.shape
+    assert all(isinstance(note, str) for note in result.notes)
+    assert all(hasattr(frame.pore_space, key) for key in PORE_SPACE.split())
+    np.save(path := tmp_path / "series.npy", series)
+    assert main(["segment", str(path), "--per-frame", "--pore-space", "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out.splitlines()[1])
+    assert printed["frame"] == 1
+    assert set(PORE_SPACE.split()) <= set(printed["pore_space"])
+
+
 def test_the_plugin_keeps_its_ids():
     offered = PluginManifest.from_distribution("kdthresh").contributions
     ids = {f"kdthresh.{name}" for name in ("threshold", "read", "write_labels", "sample")}
     assert ids <= {command.id for command in offered.commands}
     assert "Threshold" in [widget.display_name for widget in offered.widgets]
-    assert "core" in [sample.key for sample in offered.sample_data]
+    assert "kdthresh.whole_scan" in {command.id for command in offered.commands}
+    assert {"core", "scan"} <= {sample.key for sample in offered.sample_data}
 
 
 @pytest.mark.parametrize("stored", RESULTS, ids=lambda stored: stored["input"])
