@@ -26,9 +26,15 @@ if [ "$(uname)" = Linux ]; then
 fi
 
 [ -x .venv/bin/pip ] || python3 -m venv .venv
-.venv/bin/pip install --quiet --editable ".[test]"
+installed=$(cat pyproject.toml napari.yaml | cksum)
+if [ "$(cat .venv/installed 2>/dev/null)" != "$installed" ]; then
+    .venv/bin/pip install --quiet --editable ".[test]"
+    echo "$installed" >.venv/installed
+fi
 
 export QT_API="${QT_API:-pyqt6}"
 export PYTEST_QT_API="$QT_API"
+# Each worker has one core, and idle BLAS threads would spin on the other's.
+export OPENBLAS_NUM_THREADS=1
 unset QT_QPA_PLATFORM
-${display[@]+"${display[@]}"} .venv/bin/pytest --quiet --numprocesses 2 "$@"
+${display[@]+"${display[@]}"} .venv/bin/pytest --quiet --numprocesses 2 --dist worksteal "$@"

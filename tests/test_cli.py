@@ -12,7 +12,8 @@ import pytest
 import tifffile
 
 from kdthresh._cli import main
-from kdthresh._formats.write import Layout, write_volume
+from kdthresh._formats.export_layout import Layout
+from kdthresh._formats.write import write_volume
 from kdthresh._results.staging import staged
 from tests.helpers import expected_labels
 
