@@ -1,3 +1,4 @@
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,15 @@ def shared():
 @pytest.fixture(scope="session")
 def scans(shared):
     return shared / "scans"
+
+
+@pytest.fixture(scope="session")
+def real(scans):
+    """Gives a real scan's automatic result by its name, and works each out once."""
+    from tests.benchmarks.common import real_scans
+    from tests.helpers import segment
+
+    return cache(lambda name: segment(scans / real_scans()[name]["input"], auto=True))
 
 
 @pytest.fixture(scope="session")

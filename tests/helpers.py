@@ -1,11 +1,13 @@
 import threading
 import time
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
 
 import kdthresh
+from kdthresh._volume.segmentation import analyse
 from kdthresh._voxels import LazyArray
 
 
@@ -14,6 +16,11 @@ def segment(*arguments, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         return kdthresh.segment(*arguments, **options)
+
+
+def again(result, **settings):
+    """As the panel does it: with no further pass."""
+    return analyse(result._found.measured, replace(result._found.settings, **settings))
 
 
 def expected_labels(image, thresholds, inside=True):

@@ -36,5 +36,6 @@ export QT_API="${QT_API:-pyqt6}"
 export PYTEST_QT_API="$QT_API"
 # Each worker has one core, and idle BLAS threads would spin on the other's.
 export OPENBLAS_NUM_THREADS=1
-unset QT_QPA_PLATFORM
+# Many tests start Python anew, and each would compile every import again.
+unset QT_QPA_PLATFORM PYTHONDONTWRITEBYTECODE
 ${display[@]+"${display[@]}"} .venv/bin/pytest --quiet --numprocesses 2 --dist worksteal "$@"

@@ -11,8 +11,8 @@ import kdthresh
 from kdthresh._cli import main
 from tests.benchmarks import scanner, scenes
 from tests.benchmarks.common import SCANS
-from tests.benchmarks.whole_scans import SCENES, mislabelled, real_scans, rise
-from tests.helpers import segment
+from tests.benchmarks.whole_scans import SCENES, mislabelled, rise
+from tests.helpers import again, segment
 
 needs_scans = pytest.mark.skipif(not SCANS.is_dir(), reason="needs the real scans")
 STEPS = {
@@ -37,19 +37,10 @@ def roles(result):
 
 
 @needs_scans
-@pytest.mark.parametrize("index", range(13))
-def test_real_scans_lie_in_their_ranges(index):
-    scan = real_scans()[index]
-    porosity = segment(SCANS / scan["input"], auto=True).porosity
-    assert scan["total"][0] <= porosity.total <= scan["total"][1]
-    assert scan["resolved"][0] <= porosity.resolved <= scan["resolved"][1]
-
-
-@needs_scans
 @pytest.mark.parametrize("name", ["c6197", "sandstone", "carbonate", "cement"])
-def test_the_middle_of_a_real_scan_has_the_same_phases(name):
+def test_the_middle_of_a_real_scan_has_the_same_phases(name, real):
     """With no air to show the void, and with fewer voxels to show a shoulder."""
-    whole = segment(SCANS / next(s["input"] for s in real_scans() if name in s["input"]), auto=True)
+    whole = real(name)
     image = whole._found.measured.data[...]
     middle = (..., *(slice(side // 4, 3 * side // 4) for side in image.shape[-2:]))
     expected = np.mean(whole._found.porosity_map()[middle])
@@ -145,13 +136,10 @@ def test_the_total_the_profile_and_the_map_agree(rock, formula):
 
 
 def test_making_a_class_solid_never_raises_the_total(rock):
-    thresholds = segment(rock.image, auto=True, classes=5).thresholds
-    options = {"auto": True, "thresholds": thresholds}
+    first = segment(rock.image, auto=True, classes=5)
     totals = {
-        solid: segment(
-            rock.image,
-            roles=["void", *("solid" if s else "porous" for s in solid), "solid"],
-            **options,
+        solid: again(
+            first, roles=("void", *("solid" if s else "porous" for s in solid), "solid")
         ).porosity.total
         for solid in np.ndindex(2, 2, 2)
     }

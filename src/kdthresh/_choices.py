@@ -7,7 +7,16 @@ from kdthresh._options import Options
 from kdthresh._picture.steps import Steps, checked_steps
 from kdthresh._settings import Settings, checked_settings
 
-METHOD_OPTIONS = ("classes", "thresholds", "placement", "levels", "void", "roles", "formula")
+METHOD_OPTIONS = (
+    "classes",
+    "thresholds",
+    "placement",
+    "levels",
+    "void",
+    "roles",
+    "formula",
+    "reading",
+)
 STEP_OPTIONS = ("shading", "denoise", "rims")
 AUTO: dict[str, Any] = {
     "classes": "auto",
@@ -40,5 +49,9 @@ def spelled_out(options: Options) -> Options:
 def checked_choices(options: Options) -> Choices:
     options = spelled_out(options)
     settings = checked_settings(**{name: getattr(options, name) for name in METHOD_OPTIONS})
+    if settings.reading and not settings.needs_edges:
+        raise ValueError(
+            "Readings belong to the automatic mode. Add --auto, or leave --reading out."
+        )
     steps = checked_steps(options.shading, options.denoise, options.rims)
     return Choices(settings, steps if steps != Steps() or settings.needs_edges else None)

@@ -99,6 +99,9 @@ class Options:
     formula: Literal["classes", "linear"] | None = _flag(
         "method", "classes|linear", "of the total porosity (default: linear, the paper's)"
     )
+    reading: int | None = _flag(
+        "method", "N", "take this one of the readings that --auto lists (default: 1)", int
+    )
     recipe: File | None = _flag("method", "FILE", "repeat a saved segmentation")
 
     shading: Literal["correct", "keep"] | None = _flag(

@@ -16,6 +16,17 @@ VOIDS = ("dark", "bright")
 
 
 @dataclass(frozen=True)
+class Stored:
+    """What a recipe, or a series for its frames, keeps from when levels and roles were found."""
+
+    doubts: tuple[float, float] = (0.0, 0.0)
+    """How far the two levels could be off."""
+    class_levels: tuple[float | None, ...] | None = None
+    has_found_roles: bool = False
+    """Whether nobody chose the roles, so that rival readings still count."""
+
+
+@dataclass(frozen=True)
 class Settings:
     classes: int | Literal["auto"] = 3
     thresholds: tuple[float, ...] | None = None
@@ -24,11 +35,16 @@ class Settings:
     levels: Levels = "peak"
     void: str = "dark"
     roles: tuple[str, ...] | None = None
-    doubts: tuple[float, float] = (0.0, 0.0)
-    """How far given levels could be off; a recipe keeps this from when they were found."""
+    stored: Stored = Stored()
     finds_roles: bool = False
     """Whether roles that are not given follow from the phases, rather than from their order."""
     formula: str = "linear"
+    reading: int | None = None
+
+    @property
+    def has_typed_levels(self) -> bool:
+        """Levels that were found, and then stored, have a doubt."""
+        return not isinstance(self.levels, str) and not any(self.stored.doubts)
 
     @property
     def needs_edges(self) -> bool:
@@ -68,6 +84,11 @@ def checked_settings(**options: Any) -> Settings:
         given["classes"] = len(given["thresholds"]) + 1
     if "levels" in given:
         given["levels"] = _checked_levels(given["levels"])
+    number = given.get("reading", 1)
+    if not isinstance(number, Integral) or isinstance(number, bool) or number < 1:
+        raise ValueError(f"reading must be a whole number from 1, not {number!r}.")
+    if "reading" in given:
+        given["reading"] = int(number)
     settings = Settings(**given)
     if settings.classes != "auto":
         settings.roles_for(settings.classes)

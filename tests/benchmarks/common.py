@@ -1,10 +1,17 @@
 """What the benchmarks share: where the real scans are, and how figures are printed."""
 
 import argparse
+import json
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 SCANS = ROOT.parent / "shared" / "scans"
+
+
+def real_scans():
+    """Return each scan's input and accepted ranges, by name."""
+    lists = (json.loads((SCANS / f"{more}porosities.json").read_text()) for more in ("", "more-"))
+    return {scan["input"].split("/")[0]: scan for scans in lists for scan in scans}
 
 
 def print_table(title, header, rows):

@@ -8,14 +8,18 @@ from scipy import ndimage
 
 import kdthresh
 from tests.benchmarks import scanner, scenes
-from tests.benchmarks.common import SCANS, parser_for, print_table
+from tests.benchmarks.common import SCANS, parser_for, print_table, real_scans
 
 SCENES = SCANS.parent / "scenes"
 ROLES = {"void": scanner.VOID, "porous": scanner.POROUS, "solid": scanner.SOLID}
 
 
-def real_scans():
-    return json.loads((SCANS / "porosities.json").read_text())
+def is_accepted(scan, result):
+    """Where the picture cannot tell, a warning with a range that reaches the truth is right too."""
+    found, (low, high) = result.porosity, scan["total"]
+    if scan.get("ambiguous") and result.warnings and found.low <= high and found.high >= low:
+        return True
+    return all(scan[key][0] <= getattr(found, key) <= scan[key][1] for key in ("total", "resolved"))
 
 
 def roles_of(result):
@@ -97,6 +101,7 @@ def simulated(options):
         "The same with the plain defaults": f"{np.median(plain):.3f}",
         "Within 0.02": f"{np.mean(errors <= 0.02):.0%}",
         "Further off, with no warning": f"{np.mean((errors > 0.02) & (warned == 0)):.0%}",
+        "With a warning": f"{warned.mean():.0%}",
         "Right class count": f"{counts.mean():.0%}",
         "The range holds the truth": f"{held.mean():.0%}",
         "Its median width": f"{np.median(widths):.3f}",
@@ -125,19 +130,34 @@ def trends(options):
 
 def real(options):
     rows, results = [], {}
-    for scan in real_scans():
-        name = scan["input"].split("/")[0]
+    for name, scan in real_scans().items():
         result = results[name] = kdthresh.segment(SCANS / scan["input"], auto=True)
-        cells = []
-        for key in ("total", "resolved"):
-            value, (low, high) = getattr(result.porosity, key), scan[key]
-            cells += [
-                f"{value:.3f}" + " (outside)" * (not low <= value <= high),
-                f"{low:g}–{high:g}",
+        found, accepted = (
+            result.porosity,
+            ("{:g}–{:g}".format(*scan[k]) for k in ("total", "resolved")),
+        )
+        rows.append(
+            [
+                f"`{name}`" + " (missed)" * (not is_accepted(scan, result)),
+                f"{kdthresh.segment(SCANS / scan['input']).porosity.total:.3f}",
+                f"{found.total:.3f}",
+                f"{found.low:.3f}–{found.high:.3f}",
+                next(accepted),
+                f"{found.resolved:.3f}",
+                next(accepted),
+                ", ".join(roles_of(result)),
             ]
-        plain = kdthresh.segment(SCANS / scan["input"]).porosity.total
-        rows.append([f"`{name}`", f"{plain:.3f}", *cells, ", ".join(roles_of(result))])
-    header = ["Scan", "Plain total", "Total", "Accepted", "Resolved", "Accepted", "Classes"]
+        )
+    header = [
+        "Scan",
+        "Plain total",
+        "Total",
+        "Range",
+        "Accepted",
+        "Resolved",
+        "Accepted",
+        "Classes",
+    ]
     print_table("Real scans", header, rows)
     if options.sheet:
         _contact_sheet(results, options.sheet)
@@ -146,8 +166,8 @@ def real(options):
 def _contact_sheet(results, path):
     from matplotlib.figure import Figure
 
-    figure = Figure((24, 12), layout="constrained")
-    axes = figure.subplots(4, 8).reshape(-1, 2)
+    figure = Figure((24, 18), layout="constrained")
+    axes = figure.subplots(6, 8).reshape(-1, 2)
     for ax in axes.flat:
         ax.set_axis_off()
     for (left, right), (name, result) in zip(axes, results.items(), strict=False):

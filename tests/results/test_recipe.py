@@ -58,7 +58,7 @@ def test_a_recipe_saved_by_a_windows_editor(core_file, tmp_path, encoding):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 3}, "newer version"),
+        ({"format": 4}, "newer version"),
         ({"format": "one"}, "not a kdthresh recipe"),
         ({"thresholds": [9, 3]}, "ascending"),
         ({"thresholds": "12"}, "finite numbers"),

@@ -1,66 +1,112 @@
-"""The reasons to doubt the porosity of a prepared scan."""
+"""What a reading says, how far its porosity may be off, and why."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from kdthresh._method.histogram import Floats
-from kdthresh._method.porosity import Porosity, level_order_doubt, mineral_roles
-from kdthresh._phases.contrast import Contrast
-from kdthresh._phases.phases import Phase
-from kdthresh._settings import Settings
+from kdthresh._method.porosity import Porosity, level_order_doubt
+from kdthresh._phases.formula import Formula
+from kdthresh._phases.readings import Reading
+from kdthresh._settings import ROLES
 
+APART = 0.03
+"""Porosities that differ by more lead to other conclusions."""
 WIDE_RANGE = 0.08
-UNRESOLVED = 0.08
-"""Porosity that edges alone may add to the void's share before it is reported."""
+COMPACT = 0.4
+"""A packing of grains has no more pores than this, and so has a solid that shows none."""
+UNMODELLED = 0.007
+"""Streaks and fringes move the porosity of even a sharp scan by this much."""
+LEAST_RANGE = 1e-4
+"""Pores that are rarer can hide in the noise."""
 
 UNSEEN = {
     "void": "The greys make one peak, and no air or pore shows the void's grey. So this is taken "
-    "for a solid with almost no pores. If it has some, give the levels (--levels VOID,SOLID).",
-    "solid": "No voxel reaches the solid's own grey: its walls are thinner than the blur, "
-    "as in a foam. The porosity is too low until you give the solid level (--levels VOID,SOLID).",
+    "for a solid with almost no pores, but it may have any that are too small to see. To measure "
+    "them, give the levels (--levels VOID,SOLID).",
+    "solid": "Hardly a voxel reaches the solid's own grey: its walls are thinner than the blur, "
+    "as in a foam. The porosity may be too low, so give the solid level (--levels VOID,SOLID).",
 }
 
 
-def phase_doubts(
-    contrast: Contrast,
-    phases: list[Phase],
-    settings: Settings,
-    roles: tuple[str, ...],
-    counts: Floats,
-    porosity: Porosity,
-    faint: list[int],
-) -> list[str]:
-    """`faint` are the porous classes that may as well be solid."""
-    doubts = []
-    if contrast.caveat in UNSEEN and (isinstance(settings.levels, str) or any(settings.doubts)):
-        doubts.append(UNSEEN[contrast.caveat])
-    if order := level_order_doubt(porosity, roles):
-        doubts.append(order)
-    if settings.roles is None and not settings.finds_roles:
-        if better := mineral_roles(roles, counts / counts.sum()):
-            doubts.append(
-                "The brightest class looks like a dense mineral, which makes the porosity far too "
-                f"high. If it is one, use the roles {','.join(better)}, or auto."
-            )
-    elif settings.roles is None and faint and porosity.total - porosity.low > 0.01:
-        doubts.append(
-            f"Class {faint[0] + 1} is counted as porous, but may be a lighter solid. If it is, "
-            f"give it that role: the porosity is then about {porosity.low:.3f}."
-        )
-    if "porous" not in roles and any(phase.role == "porous" for phase in phases):
-        doubts.append(
+def sentence(reading: Reading) -> str:
+    """Tell a reading as a geologist would."""
+    voids, porous, solids = (reading.roles.count(role) for role in ROLES)
+    share = reading.void.share
+    pores = "Pores" if share > 0.02 else "A few pores" if share else "No visible pores"
+    pores += ", some of them filled with a liquid," * (voids > 1)
+    solid = "one solid" if solids == 1 else f"a solid of {solids} minerals"
+    if solids > 1 and reading.solid is max(reading.materials[voids:], key=lambda m: m.share):
+        solid = f"a solid with {'a denser mineral' if solids == 2 else 'denser minerals'}"
+    middle = ["", ", with a microporous phase", f", with {porous} microporous phases"]
+    return f"{pores} in {solid}{middle[min(porous, 2)]}."
+
+
+def with_rivals(
+    porosity: Porosity, rivals: list[Porosity], roles: Sequence[str], unseen: str
+) -> Porosity:
+    """Widen the range to the plausible readings, and to what a level out of view allows."""
+    total = porosity.total
+    # Where edges alone hold unresolved pores, yet smaller ones have darkened the solid's level.
+    hidden = min(abs(porosity.unresolved) / 2, 2 * UNMODELLED) * ("porous" not in roles)
+    least = min(UNMODELLED + hidden, total / 4)
+    porosity = replace(
+        porosity,
+        low=min(porosity.low, total - least),
+        high=max(porosity.high, min(total + least, 1)),
+    )
+    beyond = {"void": COMPACT * (1 - total), "solid": (1 - total) / 2}.get(unseen, LEAST_RANGE)
+    low = min(each.low for each in (porosity, *rivals))
+    high = max(min(total + beyond, 1.0), *(each.high for each in (porosity, *rivals)))
+    return replace(porosity, low=low, high=high)
+
+
+def rival_doubt(porosity: Porosity, rivals: dict[int, tuple[Reading, Porosity]]) -> list[str]:
+    others = [
+        f"Reading {number} gives {own.total:.3f}: {sentence(reading)}"
+        for number, (reading, own) in rivals.items()
+        if abs(own.total - porosity.total) > APART
+    ]
+    return [
+        f"The greys can be read in more than one way. {' '.join(others)} Knowing which grey is "
+        "pore settles it: compare the labels with a slice, and take the reading that fits "
+        "(--reading N), or give the levels."
+    ] * bool(others)
+
+
+def class_doubts(reading: Reading, formula: Formula, greys: Floats) -> list[str]:
+    """Say where the classes contradict the materials that lie in them."""
+    held = [
+        (m.role, formula.roles[np.searchsorted(greys, m.level.grey)]) for m in reading.materials
+    ]
+    if "porous" in reading.roles and "porous" not in formula.roles:
+        return [
             "The scan shows a phase between void and solid, but no class is porous. If it has "
             "pores too small to see, they are not counted."
-        )
-    elif "porous" not in roles and np.abs(porosity.unresolved) > UNRESOLVED and not doubts:
-        doubts.append(
-            f"Edges and pores too small to label move the total by {porosity.unresolved:+.3f} from "
-            "the resolved porosity. The scan barely resolves its pores."
-        )
+        ]
+    return [
+        f"The {own}'s own grey lies in a {role} class, so many voxels are counted wrongly. Move "
+        "the thresholds between the levels, or change the roles."
+        for own, role in dict.fromkeys(held)
+        if {own, role} == {"void", "solid"}
+    ]
+
+
+def figure_doubts(porosity: Porosity, roles: tuple[str, ...], is_warned: bool) -> list[str]:
+    if order := level_order_doubt(porosity, roles):
+        return [order]
     if not -0.005 <= porosity.total <= 1.005:
-        doubts.append("The total porosity is not between 0 and 1. Use --formula classes.")
-    elif porosity.high - porosity.low > WIDE_RANGE and not doubts:
-        doubts.append(
+        return ["The total porosity is not between 0 and 1. Use --formula classes."]
+    if porosity.unresolved < -APART:
+        return [
+            f"The total is {-porosity.unresolved:.3f} below the resolved porosity, since many "
+            "voxels in the void classes are brighter than their level, and so partly solid. Check "
+            "the thresholds, the roles and the levels."
+        ]
+    if porosity.high - porosity.low > WIDE_RANGE and not is_warned:
+        return [
             f"The porosity could be anything from {porosity.low:.2f} to {porosity.high:.2f}: the "
             "levels or the outline are not sharp. Check the labels, and give the levels if known."
-        )
-    return doubts
+        ]
+    return []

@@ -1,6 +1,6 @@
 """The total porosity of a prepared scan, from its greys before smoothing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +13,6 @@ FLAT, EDGE, OTHER_EDGE = range(3)
 """The kinds of voxel. The last has no pore near, or a dense mineral that outshines it."""
 EDGE_DOUBT = 0.015
 """Of each edge voxel: blur reaches further than the edges that are counted."""
-FAINT = 0.8
-"""Of the contrast: a porous class that is brighter may as well be a lighter mineral."""
-BULK = 2
-"""So may one that is so many times larger than the solid."""
 
 Line = tuple[Floats, Floats]
 """Offsets and slopes, shape (kinds, classes): φ = offset + slope × grey before smoothing."""
@@ -40,68 +36,69 @@ class Moments:
         return counts, sums
 
 
-def porosity_line(
-    moments: Moments,
-    thresholds: Floats,
-    roles: tuple[str, ...],
-    void: float,
-    solid: float,
-    formula: str,
-) -> Line:
-    """With "classes", greys count only on edges and in porous classes; elsewhere the role does.
+@dataclass(frozen=True)
+class Formula:
+    """How each class's greys become porosity."""
 
-    Single voxels are not clipped, which would bias them under noise. Each part's mean is.
-    """
-    counts, sums = moments.by_class(thresholds)
-    if formula == "linear":
-        offsets, slopes = porosity_map(roles, void, solid)
-        return np.broadcast_to(offsets, counts.shape), np.broadcast_to(slopes, counts.shape)
-    slope = 1 / (void - solid)
-    means = (sums / counts.clip(1) - solid) * slope
-    by_grey = (np.arange(len(counts)) == EDGE)[:, None] | (np.array(roles) == "porous")
-    fixed = np.where(by_grey, means.clip(0, 1), np.array(roles) == "void")
-    on_line = by_grey & (means > 0) & (means < 1)
-    return np.where(on_line, -solid * slope, fixed), on_line * slope
+    name: str
+    roles: tuple[str, ...]
+    void: Level
+    solid: Level
+    own: tuple[float | None, ...] = ()
+    """The level of each further void or solid class that has one: water, or a second mineral."""
 
+    def line(self, moments: Moments, thresholds: Floats) -> Line:
+        """With "classes", greys count only on edges and in porous classes; elsewhere roles do.
 
-def prepared_porosity(
-    moments: Moments,
-    thresholds: Floats,
-    roles: tuple[str, ...],
-    levels: tuple[Level, Level],
-    formula: str,
-    doubt: float,
-) -> tuple[Porosity, list[int]]:
-    """Return the porosity, and the porous classes that may be solid. `doubt` is the models'."""
-    void, solid = levels
+        Single voxels are not clipped, which would bias them under noise. Each part's mean is.
+        """
+        (counts, sums), roles = moments.by_class(thresholds), np.array(self.roles)
+        if self.name == "linear":
+            offsets, slopes = porosity_map(self.roles, self.void.grey, self.solid.grey)
+            return np.broadcast_to(offsets, counts.shape), np.broadcast_to(slopes, counts.shape)
+        ends = np.outer([self.void.grey, self.solid.grey], np.ones(roles.size))
+        for end, role, other in zip(ends, ("void", "solid"), ("solid", "void"), strict=True):
+            if own := {
+                i: at for i, at in enumerate(self.own) if at is not None and roles[i] == role
+            }:
+                end[list(own)] = list(own.values())
+                # Across an edge lies each class of the other role, as often as it has edges.
+                edges = (counts[EDGE] + 1e-9) * (roles == role)
+                end[roles == other] = np.average(end, weights=edges)
+        void, solid = ends
+        # A porous class beyond the solid is a denser mineral's matter, with pores in it.
+        onwards, level = 1 if self.solid.grey > self.void.grey else -1, self.solid.grey
+        main = int(np.searchsorted(thresholds, level))
+        for index in range(len(self.own))[main::onwards][::-1]:
+            if roles[index] == "porous":
+                solid[index] = level
+            elif roles[index] == "solid" and self.own[index] is not None:
+                level = solid[index]
+        slope = 1 / (void - solid)
+        means = (sums / counts.clip(1) - solid) * slope
+        by_grey = (np.arange(len(counts)) == EDGE)[:, None] | (roles == "porous")
+        fixed = np.where(by_grey, means.clip(0, 1), roles == "void")
+        on_line = by_grey & (means > 0) & (means < 1)
+        return np.where(on_line, -solid * slope, fixed), on_line * slope
 
-    def total(cuts: Floats, names: tuple[str, ...], void_grey: float, solid_grey: float) -> float:
-        counts, sums = moments.by_class(cuts)
-        offsets, slopes = porosity_line(moments, cuts, names, void_grey, solid_grey, formula)
+    def total(self, moments: Moments, thresholds: Floats) -> float:
+        (counts, sums), (offsets, slopes) = (
+            moments.by_class(thresholds),
+            self.line(moments, thresholds),
+        )
         value = float((offsets * counts + slopes * sums).sum() / counts.sum())
-        return min(max(value, 0.0), 1.0) if formula == "classes" else value
+        return min(max(value, 0.0), 1.0) if self.name == "classes" else value
 
-    best = total(thresholds, roles, void.grey, solid.grey)
-    counts, sums = moments.by_class(thresholds)
-    shift, sign = 0.05 * (solid.grey - void.grey), np.sign(solid.grey - void.grey)
-    others = [
-        total(thresholds, roles, void.grey - sign * void.doubt, solid.grey),
-        total(thresholds, roles, void.grey, solid.grey + sign * solid.doubt),
-        total(thresholds + shift, roles, void.grey, solid.grey),
-    ]
-    edges = EDGE_DOUBT * min(counts[EDGE].sum() / counts.sum(), 10 * abs(best))
-    half = float(np.linalg.norm([*np.subtract(others, best), edges, doubt]))
-    low, high = best - half, best + half
-
-    means = sums.sum(axis=0) / counts.sum(axis=0).clip(1)
-    places = (means - void.grey) / (solid.grey - void.grey)
-    sizes = counts.sum(axis=0)
-    is_bulk = (sizes > BULK * sizes[np.array(roles) == "solid"].sum()) & (places > 0.5)
-    is_faint = (np.array(roles) == "porous") & ((places > FAINT) | is_bulk) & (places < 1)
-    faint = np.flatnonzero(is_faint).tolist()
-    if faint:
-        names = tuple("solid" if i in faint else role for i, role in enumerate(roles))
-        low = min(low, total(thresholds, names, void.grey, means[min(faint, key=places.item)]))
-    resolved = float(counts[:, np.array(roles) == "void"].sum() / counts.sum())
-    low, high = max(low, min(best, 0.0)), min(high, max(best, 1.0))
-    return Porosity(best, resolved, best - resolved, low, high, void.grey, solid.grey), faint
+    def porosity(self, moments: Moments, thresholds: Floats, doubt: float) -> Porosity:
+        """Its range is the doubt within one reading. `doubt` is the outline's and the shading's."""
+        void, solid, best = self.void, self.solid, self.total(moments, thresholds)
+        counts, span = moments.by_class(thresholds)[0], solid.grey - void.grey
+        darker = replace(self, void=Level(void.grey - np.sign(span) * void.doubt))
+        brighter = replace(self, solid=Level(solid.grey + np.sign(span) * solid.doubt))
+        others = [each.total(moments, thresholds) for each in (darker, brighter)]
+        others.append(self.total(moments, thresholds + 0.05 * span))
+        edges = EDGE_DOUBT * min(counts[EDGE].sum() / counts.sum(), 10 * abs(best))
+        half = float(np.linalg.norm([*np.subtract(others, best), edges, doubt]))
+        resolved = float(counts[:, np.array(self.roles) == "void"].sum() / counts.sum())
+        low, high = max(best - half, min(best, 0.0)), min(best + half, max(best, 1.0))
+        return Porosity(best, resolved, best - resolved, low, high, void.grey, solid.grey)

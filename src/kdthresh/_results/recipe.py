@@ -26,14 +26,14 @@ from kdthresh._results.stored_models import (
     stored_preparation,
 )
 from kdthresh._results.tables import Source, Style
-from kdthresh._settings import Settings, checked_settings, finite_numbers, one_of
+from kdthresh._settings import Settings, Stored, checked_settings, finite_numbers, one_of
 from kdthresh._volume.count.measurement import Measurement
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.region import Region, checked_region
 from kdthresh._volume.segmentation import Segmentation, analyse
 from kdthresh._voxels import ArrayLike
 
-FORMAT = 2
+FORMAT = 3
 READING = 2
 """Raised when files are read otherwise than before, so that older recipes can warn of it."""
 SUFFIX = ".recipe.json"
@@ -55,7 +55,10 @@ def recipe_text(result: Segmentation, source: Source, style: Style, product: str
         "evidence": result.thresholds.evidence,
         "levels": [level.grey for level in result.levels],
         "level_doubts": [level.doubt for level in result.levels],
+        "class_levels": result.stored.class_levels,
         "roles": result.roles,
+        "found_roles": result.stored.has_found_roles,
+        "reading": result.settings.reading,
         "formula": result.settings.formula,
         "names": [style.name(index, result.roles) for index in classes],
         "colors": [style.colour(index) for index in classes],
@@ -197,7 +200,7 @@ def parse_recipe(text: str | bytes, path: Path) -> Recipe:
 
 
 def _migrated(fields: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 knew the plain method only."""
+    """Format 1 knew the plain method only. What format 3 added is optional."""
     plain = {"format": 2, "formula": "linear", "steps": None, "preparation": None}
     return fields | plain if fields["format"] < 2 else fields
 
@@ -212,11 +215,18 @@ def _recipe(fields: dict[str, Any], path: Path) -> Recipe:
     chosen = {name: fields[name] for name in ("thresholds", "levels", "roles")}
     if not all(isinstance(values, list) for values in chosen.values()):
         raise ValueError("thresholds and levels must be lists of finite numbers, and roles a list")
-    settings = checked_settings(**chosen, formula=fields.get("formula"))
+    settings = checked_settings(
+        **chosen, formula=fields.get("formula"), reading=fields.get("reading")
+    )
     steps = _stored_steps(fields.get("steps"), settings)
     void, solid = finite_numbers("level_doubts", fields.get("level_doubts", (0, 0)))
     is_dark = chosen["roles"].index("void") < chosen["roles"].index("solid")
-    settings = replace(settings, doubts=(void, solid), void="dark" if is_dark else "bright")
+    own = tuple(
+        None if grey is None else finite_numbers("class_levels", grey)[0]
+        for grey in fields.get("class_levels", ())
+    )
+    kept = Stored((void, solid), own, fields.get("found_roles") is True)
+    settings = replace(settings, stored=kept, void="dark" if is_dark else "bright")
     evidence: Any = [one_of("evidence", e, get_args(Evidence)) for e in fields.get("evidence", ())]
     if len(evidence) != len(chosen["thresholds"]):
         evidence = ["manual"] * len(chosen["thresholds"])

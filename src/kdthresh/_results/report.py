@@ -12,7 +12,7 @@ from kdthresh._results.staging import staged
 from kdthresh._results.step_report import step_sections
 from kdthresh._results.svg import TOP, Chart, round_ticks
 from kdthresh._results.tables import Source, Style, class_rows, rgb
-from kdthresh._results.text import grey_range, porosity_range, volumes
+from kdthresh._results.text import grey_range, porosity_range, share_text, volumes
 from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.segmentation import Segmentation
 
@@ -49,7 +49,7 @@ def _page(
     rows = "".join(
         f'<tr><td><span style="color:{style.colour(row["label"] - 1)}">■</span> {row["label"]}'
         f"<td>{escape(row['name'])}<td>{row['role']}<td>{escape(grey_range(row))}"
-        f"<td>{row['fraction']:.2%}<td>{size} {escape(unit)}"
+        f"<td>{share_text(row)}<td>{size} {escape(unit)}"
         for row, size in zip(classes, sizes, strict=True)
     )
     return f"""<!doctype html>
@@ -60,6 +60,7 @@ def _page(
 Resolved {porosity.resolved:.4f}, unresolved {porosity.unresolved:.4f}.
 Void level {porosity.void_level:.6g}, solid level {porosity.solid_level:.6g}.</p>
 {warnings}
+{_readings(found)}
 {step_sections(found.measured)}
 <h2>Thresholds</h2>{_curve(found, style)}
 <p>Shaded: the histogram. Grey: the fitted kernel density. Black: at the resolving scale.</p>
@@ -71,6 +72,17 @@ Void level {porosity.void_level:.6g}, solid level {porosity.solid_level:.6g}.</p
 {pore_section(pores, source) if pores else ""}
 <h2>Recipe</h2><pre>{escape(recipe, quote=False)}</pre></html>
 """
+
+
+def _readings(found: Segmentation) -> str:
+    taken = found.settings.reading or 1
+    rows = "".join(
+        f"<tr><td>{row['reading']}{' (taken)' * (row['reading'] == taken)}<td>{escape(row['says'])}"
+        f"<td>{row['total']:.4f}<td>{row['resolved']:.4f}"
+        for row in found.readings
+    )
+    head = "<h2>Readings</h2><table><tr><th>Reading<th>Says<th>Total<th>Resolved"
+    return f"{head}{rows}</table>" if rows else ""
 
 
 def _curve(found: Segmentation, style: Style) -> str:

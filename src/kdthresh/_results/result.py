@@ -28,6 +28,9 @@ class Result:
     prepared : array-like of float
         The greys that the thresholds apply to; NaN outside the region. Lazy, as `labels` is.
     porosity : Porosity
+    readings : list of dict
+        With ``auto=True``, the ways to tell the scan, best first: each one's number, sentence,
+        total and resolved porosity.
     pore_space : PoreSpace or None
         If it was asked for.
     classes : list of dict
@@ -58,6 +61,7 @@ class Result:
         self.pore_space: PoreSpace | None = pore_space(pores) if pores else None
         self.notes = [*found.notes, *(pore_sentences(pores, source)[2:] if pores else ())]
         self.porosity: Porosity = found.porosity
+        self.readings = found.readings
         self.classes = class_rows(found, source, style)
         self.voxels = found.measured.voxels
         self.warnings = list(found.warnings)
@@ -90,6 +94,7 @@ def json_object(result: Result) -> dict[str, Any]:
         "classes": result.classes,
         "porosity": asdict(result.porosity),
         **({"pore_space": pore_space_object(result.pore_space)} if result.pore_space else {}),
+        "readings": result.readings,
         "notes": result.notes,
         "warnings": result.warnings,
     }

@@ -8,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._phases.contrast import Contrast
+from kdthresh._method.levels import Level
+from kdthresh._method.search import MAX_CLASSES
+from kdthresh._phases.readings import Material, Reading
+from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.filters.model import MOST_REACH, Filters
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.padding.model import Rectangle
 from kdthresh._picture.preparation.model import Preparation, Scale
 from kdthresh._picture.shading.model import POWERS, Bowl, Shading
 from kdthresh._picture.steps import WIDEST
-from kdthresh._settings import finite_numbers
+from kdthresh._settings import ROLES, finite_numbers, one_of
 
 MOST_CELLS = 1 << 25
 """Far more than any outline has; a damaged recipe must not fill the memory."""
@@ -80,6 +83,7 @@ def preparation_fields(made: Preparation, outline: Envelope | None) -> dict[str,
     return {
         **{name: asdict(getattr(made, name)) for name in ("contrast", "filters", "bins", "before")},
         **_fields(made, "rim", "doubt", "pore_edge"),
+        "readings": [asdict(reading) for reading in made.readings],
         "shading": {"frame": asdict(shading.frame), **levels, "bowl": bowl},
     }
 
@@ -105,7 +109,26 @@ def stored_preparation(fields: dict[str, Any], outline: Envelope | None) -> Prep
         before,
         _named(fields, "doubt")[0],
         (darker, denser),
+        tuple(map(_reading, fields.get("readings", ()))),
     )
+
+
+def _reading(fields: dict[str, Any]) -> Reading:
+    materials = tuple(
+        Material(
+            Level(*_named(each["level"], "grey", "doubt")),
+            one_of("A material's role", each["role"], ROLES),
+            *_named(each, "share", "purity", "width", "noise"),
+        )
+        for each in fields["materials"]
+    )
+    roles = [material.role for material in materials]
+    _require(roles[:1] == ["void"] and "solid" in roles and len(roles) <= MAX_CLASSES, "a reading")
+    _require(roles == sorted(roles, key=ROLES.index), "the order of a reading's roles")
+    steps = np.diff([material.level.grey for material in materials])
+    _require(all(steps > 0) or all(steps < 0), "the order of a reading's levels")
+    unseen = one_of("unseen", fields["unseen"], ("", "void", "solid"))
+    return Reading(materials, unseen, fields["is_rival"] is True)
 
 
 def _contrast(fields: dict[str, Any]) -> Contrast:

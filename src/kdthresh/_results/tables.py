@@ -56,7 +56,11 @@ def rgb(colour: str) -> tuple[int, int, int]:
 
 
 def class_rows(result: Segmentation, source: Source, style: Style) -> list[dict[str, Any]]:
-    """A class holds the greys above `above`, up to and with `up_to`."""
+    """A class holds the greys above `above`, up to and with `up_to`.
+
+    Where several classes are void, each one's `saturation` is its share of them all.
+    """
+    voids = result.counts[np.array(result.roles) == "void"]
     limits = [None, *result.thresholds.greys.tolist(), None]
     sizes = (source.voxel_size or ())[-3:]
     unit = source.unit and sizes and source.unit + "²³"[len(sizes) - 2]
@@ -71,6 +75,11 @@ def class_rows(result: Segmentation, source: Source, style: Style) -> list[dict[
             "fraction": float(fraction),
             "volume": float(count * math.prod(sizes)) if sizes else None,
             "volume_unit": unit or None,
+            **(
+                {"saturation": float(count / max(voids.sum(), 1)) if role == "void" else None}
+                if voids.size > 1
+                else {}
+            ),
         }
         for index, (role, count, fraction) in enumerate(
             zip(result.roles, result.counts, result.fractions, strict=True)

@@ -25,6 +25,13 @@ def volumes(rows: Sequence[dict[str, Any]]) -> tuple[list[str], str]:
     return [f"{size:.4g}" for size in sizes], unit
 
 
+def share_text(row: dict[str, Any]) -> str:
+    saturation = row.get("saturation")
+    return f"{row['fraction']:.2%}" + (
+        "" if saturation is None else f" (saturation {saturation:.0%})"
+    )
+
+
 def porosity_range(porosity: Porosity) -> str:
     return f"{porosity.low:.3f} to {porosity.high:.3f}"
 
@@ -40,7 +47,7 @@ def describe(name: str, summary: dict[str, Any]) -> str:
     pairs = zip(summary["thresholds"], summary["evidence"], strict=True)
     sizes, unit = volumes(summary["classes"])
     classes = [
-        (row["label"], row["role"], grey_range(row), f"{row['fraction']:.2%}", size)
+        (row["label"], row["role"], grey_range(row), share_text(row), size)
         for row, size in zip(summary["classes"], sizes, strict=True)
     ]
     shape = " × ".join(map(str, summary["shape"]))

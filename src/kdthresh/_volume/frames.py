@@ -28,8 +28,8 @@ def frame_warnings(shape: tuple[int, ...], per_frame: bool) -> list[str]:
 def analyse_frame(pooled: Segmentation, measured: Measurement) -> Segmentation:
     """Apply the series' thresholds, roles and levels to a frame that is counted already."""
     void, solid = pooled.levels
-    levels, doubts = (void.grey, solid.grey), (void.doubt, solid.doubt)
-    settings = replace(pooled.settings, roles=pooled.roles, levels=levels, doubts=doubts)
+    levels = void.grey, solid.grey
+    settings = replace(pooled.settings, roles=pooled.roles, levels=levels, stored=pooled.stored)
     return analyse(measured, settings, pooled.thresholds)
 
 

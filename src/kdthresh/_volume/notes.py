@@ -1,7 +1,7 @@
 """What each step did to a scan, or why it did nothing, in a sentence."""
 
 import math
-from collections import Counter
+from typing import Any
 
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._settings import Settings
@@ -30,7 +30,12 @@ def region_notes(measured: Measurement) -> list[str]:
     return notes
 
 
-def step_notes(measured: Measurement, settings: Settings, roles: tuple[str, ...]) -> dict[str, str]:
+def step_notes(
+    measured: Measurement,
+    settings: Settings,
+    roles: tuple[str, ...],
+    readings: list[dict[str, Any]],
+) -> dict[str, str]:
     """Return a sentence for each step asked for: outline, shading, noise, rims and classes."""
     notes = {"outline": _outline(measured.region)} if measured.region.envelope else {}
     steps, made = measured.steps, measured.preparation
@@ -46,8 +51,8 @@ def step_notes(measured: Measurement, settings: Settings, roles: tuple[str, ...]
             f"Removed rims: a voxel on an edge takes the nearer side's grey, from within {reach} "
             f"voxel{'s' * (reach > 1)}."
         )
-    if settings.finds_roles:
-        notes["classes"] = _classes(measured, made, roles)
+    if settings.finds_roles and readings:
+        notes["classes"] = _classes(readings, settings.reading or 1, roles)
     return notes
 
 
@@ -84,12 +89,13 @@ def _noise(made: Preparation) -> str:
     return f"The noise is {made.filters.noise:.0%} of the contrast; smoothed it over {how}."
 
 
-def _classes(measured: Measurement, made: Preparation, roles: tuple[str, ...]) -> str:
-    found = Counter("main" if phase.is_main else phase.role for phase in measured.phases or ())
-    names = ["void", *[f"{found['porous']} porous"] * bool(found["porous"]), "solid"]
-    names += [f"{found['solid']} denser"] * bool(found["solid"])
-    fringes = " Dark fringes round the solid count as void." * (made.contrast.caveat == "fringes")
-    return (
-        f"Flat places show these phases: {', '.join(names)}. "
-        f"The {len(roles)} classes are {', '.join(roles)}.{fringes}"
-    )
+def _classes(readings: list[dict[str, Any]], taken: int, roles: tuple[str, ...]) -> str:
+    own = [
+        f"The phases, as reading {taken}: {r['says']}" for r in readings if r["reading"] == taken
+    ]
+    others = [
+        f"Reading {row['reading']} would give {row['total']:.3f}: {row['says']}"
+        for row in readings
+        if row["reading"] != taken
+    ]
+    return " ".join([*own, f"The {len(roles)} classes are {', '.join(roles)}.", *others])

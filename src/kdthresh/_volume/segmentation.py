@@ -1,6 +1,7 @@
 """A measured image with its thresholds: what the panel, the command and `segment` all hold."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,15 +15,13 @@ from kdthresh._method.porosity import (
     porosity_map,
 )
 from kdthresh._method.thresholds import Thresholds, find_thresholds, require_greys
-from kdthresh._phases.cuts import thresholds_between
-from kdthresh._phases.doubts import phase_doubts
-from kdthresh._phases.formula import porosity_line, prepared_porosity
-from kdthresh._phases.phases import levels_of, roles_of
-from kdthresh._settings import Settings
+from kdthresh._phases.doubts import sentence
+from kdthresh._phases.formula import Formula
+from kdthresh._phases.readings import Reading
+from kdthresh._settings import Settings, Stored
 from kdthresh._volume.count.measurement import Measurement
 from kdthresh._volume.count.profile import Profile, porosity_profile, prepared_profile
 from kdthresh._volume.count.tally import Tally
-from kdthresh._volume.count.word_tally import WordTally
 from kdthresh._volume.label.labels import Greys, Labels, PorosityMap
 from kdthresh._volume.notes import region_notes, step_notes
 from kdthresh._volume.prepared.base import Prepared
@@ -35,11 +34,46 @@ class Segmentation:
     measured: Measurement
     settings: Settings
     thresholds: Thresholds
-    roles: tuple[str, ...]
-    levels: tuple[Level, Level]
+    formula: Formula
     counts: Floats
     porosity: Porosity
     warnings: list[str]
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return self.formula.roles
+
+    @property
+    def levels(self) -> tuple[Level, Level]:
+        return self.formula.void, self.formula.solid
+
+    @property
+    def stored(self) -> Stored:
+        """What repeats this result, beside its thresholds, roles and levels."""
+        settings, (void, solid) = self.settings, self.levels
+        is_found = settings.stored.has_found_roles or (settings.finds_roles and not settings.roles)
+        return Stored((void.doubt, solid.doubt), self.formula.own, is_found)
+
+    @property
+    def reading(self) -> Reading | None:
+        telling = self.measured.telling
+        return telling.reading(self.settings) if telling and telling.readings else None
+
+    @property
+    def readings(self) -> list[dict[str, Any]]:
+        """Best first, whichever is taken."""
+        if not (telling := self.measured.telling):
+            return []
+        pairs = zip(telling.readings, telling.porosities(self.formula.name), strict=True)
+        return [
+            {
+                "reading": number,
+                "says": sentence(each),
+                "total": own.total,
+                "resolved": own.resolved,
+            }
+            for number, (each, own) in enumerate(pairs, 1)
+        ]
 
     @property
     def provisional(self) -> bool:
@@ -55,8 +89,7 @@ class Segmentation:
         tally, levels = self.measured.tally, (self.porosity.void_level, self.porosity.solid_level)
         if isinstance(tally, Tally):
             return porosity_map(self.roles, *levels)
-        greys, formula = self.thresholds.greys, self.settings.formula
-        return porosity_line(tally.moments, greys, self.roles, *levels, formula)
+        return self.formula.line(tally.moments, self.thresholds.greys)
 
     def labels(self, level: ArrayLike | None = None) -> Labels:
         """`level` is a coarser copy of the image, to be shown in its place."""
@@ -83,7 +116,7 @@ class Segmentation:
     @property
     def step_notes(self) -> dict[str, str]:
         """What each step did, or why it did nothing."""
-        return step_notes(self.measured, self.settings, self.roles)
+        return step_notes(self.measured, self.settings, self.roles, self.readings)
 
     @property
     def notes(self) -> list[str]:
@@ -98,18 +131,22 @@ def analyse(
 ) -> Segmentation:
     """Segment from the histogram alone. Given `thresholds`, this is quick enough for dragging."""
     thresholds = thresholds or _thresholds(measured, settings)
-    if isinstance(measured.tally, WordTally):
-        return _analyse_prepared(measured, measured.tally, settings, thresholds)
     search, greys = measured.search, thresholds.greys
-    roles = settings.roles_for(thresholds.classes)
-    void, solid, level_doubts = find_levels(search, greys, roles, settings.levels, settings.doubts)
-    porosity, doubts = measure_porosity(search, greys, roles, void, solid)
     counts, _ = class_moments(search, greys)
-    warnings = [*measured.warnings, *thresholds.warnings, *level_doubts, *doubts]
-    warnings += _threshold_doubts(measured, greys, counts)
-    return Segmentation(
-        measured, settings, thresholds, roles, (void, solid), counts, porosity, warnings
-    )
+    if measured.telling:
+        formula, porosity, doubts = measured.telling.tell(settings, greys)
+        if settings.thresholds is not None and settings.roles is None:
+            doubts += _threshold_doubts(measured, greys, counts)
+    else:
+        roles = settings.roles_for(thresholds.classes)
+        void, solid, doubts = find_levels(
+            search, greys, roles, settings.levels, settings.stored.doubts
+        )
+        porosity, more = measure_porosity(search, greys, roles, void, solid)
+        formula = Formula("linear", roles, void, solid)
+        doubts += [*more, *_threshold_doubts(measured, greys, counts)]
+    warnings = [*measured.warnings, *thresholds.warnings, *doubts]
+    return Segmentation(measured, settings, thresholds, formula, counts, porosity, warnings)
 
 
 def _thresholds(measured: Measurement, settings: Settings) -> Thresholds:
@@ -117,31 +154,10 @@ def _thresholds(measured: Measurement, settings: Settings) -> Thresholds:
         return Thresholds.by_hand(settings.thresholds)
     classes, placement = settings.classes, settings.placement
     require_greys(measured.histogram, classes)
-    if (settings.needs_edges or classes == "auto") and measured.phases:
-        return thresholds_between(measured.search, measured.phases, classes, placement)
+    telling = measured.telling
+    if (settings.needs_edges or classes == "auto") and telling and telling.readings:
+        return telling.thresholds(settings)
     return find_thresholds(measured.search, classes, placement)
-
-
-def _analyse_prepared(
-    measured: Measurement, tally: WordTally, settings: Settings, thresholds: Thresholds
-) -> Segmentation:
-    search, greys, phases = measured.search, thresholds.greys, measured.phases or []
-    preparation, roles = tally.words.preparation, settings.roles_for(thresholds.classes)
-    if settings.finds_roles and settings.roles is None:
-        roles = roles_of(measured.histogram, greys, phases)
-    levels, doubts = levels_of(greys, roles, phases), list[str]()
-    if levels is None or settings.levels != "peak":
-        void, solid, doubts = find_levels(search, greys, roles, settings.levels, settings.doubts)
-        levels = void, solid
-    formula, counts = settings.formula, class_moments(search, greys)[0]
-    porosity, faint = prepared_porosity(
-        tally.moments, greys, roles, levels, formula, preparation.doubt
-    )
-    doubts += phase_doubts(preparation.contrast, phases, settings, roles, counts, porosity, faint)
-    if settings.thresholds is not None and settings.roles is None:
-        doubts += _threshold_doubts(measured, greys, counts)
-    warnings = [*measured.warnings, *thresholds.warnings, *doubts]
-    return Segmentation(measured, settings, thresholds, roles, levels, counts, porosity, warnings)
 
 
 def _threshold_doubts(measured: Measurement, greys: Floats, counts: Floats) -> list[str]:

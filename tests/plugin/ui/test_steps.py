@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from kdthresh._plugin.model import background
 from kdthresh._plugin.model.layer_arrays import Level
+from tests.benchmarks import materials
 from tests.helpers import Watched, segment
 
 LIMITS = {"contrast_limits": (0, 40000)}
@@ -174,3 +175,25 @@ def test_grey_that_is_stored_as_colour_is_segmented(newcomer, plug, tmp_path):
     newcomer.viewer.open(tmp_path / "b.png", plugin="napari")
     newcomer.press("Segment")
     assert "in colour" in newcomer.text
+
+
+def test_a_reading_is_taken_from_the_list_with_no_further_read(newcomer):
+    stack = Watched(materials.scene("air and water", 1).image)
+    newcomer.segment(stack, contrast_limits=(0, 65535))
+    fold, measured = newcomer.fold("Classes"), newcomer.state.result.measured
+    liquid = newcomer.state.result.readings[1]
+    newcomer.choose(fold.reading, f"2. {liquid['total']:.3f}: {liquid['says']}")
+    assert newcomer.state.result.measured is measured
+    assert f"Porosity {liquid['total']:.4f}" in newcomer.text
+    assert ", S " in fold.table.item(1, 4).text()
+    newcomer.press("Undo")
+    assert newcomer.state.result.roles == ("void", "porous", "solid")
+
+
+def test_typed_levels_tell_a_scan_of_one_peak_anew(newcomer):
+    newcomer.segment(np.random.default_rng(0).normal(1500, 30, (12, 48, 48)))
+    assert "one peak" in newcomer.text
+    newcomer.state.choose_levels((-1000, 2125))
+    newcomer.wait()
+    assert newcomer.state.result.porosity.total == pytest.approx(0.2, abs=0.002)
+    assert "one peak" not in newcomer.text

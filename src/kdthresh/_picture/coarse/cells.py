@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._picture.coarse.probes import Probes
 from kdthresh._voxels import Array
 
 SECTION_CELLS = 1_500_000
@@ -48,6 +49,7 @@ class Overview:
     """Finer, for shapes. They are about as far apart as their cells."""
     thumbnails: Cells
     """One for every slice that is not blank, for what changes along the stack."""
+    probes: Probes
     not_finite: int = 0
     """Voxels."""
 

@@ -19,17 +19,17 @@ def slice_spacing(thumbnails: Cells) -> float:
     """
     ratios = []
     for at in np.unique(np.linspace(0, len(thumbnails.slices) - 2, 9).astype(int).clip(0)):
-        pair, slopes = thumbnails.greys[at : at + 2], thumbnails.slopes[at]
+        pair, slopes = thumbnails.greys[at : at + 2], thumbnails.slopes[at : at + 2]
         seen = np.isfinite(pair).all(axis=0)
         if len(pair) < 2 or not seen.any():
             continue
         # Clipped, so that a few specks of metal do not decide.
         pair = pair[:, seen].astype(float)
         pair = pair.clip(*np.quantile(few(pair, 5000), [0.002, 0.998]))
-        spreads, slopes = pair.std(axis=1), slopes[seen].astype(float).clip(None, np.ptp(pair))
+        spreads, slopes = pair.std(axis=1), slopes[:, seen].astype(float).clip(None, np.ptp(pair))
         if spreads.all() and slopes.any():
             first, second = pair / spreads[:, None]
-            ratios.append(np.var(first - second) / np.mean((slopes / spreads[0]) ** 2 / 2))
+            ratios.append(np.var(first - second) / np.mean((slopes / spreads[:, None]) ** 2 / 2))
     if not ratios or (rows := math.sqrt(np.median(ratios))) > FAR_APART:
         return math.inf
     return rows if rows > EVEN else 1.0

@@ -10,7 +10,7 @@ from kdthresh._picture.coarse.cells import Cells, Overview, few
 from kdthresh._picture.coarse.morphology import depths_in, dilated, distances, without_holes
 from kdthresh._picture.coarse.spacing import slice_spacing
 from kdthresh._picture.outline.body import EMPTY, WIDE, find_body
-from kdthresh._picture.outline.matter import dense_cells, rim_of
+from kdthresh._picture.outline.matter import cut_below_pores, dense_cells, rim_of
 from kdthresh._picture.outline.model import Envelope, runs_of
 from kdthresh._picture.outline.tube import light_wall, wall_depth, wall_pores
 from kdthresh._voxels import Array
@@ -51,9 +51,17 @@ def find_sample(overview: Overview, slices: range) -> Finding:
     spacing = slice_spacing(thumbnails)
     spacing *= float(np.median(np.diff(sections.slices)) if len(view) > 1 else 1) / sections.stride
     body, room, walls = view, view, 0
+    if cut is not None:
+        body = find_body(dense, view, spacing)
+        outside = view & ~body
+        # Where only the ends were left out, all that is light was taken for air.
+        if outside.any() and not outside[body.any(axis=(1, 2))].any():
+            outside = view
+        if (lower := cut_below_pores(sections.greys, dense, outside)) is not None:
+            dense, cut = sections.greys > lower, lower
+            body = find_body(dense, view, spacing)
     doubts: list[str] = []
     while cut is not None:
-        body = find_body(dense & room, room, spacing)
         depths = depths_in(body)
         tube = None if walls else light_wall(sections.greys, body, depths)
         if tube is not None and (dense & tube).any():
@@ -64,6 +72,7 @@ def find_sample(overview: Overview, slices: range) -> Finding:
         if not wall:
             break
         room, walls = depths > wall, walls + 1
+        body = find_body(dense & room, room, spacing)
         doubts = [_WALL.format(wall * sections.stride)]
 
     held = np.isin(np.array(slices), thumbnails.slices)

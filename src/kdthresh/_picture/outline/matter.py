@@ -4,9 +4,14 @@ import numpy as np
 from scipy import ndimage
 
 from kdthresh._picture.coarse.cells import few
+from kdthresh._picture.coarse.morphology import IN_PLANE, dilated
 from kdthresh._voxels import Array
 
 BINS = 128
+FAINTEST = 0.25
+"""Of the contrast: streaks darken the air by less."""
+SPECKS = 0.001
+"""Of the outside: dead voxels and noise darken less of it."""
 
 
 def otsu(greys: Array) -> tuple[float, float]:
@@ -93,3 +98,22 @@ def is_surrounded(matter: Array, rim: Array, share: float) -> bool:
     rows, columns = (max(side // 12, 2) for side in matter.shape[1:])
     corners = [matter[:, ::y, ::x][:, :rows, :columns] for y in (1, -1) for x in (1, -1)]
     return bool(rim[:, 0, 0].any()) and all(corner.mean() < 0.02 * share for corner in corners)
+
+
+def cut_below_pores(greys: Array, dense: Array, outside: Array) -> float | None:
+    """Air has no pores. If the outside has, it is rock round denser grains: return its own cut."""
+    some = slice(None, None, -(-len(greys) // 8))
+    greys, dense = greys[some], dense[some]
+    light = outside[some] & ~dense
+    if light.sum() < 100 or not dense.any():
+        return None
+    level, upper = np.quantile(few(greys[light]), [0.5, 0.84])
+    depth = max(4 * (upper - level), FAINTEST * (np.median(few(greys[dense])) - level))
+    spots, count = ndimage.label(greys < level - depth, IN_PLANE)
+    # A gap runs along the sample or out of the view, and so does a fringe.
+    is_pore = np.ones(count + 1, bool)
+    is_pore[0] = is_pore[spots[dilated(~light, 3) | rim_of(np.ones_like(light))]] = False
+    pores = is_pore[spots]
+    if is_pore.sum() < 10 or pores.sum() < SPECKS * light.sum():
+        return None
+    return float(level + np.quantile(greys[pores], 0.1)) / 2

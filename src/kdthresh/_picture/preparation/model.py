@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from kdthresh._phases.contrast import Contrast
+from kdthresh._phases.readings import Reading
+from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.filters.model import Filters, gaussian
 from kdthresh._picture.preparation.words import LAST_BIN, LAST_GREY
 from kdthresh._picture.shading.model import Shading
@@ -42,6 +43,8 @@ class Preparation:
     doubt: float = 0.0
     """How far the outline and the shading may put the porosity off."""
     pore_edge: tuple[float, float] = PORE_EDGE
+    readings: tuple[Reading, ...] = ()
+    """Best first. A recipe of format 2 has none."""
 
     @property
     def alters_greys(self) -> bool:

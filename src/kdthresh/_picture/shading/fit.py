@@ -6,8 +6,8 @@ The mean grey is never used, so a porosity that really varies is left as it is.
 import numpy as np
 from scipy import ndimage
 
-from kdthresh._phases.contrast import Contrast
 from kdthresh._picture.coarse.cells import Cells, few
+from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.shading.model import POWERS, Bowl, Shading
 from kdthresh._voxels import Array
@@ -128,7 +128,8 @@ def _lift(solids: Array, voids: Array) -> float:
 def _fit_bowl(cells: Cells, shading: Shading, surface: Envelope) -> Bowl | None:
     shape = cells.greys.shape[1], cells.greys.shape[2]
     greys = shading.evened(cells.greys, *cells.axes)
-    picked = few(np.flatnonzero(np.isfinite(greys)), 2 * FITTED_CELLS)
+    # One slice holds few grains, and which of its cells are taken would move the fit.
+    picked = few(np.flatnonzero(np.isfinite(greys)), (2 if len(greys) > 1 else 20) * FITTED_CELLS)
     slopes = cells.slopes.ravel()[picked]
     picked = picked[slopes <= np.quantile(slopes, FLAT)]
     if picked.size < 20 * LEAST:

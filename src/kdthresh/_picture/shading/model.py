@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kdthresh._phases.contrast import Contrast
+from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._voxels import Array
 
@@ -101,6 +101,17 @@ class Shading:
         voids, solids = self.levels((np.arange(slices) * factors[0]).astype(int))
         bowl = self.bowl and replace(self.bowl, shrink=(factors[0], factors[-1]))
         return Shading(self.frame, 0, tuple(voids), tuple(solids), bowl)
+
+    def at(self, slices: Array, rows: Array, columns: Array) -> tuple[Array, Array]:
+        """Return the gain and the offset that even the greys at these points."""
+        (void, solid), rise, lift = self.levels(slices), np.zeros(1), 0.0
+        if bowl := self.bowl:
+            picks = np.rint([bowl.places(slices), rows / bowl.stride, columns / bowl.stride])
+            cells = np.ravel_multi_index(tuple(picks.astype(int)), bowl.field.shape, "clip")
+            rise, lift = bowl.field.ravel()[cells], bowl.lift
+        gain, frame = 1 / ((solid - void) * (1 + (1 - lift) * rise)), self.frame
+        darkest = frame.void + frame.span * (void + lift * rise * (solid - void))
+        return gain, frame.void - gain * darkest
 
     def evened(self, shares: Array, slices: Array, rows: Array, columns: Array) -> Array:
         """Correct a coarse view. The compiled pass does the same for every voxel."""

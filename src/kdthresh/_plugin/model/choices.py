@@ -13,7 +13,7 @@ from kdthresh._options import FLAGS, Options
 from kdthresh._plugin.model.switches import is_on
 from kdthresh._results.recipe import Recipe
 from kdthresh._results.tables import Style
-from kdthresh._settings import Settings
+from kdthresh._settings import Settings, Stored
 
 UNDO_STEPS = 100
 FIRST_OPTIONS = Options(**AUTO)
@@ -46,8 +46,8 @@ class UserChoices:
     style: Style = field(default_factory=Style)
     marked_at: tuple[float, ...] = ()
     """The thresholds between the classes that were given the roles and the style."""
-    doubts: tuple[float, float] = (0.0, 0.0)
-    """Of a recipe's levels."""
+    stored: Stored = field(default_factory=Stored)
+    """From a recipe."""
     recipe: Path | None = None
     """The recipe that was loaded, until anything is changed."""
 
@@ -67,7 +67,7 @@ class UserChoices:
         names = tuple("" if name == Style().name(i, roles) else name for i, name in named)
         lines = Lines(Thresholds(np.array(greys), recipe.evidence), None)
         style = replace(recipe.style, names=names)
-        return cls(options, lines, (), style, greys, settings.doubts, recipe.path)
+        return cls(options, lines, (), style, greys, settings.stored, recipe.path)
 
     @property
     def roles(self) -> tuple[str, ...] | None:
@@ -93,13 +93,15 @@ class UserChoices:
     @property
     def settings(self) -> Settings:
         """Checked as the command checks them."""
-        return replace(checked_choices(self.for_any_count).settings, doubts=self.doubts)
+        return replace(checked_choices(self.for_any_count).settings, stored=self.stored)
 
     def with_options(self, **changes: Any) -> "UserChoices":
         """Whatever was set by hand stays, unless the change contradicts it."""
         new = replace(self, options=replace(self.options, **changes), recipe=None)
         if "levels" in changes:
-            new = replace(new, doubts=(0.0, 0.0))
+            new = replace(new, stored=Stored())
+        if "roles" in changes:
+            new = replace(new, stored=Stored(new.stored.doubts))
         if "placement" in changes:
             new = replace(new, lines=None, set_aside=())
         if "classes" in changes:

@@ -162,6 +162,8 @@ class ImageState:
             self.notice = f"{self.notice} {self.work.long} was cancelled. {reason}".lstrip()
         self.work.stop()
         self._measured = None
+        if self.choices.options.reading:  # other voxels have other readings
+            self.history.now = self.choices.with_options(reading=None)
         self.stale = reason if self.result else ""
         self.changed.emit()
 
@@ -203,7 +205,15 @@ class ImageState:
         if edited and levels[0] == levels[1]:
             self.fail("The void and the solid level must differ.")
         else:
+            old = self.result
             self._tune(self.choices.with_options(levels=levels), edited, gesture)
+            # Levels that contradict the reading tell the scan anew, with other classes.
+            if old and self.result and old.reading != self.result.reading:
+                self._search()
+
+    def choose_reading(self, number: int | None) -> None:
+        """A reading has its own lines, levels and roles."""
+        self._change(self.choices.untuned().with_options(reading=number, roles="auto"))
 
     def move_level(self, index: int, grey: float, *, dragged: bool = False) -> None:
         """Set the void (0) or the solid (1) level by hand, and hold the other where it is."""

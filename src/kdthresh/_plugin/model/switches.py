@@ -38,6 +38,7 @@ def switched(options: Options, steps: tuple[str, ...], on: bool) -> dict[str, An
     if "classes" in steps:
         if options.roles is None or isinstance(options.roles, str):
             changes["roles"] = "auto" if on else None
+        changes["reading"] = None
         if on or options.classes == "auto":
             changes["classes"] = "auto" if on else None
     return changes

@@ -9,8 +9,6 @@ import numpy as np
 from kdthresh._method.histogram import Histogram
 from kdthresh._method.search import Search
 from kdthresh._method.thresholds import require_greys
-from kdthresh._phases.formula import FLAT
-from kdthresh._phases.phases import Phase, find_phases
 from kdthresh._picture.padding.model import Padding, convex_outline
 from kdthresh._picture.plain_doubts import signs_along_stack
 from kdthresh._picture.preparation.model import Preparation
@@ -24,6 +22,7 @@ from kdthresh._volume.machinery.parallel import Progress, no_progress
 from kdthresh._volume.prepared.plain import Plain
 from kdthresh._volume.prepared.words import Words
 from kdthresh._volume.region import Region
+from kdthresh._volume.telling import Telling
 from kdthresh._voxels import Array, ArrayLike
 
 COARSE_BINS = 256
@@ -62,11 +61,10 @@ class Measurement:
         return tally.grid.width if isinstance(tally, Tally) else tally.words.preparation.bins.step
 
     @cached_property
-    def phases(self) -> list[Phase] | None:
+    def telling(self) -> Telling | None:
         if isinstance(self.tally, Tally):
             return None
-        made, flat = self.tally.words.preparation, self.tally.moments.counts[FLAT]
-        return find_phases(self.histogram, flat, made.contrast, made.rim is not None)
+        return Telling(self.search, self.tally.moments, self.tally.words.preparation)
 
     @cached_property
     def histogram(self) -> Histogram:

@@ -15,13 +15,15 @@ from kdthresh._voxels import Array
 
 COARSE_BINS = 128
 COARSE_SPAN = (-0.5, 1.5)
-"""In shares of the contrast: where thresholds lie, and so where a slice's summary is fine."""
+"""In shares of the contrast: where most thresholds lie, and so where a slice's summary is fine."""
 _ADDING = threading.Lock()
 
 
 def _coarse_edges(preparation: Preparation) -> Array:
     contrast, bins = preparation.contrast, preparation.bins
-    greys = contrast.void + contrast.span * np.linspace(*COARSE_SPAN, COARSE_BINS - 1)
+    minerals = np.geomspace(COARSE_SPAN[1], 2 * COARSE_SPAN[1], COARSE_BINS // 6)
+    shares = np.append(np.linspace(*COARSE_SPAN, COARSE_BINS - 1), minerals)
+    greys = contrast.void + contrast.span * shares
     inner = np.rint((greys - bins.first) / bins.step).clip(0, LAST_BIN).astype(np.int64)
     return np.union1d(inner, [0, LAST_BIN + 1])
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from kdthresh._picture.coarse.cells import Cells, Overview, cells_along, plan, plausible
+from kdthresh._picture.coarse.probes import SIDE, Probes, lattice, windows_in
 from kdthresh._volume.machinery.blocks import boxes, usable
 from kdthresh._volume.machinery.parallel import Progress, run
 from kdthresh._volume.region import Region
@@ -31,13 +32,16 @@ def take_overview(
     frame = middle_frame(region)
     picked, stride, step = plan(slice_range(frame), data.shape[-2:])
     looker = _Looker(data, region, sign, frozenset(picked.tolist()), stride, step)
+    probed, windows = [], []
     slabs = boxes(data, frame, whole_slices=True)
     sections, thumbnails, not_finite = [], [], 0
     with closing(run(looker, slabs, usable(client, data, region.mask))) as outcomes:
         for done, (found, skipped) in enumerate(outcomes, 1):
             not_finite += skipped
-            for at, *parts in found:
-                if at in looker.sections:
+            for at, probes, *parts in found:
+                if probes is not None:
+                    probed.append(at)
+                    windows.append(probes)
                     sections.append((at, *parts))
                     parts = [part[::step, ::step] for part in parts]
                 thumbnails.append((at, *parts))
@@ -52,7 +56,9 @@ def take_overview(
     for cells in (fine, coarse):
         cells.greys.clip(*limits, out=cells.greys)
         cells.slopes.clip(None, limits[1] / 2 - limits[0] / 2, out=cells.slopes)
-    return Overview(fine, coarse, not_finite)
+    axes = np.array(probed, int), *lattice(len(picked), data.shape[-2:])
+    stack = np.array(windows, np.float32).reshape(*map(len, axes), SIDE, SIDE)
+    return Overview(fine, coarse, Probes(axes, stack), not_finite)
 
 
 def _stacked(rows: list[tuple[Any, ...]], stride: int) -> Cells:
@@ -69,7 +75,7 @@ class _Looker:
     stride: int
     step: int
 
-    def __call__(self, box: Box) -> tuple[list[tuple[int, Array, Array, Array]], int]:
+    def __call__(self, box: Box) -> tuple[list[tuple[Any, ...]], int]:
         """Return the cells of each slice that is not blank, and how many voxels are not finite."""
         from kdthresh._picture.coarse import kernels
 
@@ -100,7 +106,16 @@ class _Looker:
                 continue
             cells = np.ix_(rows.clip(None, shape[0] - 1), columns.clip(None, shape[1] - 1))
             free = np.ones(means.shape, bool) if allowed is None else allowed[i][cells] != 0
-            found.append((at, self.sign * means, slopes, free))
+            probes = None
+            if at in self.sections:
+                places = lattice(len(self.sections), shape)
+                with np.errstate(over="ignore"):
+                    probes = windows_in(plane, *places).astype(np.float32, order="C")
+                probes *= self.sign
+                for part in (flags, allowed):
+                    if part is not None:
+                        probes[windows_in(part[i], *places) == 0] = np.nan
+            found.append((at, probes, self.sign * means, slopes, free))
         return found, int(np.count_nonzero(~np.isfinite(greys))) if greys.dtype.kind == "f" else 0
 
 

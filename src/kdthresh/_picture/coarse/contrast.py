@@ -10,8 +10,7 @@ class Contrast:
     void: float
     solid: float
     caveat: str = ""
-    """Empty, or: "void" or "solid" if nothing shows that level; "fringes" if the darkest greys
-    are no material; "halos" if the brightest are none."""
+    """Says "void" or "solid" if nothing shows that level."""
 
     @property
     def span(self) -> float:

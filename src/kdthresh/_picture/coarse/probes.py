@@ -1,0 +1,40 @@
+"""Small windows at full resolution, spread evenly through a stack."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from kdthresh._voxels import Array
+
+SIDE = 12
+"""Voxels: room for the widest smoothing, and for a fringe beside its edge."""
+PROBES = 100_000
+MIDDLE = slice(SIDE // 2 - 1, SIDE // 2 + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    axes: tuple[Array, Array, Array]
+    """The slice, row and column of the first of each window's four middle voxels."""
+    windows: Array
+    """Shape (z, y, x, SIDE, SIDE), turned so that pores are dark; NaN outside the region."""
+
+
+def lattice(slices: int, plane: tuple[int, ...]) -> tuple[Array, Array]:
+    """Return rows and columns that a mirrored stack would have too."""
+    step = max(math.sqrt(slices * math.prod(plane) / PROBES), 1)
+    counts = (max(round((side - 1) / step), 1) for side in plane)
+    rows, columns = (
+        ((np.arange(count) + 0.5) * (side - 1) / count).astype(int)
+        for count, side in zip(counts, plane, strict=True)
+    )
+    return rows, columns
+
+
+def windows_in(plane: Array, rows: Array, columns: Array) -> Array:
+    """Beyond its border the slice is mirrored."""
+    for axis, middles in enumerate((rows, columns)):
+        indices = np.pad(np.arange(plane.shape[axis]), SIDE // 2, "symmetric")
+        plane = plane.take(indices[(middles[:, None] + 1 + np.arange(SIDE)).ravel()], axis)
+    return plane.reshape(rows.size, SIDE, columns.size, SIDE).swapaxes(1, 2)
