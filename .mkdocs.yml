@@ -17,6 +17,7 @@ nav:
       - Recipes: recipes.md
       - Pore space: pore-space.md
   - Whole scans: preparation.md
+  - Readings: readings.md
   - Method: method.md
   - Accuracy: accuracy.md
   - Performance: performance.md

@@ -47,7 +47,7 @@ def test_coarser_voxels_keep_the_porosity(real, name, factor):
 
 def test_fringes_make_no_phase_and_set_no_level(real):
     fine, coarse = real("bentheimer-fine"), real("bentheimer-coarse")
-    assert roles_of(fine) == ["void", "solid"]
+    assert roles_of(fine) == roles_of(real("lacunae")) == ["void", "solid"]
     assert fine.porosity.void_level == pytest.approx(coarse.porosity.void_level, abs=3)
 
 

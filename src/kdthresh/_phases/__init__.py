@@ -1,1 +1,1 @@
-"""Histograms in; the materials, their levels and roles, and the doubt about them out."""
+"""Histograms in; readings out: materials, their levels and roles, and the doubt about them."""

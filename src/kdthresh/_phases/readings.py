@@ -132,7 +132,9 @@ def _reading(arches: Arches, fit: Fit, void: int, solid: int) -> Reading:
         levels[solid] = max(np.average(CENTRES, weights=brighter), levels[solid - 1] + 1)
     nominal = levels[0] - NOMINAL * fit.widths[0] if arches.air is None else arches.air
     contrast = (levels[solid] - (nominal if void < 0 else levels[void])) * arches.step
-    has_halo = solid < levels.size - 1 and priors.fringe_odds(arches, fit, -1) > 0
+    # Either way it is solid, so what is nowhere pure needs less proof to be only a halo.
+    proof = -priors.FIRM * (fit.purity[-1] < SHOWN / 2)
+    has_halo = solid < levels.size - 1 and bool(priors.fringe_odds(arches, fit, -1) > proof)
     materials = [Material(Level(arches.grey(nominal)), "void", 0.0, 0.0)] * (void < 0)
     for index in range(max(void, 0), levels.size - has_halo):
         role = "void" if index == void else "porous" if index < solid else "solid"

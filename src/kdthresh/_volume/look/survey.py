@@ -8,7 +8,8 @@ import numpy as np
 from kdthresh._picture.coarse.sections import Sections
 from kdthresh._picture.outline.fit import find_sample
 from kdthresh._picture.plain_doubts import UNEVEN, signs_in_slices
-from kdthresh._picture.preparation.fit import Bounds, fit_preparation
+from kdthresh._picture.preparation.bounds import Bounds
+from kdthresh._picture.preparation.fit import fit_preparation
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._picture.steps import Steps
 from kdthresh._volume.count.counting import count
