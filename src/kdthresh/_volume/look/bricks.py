@@ -1,4 +1,4 @@
-"""A few small blocks at full resolution, which show the noise and the edges."""
+"""A few small blocks at full resolution, which show how far noise spans in 3D."""
 
 from functools import partial
 
@@ -12,7 +12,7 @@ from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box
 
 BRICKS, BRICK = 6, (7, 80, 80)
-"""How many blocks show the noise and the edges, and their shape."""
+"""How many blocks are read, and their shape."""
 
 
 def brick_boxes(cells: Cells, frame: Box) -> list[Box]:
