@@ -122,8 +122,8 @@ def segment(image: Voxels, options: Options) -> Result:
     Returns
     -------
     Result
-        With `thresholds`, `evidence`, `labels`, `porosity`, `classes`, `voxels`, `warnings` and
-        `frames`.
+        With `thresholds`, `evidence`, `labels`, `porosity`, `classes`, `voxels`, `warnings`,
+        `frames` and `samples`.
 
     Notes
     -----

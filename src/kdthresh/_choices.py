@@ -17,11 +17,12 @@ METHOD_OPTIONS = (
     "formula",
     "reading",
 )
-STEP_OPTIONS = ("shading", "denoise", "rims")
+STEP_OPTIONS = ("shading", "denoise", "rims", "rings")
 AUTO: dict[str, Any] = {
     "classes": "auto",
     "region": "sample",
     "roles": "auto",
+    "rings": "remove",
     "shading": "correct",
     "denoise": "auto",
     "rims": "remove",
@@ -38,8 +39,11 @@ class Choices:
 
 def spelled_out(options: Options) -> Options:
     """Fill in what `auto` stands for. Options given beside it win, and so does a recipe."""
-    if not options.auto or options.recipe is not None:
+    if options.recipe is not None:
         return options
+    if not options.auto:
+        is_implied = options.per_sample and options.region is None
+        return replace(options, region="sample") if is_implied else options
     filled = {name: value for name, value in AUTO.items() if getattr(options, name) is None}
     if "roles" not in filled and not (isinstance(options.roles, str) and options.roles == "auto"):
         filled.pop("classes", None)
@@ -53,5 +57,5 @@ def checked_choices(options: Options) -> Choices:
         raise ValueError(
             "Readings belong to the automatic mode. Add --auto, or leave --reading out."
         )
-    steps = checked_steps(options.shading, options.denoise, options.rims)
+    steps = checked_steps(options.shading, options.denoise, options.rims, options.rings)
     return Choices(settings, steps if steps != Steps() or settings.needs_edges else None)

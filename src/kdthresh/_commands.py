@@ -70,8 +70,8 @@ def segment(options: Options, inputs: list[str], summary: str | None, json: bool
         _announce(name, outcomes, job, as_json=json, alone=len(inputs) == 1)
         rows += [_row(name, outcome) for outcome in outcomes]
     if len(rows) > 1 and not json:
-        frame = ["frame"] if options.per_frame else []
-        columns = ("input", *frame, "porosity", "low", "high", "resolved", "thresholds", "status")
+        part = ["frame"] * options.per_frame + ["sample"] * options.per_sample
+        columns = ("input", *part, "porosity", "low", "high", "resolved", "thresholds", "status")
         print(table([columns, *([_cell(row.get(key, "")) for key in columns] for row in rows)]))
     if sheet:
         with staged(sheet.path, overwrite=sheet.overwrite, inputs=protected) as stage_files:
@@ -95,15 +95,21 @@ def _announce(
     if as_json:
         print(*(dumps({"input": name} | each) for each in outcomes), sep="\n", flush=True)
     elif alone:
-        if len(outcomes) == 1:  # several frames get a table instead
+        if len(outcomes) == 1:  # several frames or samples get a table instead
             print(describe(name, outcomes[0]))
+        elif job.options.per_sample:
+            print(
+                *(f"Sample {each['sample']}: {' '.join(each['notes'])}" for each in outcomes),
+                sep="\n",
+            )
         for export in job.exports:
             print(f"Wrote {export.path}")
     if "error" in outcomes[0]:
         print(f"kdthresh: {name}: {outcomes[0]['error']}", file=sys.stderr)
     for warning in dict.fromkeys(w for each in outcomes for w in each.get("warnings", ())):
-        frames = [str(each.get("frame")) for each in outcomes if warning in each["warnings"]]
-        where = name if len(frames) == len(outcomes) else f"{name}, frame {', '.join(frames)}"
+        part = "sample" if "sample" in outcomes[0] else "frame"
+        numbers = [str(each.get(part)) for each in outcomes if warning in each["warnings"]]
+        where = name if len(numbers) == len(outcomes) else f"{name}, {part} {', '.join(numbers)}"
         print(f"Warning: {where}: {warning}", file=sys.stderr)
 
 
@@ -113,7 +119,7 @@ def _row(name: str, outcome: dict[str, Any]) -> dict[str, Any]:
     porosity = dict(outcome["porosity"])
     return {
         "input": name,
-        **{key: outcome[key] for key in ("frame",) if key in outcome},
+        **{key: outcome[key] for key in ("frame", "sample") if key in outcome},
         "status": "warnings" if outcome["warnings"] else "ok",
         "voxels": outcome["voxels"],
         "porosity": porosity.pop("total"),

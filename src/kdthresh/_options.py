@@ -104,6 +104,9 @@ class Options:
     )
     recipe: File | None = _flag("method", "FILE", "repeat a saved segmentation")
 
+    rings: Literal["remove", "keep"] | None = _flag(
+        "preparation", "remove|keep", "the scanner's rings, if it left any (default: keep)"
+    )
     shading: Literal["correct", "keep"] | None = _flag(
         "preparation", "correct|keep", "even out beam hardening and drift (default: keep)"
     )
@@ -146,6 +149,7 @@ class Options:
     profile: File | None = _flag("results", "FILE", "CSV, one row a slice")
     report: File | None = _flag("results", "FILE", "one HTML page")
     per_frame: bool = _flag("results", None, "a result for each time point", default=False)
+    per_sample: bool = _flag("results", None, "a result for each of several samples", default=False)
     overwrite: bool = _flag("results", None, "replace files that exist", default=False)
     scheduler: str | None = _flag("results", "ADDRESS", "work on this dask.distributed cluster")
 

@@ -11,19 +11,21 @@ from kdthresh._choices import METHOD_OPTIONS, STEP_OPTIONS, Choices, checked_cho
 from kdthresh._formats.space.units import parse_voxel_size
 from kdthresh._inputs import Inputs, open_inputs
 from kdthresh._options import Options, Voxels
+from kdthresh._picture.outline.fit import POOLED
 from kdthresh._results.export import Export, export
 from kdthresh._results.recipe import Recipe, load_recipe
 from kdthresh._results.report import write_report
 from kdthresh._results.result import Result
 from kdthresh._results.tables import Source, Style
+from kdthresh._settings import Settings
 from kdthresh._volume.count.measurement import measure
 from kdthresh._volume.frames import segment_frames
 from kdthresh._volume.input_doubts import sign_doubts
-from kdthresh._volume.look.survey import survey
+from kdthresh._volume.look.survey import Seen, survey
 from kdthresh._volume.machinery.parallel import Progress, cluster, no_progress
 from kdthresh._volume.pores.connectivity import Pores, checked_connectivity, find_pores
 from kdthresh._volume.pores.stack import require_one_volume
-from kdthresh._volume.region import checked_region
+from kdthresh._volume.region import Region, checked_region
 from kdthresh._volume.segmentation import Segmentation, analyse
 
 PRODUCTS = {
@@ -65,6 +67,8 @@ class Job:
             recipe = load_recipe(options.recipe)
             choices = Choices(recipe.settings, recipe.steps)
             _refuse_clash(options, recipe)
+        if options.per_sample and options.per_frame:
+            raise ValueError("Give either --per-sample or --per-frame. A mask can pick one sample.")
         checked_connectivity(options.connectivity)
         if options.connectivity is not None and not _wants_pores(options):
             raise ValueError("The connectivity belongs to the pore space. Add --pore-space.")
@@ -100,15 +104,19 @@ class Job:
             found, pores = self._segment(inputs, stage, client), None
             if _wants_pores(options) and not _pores_by_frame(options):
                 pores = find_pores(found, options.connectivity, stage("Connecting pores"), client)
-            frames = []
-            for each in segment_frames(found, stage("Frames"), client) if options.per_frame else ():
-                own = None
-                if _wants_pores(options):
-                    own = find_pores(each, options.connectivity, stage("Connecting pores"), client)
-                frames.append(Result(each, source, style, is_flat, own))
+
+            def result_of(part: Segmentation) -> Result:
+                own = pores if part is found else None
+                if _wants_pores(options) and not own:
+                    own = find_pores(part, options.connectivity, stage("Connecting pores"), client)
+                return Result(part, source, style, is_flat, own)
+
+            frames = segment_frames(found, stage("Frames"), client) if options.per_frame else ()
+            samples = (found.samples or (found,)) if options.per_sample else ()
+            parts = [list(map(result_of, each)) for each in (frames, samples)]
             for job in self.exports:
                 write(job, found, source, style, stage(f"Writing {job.path.name}"), client, pores)
-        return Result(found, source, style, is_flat, pores, frames)
+        return Result(found, source, style, is_flat, pores, *parts)
 
     def _segment(
         self, inputs: Inputs, stage: Callable[[str], Progress], client: Any
@@ -121,22 +129,41 @@ class Job:
             region = checked_region(data.shape, kind, inside, slices, margin)
         if _wants_pores(self.options) and not _pores_by_frame(self.options):
             require_one_volume(region.box)
-        settings, steps = self.choices.settings, self.choices.steps
-        surveyed = survey(
-            data,
-            region,
-            settings.void,
-            steps=steps,
-            preparation=recipe.preparation_for(region) if recipe else None,
-            voxel_size=inputs.source.voxel_size,
-            progress=stage("Looking") if steps or region.kind == "sample" else no_progress,
-            client=client,
-        )
-        measured = measure(surveyed, stage("Measuring"), client)
-        measured = replace(
-            measured, advice=(*inputs.warnings, *sign_doubts(measured), *measured.advice)
-        )
-        return recipe.apply(measured) if recipe else analyse(measured, settings)
+        if self.options.per_sample and region.kind != "sample":
+            raise ValueError("--per-sample needs the samples' outlines. Use the region 'sample'.")
+        settings, steps, seen = self.choices.settings, self.choices.steps, Seen()
+        is_stored = region.located
+
+        def segmented(region: Region, recipe: Recipe | None, settings: Settings) -> Segmentation:
+            surveyed = survey(
+                data,
+                region,
+                settings.void,
+                steps=steps,
+                preparation=recipe.preparation if recipe and is_stored else None,
+                voxel_size=inputs.source.voxel_size,
+                progress=stage("Looking") if steps or region.kind == "sample" else no_progress,
+                client=client,
+                seen=seen,
+            )
+            if self.options.per_sample:
+                doubts = tuple(each for each in surveyed.region.doubts if POOLED not in each)
+                surveyed = replace(surveyed, region=replace(surveyed.region, doubts=doubts))
+            measured = measure(surveyed, stage("Measuring"), client)
+            measured = replace(
+                measured, advice=(*inputs.warnings, *sign_doubts(measured), *measured.advice)
+            )
+            return recipe.apply(measured) if recipe else analyse(measured, settings)
+
+        found, samples = segmented(region, recipe, settings), []
+        regions = found.measured.region.samples if self.options.per_sample else []
+        for number, each in enumerate(regions, 1):
+            try:
+                own = recipe and recipe.of_sample(number, is_stored)
+                samples.append(segmented(each, own, replace(settings, reading=None)))
+            except ValueError as error:
+                raise ValueError(f"Sample {number}: {error}") from error
+        return replace(found, samples=tuple(samples))
 
 
 def _wants_pores(options: Options) -> bool:

@@ -75,6 +75,25 @@ def rival_doubt(porosity: Porosity, rivals: dict[int, tuple[Reading, Porosity]])
     ] * bool(others)
 
 
+def with_outlines(
+    porosity: Porosity, best: Porosity, others: list[tuple[str, Porosity]], first: int
+) -> tuple[Porosity, list[str]]:
+    """Widen the range by as much as each rival outline moves the `best` reading."""
+    moves = [own.total - best.total for _, own in others]
+    said = [
+        f"Reading {number} gives {porosity.total + move:.3f}: {says}."
+        for number, ((says, _), move) in enumerate(zip(others, moves, strict=True), first)
+        if abs(move) > APART / 2
+    ]
+    low, high = max(porosity.low + min(0, *moves), 0), min(porosity.high + max(0, *moves), 1)
+    doubt = (
+        f"The outline can be drawn in more than one way. {' '.join(said)} Look at a slice, and "
+        "take the reading that fits (--reading N)."
+    )
+    widened = replace(porosity, low=min(low, porosity.low), high=max(high, porosity.high))
+    return widened, [doubt] * bool(said)
+
+
 def class_doubts(reading: Reading, formula: Formula, greys: Floats) -> list[str]:
     """Say where the classes contradict the materials that lie in them."""
     held = [

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from kdthresh._method.cleaning import FEW_GREYS
 from kdthresh._picture.coarse.sections import Sections
-from kdthresh._picture.outline.matter import dense_cells, is_surrounded, otsu, rim_of, thickest_part
+from kdthresh._picture.outline.matter import dense_cells, otsu, rim_of, thickest_part
 from kdthresh._picture.padding.drawn import find_cut_out, find_lettering
 from kdthresh._picture.padding.model import Padding
 from kdthresh._picture.shading.fit import UPPER
@@ -69,7 +69,9 @@ def _has_air(dense: Array, view: Array) -> bool:
     core, rim = thickest_part(dense) & view, rim_of(view)
     share = dense[core].mean() if core.any() else 0.0
     # A table or a holder may cross the border.
-    return is_surrounded(dense, rim, share) or bool(share > 0.7 and dense[rim].mean() < 0.3 * share)
+    return _is_surrounded(dense, rim, share) or bool(
+        share > 0.7 and dense[rim].mean() < 0.3 * share
+    )
 
 
 def _has_thin_walls(sample: Sections, greys: Array, sign: int) -> bool:
@@ -120,3 +122,12 @@ def signs_along_stack(counts: Array, greys: Array) -> list[str]:
     ):
         signs.append("uneven brightness along the stack")
     return signs
+
+
+def _is_surrounded(matter: Array, rim: Array, share: float) -> bool:
+    """A sample that is wider than the view still leaves all four corners to the air."""
+    if matter[rim].mean() < 0.15 * share:
+        return True
+    rows, columns = (max(side // 12, 2) for side in matter.shape[1:])
+    corners = [matter[:, ::y, ::x][:, :rows, :columns] for y in (1, -1) for x in (1, -1)]
+    return bool(rim[:, 0, 0].any()) and all(corner.mean() < 0.02 * share for corner in corners)

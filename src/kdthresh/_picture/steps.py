@@ -16,9 +16,12 @@ class Steps:
     denoise: float | Literal["auto"] = 0.0
     """The Gaussian's σ in voxels."""
     rims: bool = False
+    rings: bool = False
 
 
-def checked_steps(shading: Any = None, denoise: Any = None, rims: Any = None) -> Steps:
+def checked_steps(
+    shading: Any = None, denoise: Any = None, rims: Any = None, rings: Any = None
+) -> Steps:
     """Build Steps from what a user gave. None stands for the default."""
     width: Any = 0.0 if denoise is None or denoise == "off" else denoise
     is_number = isinstance(width, Real) and not isinstance(width, bool)
@@ -30,4 +33,5 @@ def checked_steps(shading: Any = None, denoise: Any = None, rims: Any = None) ->
         one_of("shading", "keep" if shading is None else shading, ("correct", "keep")) != "keep",
         float(width) if is_number else "auto",
         one_of("rims", "keep" if rims is None else rims, ("remove", "keep")) != "keep",
+        one_of("rings", "keep" if rings is None else rings, ("remove", "keep")) != "keep",
     )

@@ -13,7 +13,15 @@ from kdthresh._method.search import MAX_CLASSES
 from kdthresh._results.pore_table import write_pore_table
 from kdthresh._results.recipe import SUFFIX, recipe_text
 from kdthresh._results.staging import Stage, check_target, staged
-from kdthresh._results.tables import Source, Style, class_rows, profile_rows, rgb, write_csv
+from kdthresh._results.tables import (
+    Source,
+    Style,
+    by_sample,
+    class_rows,
+    profile_rows,
+    rgb,
+    write_csv,
+)
 from kdthresh._volume.label.labels import ClassMask, Labels
 from kdthresh._volume.machinery.blocks import read, usable, whole
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
@@ -67,13 +75,13 @@ def export(
         if job.product in VOLUMES:
             _write_volume(stage, job, result, source, style, recipe, progress, client)
         elif job.product == "class_table":
-            rows = class_rows(result, source, style)
+            rows = by_sample(result, lambda each: class_rows(each, source, style))
             write_csv(stage.path, ({"image": source.name} | row for row in rows))
         elif job.product == "pore_table":
             assert pores is not None
             write_pore_table(stage.path, pores, source, progress)
         elif job.product == "profile":
-            write_csv(stage.path, profile_rows(result))
+            write_csv(stage.path, by_sample(result, profile_rows))
         else:
             stage.path.write_text(recipe, encoding="ascii")
 

@@ -42,12 +42,22 @@ _REMEDY = f"Use the {SUFFIX} file that was written beside an export, or the expo
 
 def recipe_text(result: Segmentation, source: Source, style: Style, product: str, at: Path) -> str:
     """Write the recipe of an export that will lie in the folder `at`."""
-    region, classes = result.measured.region, range(result.thresholds.classes)
+    fields = _fields(result, source, style, product, at)
+    # Each list goes on one line: an outline would otherwise run to hundreds.
+    lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in fields.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _fields(
+    result: Segmentation, source: Source, style: Style, product: str, at: Path
+) -> dict[str, Any]:
+    best = result.measured.best
+    region, classes = best.region, range(result.thresholds.classes)
     steps, made, mask = result.measured.steps, result.measured.preparation, None
     if region.mask is not None:
         file = source.mask_file
         mask = {"path": file and str(file), "relative": file and _relative(file, at)}
-    fields = {
+    return {
         "format": FORMAT,
         "kdthresh": version("kdthresh"),
         "product": product,
@@ -71,20 +81,20 @@ def recipe_text(result: Segmentation, source: Source, style: Style, product: str
             "cylinder": region.cylinder and asdict(region.cylinder),
             "lettering": region.lettering,
             "envelope": region.envelope and envelope_fields(region.envelope),
+            "rivals": list(map(envelope_fields, region.rivals)),
+            "doubts": region.doubts,
         },
         "steps": steps and asdict(steps),
         "preparation": made and preparation_fields(made, region.envelope),
         "image": {
             "name": source.name,
-            "fingerprint": result.measured.fingerprint,
-            "voxels": result.measured.voxels,
+            "fingerprint": best.fingerprint,
+            "voxels": best.voxels,
             "placement": source.placement,
             "reading": READING,
         },
+        "samples": [_fields(each, source, Style(), product, at) for each in result.samples],
     }
-    # Each list goes on one line: an outline would otherwise run to hundreds.
-    lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in fields.items()]
-    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def _relative(file: Path, folder: Path) -> str | None:
@@ -111,6 +121,7 @@ class Recipe:
     reading: int
     steps: Steps | None = None
     preparation: Preparation | None = None
+    samples: tuple["Recipe", ...] = ()
 
     def mask_file(self) -> Path | None:
         if self.masks is None:
@@ -133,14 +144,14 @@ class Recipe:
         is_fitted = stored.slices is None or slices is None or not (self.steps or stored.envelope)
         if not is_whole or not is_fitted or fingerprint(data) != self.fingerprint:
             return region
-        found = {
-            name: getattr(stored, name) for name in ("padding", "cylinder", "lettering", "envelope")
-        }
-        return replace(region, located=True, **found)
+        names = "padding", "cylinder", "lettering", "envelope", "rivals", "doubts"
+        return replace(region, located=True, **{name: getattr(stored, name) for name in names})
 
-    def preparation_for(self, region: Region) -> Preparation | None:
-        """The stored one holds where the stored geometry does; elsewhere it is fitted anew."""
-        return self.preparation if region.located else None
+    def of_sample(self, number: int, is_stored: bool) -> "Recipe":
+        """Without one of its own, a sample gets the thresholds and levels of them all."""
+        if is_stored and number <= len(self.samples):
+            return self.samples[number - 1]
+        return replace(self, voxels=None, settings=replace(self.settings, reading=None))
 
     def apply(self, measured: Measurement) -> Segmentation:
         """The evidence was for the original histogram; on any other, thresholds are manual."""
@@ -249,16 +260,18 @@ def _recipe(fields: dict[str, Any], path: Path) -> Recipe:
         int(image.get("reading", 1)),
         steps,
         stored_preparation(made, stored.envelope) if made and steps else None,
+        tuple(_recipe(each | {"samples": ()}, path) for each in fields.get("samples", ())),
     )
 
 
 def _stored_steps(fields: dict[str, Any] | None, settings: Settings) -> Steps | None:
     if fields is None:
         return Steps() if settings.needs_edges else None
-    shading, rims = fields["shading"], fields["rims"]
-    if not isinstance(shading, bool) or not isinstance(rims, bool):
-        raise ValueError("the steps shading and rims must be true or false")
-    return replace(checked_steps(denoise=fields["denoise"]), shading=shading, rims=rims)
+    switches = {name: fields[name] for name in ("shading", "rims")}
+    switches["rings"] = fields.get("rings", False)
+    if not all(isinstance(is_on, bool) for is_on in switches.values()):
+        raise ValueError("the steps shading and rims must be true or false, and so must rings")
+    return replace(checked_steps(denoise=fields["denoise"]), **switches)
 
 
 def _stored_region(fields: dict[str, Any]) -> Region:
@@ -274,5 +287,9 @@ def _stored_region(fields: dict[str, Any]) -> Region:
     envelope = stored_envelope(fields["envelope"]) if fields.get("envelope") else None
     region = Region((), kind, None, fields.get("slices"), margin, padding, cylinder)
     return replace(
-        region, lettering=stored_lettering(fields.get("lettering", ())), envelope=envelope
+        region,
+        lettering=stored_lettering(fields.get("lettering", ())),
+        envelope=envelope,
+        rivals=tuple(map(stored_envelope, fields.get("rivals", ()))),
+        doubts=tuple(map(str, fields.get("doubts", ()))),
     )

@@ -60,7 +60,7 @@ def _page(
 Resolved {porosity.resolved:.4f}, unresolved {porosity.unresolved:.4f}.
 Void level {porosity.void_level:.6g}, solid level {porosity.solid_level:.6g}.</p>
 {warnings}
-{_readings(found)}
+{_readings(found)}{_samples(found)}
 {step_sections(found.measured)}
 <h2>Thresholds</h2>{_curve(found, style)}
 <p>Shaded: the histogram. Grey: the fitted kernel density. Black: at the resolving scale.</p>
@@ -82,6 +82,16 @@ def _readings(found: Segmentation) -> str:
         for row in found.readings
     )
     head = "<h2>Readings</h2><table><tr><th>Reading<th>Says<th>Total<th>Resolved"
+    return f"{head}{rows}</table>" if rows else ""
+
+
+def _samples(found: Segmentation) -> str:
+    rows = "".join(
+        f"<tr><td>{number}<td>{each.porosity.total:.4f}<td>{porosity_range(each.porosity)}"
+        f"<td>{escape(' '.join(each.warnings))}"
+        for number, each in enumerate(found.samples, 1)
+    )
+    head = "<h2>Samples</h2><table><tr><th>Sample<th>Total<th>Range<th>Warnings"
     return f"{head}{rows}</table>" if rows else ""
 
 

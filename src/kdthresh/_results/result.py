@@ -42,6 +42,8 @@ class Result:
     warnings : list of str
     frames : list of Result
         With ``per_frame=True``, one for each time point; else empty.
+    samples : list of Result
+        With ``per_sample=True``, one for each sample, in the order that the notes give; else empty.
     """
 
     def __init__(
@@ -52,6 +54,7 @@ class Result:
         is_flat: bool,
         pores: Pores | None = None,
         frames: Sequence["Result"] = (),
+        samples: Sequence["Result"] = (),
     ) -> None:
         self._found, self._source = found, source
         self.thresholds: Floats = found.thresholds.greys.copy()
@@ -65,7 +68,7 @@ class Result:
         self.classes = class_rows(found, source, style)
         self.voxels = found.measured.voxels
         self.warnings = list(found.warnings)
-        self.frames = list(frames)
+        self.frames, self.samples = list(frames), list(samples)
         if index := found.measured.region.frame:
             self.labels, self.prepared = FrameOf(self.labels, index), FrameOf(self.prepared, index)
 
@@ -76,9 +79,10 @@ class Result:
 
 
 def json_objects(result: Result) -> list[dict[str, Any]]:
-    """Return one object for each frame if those were measured, and else one for all."""
+    """Return one object for each frame or sample if those were measured, and else one for all."""
     frames = [{"frame": number} | json_object(each) for number, each in enumerate(result.frames)]
-    return frames or [json_object(result)]
+    samples = [{"sample": n} | json_object(each) for n, each in enumerate(result.samples, 1)]
+    return frames or samples or [json_object(result)]
 
 
 def json_object(result: Result) -> dict[str, Any]:

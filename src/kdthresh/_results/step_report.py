@@ -7,8 +7,8 @@ from kdthresh._picture.shading.model import Shading
 from kdthresh._results.png import png
 from kdthresh._results.svg import Chart, round_ticks
 from kdthresh._volume.count.measurement import Measurement
-from kdthresh._volume.look.coarse_view import middle_frame, slice_range
-from kdthresh._volume.machinery.blocks import read
+from kdthresh._volume.look.coarse_view import middle_frame
+from kdthresh._volume.machinery.blocks import read, slice_range
 from kdthresh._volume.machinery.parallel import run
 from kdthresh._voxels import Array, Box
 

@@ -3,7 +3,7 @@
 import base64
 import math
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from kdthresh._picture.filters.model import MOST_REACH, Filters
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.padding.model import Rectangle
 from kdthresh._picture.preparation.model import Preparation, Scale
+from kdthresh._picture.rings.model import Rings
 from kdthresh._picture.shading.model import POWERS, Bowl, Shading
 from kdthresh._picture.steps import WIDEST
 from kdthresh._settings import ROLES, finite_numbers, one_of
@@ -25,7 +26,7 @@ MOST_CELLS = 1 << 25
 LARGEST = 1e38
 """The pass works in float32."""
 SHARED = "envelope"
-"""Stands for the region's outline, where the shading's surface is the same."""
+"""Stands for the region's outline, where a step's surface is the same."""
 
 
 def envelope_fields(envelope: Envelope) -> dict[str, Any]:
@@ -35,7 +36,8 @@ def envelope_fields(envelope: Envelope) -> dict[str, Any]:
         changes = np.diff(envelope.body, axis=2, prepend=False)
         packed = zlib.compress(np.packbits(changes).tobytes(), 9)
         body = {"shape": envelope.body.shape, "changes": base64.b64encode(packed).decode()}
-    return _fields(envelope, "gaps", "slices", "stride", "inset") | {"body": body}
+    own = _fields(envelope, "gaps", "slices", "stride", "inset", "axis", "says")
+    return own | {"body": body, "samples": list(map(envelope_fields, envelope.samples))}
 
 
 def _fields(model: Any, *names: str) -> dict[str, Any]:
@@ -66,7 +68,29 @@ def stored_envelope(fields: dict[str, Any]) -> Envelope:
         _numbers("inset", fields["inset"], 1),
     )
     _require(stride > 0, "the outline's stride")
-    return Envelope(gaps, body, slices, stride, inset)
+    (axis,) = _integers("axis", fields.get("axis", 0), 1)
+    _require(axis < 3, "the outline's axis")
+    samples = tuple(stored_envelope(each | {"samples": ()}) for each in fields.get("samples", ()))
+    _require(all(each.body is not None for each in samples), "a sample's outline")
+    return Envelope(gaps, body, slices, stride, inset, axis, samples, str(fields.get("says", "")))
+
+
+def _surface_fields(surface: Envelope, outline: Envelope | None) -> Any:
+    return SHARED if surface is outline else envelope_fields(replace(surface, samples=()))
+
+
+def _surface(fields: Any, outline: Envelope | None) -> Envelope:
+    surface = outline if fields == SHARED else stored_envelope(fields)
+    if surface is None:
+        raise ValueError("the preparation needs the region's envelope, which is missing")
+    return surface
+
+
+def _rings(fields: dict[str, Any], outline: Envelope | None) -> Rings:
+    y, x = _numbers("The rings' centre", fields["centre"], 2)
+    noise, limit, strength = _named(fields, "noise", "limit", "strength")
+    _require(noise > 0 and limit > 0 and max(abs(y), abs(x)) < 1e6, "the rings' model")
+    return Rings((y, x), noise, limit, _surface(fields["surface"], outline), strength)
 
 
 def stored_lettering(rows: Any) -> tuple[Rectangle, ...]:
@@ -76,13 +100,17 @@ def stored_lettering(rows: Any) -> tuple[Rectangle, ...]:
 def preparation_fields(made: Preparation, outline: Envelope | None) -> dict[str, Any]:
     shading, bowl = made.shading, None
     if shading.bowl:
-        surface = shading.bowl.surface
         bowl = _fields(shading.bowl, "shape", "depths", "rises", "tilts", "limits", "lift")
-        bowl["surface"] = SHARED if surface is outline else envelope_fields(surface)
+        bowl["surface"] = _surface_fields(shading.bowl.surface, outline)
+    rings = made.rings and {
+        **_fields(made.rings, "centre", "noise", "limit", "strength"),
+        "surface": _surface_fields(made.rings.surface, outline),
+    }
     levels = _fields(shading, "first", "voids", "solids")
     return {
         **{name: asdict(getattr(made, name)) for name in ("contrast", "filters", "bins", "before")},
         **_fields(made, "rim", "doubt", "pore_edge"),
+        "rings": rings,
         "readings": [asdict(reading) for reading in made.readings],
         "shading": {"frame": asdict(shading.frame), **levels, "bowl": bowl},
     }
@@ -110,6 +138,7 @@ def stored_preparation(fields: dict[str, Any], outline: Envelope | None) -> Prep
         _named(fields, "doubt")[0],
         (darker, denser),
         tuple(map(_reading, fields.get("readings", ()))),
+        _rings(fields["rings"], outline) if fields.get("rings") else None,
     )
 
 
@@ -143,9 +172,7 @@ def _shading(fields: dict[str, Any], outline: Envelope | None) -> Shading:
     _require(bool(voids) and all(np.less(voids, solids)), "a slice's levels")
     bowl = fields["bowl"]
     if bowl:
-        surface = outline if bowl["surface"] == SHARED else stored_envelope(bowl["surface"])
-        if surface is None:
-            raise ValueError("the shading needs the region's envelope, which is missing")
+        surface = _surface(bowl["surface"], outline)
         height, width = _integers("The bowl's shape", bowl["shape"], 2)
         _require(0 < height * width <= MOST_CELLS, "the bowl's shape")
         _require(

@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -100,6 +100,14 @@ def profile_rows(result: Segmentation) -> list[dict[str, Any]]:
         }
         for number in np.flatnonzero(profile.voxels)
     ]
+
+
+def by_sample(
+    result: Segmentation, rows: Callable[[Segmentation], list[dict[str, Any]]]
+) -> list[dict[str, Any]]:
+    """Return the rows of each sample in turn, if they were measured apart."""
+    numbered = enumerate(result.samples, 1)
+    return [{"sample": n} | row for n, each in numbered for row in rows(each)] or rows(result)
 
 
 def as_cell(value: Any) -> Any:

@@ -40,7 +40,7 @@ def segment_frame(
     measured = pooled.measured
     index = tuple(map(int, np.unravel_index(frame, measured.data.shape[:-3])))
     try:
-        own = replace(measured, region=replace(measured.region, frame=index))
+        own = replace(measured, region=replace(measured.region, frame=index), rival_of=None)
         found = analyse_frame(pooled, measure(own, progress, client))
     except ValueError as error:
         raise ValueError(f"Frame {frame}: {error}") from error

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._settings import Settings
 from kdthresh._volume.count.measurement import Measurement
@@ -36,11 +37,13 @@ def step_notes(
     roles: tuple[str, ...],
     readings: list[dict[str, Any]],
 ) -> dict[str, str]:
-    """Return a sentence for each step asked for: outline, shading, noise, rims and classes."""
+    """Return a sentence for each step asked for: outline, rings, shading, noise, rims and classes."""
     notes = {"outline": _outline(measured.region)} if measured.region.envelope else {}
     steps, made = measured.steps, measured.preparation
     if steps is None or made is None:
         return notes
+    if steps.rings:
+        notes["rings"] = _rings(made)
     if steps.shading:
         notes["shading"] = _shading(made)
     if steps.denoise:
@@ -68,7 +71,25 @@ def _outline(region: Region) -> str:
         return f"No air surrounds the sample, so all of the view is inside{rest}."
     depth = f"its outer {envelope.inset + region.margin:.1f} voxels"
     around = ", ".join(["what surrounds it", *also])
+    if count := len(envelope.samples):
+        return (
+            f"Found {count} samples, and left out what surrounds them"
+            f"{''.join(f', {each}' for each in also)} and the {depth[4:]} of each. They are "
+            f"numbered by slice, then row, then column: {_middles(envelope)}."
+        )
     return f"Found the sample's outline, and left out {around} and {depth}."
+
+
+def _middles(envelope: Envelope) -> str:
+    places = (", ".join(map(str, each.middle)) for each in envelope.samples)
+    return "; ".join(f"sample {number} at ({at})" for number, at in enumerate(places, 1))
+
+
+def _rings(made: Preparation) -> str:
+    if not (rings := made.rings):
+        return "Found no rings to remove."
+    size, (y, x) = rings.strength / abs(made.contrast.span), rings.centre
+    return f"Removed rings of up to {size:.0%} of the contrast, round row {y:g}, column {x:g}."
 
 
 def _shading(made: Preparation) -> str:
@@ -77,7 +98,7 @@ def _shading(made: Preparation) -> str:
         return "Kept the shading: no solid is thick enough to measure it on."
     parts = [(shading.across, "within the slices"), (shading.along, "along the stack")]
     if not (found := [f"{size:.0%} of the contrast {where}" for size, where in parts if size]):
-        return "Found no shading to correct: the solid's grey is even."
+        return "Found no shading to correct."
     return f"Evened out shading of {' and '.join(found)}."
 
 

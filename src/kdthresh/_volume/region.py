@@ -1,6 +1,6 @@
 """The region: the voxels that count, for histogram, labels, porosity and profile alike."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -32,11 +32,21 @@ class Region:
     """Whether the geometry was looked for already."""
     lettering: tuple[Rectangle, ...] = ()
     envelope: Envelope | None = None
+    rivals: tuple[Envelope, ...] = ()
+    """Other outlines that the picture allows."""
+    doubts: tuple[str, ...] = ()
+    """About the outline."""
 
     @property
     def box(self) -> Box:
         box = (*(slice(i, i + 1, 1) for i in self.frame), *whole(self.shape)[len(self.frame) :])
         return (*box[:-3], slice(*self.slices, 1), *box[-2:]) if self.slices else box
+
+    @property
+    def samples(self) -> list["Region"]:
+        """Each one's own, where there are several."""
+        own = self.envelope.samples if self.envelope else ()
+        return [replace(self, envelope=each, rivals=(), doubts=()) for each in own]
 
     @property
     def needs_whole_slices(self) -> bool:

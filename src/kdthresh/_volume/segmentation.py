@@ -1,6 +1,6 @@
 """A measured image with its thresholds: what the panel, the command and `segment` all hold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from kdthresh._method.porosity import (
     porosity_map,
 )
 from kdthresh._method.thresholds import Thresholds, find_thresholds, require_greys
-from kdthresh._phases.doubts import sentence
+from kdthresh._phases.doubts import sentence, with_outlines
 from kdthresh._phases.formula import Formula
 from kdthresh._phases.readings import Reading
 from kdthresh._settings import Settings, Stored
@@ -38,6 +38,8 @@ class Segmentation:
     counts: Floats
     porosity: Porosity
     warnings: list[str]
+    samples: tuple["Segmentation", ...] = ()
+    """Each one's own, where several were measured apart."""
 
     @property
     def roles(self) -> tuple[str, ...]:
@@ -56,23 +58,20 @@ class Segmentation:
 
     @property
     def reading(self) -> Reading | None:
-        telling = self.measured.telling
-        return telling.reading(self.settings) if telling and telling.readings else None
+        telling, settings = self.measured.telling, _taken(self.measured, self.settings)[1]
+        return telling.reading(settings) if telling and telling.readings else None
 
     @property
     def readings(self) -> list[dict[str, Any]]:
-        """Best first, whichever is taken."""
-        if not (telling := self.measured.telling):
+        """Best first, whichever is taken. Those of other outlines come last."""
+        best, name = self.measured.best, self.formula.name
+        if not (telling := best.telling):
             return []
-        pairs = zip(telling.readings, telling.porosities(self.formula.name), strict=True)
+        rows = list(zip(map(sentence, telling.readings), telling.porosities(name), strict=True))
+        rows += [(f"As reading 1, but {says}.", own) for says, own in _other_outlines(best, name)]
         return [
-            {
-                "reading": number,
-                "says": sentence(each),
-                "total": own.total,
-                "resolved": own.resolved,
-            }
-            for number, (each, own) in enumerate(pairs, 1)
+            {"reading": number, "says": says, "total": own.total, "resolved": own.resolved}
+            for number, (says, own) in enumerate(rows, 1)
         ]
 
     @property
@@ -130,11 +129,17 @@ def analyse(
     measured: Measurement, settings: Settings, thresholds: Thresholds | None = None
 ) -> Segmentation:
     """Segment from the histogram alone. Given `thresholds`, this is quick enough for dragging."""
+    given, (measured, settings) = settings, _taken(measured, settings)
     thresholds = thresholds or _thresholds(measured, settings)
     search, greys = measured.search, thresholds.greys
     counts, _ = class_moments(search, greys)
     if measured.telling:
         formula, porosity, doubts = measured.telling.tell(settings, greys)
+        if settings.reading is None and (others := _other_outlines(measured, formula.name)):
+            best = measured.telling.porosities(formula.name)[0]
+            first = len(measured.telling.readings) + 1
+            porosity, more = with_outlines(porosity, best, others, first)
+            doubts += more
         if settings.thresholds is not None and settings.roles is None:
             doubts += _threshold_doubts(measured, greys, counts)
     else:
@@ -146,7 +151,30 @@ def analyse(
         formula = Formula("linear", roles, void, solid)
         doubts += [*more, *_threshold_doubts(measured, greys, counts)]
     warnings = [*measured.warnings, *thresholds.warnings, *doubts]
-    return Segmentation(measured, settings, thresholds, formula, counts, porosity, warnings)
+    return Segmentation(measured, given, thresholds, formula, counts, porosity, warnings)
+
+
+def _taken(measured: Measurement, settings: Settings) -> tuple[Measurement, Settings]:
+    """Return what is measured in the outline of the chosen reading, and its reading of the greys."""
+    best = measured.best
+    own = len(best.telling.readings) if best.telling else 0
+    index = (settings.reading or 0) - own - 1
+    if not own or index < 0:
+        return best, settings
+    if index >= len(best.region.rivals) and settings.roles is None:
+        raise ValueError(
+            f"There is no reading {settings.reading}: this scan has "
+            f"{own + len(best.region.rivals)}. Leave the option out to see them."
+        )
+    return best.others[index] if index < len(best.others) else best, replace(settings, reading=1)
+
+
+def _other_outlines(best: Measurement, formula: str) -> list[tuple[str, Porosity]]:
+    return [
+        (each.region.envelope.says, each.telling.porosities(formula)[0])
+        for each in best.others
+        if each.region.envelope and each.telling and each.telling.readings
+    ]
 
 
 def _thresholds(measured: Measurement, settings: Settings) -> Thresholds:

@@ -39,13 +39,7 @@ class Telling:
         return found
 
     def reading(self, settings: Settings) -> Reading:
-        number = settings.reading or 1
-        if number > len(self.readings) and settings.roles is None:
-            raise ValueError(
-                f"There is no reading {number}: this scan has {len(self.readings)}. "
-                "Leave the option out to see them."
-            )
-        reading = self.readings[number - 1 if number <= len(self.readings) else 0]
+        reading = self.readings[(settings.reading or 1) - 1]
         if isinstance(settings.levels, str) or not settings.has_typed_levels:
             return reading
         told = reading.between(*map(Level, settings.levels))

@@ -14,6 +14,11 @@ IN_PLANE = np.pad(ndimage.generate_binary_structure(2, 1)[None], [(1, 1), (0, 0)
 """Joins cells within a section only."""
 
 
+def some_sections(cells: Array) -> Array:
+    """Return up to eight, for a statistic that needs no more."""
+    return cells[:: -(-len(cells) // 8)]
+
+
 def distances(seeds: Array) -> Array:
     """Return each cell's distance to the nearest seed in its own section."""
     return np.sqrt(_squares(seeds))
@@ -37,7 +42,9 @@ def dilated(cells: Array, radius: float, spacing: float = math.inf) -> Array:
     return out
 
 
-def closed(cells: Array, radius: float, spacing: float, ends: tuple[bool, bool]) -> Array:
+def closed(
+    cells: Array, radius: float, spacing: float = math.inf, ends: tuple[bool, bool] = (False, False)
+) -> Array:
     """Fill what a ball cannot reach. It has room all round, and beyond the true `ends`."""
     room = math.ceil(radius) + 1
     before, after = (math.ceil(room / spacing) * end for end in ends)

@@ -1,39 +1,28 @@
-"""Fit the sample's outline: its body, less any tube, between its ends and under its surface."""
+"""Fit the sample's outline: turn it upright, take off its mounting, and draw its surface."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
 from kdthresh._picture.coarse.cells import Cells, Overview, few
-from kdthresh._picture.coarse.morphology import depths_in, dilated, distances, without_holes
+from kdthresh._picture.coarse.morphology import depths_in, distances, some_sections
 from kdthresh._picture.coarse.spacing import slice_spacing
-from kdthresh._picture.outline.body import EMPTY, WIDE, find_body
-from kdthresh._picture.outline.matter import cut_below_pores, dense_cells, rim_of
-from kdthresh._picture.outline.model import Envelope, runs_of
-from kdthresh._picture.outline.tube import light_wall, wall_depth, wall_pores
+from kdthresh._picture.outline.axis import standing_axis
+from kdthresh._picture.outline.drawing import Drawing
+from kdthresh._picture.outline.model import Envelope
+from kdthresh._picture.outline.mounting import Mountings, find_mountings
+from kdthresh._picture.outline.tube import LIGHT_TUBE
 from kdthresh._voxels import Array
 
-RISEN, SHELLS = 0.85, 4
-"""Voxels are partly air until the grey has risen so far, as seen over so many cells of depth."""
-MOST_WALLS = 2
-EMPTY_SIDE = 0.04
-"""Of the view: so much air on its border is reported."""
-_WALL = (
-    "An even wall, {:.0f} voxels thick, was taken for a tube and left out. If it is the sample's "
-    "own skin, give a negative --margin or a mask."
-)
-SMALL = 0.3
-"""Of the view: so small a body that is cut by its border may be a few fibres of a cut-out."""
-_CUT_OFF = (
-    "What was taken for the sample is small, and runs out of the view. If all of the view lies "
-    "inside the sample, use --region all."
-)
-_SIDE = (
-    "About {:.0%} of the view is one open space on its border, and is counted as pore, since no "
-    "air surrounds the sample. If that is air beside the sample, give a mask."
-)
+MOST_RIVALS = 2
+"""Each costs a pass over the stack."""
+SAME = 0.005
+"""Outlines whose shares of pores are closer are one."""
+POOLED = "--per-sample measures each."
+UNLIKE = 0.02, 0.1
+"""Samples differ if their shares of pores do by the first, or their solids by the second."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,127 +31,104 @@ class Finding:
     air: float | None = None
     """The grey of the air that was left out, turned as the overview is."""
     doubts: tuple[str, ...] = ()
+    rivals: tuple[Envelope, ...] = ()
 
 
-def find_sample(overview: Overview, slices: range) -> Finding:
+@dataclass(frozen=True, eq=False)
+class Outlines:
+    """All the ways to tell what is sample."""
+
+    found: Mountings
+    drawing: Drawing
+    slopes: Array
+
+    def finding(self) -> Finding:
+        return self._best
+
+    @cached_property
+    def _best(self) -> Finding:
+        found, greys = self.found, self.drawing.greys
+        best, *others = found.each
+        share = _pore_share(found.dense, best.body)
+        rivals = [
+            each
+            for each in others
+            if each.is_rival
+            and abs(_pore_share(found.first | found.dense, each.body) - share) > SAME
+        ]
+        return Finding(
+            self.drawing.envelope(best, found.is_walled),
+            _air_grey(greys, self.slopes, best.body, found.air),
+            _sample_doubts(greys, found.dense, best.samples),
+            tuple(
+                replace(self.drawing.envelope(each, is_walled=False), says=each.says)
+                for each in rivals[:MOST_RIVALS]
+            ),
+        )
+
+
+def find_outlines(overview: Overview, slices: range) -> Outlines:
     sections, thumbnails = overview.sections, overview.thumbnails
-    dense, cut = dense_cells(sections.greys)
-    view = np.isfinite(sections.greys)
     spacing = slice_spacing(thumbnails)
-    spacing *= float(np.median(np.diff(sections.slices)) if len(view) > 1 else 1) / sections.stride
-    body, room, walls = view, view, 0
-    if cut is not None:
-        body = find_body(dense, view, spacing)
-        outside = view & ~body
-        # Where only the ends were left out, all that is light was taken for air.
-        if outside.any() and not outside[body.any(axis=(1, 2))].any():
-            outside = view
-        if (lower := cut_below_pores(sections.greys, dense, outside)) is not None:
-            dense, cut = sections.greys > lower, lower
-            body = find_body(dense, view, spacing)
-    doubts: list[str] = []
-    while cut is not None:
-        depths = depths_in(body)
-        tube = None if walls else light_wall(sections.greys, body, depths)
-        if tube is not None and (dense & tube).any():
-            dense &= ~tube
-            body = find_body(dense, room, spacing)
-            depths = depths_in(body)
-        wall = wall_depth(sections.greys, dense, depths) if walls < MOST_WALLS else 0
-        if not wall:
-            break
-        room, walls = depths > wall, walls + 1
-        body = find_body(dense & room, room, spacing)
-        doubts = [_WALL.format(wall * sections.stride)]
-
+    if len(sections.slices) > 1:
+        spacing *= float(np.mean(np.diff(sections.slices))) / sections.stride
+    axis = 0
+    if spacing < math.inf:
+        # Cells must be cubes before they can be turned.
+        even = sections.pick(
+            np.arange(0, len(sections.slices) - 0.5, 1 / spacing).round().astype(int)
+        )
+        if axis := standing_axis(even.greys):
+            sections, spacing = even, 1.0
+    greys, slopes = (
+        np.ascontiguousarray(np.moveaxis(part, axis, 0))
+        for part in (sections.greys, sections.slopes)
+    )
     held = np.isin(np.array(slices), thumbnails.slices)
-    air = view & ~body
-    if cut is None or not air.any():
-        if cut is not None and (share := _empty_share(dense, view)) > EMPTY_SIDE:
-            doubts.append(_SIDE.format(share))
-        return Finding(Envelope(runs_of(~held, slices[0])), None, tuple(doubts))
-    if body.mean() < SMALL and (body & rim_of(view)).sum() > 0.02 * rim_of(view).sum():
-        doubts.append(_CUT_OFF)
-    outward = distances(body)
-    if not walls:
-        body |= wall_pores(sections.greys, body, outward)
-    air &= ~body
-    within = _within_ends(thumbnails, sections, body, cut)
-    held[thumbnails.slices[~within] - slices[0]] = False
-    used = np.asarray(body.any(axis=(1, 2)))
-    if not within.all() and spacing < math.inf:
-        body[used] = ndimage.minimum_filter1d(body[used], 3, axis=0, mode="nearest")
-    # Where the sample meets padding it has no surface, and nothing needs to come off.
-    inset = _inset(sections, depths - outward, walls)
-    if (~view & (outward <= 1)).any():
-        body |= ~view & (outward < distances(air))
-    used[np.argmax(used) : len(used) - np.argmax(used[::-1])] = True
-    kept = body[used]
-    envelope = Envelope(
-        runs_of(~held, slices[0]),
-        None if kept.all() else kept,
-        tuple(sections.slices[used].tolist()),
-        sections.stride,
-        inset,
-    )
-    grey = _air_grey(sections, air & ~dense)
-    return Finding(envelope, grey, tuple(doubts))
+    drawing = Drawing(sections, greys, axis, spacing, held, slices[0])
+    return Outlines(find_mountings(greys, spacing), drawing, slopes)
 
 
-def _empty_share(dense: Array, view: Array) -> float:
-    """Return the share of the view in spaces on its border that are far wider than the pores."""
-    some = slice(None, None, -(-len(dense) // 8))
-    dense, view = dense[some], view[some]
-    gaps = distances(dense | ~view).clip(None, max(dense.shape))
-    ridges = (gaps > 1) & (gaps >= ndimage.maximum_filter(gaps, (1, 3, 3)))
-    if not ridges.any() or dense[view].mean() < 0.25:
-        return 0.0
-    radius = max(WIDE / 2 * float(np.median(gaps[ridges])), min(dense.shape[1:]) / 12)
-    spaces = dilated(gaps > radius, radius) & view
-    is_open = ~without_holes(~spaces & view) & view
-    return float(np.median(is_open.sum(axis=(1, 2)) / view.sum(axis=(1, 2)).clip(1)))
+def surface_of(outline: Envelope, is_padded: bool, sections: Cells) -> Envelope:
+    """Return what depths are measured from: the sample's surface, or else the padding's."""
+    if outline.body is not None:
+        return outline
+    view = np.isfinite(sections.greys)
+    if not is_padded or view.all():
+        return Envelope(stride=sections.stride)
+    return Envelope((), view, tuple(sections.slices.tolist()), sections.stride)
 
 
-def _within_ends(thumbnails: Cells, sections: Cells, body: Array, cut: float) -> Array:
-    """Flag the slices between the sample's ends, less the one that each end runs through."""
-    used = np.asarray(body.any(axis=(1, 2)))
-    within = np.ones(thumbnails.slices.size, bool)
-    if used[0] and used[-1]:
-        return within
-    step = thumbnails.stride // sections.stride
-    amounts = ((thumbnails.greys > cut) & np.asarray(body.any(axis=0))[::step, ::step]).sum(
-        axis=(1, 2)
-    )
-    live = np.flatnonzero(amounts > EMPTY * np.quantile(amounts[amounts > 0], 0.9))
-    if live[-1] - live[0] > 2:
-        within[: (live[0] + 1) * (not used[0])] = False
-        within[live[-1] if not used[-1] else within.size :] = False
-    else:
-        within[: live[0]] = within[live[-1] + 1 :] = False
-    return within
+def _pore_share(dense: Array, body: Array) -> float:
+    return 1 - np.count_nonzero(dense & body) / max(np.count_nonzero(body), 1)
 
 
-def _inset(sections: Cells, signed: Array, walls: int) -> float:
-    """Return the depth at which the mean grey has all but risen to the body's."""
-    near = (np.abs(signed) < SHELLS + 0.5) & np.isfinite(sections.greys)
-    shells = np.rint(signed[near]).astype(int) + SHELLS
-    sizes = np.bincount(shells, minlength=2 * SHELLS + 1)
-    means = np.bincount(shells, sections.greys[near], sizes.size) / sizes.clip(1)
-    cells = 0.5
-    if sizes[SHELLS - 2] and sizes[SHELLS + 1 :].all() and not walls:
-        outside, rising = means[SHELLS - 2], np.maximum.accumulate(means[SHELLS + 1 :])
-        wanted = outside + RISEN * (rising[-1] - outside)
-        cells = float(np.interp(wanted, rising, np.arange(SHELLS) + 0.5))
-    # A coarse cell adds its own doubt.
-    return round(max((cells + 0.5) * sections.stride - 0.7, 0.8), 2)
+def _sample_doubts(greys: Array, dense: Array, samples: list[Array]) -> tuple[str, ...]:
+    if len(samples) < 2:
+        return ()
+    shares = [_pore_share(dense, sample) for sample in samples]
+    solids = [np.median(few(greys[dense & sample])) for sample in samples]
+    contrast = max(solids) - np.nanquantile(few(greys), 0.02)
+    if np.ptp(shares) < UNLIKE[0] and np.ptp(solids) < UNLIKE[1] * contrast:
+        return ()
+    return (f"The {len(samples)} samples differ, but are pooled. {POOLED}",)
 
 
-def _air_grey(sections: Cells, air: Array) -> float | None:
+def _air_grey(greys: Array, slopes: Array, body: Array, outside: Array) -> float | None:
     """A light tube passes for air too, so take the darker part."""
-    greys = few(sections.greys[air])
+    light = few(greys[outside])
     # Padding that the air is clipped into says less than the air itself.
-    measured = greys[few(sections.slopes[air]) > 0]
-    greys = measured if measured.size > 0.2 * greys.size else greys
-    if greys.size < 20:
+    measured = light[few(slopes[outside]) > 0]
+    light = measured if measured.size > 0.2 * light.size else light
+    if light.size < 20:
         return None
-    return float(np.median(greys[greys <= np.quantile(greys, 0.8)]))
+    air = float(np.median(light[light <= np.quantile(light, 0.8)]))
+    greys, body = some_sections(greys), some_sections(body)
+    outward, within = distances(body), greys[(depths_in(body) > 2) & np.isfinite(greys)]
+    beside = greys[(outward > 2) & (outward < 5) & np.isfinite(greys)]
+    if not beside.size or not within.size:
+        return air
+    # Pores that are as grey as the bath round the sample are full of it.
+    bath, (void, solid) = float(np.median(beside)), np.quantile(within, [0.01, 0.8])
+    is_soaked = bath - air > LIGHT_TUBE * (solid - air) and abs(void - bath) < 0.12 * (solid - bath)
+    return bath if is_soaked else air

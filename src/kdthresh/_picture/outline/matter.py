@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from kdthresh._picture.coarse.cells import few
-from kdthresh._picture.coarse.morphology import IN_PLANE, dilated
+from kdthresh._picture.coarse.morphology import IN_PLANE, dilated, some_sections
 from kdthresh._voxels import Array
 
 BINS = 128
@@ -91,20 +91,10 @@ def rim_of(view: Array) -> Array:
     return view & ~ndimage.minimum_filter(view, (1, 5, 5), mode="constant")
 
 
-def is_surrounded(matter: Array, rim: Array, share: float) -> bool:
-    """A sample that is wider than the view still leaves all four corners to the air."""
-    if matter[rim].mean() < 0.15 * share:
-        return True
-    rows, columns = (max(side // 12, 2) for side in matter.shape[1:])
-    corners = [matter[:, ::y, ::x][:, :rows, :columns] for y in (1, -1) for x in (1, -1)]
-    return bool(rim[:, 0, 0].any()) and all(corner.mean() < 0.02 * share for corner in corners)
-
-
 def cut_below_pores(greys: Array, dense: Array, outside: Array) -> float | None:
     """Air has no pores. If the outside has, it is rock round denser grains: return its own cut."""
-    some = slice(None, None, -(-len(greys) // 8))
-    greys, dense = greys[some], dense[some]
-    light = outside[some] & ~dense
+    greys, dense, outside = map(some_sections, (greys, dense, outside))
+    light = outside & ~dense
     if light.sum() < 100 or not dense.any():
         return None
     level, upper = np.quantile(few(greys[light]), [0.5, 0.84])

@@ -30,17 +30,32 @@ class Envelope:
     stride: int = 1
     inset: float = 0.0
     """Voxels under the surface that are partly air."""
+    axis: int = 0
+    """The sample stood on it. Depths are measured across it."""
+    samples: tuple["Envelope", ...] = ()
+    """Each one's own, in order, where there are several."""
+    says: str = ""
+    """Of a rival: how it differs from the best."""
 
     @cached_property
     def _depths(self) -> Array:
         assert self.body is not None
-        signed = np.where(self.body, distances(~self.body) - 0.5, 0.5 - distances(self.body))
+        body = np.moveaxis(self.body, self.axis, 0)
+        signed = np.where(body, distances(~body) - 0.5, 0.5 - distances(body))
         parts = np.rint(signed.clip(-DEEPEST, DEEPEST) * PARTS).astype(np.int32)
         for axis in (1, 2):
             parts = ndimage.correlate1d(parts, [1, 2, 1], axis, mode="nearest")
-        return (parts // 16).astype(np.int16)
+        return np.moveaxis(parts // 16, 0, self.axis).astype(np.int16, order="C")
 
-    def _section(self, at: int) -> Array:
+    @property
+    def middle(self) -> tuple[int, int, int]:
+        """The slice, row and column."""
+        assert self.body is not None
+        z, y, x = (cells.mean() for cells in np.nonzero(self.body))
+        z = np.interp(z, np.arange(len(self.slices)), self.slices)
+        return round(float(z)), round(y * self.stride), round(x * self.stride)
+
+    def section(self, at: int) -> Array:
         after = min(int(np.searchsorted(self.slices, at)), len(self.slices) - 1)
         start, stop = self.slices[max(after - 1, 0)], self.slices[after]
         second = self._depths[after].astype(np.int32)
@@ -50,8 +65,8 @@ class Envelope:
         return first + (second - first) * (at - start) // (stop - start)
 
     def depth(self, at: int) -> Array:
-        """Return how many voxels each cell of a slice lies below the surface, within that slice."""
-        return self._section(at) * (self.stride / PARTS)
+        """Return how many voxels each cell of a slice lies below the surface."""
+        return self.section(at) * (self.stride / PARTS)
 
     def holds(self, slices: Array) -> Array:
         held = np.ones(slices.shape, bool)
@@ -69,7 +84,7 @@ class Envelope:
         flags = np.zeros((slices.size, rows.size, columns.size), bool)
         least = round((self.inset + margin) * PARTS / self.stride)
         for i in np.flatnonzero(held):
-            depths = self._section(int(slices[i]))
+            depths = self.section(int(slices[i]))
             kernels.deeper(depths, rows, columns, self.stride, least, flags[i])
         return flags
 

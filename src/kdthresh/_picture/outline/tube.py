@@ -1,11 +1,17 @@
-"""Tell a dense tube from the sample inside it: a wall is even, and ends at one depth all round."""
-
-import math
+"""Tell a tube, a jacket or a bath from the sample inside it: a wall is even, and ends sharply."""
 
 import numpy as np
 
 from kdthresh._picture.coarse.cells import few
-from kdthresh._picture.coarse.morphology import closed, depths_in, dilated, distances, without_holes
+from kdthresh._picture.coarse.morphology import (
+    closed,
+    depths_in,
+    dilated,
+    distances,
+    some_sections,
+    without_holes,
+)
+from kdthresh._picture.outline.matter import SPECKS
 from kdthresh._voxels import Array
 
 THICKEST = 0.35
@@ -14,6 +20,12 @@ LIGHT_TUBE = 0.15
 """Of the contrast: what lies round the body and is so much brighter than its pores is a tube."""
 LIGHTEST_SAMPLE = 0.65
 """Of the contrast: an even shell that is darker is a tube too."""
+CLOSED = 0.9
+"""A jacket has one grey over this share of the surface."""
+STEP = 0.45
+"""Of the way from a jacket's grey to the sample's: so much is one step. Hardening fades."""
+HELD = 0.3
+"""Of a jacket's radius: what it holds is no smaller."""
 LEAST_SHELL = 40
 """Cells."""
 
@@ -51,12 +63,46 @@ def wall_depth(greys: Array, dense: Array, depths: Array) -> float:
     return float(3 + ends + 1) if is_wall and ends <= begins + 2 + 0.12 * last else 0
 
 
+def jacket_cut(greys: Array, depths: Array, air: float | None) -> tuple[float, bool] | None:
+    """Return the grey that parts a jacket from what it holds, and whether the jacket is denser."""
+    greys, depths = some_sections(greys), some_sections(depths)
+    seen = np.isfinite(greys)
+    shell = few(greys[seen & (depths > 2) & (depths <= 3)])
+    if shell.size < LEAST_SHELL or depths.max() < 12:
+        return None
+    outer = np.median(shell)
+    unlike = (abs(greys - outer) > 4 * np.median(abs(shell - outer))) & (depths > 2)
+    within = depths_in(without_holes(unlike))
+    if within.max() < HELD * depths.max():
+        return None
+    inner = np.quantile(few(greys[seen & (within > 0.4 * within.max())]), 0.7)
+    cut, step, is_denser = (outer + inner) / 2, abs(outer - inner), bool(outer > inner)
+    if step < LIGHT_TUBE * (max(outer, inner) - np.quantile(few(greys[seen]), 0.01)):
+        return None
+    if np.mean(shell > cut if is_denser else abs(shell - outer) < step / 2) < CLOSED:
+        return None
+    held = without_holes((greys < cut if is_denser else greys > cut) & (depths > 2))
+    within = depths_in(held)
+    held &= dilated(within > 0.4 * within.max(), 0.4 * within.max() + 1)
+    signed = np.where(seen, depths_in(held) - distances(held), 0)
+    sides = [greys[(side * signed > 1) & (side * signed < 3)] for side in (1, -1)]
+    if min(map(len, sides)) < LEAST_SHELL or np.ptp([*map(np.median, sides)]) < STEP * step:
+        return None
+    # A bore is as dark as the air, and empty.
+    if air is not None and inner - air < LIGHT_TUBE * (outer - air):
+        return None
+    if air is None and is_denser:
+        core = greys[signed > 3]
+        if core.size < LEAST_SHELL or np.mean(abs(core - inner) > step / 2) < SPECKS:
+            return None
+    return float(cut), is_denser
+
+
 def light_wall(greys: Array, body: Array, depths: Array) -> Array | None:
     """Flag what belongs to a light tube, whose grey may lie on either side of the first cut."""
-    some = slice(None, None, -(-len(greys) // 8))
-    seen = np.isfinite(greys[some])
-    signed = np.rint(depths[some] - distances(body[some]))[seen]
-    values, last = greys[some][seen], int(THICKEST * depths.max())
+    seen = np.isfinite(some_sections(greys))
+    signed = np.rint(some_sections(depths) - distances(some_sections(body)))[seen]
+    values, last = some_sections(greys)[seen], int(THICKEST * depths.max())
     shells = [values[signed == depth] for depth in range(1, last)]
     if last < 5 or min(map(len, shells)) < LEAST_SHELL:
         return None
@@ -85,6 +131,6 @@ def wall_pores(greys: Array, body: Array, outward: Array) -> Array:
     pores = without_holes(body | (tube & seen)) & ~tube & ~body
     if pores.sum() > 0.15 * body.sum():
         return nothing
-    joined = closed(body | pores, 2, math.inf, (False, False))
+    joined = closed(body | pores, 2)
     # Specks of noise in the wall, apart from the body, are no pores.
     return joined & ~body & dilated(depths_in(joined) > 3, 3)

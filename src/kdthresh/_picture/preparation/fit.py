@@ -13,12 +13,13 @@ from kdthresh._picture.coarse.cells import Cells, Overview, few, plausible
 from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.coarse.spacing import slice_spacing
 from kdthresh._picture.filters.fit import size_filters
-from kdthresh._picture.outline.fit import Finding
+from kdthresh._picture.outline.fit import Finding, surface_of
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.preparation.bounds import Bounds, probes_inside
 from kdthresh._picture.preparation.gates import MERGED, pore_gate, rim_gate, trust_in_flats
 from kdthresh._picture.preparation.materials import Evidence
 from kdthresh._picture.preparation.model import Preparation, Scale, choose_scales
+from kdthresh._picture.rings.model import Rings
 from kdthresh._picture.shading.fit import fit_shading
 from kdthresh._picture.shading.model import Shading
 from kdthresh._picture.steps import Steps
@@ -37,6 +38,7 @@ def fit_preparation(
     found: Finding,
     bounds: Bounds,
     steps: Steps,
+    rings: Rings | None,
     sign: int,
     dtype: np.dtype[Any],
     voxel_size: tuple[float, ...] | None,
@@ -54,7 +56,7 @@ def fit_preparation(
     readings = evidence.readings(air)
     shading = Shading(_contrast(readings[0]))
     if steps.shading and not evidence.is_exact:
-        surface = _surface(found.envelope, bounds, overview.sections)
+        surface = surface_of(found.envelope, bounds.is_padded, overview.sections)
         shading, readings = _evened(evidence, readings, air, inside, surface)
     contrast, rough, quantum = _contrast(readings[0]), shading.frame, _quantum(bricks, dtype)
     if shading.corrects:
@@ -97,7 +99,7 @@ def fit_preparation(
         contrast, low, high, quantum / (4 if min(filters.widths[1:]) > 0.4 else 1)
     )
     made = Preparation(
-        contrast, shading, filters, rim, *scales, round(doubt, 5), pore_edge, readings
+        contrast, shading, filters, rim, *scales, round(doubt, 5), pore_edge, readings, rings
     )
     if not made.alters_greys:
         made = replace(made, bins=_own_bins(made.bins, dtype))
@@ -152,16 +154,6 @@ def _own_bins(bins: Scale, dtype: np.dtype[Any]) -> Scale:
 
 def _shares(cells: Cells, contrast: Contrast) -> Cells:
     return replace(cells, greys=contrast.share(cells.greys).astype(np.float32))
-
-
-def _surface(outline: Envelope, bounds: Bounds, sections: Cells) -> Envelope:
-    """Return what the depth is measured from: the sample's surface, or else the padding's."""
-    if outline.body is not None:
-        return outline
-    view = np.isfinite(sections.greys)
-    if not bounds.is_padded or view.all():
-        return Envelope(stride=sections.stride)
-    return Envelope((), view, tuple(sections.slices.tolist()), sections.stride)
 
 
 def _quantum(bricks: list[Array], dtype: np.dtype[np.generic]) -> float:

@@ -10,6 +10,7 @@ from kdthresh._phases.readings import Reading
 from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.filters.model import Filters, gaussian
 from kdthresh._picture.preparation.words import LAST_BIN, LAST_GREY
+from kdthresh._picture.rings.model import Rings
 from kdthresh._picture.shading.model import Shading
 from kdthresh._voxels import Array
 
@@ -45,10 +46,11 @@ class Preparation:
     pore_edge: tuple[float, float] = PORE_EDGE
     readings: tuple[Reading, ...] = ()
     """Best first. A recipe of format 2 has none."""
+    rings: Rings | None = None
 
     @property
     def alters_greys(self) -> bool:
-        return self.shading.corrects or any(self.filters.widths) or self.rim is not None
+        return any((self.shading.corrects, *self.filters.widths, self.rim, self.rings))
 
     @cached_property
     def _weights(self) -> tuple[Array, ...]:
@@ -62,7 +64,8 @@ class Preparation:
         """Return this for a copy that is smaller by factors along z, y and x, for display."""
         z, y, x = (width / by for width, by in zip(self.filters.widths, factors, strict=True))
         filters = replace(self.filters, widths=(z, y, x))
-        return replace(self, shading=self.shading.shrunk(factors, (1, *shape)[-3]), filters=filters)
+        shading = self.shading.shrunk(factors, (1, *shape)[-3])
+        return replace(self, shading=shading, filters=filters, rings=None)
 
     def words(self, greys: Array, flags: Array, corner: Array, skip: Array, out: Array) -> None:
         """Prepare the part of a 3D block, which lies at `corner`, that begins at `skip`."""

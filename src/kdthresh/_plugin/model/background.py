@@ -19,9 +19,8 @@ from kdthresh._sample import whole_scan
 from kdthresh._settings import Settings
 from kdthresh._volume.count.measurement import Measurement
 from kdthresh._volume.label.labels import Labels
-from kdthresh._volume.look.coarse_view import slice_range
 from kdthresh._volume.look.survey import survey
-from kdthresh._volume.machinery.blocks import as_array, read, whole
+from kdthresh._volume.machinery.blocks import as_array, read, slice_range, whole
 from kdthresh._volume.machinery.parallel import Progress, cluster
 from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.region import checked_region
@@ -88,8 +87,9 @@ def segment(
         return advance
 
     found = job.run(timed)._found
-    advice = (*warnings, *found.measured.advice, *mask_advice(found.measured))
-    return replace(found, measured=replace(found.measured, advice=advice))
+    best = found.measured.best
+    advice = (*warnings, *best.advice, *mask_advice(best))
+    return replace(found, measured=replace(best, advice=advice))
 
 
 def _sample(job: Job, progress: Progress) -> Measurement | None:
@@ -109,7 +109,7 @@ def _sample(job: Job, progress: Progress) -> Measurement | None:
         found = replace(job, options=middle).run(lambda _: progress)._found
     except ValueError:  # the other slices may yet hold a sample
         return None
-    return replace(found.measured, summaries=None)
+    return replace(found.measured.best, summaries=None, rivals=())
 
 
 def search(measured: Measurement, choices: UserChoices) -> Outcome:

@@ -59,6 +59,7 @@ class UserChoices:
         given["formula"] = None if settings.formula == Settings.formula else settings.formula
         if steps := recipe.steps:
             given["shading"] = "correct" if steps.shading else None
+            given["rings"] = "remove" if steps.rings else None
             given |= {"denoise": steps.denoise or None, "rims": "remove" if steps.rims else None}
         options = Options(**given, slices=region.slices)
         greys, roles = settings.thresholds or (), settings.roles or ()

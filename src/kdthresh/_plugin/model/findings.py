@@ -4,6 +4,7 @@ from kdthresh._volume.segmentation import Segmentation
 
 PURPOSES = {
     "outline": "Find the sample, and leave out the air and the holder round it.",
+    "rings": "Remove the rings that faulty detector pixels draw round the scanner's axis.",
     "shading": "Even out beam hardening and drift, so that a material has one grey everywhere.",
     "noise": "Smooth as much as the noise calls for.",
     "rims": "Sharpen the edges, which would otherwise pass for a porous class.",
@@ -17,9 +18,13 @@ def finding(step: str, result: Segmentation) -> str:
     if step == "outline" and envelope:
         gaps = sum(stop - start for start, stop in envelope.gaps)
         found = "fills the view" if envelope.body is None else "found"
+        found = f"{len(envelope.samples)} samples" if envelope.samples else found
         return found + f"; {gaps} empty slice{'s' * (gaps > 1)}" * bool(gaps)
     if made is None:
         return ""
+    if step == "rings":
+        size = made.rings.strength / abs(made.contrast.span) if made.rings else 0
+        return f"{size:.0%}, removed" if size else "none found"
     if step == "shading":
         size = max(made.shading.across, made.shading.along)
         unmoved = "cannot be measured" if made.contrast.caveat == "solid" else "none found"

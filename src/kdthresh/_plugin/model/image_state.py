@@ -137,7 +137,7 @@ class ImageState:
             if recipe and self.choices.lines is lines:
                 applied = Lines(found.thresholds, found.measured.histogram)
                 self.history.now = replace(self.choices, lines=applied)
-            self._take(found.measured)
+            self._take(found.measured.best)
 
         def failed(message: str) -> None:
             self.error = message
@@ -344,7 +344,7 @@ class ImageState:
         measured, choices = self._measured, self.choices
 
         def failed(message: str) -> None:
-            if self.outcome and self.outcome.found.measured is measured and not self.stale:
+            if self.outcome and self.outcome.found.measured.best is measured and not self.stale:
                 self.history.now, self.notice = self.outcome.choices_shown, ""
             elif self.outcome:
                 self.stale = "The last attempt failed."
@@ -368,11 +368,15 @@ class ImageState:
         self._record(choices, edited, gesture)
         if outcome:
             self._show(outcome)
-        if not outcome or "Searching" in self.work or self._measured is not outcome.found.measured:
+        if (
+            not outcome
+            or "Searching" in self.work
+            or self._measured is not outcome.found.measured.best
+        ):
             self._search()
 
     def _show(self, outcome: Outcome) -> None:
         self.outcome, self.error = outcome, ""
-        if outcome.found.measured is self._measured:
+        if outcome.found.measured.best is self._measured:
             self.stale = ""
         self.changed.emit()

@@ -9,6 +9,7 @@ from kdthresh._settings import Settings
 
 SWITCHES = {
     "outline": "region",
+    "rings": "rings",
     "shading": "shading",
     "noise": "denoise",
     "rims": "rims",
@@ -18,6 +19,7 @@ SWITCHES = {
 PLAIN = {
     "classes": Settings.classes,
     "region": "auto",
+    "rings": "keep",
     "shading": "keep",
     "denoise": "off",
     "rims": "keep",

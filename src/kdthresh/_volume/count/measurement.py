@@ -26,6 +26,7 @@ from kdthresh._volume.telling import Telling
 from kdthresh._voxels import Array, ArrayLike
 
 COARSE_BINS = 256
+OTHER_OUTLINE = "The outline is in doubt: it may be that {}. --auto lists both as readings."
 NOT_FINITE_DOUBT = "{:,} voxels are not finite (NaN or inf) and have label 0."
 
 
@@ -45,6 +46,23 @@ class Measurement:
     """What was asked for, if the voxels' neighbours were looked at."""
     sign: int = 1
     """-1 where pores are bright."""
+    rivals: tuple[tuple[WordTally, Array], ...] = ()
+    """The tally and the summaries inside each of the region's rival outlines."""
+    rival_of: "Measurement | None" = None
+
+    @property
+    def best(self) -> "Measurement":
+        """The one inside the best outline, which holds all others."""
+        return self.rival_of or self
+
+    @cached_property
+    def others(self) -> list["Measurement"]:
+        return [
+            replace(
+                self, region=own.words.region, tally=own, summaries=rows, rivals=(), rival_of=self
+            )
+            for own, rows in self.rivals
+        ]
 
     @property
     def words(self) -> Words | None:
@@ -87,7 +105,9 @@ class Measurement:
 
     @property
     def warnings(self) -> list[str]:
-        doubts = list(self.advice)
+        doubts = [*self.advice, *self.region.doubts]
+        if self.summaries is not None and not self.rivals:
+            doubts += [OTHER_OUTLINE.format(each.says) for each in self.region.rivals]
         if self.holder:
             doubts.append(
                 f"About {self.holder:.0%} of the region looks like a holder or a ring of air round "
@@ -111,9 +131,7 @@ def measure(
     """Count every voxel: once, unless the sample proves to have misled."""
     data, region, guide = surveyed.data, surveyed.region, surveyed.tally
     if isinstance(guide, WordTally):
-        words = Words(data, region, guide.words.preparation)
-        counted, summaries = count(words, WordTally.empty(words), [region.box], progress, client)
-        return require_voxels(replace(surveyed, tally=counted, summaries=summaries))
+        return _measure_words(surveyed, guide.words.preparation, progress, client)
     grid, edges = guide.grid, _coarse_edges(guide, region.padding)
     while True:
         empty = Tally.empty(grid, edges)
@@ -125,6 +143,32 @@ def measure(
             region = replace(region, padding=replace(region.padding, outline=None))
         else:
             return _with_signs(require_voxels(measured), tally, summaries)
+
+
+def _measure_words(
+    surveyed: Measurement, preparation: Preparation, progress: Progress, client: Any
+) -> Measurement:
+    region = surveyed.region
+    others = (replace(region, envelope=each, rivals=(), doubts=()) for each in region.rivals)
+    regions, counted = [region, *others], list[tuple[WordTally, Array]]()
+    for own in regions:
+        words = Words(surveyed.data, own, preparation)
+        counted.append(
+            count(
+                words,
+                WordTally.empty(words),
+                [own.box],
+                lambda done: progress((len(counted) + done) / len(regions)),
+                client,
+            )
+        )
+    (tally, summaries), *rivals = counted
+    # A mask may leave nothing of a rival, or nothing in which it differs.
+    kept = tuple(pair for pair in rivals if 0 < pair[0].voxels != tally.voxels)
+    outlines = (own.words.region.envelope for own, _ in kept)
+    region = replace(region, rivals=tuple(filter(None, outlines)))
+    measured = replace(surveyed, region=region, tally=tally, summaries=summaries)
+    return require_voxels(replace(measured, rivals=kept, rival_of=None))
 
 
 def _with_signs(measured: Measurement, tally: Tally, summaries: Array) -> Measurement:

@@ -6,8 +6,10 @@ import numpy as np
 
 from kdthresh._picture.coarse.bricks import Brick
 from kdthresh._picture.coarse.cells import Cells
-from kdthresh._volume.look.coarse_view import slice_range
+from kdthresh._picture.rings.model import Rings
+from kdthresh._volume.machinery.blocks import slice_range
 from kdthresh._volume.machinery.parallel import run
+from kdthresh._volume.prepared.rings import read_without
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box
 
@@ -39,8 +41,8 @@ def brick_boxes(cells: Cells, frame: Box) -> list[Box]:
     return list(boxes.values())
 
 
-def _read(data: ArrayLike, region: Region, box: Box) -> Array:
-    greys, inside = region.read(data, box)
+def _read(data: ArrayLike, region: Region, rings: Rings | None, box: Box) -> Array:
+    greys, inside = read_without(rings, data, region, box)
     brick = greys.reshape(-1, *greys.shape[-2:]).astype(float)
     inside = np.isfinite(brick) & (
         True if inside is None else inside.reshape(-1, *brick.shape[1:]) != 0
@@ -48,8 +50,10 @@ def _read(data: ArrayLike, region: Region, box: Box) -> Array:
     return np.where(inside, brick, np.nan)
 
 
-def read_bricks(data: ArrayLike, region: Region, boxes: list[Box]) -> list[Brick]:
+def read_bricks(
+    data: ArrayLike, region: Region, rings: Rings | None, boxes: list[Box]
+) -> list[Brick]:
     return [
         Brick(greys, (slice_range(box)[0], box[-2].start, box[-1].start))
-        for box, greys in zip(boxes, run(partial(_read, data, region), boxes), strict=True)
+        for box, greys in zip(boxes, run(partial(_read, data, region, rings), boxes), strict=True)
     ]

@@ -8,7 +8,8 @@ import numpy as np
 
 from kdthresh._picture.coarse.cells import Cells, Overview, cells_along, plan, plausible
 from kdthresh._picture.coarse.probes import SIDE, Probes, lattice, windows_in
-from kdthresh._volume.machinery.blocks import boxes, usable
+from kdthresh._picture.rings.model import Rings
+from kdthresh._volume.machinery.blocks import boxes, slice_range, usable
 from kdthresh._volume.machinery.parallel import Progress, run
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box
@@ -21,19 +22,21 @@ def middle_frame(region: Region) -> Box:
     return (*(slice(at, at + 1, 1) for at in middles), *box[-3:])
 
 
-def slice_range(box: Box) -> range:
-    return range(box[-3].start, box[-3].stop) if len(box) > 2 else range(1)
-
-
 def take_overview(
-    data: ArrayLike, region: Region, sign: int, progress: Progress, client: Any
+    data: ArrayLike,
+    region: Region,
+    sign: int,
+    progress: Progress,
+    client: Any,
+    rings: Rings | None = None,
 ) -> Overview:
-    """`sign` is -1 where pores are bright."""
+    """`sign` is -1 where pores are bright. With `rings` to remove, only the sections are read."""
     frame = middle_frame(region)
     picked, stride, step = plan(slice_range(frame), data.shape[-2:])
-    looker = _Looker(data, region, sign, frozenset(picked.tolist()), stride, step)
+    looker = _Looker(data, region, sign, frozenset(picked.tolist()), stride, step, rings)
     probed, windows = [], []
     slabs = boxes(data, frame, whole_slices=True)
+    slabs = [box for box in slabs if not rings or not looker.sections.isdisjoint(slice_range(box))]
     sections, thumbnails, not_finite = [], [], 0
     with closing(run(looker, slabs, usable(client, data, region.mask))) as outcomes:
         for done, (found, skipped) in enumerate(outcomes, 1):
@@ -74,6 +77,7 @@ class _Looker:
     sections: frozenset[int]
     stride: int
     step: int
+    rings: Rings | None
 
     def __call__(self, box: Box) -> tuple[list[tuple[Any, ...]], int]:
         """Return the cells of each slice that is not blank, and how many voxels are not finite."""
@@ -92,6 +96,8 @@ class _Looker:
         )
         found = []
         for i, at in enumerate(slice_range(box)):
+            if self.rings and at not in self.sections:
+                continue
             step = 1 if at in self.sections else self.step
             rows, columns = (
                 np.arange(0, cells_along(n, self.stride), step) * self.stride for n in shape
@@ -99,6 +105,8 @@ class _Looker:
             means, slopes = np.empty((2, rows.size, columns.size), np.float32)
             own = _NO_FLAGS if flags is None else flags[i]
             plane = planes[i]
+            if self.rings:
+                self.rings.remove(planes[i], at, plane := np.empty_like(plane))
             plane.flags.writeable = False
             kernels.patches(plane, own, self.stride * step, means, slopes)
             seen = means[np.isfinite(means)]

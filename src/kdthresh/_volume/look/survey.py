@@ -1,16 +1,18 @@
 """Survey an image before it is measured: locate the region, fit the steps, and count a sample."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from kdthresh._picture.coarse.cells import Overview
 from kdthresh._picture.coarse.sections import Sections
-from kdthresh._picture.outline.fit import find_sample
+from kdthresh._picture.outline.fit import Outlines, find_outlines, surface_of
 from kdthresh._picture.plain_doubts import UNEVEN, signs_in_slices
 from kdthresh._picture.preparation.bounds import Bounds
 from kdthresh._picture.preparation.fit import fit_preparation
 from kdthresh._picture.preparation.model import Preparation
+from kdthresh._picture.rings.model import Rings
 from kdthresh._picture.steps import Steps
 from kdthresh._volume.count.counting import count
 from kdthresh._volume.count.grid import choose_grid
@@ -18,13 +20,47 @@ from kdthresh._volume.count.measurement import NOT_FINITE_DOUBT, Measurement
 from kdthresh._volume.count.tally import Tally
 from kdthresh._volume.count.word_tally import WordTally
 from kdthresh._volume.look.bricks import brick_boxes, read_bricks
-from kdthresh._volume.look.coarse_view import middle_frame, slice_range, take_overview
+from kdthresh._volume.look.coarse_view import middle_frame, take_overview
 from kdthresh._volume.look.geometry import holder_share, located
+from kdthresh._volume.look.rings import rings_in
 from kdthresh._volume.look.sections import take_sample
+from kdthresh._volume.machinery.blocks import slice_range
 from kdthresh._volume.machinery.parallel import Progress, no_progress
 from kdthresh._volume.prepared.words import Words
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, is_short_integer
+
+
+@dataclass
+class Seen:
+    """What one look at every slice has shown. Further outlines are fitted from it, unread."""
+
+    overview: Overview | None = None
+    outlines: Outlines | None = None
+    rings: Rings | None = None
+
+    def look(
+        self,
+        data: ArrayLike,
+        region: Region,
+        sign: int,
+        rings: bool,
+        progress: Progress,
+        client: Any,
+    ) -> None:
+        if self.overview:
+            return
+        region = replace(region, envelope=None)
+        overview = take_overview(data, region, sign, progress, client)
+        outlines = find_outlines(overview, slice_range(region.box))
+        if rings:
+            found, sections = outlines.finding(), overview.sections
+            surface = surface_of(found.envelope, region.padding is not None, sections)
+            self.rings = rings_in(data, region, sections, surface, found.air)
+        if self.rings:
+            again = take_overview(data, region, sign, lambda _: progress(1), client, self.rings)
+            overview = replace(overview, sections=again.sections, probes=again.probes)
+        self.outlines, self.overview = outlines, overview
 
 
 def survey(
@@ -38,6 +74,7 @@ def survey(
     voxel_size: tuple[float, ...] | None = None,
     progress: Progress = no_progress,
     client: Any = None,
+    seen: Seen | None = None,
 ) -> Measurement:
     """Locate the region, fit the `steps` unless their `preparation` is given, and count a sample.
 
@@ -47,18 +84,34 @@ def survey(
     is_new, sign = not region.located, 1 if void == "dark" else -1
     region, advice, counted = located(region, sample, void), list[str](), sample.boxes[:1]
     if (steps and not preparation) or (region.kind == "sample" and not region.envelope):
-        overview = take_overview(data, region, sign, progress, client)
-        found = find_sample(overview, slice_range(region.box))
-        if region.kind == "sample":
-            region, advice = replace(region, envelope=found.envelope), list(found.doubts)
+        seen = seen or Seen()
+        seen.look(data, region, sign, bool(steps and steps.rings), progress, client)
+        assert seen.overview
+        assert seen.outlines
+        overview, found = seen.overview, seen.outlines.finding()
+        if region.envelope:
+            found = replace(found, envelope=region.envelope)
+        elif region.kind == "sample":
+            region = replace(
+                region, envelope=found.envelope, rivals=found.rivals, doubts=found.doubts
+            )
         if steps and not preparation:
             advice += [NOT_FINITE_DOUBT.format(overview.not_finite)] * bool(overview.not_finite)
             bounds = Bounds(region.envelope, region.margin, region.padding is not None)
             inside = bounds.cells(overview)
             counted = brick_boxes(inside[0], middle_frame(region))
-            bricks = read_bricks(data, region, counted)
+            bricks = read_bricks(data, region, seen.rings, counted)
             preparation = fit_preparation(
-                overview, inside, bricks, found, bounds, steps, sign, data.dtype, voxel_size
+                overview,
+                inside,
+                bricks,
+                found,
+                bounds,
+                steps,
+                seen.rings,
+                sign,
+                data.dtype,
+                voxel_size,
             )
 
     is_plain = advise and region.kind == "auto"
@@ -76,8 +129,8 @@ def survey(
         tally, _ = count(words, WordTally.empty(words), counted)
     else:
         tally = _count_sample(np.dtype(data.dtype), list(zip(sample.planes, flags, strict=True)))
-    seen = None if signs is None else tuple(signs)
-    return Measurement(data, region, tally, None, tuple(advice), holder, seen, steps, sign)
+    noted = None if signs is None else tuple(signs)
+    return Measurement(data, region, tally, None, tuple(advice), holder, noted, steps, sign)
 
 
 def _flags(sample: Sections, region: Region) -> list[Array | None]:

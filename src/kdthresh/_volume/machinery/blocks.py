@@ -65,6 +65,10 @@ def whole(shape: tuple[int, ...]) -> Box:
     return tuple(slice(0, length, 1) for length in shape)
 
 
+def slice_range(box: Box) -> range:
+    return range(box[-3].start, box[-3].stop) if len(box) > 2 else range(1)
+
+
 def boxes(data: ArrayLike, within: Box, *, whole_slices: bool = False) -> list[Box]:
     """Cover a box with smaller ones, in C order, made of whole chunks."""
     shape, chunks = data.shape, chunk_shape(data)

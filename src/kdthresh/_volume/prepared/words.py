@@ -14,6 +14,7 @@ from kdthresh._volume.machinery.blocks import from_corner, runs, whole
 from kdthresh._volume.machinery.halos import Block, widened
 from kdthresh._volume.machinery.parallel import run
 from kdthresh._volume.prepared.base import Convert, Outcome, Prepared, Use, float_floor
+from kdthresh._volume.prepared.rings import read_without
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box, box_shape
 
@@ -95,7 +96,8 @@ class Words(Prepared):
         """Hand each strip's box and 3D words to `use`, on threads."""
         halo = (*[0] * len(slab), *self.preparation.halo)[-len(slab) :]
         wide = widened(slab, halo, self.shape)
-        block = Block.of(self.data, partial(self.region.read, self.data), wide)
+        read = partial(read_without, self.preparation.rings, self.data, self.region)
+        block = Block.of(self.data, read, wide)
         first, depth = (slab[-3].start, box_shape(slab)[-3]) if len(slab) > 2 else (0, 1)
         rows = max(STRIP_ROWS, 4 * halo[-2])
 
