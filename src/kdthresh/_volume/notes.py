@@ -37,7 +37,7 @@ def step_notes(
     roles: tuple[str, ...],
     readings: list[dict[str, Any]],
 ) -> dict[str, str]:
-    """Return a sentence for each step asked for: outline, rings, shading, noise, rims and classes."""
+    """Return a sentence for each step that was asked for."""
     notes = {"outline": _outline(measured.region)} if measured.region.envelope else {}
     steps, made = measured.steps, measured.preparation
     if steps is None or made is None:

@@ -155,7 +155,7 @@ def analyse(
 
 
 def _taken(measured: Measurement, settings: Settings) -> tuple[Measurement, Settings]:
-    """Return what is measured in the outline of the chosen reading, and its reading of the greys."""
+    """Return what was measured in the chosen reading's outline, and how to read its greys."""
     best = measured.best
     own = len(best.telling.readings) if best.telling else 0
     index = (settings.reading or 0) - own - 1

@@ -16,13 +16,15 @@ CLEARLY = 0.7
 
 def standing_axis(greys: Array) -> int:
     """Return the axis along which the matter is most nearly one section, drawn out."""
+    step = max(min(min(greys.shape) // BLOCKS, max(greys.shape) // 80), 1)
+    greys = greys[::step, ::step, ::step]
     side = -(-max(greys.shape) // BLOCKS)
     if min(greys.shape) < max(THINNEST * side, BLOCKS):
         return 0
     dense, cut = dense_cells(greys)
     if cut is None:  # in a bath, the pores alone may show where the sample is
         dense = greys > np.nanquantile(few(greys, 20_000), 0.05)
-    blocks = dense.view(np.uint8)
+    blocks: Array = dense.view(np.uint8)
     for axis, length in enumerate(dense.shape):
         starts = np.linspace(0, length, length // side, endpoint=False).astype(int)
         sizes = np.diff(starts, append=length).reshape(-1, *[1] * (2 - axis))

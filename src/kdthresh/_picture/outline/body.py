@@ -150,7 +150,7 @@ def _closed(
         return body
     thickness = float(depths_in(body[some]).max())
     wide = max(min(max(WIDE * radius, 0.1 * thickness), thickness), crack / 2 + 1)
-    matter = closed(body.any(axis=0, keepdims=True), crack / 2 + 1) if is_telling else True
+    matter = closed(np.asarray(body.any(axis=0))[None], crack / 2 + 1) if is_telling else True
     # With no hollow to bridge by mistake, a ball that is long along the stack misses more pores.
     if _is_convex(body[is_used].mean(axis=0) > 0.5, radius):
         return without_holes(

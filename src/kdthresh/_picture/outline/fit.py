@@ -107,7 +107,7 @@ def _sample_doubts(greys: Array, dense: Array, samples: list[Array]) -> tuple[st
     if len(samples) < 2:
         return ()
     shares = [_pore_share(dense, sample) for sample in samples]
-    solids = [np.median(few(greys[dense & sample])) for sample in samples]
+    solids = [float(np.median(few(greys[dense & sample]))) for sample in samples]
     contrast = max(solids) - np.nanquantile(few(greys), 0.02)
     if np.ptp(shares) < UNLIKE[0] and np.ptp(solids) < UNLIKE[1] * contrast:
         return ()

@@ -72,13 +72,13 @@ def find_mountings(greys: Array, spacing: float) -> Mountings:
         if is_part and room is not view:
             found, dense = [Mounting([room])], room
 
-    best = found[0]
+    best, is_walled = found[0], bool(skins)
     if not skins and (view & ~best.body).any() and len(best.samples) == 1:
-        body = best.body
-        best = Mounting([body | wall_pores(greys, body, distances(body))])
+        pores = wall_pores(greys, best.body)
+        best, is_walled = Mounting([best.body | pores]), bool(pores.any())
     each = [*_hollowed(best, dense, spacing), *found[1:], *skins]
     outermost = skins[0] if skins else each[0]
-    return Mountings(each, dense, first, view & ~outermost.body & ~first, bool(skins))
+    return Mountings(each, dense, first, view & ~outermost.body & ~first, is_walled)
 
 
 def _hollowed(filled: Mounting, dense: Array, spacing: float) -> list[Mounting]:

@@ -117,10 +117,11 @@ def light_wall(greys: Array, body: Array, depths: Array) -> Array | None:
     return None
 
 
-def wall_pores(greys: Array, body: Array, outward: Array) -> Array:
+def wall_pores(greys: Array, body: Array) -> Array:
     """Return the pores between loose grains and a light tube that they fill, with their rims."""
-    seen = np.isfinite(greys)
-    beside, within = few(greys[(outward > 2) & (outward < 5) & seen]), few(greys[body & seen])
+    seen, outward = np.isfinite(greys), distances(some_sections(body))
+    beside = few(some_sections(greys)[(outward > 2) & (outward < 5) & some_sections(seen)])
+    within = few(greys[body & seen])
     nothing = np.zeros_like(body)
     if beside.size < LEAST_SHELL:
         return nothing

@@ -27,10 +27,8 @@ FURTHEST = 1.5
 """Views from the middle. Round a further centre, or where they bend by less than their width,
 rings cannot be told from beds and cracks."""
 TEXTURE = 0.75
-"""By up to this share, a sample's own texture agrees better round one centre than round the next."""
+"""By up to this share, a sample's texture agrees better round one centre than round the next."""
 BORDER = 4
-LUCK = 3.0
-"""The square of the standard errors by which points on one arc may agree by luck."""
 EDGE = 0.25
 """Of the contrast: a steeper step over two voxels is a pore's edge."""
 
@@ -57,7 +55,7 @@ def find_rings(
     found = [search.judged(search.climb(*start, 1)) for start in starts]
     merit, best = max(found, key=itemgetter(0))
     if merit > CLEARLY / 2:
-        merit, best = search.judged(search.climb(best, 0.5, 0.25))
+        merit, best = search.judged(search.climb(best, 0.5, 0.125))
     centre = round(best.imag, 2), round(best.real, 2)
     if merit < CLEARLY:
         return None
@@ -77,8 +75,8 @@ def _is_crack(offsets: Array, is_in_view: bool) -> bool:
     bright, dark = (np.quantile((3 * sign * offsets > 1).mean(axis=1), 0.8, 0) for sign in (1, -1))
     if is_in_view and max(bright.max(), dark.max()) > 0.75:
         return False
-    radii = np.flatnonzero(np.maximum(bright, dark) > 0.3)
-    return not radii.size or np.ptp(radii) <= 2 * WIDEST or max(bright.max(), dark.max() / 2) < 0.3
+    radii = np.flatnonzero(np.maximum(bright, dark) > 0.2)
+    return not radii.size or np.ptp(radii) <= 2 * WIDEST or max(bright.max(), dark.max() / 3) < 0.2
 
 
 def _tiles(planes: Array, inside: Array) -> tuple[Array, Array]:
@@ -190,4 +188,6 @@ class _Search:
         stops = np.cumsum(is_used.sum(axis=1))[ends]
         points, count = np.array([row[order][is_used] for row in self.points]), 2 * sum(self.shape)
         nearest = max(int(abs(near - self.view / 2)) - count // 2, 0)
-        return lambda at: kernels.agreement(points, stops, at.imag, at.real, nearest, count, LUCK)
+        parts = 3 if 0 < step < 0.5 else 1
+        bins = nearest, count * parts, parts
+        return lambda at: kernels.agreement(points, stops, at.imag, at.real, *bins)

@@ -10,6 +10,8 @@ NEAR, FAR = 6, 14
 """Half voxels along a ray. What is as wide as the second is no ring, and a step is none."""
 WIDTHS = (1.2, 0.6, 0.6)
 """Of the limit: how far a grey may stand out and still count, in each round."""
+LUCK = 3.0
+"""The square of the standard errors by which points on one arc may agree by luck."""
 WHOLE, PARTIAL = 2.0, 3.0
 """Standard errors from which a ring is believed, and a sector's difference from its ring."""
 
@@ -93,7 +95,7 @@ def _add_ray(ray: Array, width: float, noise: float, sums: Array, weights: Array
 def _believed(mean: float, variance: float, errors: float) -> float:
     """Shrink to 0 what noise could have made, and leave the rest nearly whole."""
     doubt = F(errors * errors) * variance / (mean * mean)
-    return mean * (F(1) - doubt * doubt) if doubt < 1 else F(0)
+    return mean * max(F(1) - doubt * doubt, F(0)) if doubt < 1 else mean * F(0)
 
 
 @compiled
@@ -143,7 +145,7 @@ def measure(polar: Array, distinct: Array, noise: float, limit: float, offsets: 
                 apart = (own[i] - total[i] * weight[i]) / (weight[i] + F(1))
                 doubt = variance / (weight[i] * distinct[i] * F(0.8) + F(0.1))
                 ring = total[i] + _believed(apart, doubt, PARTIAL)
-                out[i] = ring if abs(ring) < limit else F(0)
+                out[i] = ring if (abs(ring) < limit) & (weight[i] > 0) else F(0)
 
 
 @compiled
@@ -157,17 +159,20 @@ def subtract(
 
 @compiled
 def agreement(
-    points: Array, stops: Array, y: float, x: float, nearest: int, count: int, floor: float
+    points: Array, stops: Array, y: float, x: float, nearest: int, count: int, parts: int
 ) -> float:
     """Return how far beyond chance the points at one radius agree, within each run of points.
 
-    A point is its row, its column and its rise, whose variance is 1.
+    A point is its row, its column and its rise, whose variance is 1. Radii are rounded to
+    `parts` of a voxel.
     """
     sums, sizes = np.zeros(count, F), np.zeros(count, F)
     radii = np.empty(points.shape[1], np.uint32)
     for i in range(radii.size):
         radius = np.sqrt((points[0, i] - F(y)) ** 2 + (points[1, i] - F(x)) ** 2)
-        radii[i] = min(max(np.int32(radius) - np.int32(nearest), np.int32(0)), np.int32(count - 1))
+        radii[i] = min(
+            max(np.int32((radius - F(nearest)) * F(parts)), np.int32(0)), np.int32(count - 1)
+        )
     excess, start = 0.0, 0
     for stop in stops:
         low, high = np.uint32(count), np.uint32(0)
@@ -178,7 +183,7 @@ def agreement(
         for j in range(low, high + 1):
             if sizes[j]:
                 # Rings are few, so the many radii that agree a little say nothing.
-                excess += max(sums[j] * sums[j] / sizes[j] - floor, 0)
+                excess += max(sums[j] * sums[j] / sizes[j] - LUCK, 0)
                 sums[j], sizes[j] = 0, 0
         start = stop
     return excess

@@ -41,7 +41,7 @@ class Rings:
         least = round(surface.inset * PARTS / surface.stride)
         polar = np.empty(voxels.shape, np.float32)
         kernels.gather(_flat(plane), voxels, depths, cells, least, polar)
-        offsets = np.zeros((SECTORS, polar.shape[1]), np.float32)
+        offsets = np.zeros((SECTORS, counts.size), np.float32)
         kernels.measure(polar, counts, np.float32(self.noise), np.float32(self.limit), offsets)
         return offsets
 
@@ -67,7 +67,7 @@ def _flat(plane: Array) -> Array:
 
 
 def _extent(centre: tuple[float, float], shape: tuple[int, ...]) -> tuple[int, int, float, float]:
-    """Return the view's first half voxel of radius and their count, its first angle and its span."""
+    """Return the view's first half voxel of radius, their count, its first angle and span."""
     ys, xs = (np.array([0, side - 1]) - at for side, at in zip(shape, centre, strict=True))
     nearest = math.hypot(np.clip(0, *ys), np.clip(0, *xs))
     first, last = int(2 * nearest), int(2 * math.hypot(abs(ys).max(), abs(xs).max())) + 1
