@@ -5,8 +5,9 @@ from typing import Any
 
 from kdthresh._options import Options
 from kdthresh._picture.steps import Steps, checked_steps
-from kdthresh._settings import Settings, checked_settings
+from kdthresh._settings import POINTS, Settings, checked_settings
 
+POINT_OPTIONS = tuple(f"{kind}_at" for kind in POINTS)
 METHOD_OPTIONS = (
     "classes",
     "thresholds",
@@ -16,6 +17,8 @@ METHOD_OPTIONS = (
     "roles",
     "formula",
     "reading",
+    "match_porosity",
+    *POINT_OPTIONS,
 )
 STEP_OPTIONS = ("shading", "denoise", "rims", "rings")
 AUTO: dict[str, Any] = {
@@ -39,15 +42,21 @@ class Choices:
 
 def spelled_out(options: Options) -> Options:
     """Fill in what `auto` stands for. Options given beside it win, and so does a recipe."""
-    if options.recipe is not None:
+    if options.recipe is not None or options.like is not None:
         return options
-    if not options.auto:
-        is_implied = options.per_sample and options.region is None
-        return replace(options, region="sample") if is_implied else options
-    filled = {name: value for name, value in AUTO.items() if getattr(options, name) is None}
+    pore, solid, outside = (_has_points(getattr(options, name)) for name in POINT_OPTIONS)
+    # Points are evidence for the readings and the outline, so they ask for those.
+    names = [*AUTO] if options.auto else ["classes", "roles", "formula"] * (pore or solid)
+    if outside or (options.per_sample and options.region is None):
+        options = replace(options, region="sample")
+    filled = {name: AUTO[name] for name in names if getattr(options, name) is None}
     if "roles" not in filled and not (isinstance(options.roles, str) and options.roles == "auto"):
         filled.pop("classes", None)
     return replace(options, auto=False, **filled)
+
+
+def _has_points(given: Any) -> bool:
+    return given is not None and (not hasattr(given, "__len__") or len(given) > 0)
 
 
 def checked_choices(options: Options) -> Choices:

@@ -53,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     for name in ("method", "preparation", "region", "pore space"):
         _add_group(segment, name)
     add = _add_group(segment, "results", "With several inputs, put {name} in each FILE.")
-    add("--summary", metavar="CSV", help="one row an input")
+    add("--summary", metavar="FILE", help="one row an input: .csv, or .html with pictures")
     add("--json", action="store_true", help="print one JSON object an input, and nothing else")
     for command in (segment, view):
         _add_group(command, "reading")
@@ -71,7 +71,14 @@ def _add_group(
             add(flag_name(name), action="store_true", help=flag.help)
         else:
             parse, default = _worded(flag.parse), getattr(Options, name)
-            add(flag_name(name), type=parse, default=default, metavar=flag.metavar, help=flag.help)
+            add(
+                flag_name(name),
+                action="append" if flag.repeats else "store",
+                type=parse,
+                default=default,
+                metavar=flag.metavar,
+                help=flag.help,
+            )
     return add
 
 

@@ -15,12 +15,12 @@ from kdthresh import _sample
 from kdthresh._formats.scan import with_voxel_size
 from kdthresh._inputs import open_image
 from kdthresh._options import Options, flag_name
+from kdthresh._phases.matching import GIVEN
 from kdthresh._pipeline import PRODUCTS, Job, require_distinct
 from kdthresh._plugin.launch import open_viewer, why_no_window
+from kdthresh._results.batch import Entry, is_page, write_summary
 from kdthresh._results.export import Export
-from kdthresh._results.result import json_object, json_objects
-from kdthresh._results.staging import staged
-from kdthresh._results.tables import write_csv
+from kdthresh._results.result import json_object
 from kdthresh._results.text import describe, table
 from kdthresh._volume.machinery.parallel import Progress
 
@@ -53,29 +53,33 @@ def view(options: Options, input: str | None) -> int:
 
 def segment(options: Options, inputs: list[str], summary: str | None, json: bool) -> int:
     protected = tuple(Path(name).absolute() for name in inputs)
+    sheets = [summary] if summary else []
+    if len(inputs) > 1 and options.report and "{name}" not in str(options.report):
+        sheets, options = [*sheets, str(options.report)], replace(options, report=None)
     jobs = [Job.checked(name, _for_input(options, name, len(inputs))) for name in inputs]
-    sheet = Export("summary", Path(summary), options.overwrite) if summary else None
-    require_distinct([*(export for job in jobs for export in job.exports), *filter(None, [sheet])])
-    if sheet:
+    summaries = [Export("summary", Path(each), options.overwrite) for each in sheets]
+    require_distinct([*(export for job in jobs for export in job.exports), *summaries])
+    for sheet in summaries:
         sheet.check(protected)
-    rows = []
+    entries, has_page = [], any(is_page(sheet.path) for sheet in summaries)
     for name, job in zip(inputs, jobs, strict=True):
         try:
             with _progress_bar() as stage:
-                outcomes = json_objects(job.run(stage, protected))
+                entries.append(Entry.of(name, job.run(stage, protected), with_picture=has_page))
         except (ValueError, OSError, MemoryError) as error:
             if len(inputs) == 1:
                 raise
-            outcomes = [{"error": str(error)}]
-        _announce(name, outcomes, job, as_json=json, alone=len(inputs) == 1)
-        rows += [_row(name, outcome) for outcome in outcomes]
+            entries.append(Entry.failed(name, error))
+        _announce(name, entries[-1].outcomes, job, as_json=json, alone=len(inputs) == 1)
+    rows = [row for entry in entries for row in entry.rows]
     if len(rows) > 1 and not json:
         part = ["frame"] * options.per_frame + ["sample"] * options.per_sample
         columns = ("input", *part, "porosity", "low", "high", "resolved", "thresholds", "status")
         print(table([columns, *([_cell(row.get(key, "")) for key in columns] for row in rows)]))
-    if sheet:
-        with staged(sheet.path, overwrite=sheet.overwrite, inputs=protected) as stage_files:
-            write_csv(stage_files.path, rows)
+        if options.match_porosity is not None:
+            print(GIVEN)
+    for sheet in summaries:
+        write_summary(sheet.path, entries, overwrite=sheet.overwrite, inputs=protected)
     return 2 if any(row["status"] == "failed" for row in rows) else 0
 
 
@@ -111,24 +115,6 @@ def _announce(
         numbers = [str(each.get(part)) for each in outcomes if warning in each["warnings"]]
         where = name if len(numbers) == len(outcomes) else f"{name}, {part} {', '.join(numbers)}"
         print(f"Warning: {where}: {warning}", file=sys.stderr)
-
-
-def _row(name: str, outcome: dict[str, Any]) -> dict[str, Any]:
-    if "error" in outcome:
-        return {"input": name, "status": "failed", "messages": outcome["error"]}
-    porosity = dict(outcome["porosity"])
-    return {
-        "input": name,
-        **{key: outcome[key] for key in ("frame", "sample") if key in outcome},
-        "status": "warnings" if outcome["warnings"] else "ok",
-        "voxels": outcome["voxels"],
-        "porosity": porosity.pop("total"),
-        **porosity,
-        "thresholds": str(outcome["thresholds"]),
-        "evidence": " ".join(outcome["evidence"]),
-        "roles": " ".join(row["role"] for row in outcome["classes"]),
-        "messages": " ".join(outcome["warnings"]),
-    }
 
 
 def _cell(value: Any) -> Any:

@@ -53,7 +53,14 @@ def open_inputs(
         recipe, changes = brought_up_to_date(recipe, scan.data, corrections)
         warnings += changes
     source = Source(
-        scan.path.name, files + protected, scan.voxel_size, scan.unit, mask_file, place=scan.place
+        scan.path.name,
+        files + protected,
+        scan.voxel_size,
+        scan.unit,
+        mask_file,
+        None,
+        scan.place,
+        scan.opened,
     )
     return Inputs(scan.data, inside, source, recipe, tuple(warnings))
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from kdthresh import _voxels
 
 File: TypeAlias = str | os.PathLike[str]
+Points: TypeAlias = Sequence[Sequence[int]]
 Voxels: TypeAlias = "File | _voxels.ArrayLike | ArrayLike"
 """A file or folder, or a numpy, dask or Zarr array."""
 
@@ -27,6 +28,8 @@ class Flag:
     help: str
     parse: Callable[[str], object] = str
     """From the command's text to the value."""
+    repeats: bool = False
+    """Whether it may be given again, and its values make a list."""
 
 
 def _flag(*flag: Any, default: object = None) -> Any:
@@ -44,6 +47,12 @@ def _shape(text: str) -> list[int]:
     if not re.fullmatch(r"\d+(,\d+)+", text):
         raise ValueError(f"{text!r} is not like 100,512,512 (z, y, x)")
     return [int(part) for part in text.split(",")]
+
+
+def _voxel(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*)+", text):
+        raise ValueError(f"{text!r} is not like 12,340,200 (slice, row, column)")
+    return tuple(int(part) for part in text.split(","))
 
 
 def _classes(text: str) -> int | str:
@@ -102,7 +111,18 @@ class Options:
     reading: int | None = _flag(
         "method", "N", "take this one of the readings that --auto lists (default: 1)", int
     )
+    pore_at: Points | None = _flag(
+        "method", "Z,Y,X", "this voxel is pore; repeatable", _voxel, True
+    )
+    solid_at: Points | None = _flag("method", "Z,Y,X", "this voxel is solid", _voxel, True)
+    outside_at: Points | None = _flag(
+        "method", "Z,Y,X", "this voxel is not part of the sample", _voxel, True
+    )
+    match_porosity: float | None = _flag(
+        "method", "P", "find the solid level that gives this measured porosity", float
+    )
     recipe: File | None = _flag("method", "FILE", "repeat a saved segmentation")
+    like: File | None = _flag("method", "RECIPE", "its decisions, fitted anew to this scan")
 
     rings: Literal["remove", "keep"] | None = _flag(
         "preparation", "remove|keep", "the scanner's rings, if it left any (default: keep)"

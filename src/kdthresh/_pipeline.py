@@ -13,12 +13,13 @@ from kdthresh._inputs import Inputs, open_inputs
 from kdthresh._options import Options, Voxels
 from kdthresh._picture.outline.fit import POOLED
 from kdthresh._results.export import Export, export
-from kdthresh._results.recipe import Recipe, load_recipe
+from kdthresh._results.recipe import Recipe
+from kdthresh._results.recipe_file import load_recipe
 from kdthresh._results.report import write_report
-from kdthresh._results.result import Result
+from kdthresh._results.result import EmptyFrame, Result
 from kdthresh._results.tables import Source, Style
 from kdthresh._settings import Settings
-from kdthresh._volume.count.measurement import measure
+from kdthresh._volume.count.measurement import Measurement, measure
 from kdthresh._volume.frames import segment_frames
 from kdthresh._volume.input_doubts import sign_doubts
 from kdthresh._volume.look.survey import Seen, survey
@@ -57,16 +58,24 @@ class Job:
     choices: Choices
     recipe: Recipe | None
     exports: list[Export]
+    seen: Seen | None = None
+    """From an earlier run on the same voxels, region and steps."""
+    surveyed: Callable[[Measurement], None] = lambda _: None
+    """Is handed the count of a sample, before every voxel is counted."""
 
     @classmethod
     def checked(cls, image: Voxels, options: Options) -> "Job":
         """Check all that can be checked before the image is read."""
         options, recipe = spelled_out(options), None
         choices = checked_choices(replace(options, auto=False))
-        if options.recipe is not None:
-            recipe = load_recipe(options.recipe)
+        if options.recipe is not None and options.like is not None:
+            raise ValueError("Give either --recipe, which repeats exactly, or --like.")
+        if given := options.recipe or options.like:
+            recipe = load_recipe(given).for_others() if options.like else load_recipe(given)
             choices = Choices(recipe.settings, recipe.steps)
             _refuse_clash(options, recipe)
+        if options.per_sample and options.match_porosity is not None:
+            raise ValueError("A given porosity is one sample's. Pick that one with a mask.")
         if options.per_sample and options.per_frame:
             raise ValueError("Give either --per-sample or --per-frame. A mask can pick one sample.")
         checked_connectivity(options.connectivity)
@@ -113,10 +122,11 @@ class Job:
 
             frames = segment_frames(found, stage("Frames"), client) if options.per_frame else ()
             samples = (found.samples or (found,)) if options.per_sample else ()
-            parts = [list(map(result_of, each)) for each in (frames, samples)]
+            by_frame = [EmptyFrame([f]) if isinstance(f, str) else result_of(f) for f in frames]
+            by_sample = list(map(result_of, samples))
             for job in self.exports:
                 write(job, found, source, style, stage(f"Writing {job.path.name}"), client, pores)
-        return Result(found, source, style, is_flat, pores, *parts)
+        return Result(found, source, style, is_flat, pores, by_frame, by_sample)
 
     def _segment(
         self, inputs: Inputs, stage: Callable[[str], Progress], client: Any
@@ -131,7 +141,9 @@ class Job:
             require_one_volume(region.box)
         if self.options.per_sample and region.kind != "sample":
             raise ValueError("--per-sample needs the samples' outlines. Use the region 'sample'.")
-        settings, steps, seen = self.choices.settings, self.choices.steps, Seen()
+        settings, steps, seen = self.choices.settings, self.choices.steps, self.seen or Seen()
+        for point in () if recipe else settings.points:
+            point.within(region.shape)
         is_stored = region.located
 
         def segmented(region: Region, recipe: Recipe | None, settings: Settings) -> Segmentation:
@@ -145,7 +157,9 @@ class Job:
                 progress=stage("Looking") if steps or region.kind == "sample" else no_progress,
                 client=client,
                 seen=seen,
+                points=() if recipe else settings.points,
             )
+            self.surveyed(surveyed)
             if self.options.per_sample:
                 doubts = tuple(each for each in surveyed.region.doubts if POOLED not in each)
                 surveyed = replace(surveyed, region=replace(surveyed.region, doubts=doubts))
@@ -160,7 +174,8 @@ class Job:
         for number, each in enumerate(regions, 1):
             try:
                 own = recipe and recipe.of_sample(number, is_stored)
-                samples.append(segmented(each, own, replace(settings, reading=None)))
+                points = tuple(p for p in settings.points if p.kind != "outside" and each.holds(p))
+                samples.append(segmented(each, own, replace(settings, reading=None, points=points)))
             except ValueError as error:
                 raise ValueError(f"Sample {number}: {error}") from error
         return replace(found, samples=tuple(samples))

@@ -1,7 +1,7 @@
 """The user's choices for the method, checked in one place."""
 
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +12,33 @@ from kdthresh._method.search import MAX_CLASSES
 PLACEMENTS = ("valley", "bayes")
 ROLES = ("void", "porous", "solid")
 FORMULAS = ("linear", "classes")
+POINTS = ("pore", "solid", "outside")
+MOST_POINTS = 1000
 VOIDS = ("dark", "bright")
+
+
+@dataclass(frozen=True)
+class Point:
+    """A voxel of which the user has said what it is."""
+
+    kind: str
+    index: tuple[int, ...]
+
+    def __str__(self) -> str:
+        return f"{self.kind} point at {','.join(map(str, self.index))}"
+
+    def within(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Return an index for each axis. A time axis that is left out is at its middle."""
+        index = self.index[1:] if len(shape) == 2 and self.index[:-2] == (0,) else self.index
+        leading = shape[: max(len(shape) - len(index), 0)]
+        is_clear = len(index) > 2 or all(length == 1 for length in leading)
+        index = (*((length - 1) // 2 for length in leading), *index)
+        if not is_clear or len(index) > len(shape) or any(np.greater_equal(index, shape)):
+            raise ValueError(
+                f"The {self} is not in the image, whose shape is {shape}. Give "
+                f"{'Z,Y,X' if len(shape) > 2 else 'Y,X'}, each counted from 0."
+            )
+        return index
 
 
 @dataclass(frozen=True)
@@ -40,6 +66,8 @@ class Settings:
     """Whether roles that are not given follow from the phases, rather than from their order."""
     formula: str = "linear"
     reading: int | None = None
+    points: tuple[Point, ...] = ()
+    match_porosity: float | None = None
 
     @property
     def has_typed_levels(self) -> bool:
@@ -89,7 +117,16 @@ def checked_settings(**options: Any) -> Settings:
         raise ValueError(f"reading must be a whole number from 1, not {number!r}.")
     if "reading" in given:
         given["reading"] = int(number)
-    settings = Settings(**given)
+    if (wanted := given.get("match_porosity")) is not None:
+        if not isinstance(wanted, Real) or not 0 < float(wanted) < 1:
+            raise ValueError(
+                f"The porosity to match is a share between 0 and 1, such as 0.207; not {wanted!r}."
+            )
+        given["match_porosity"] = float(wanted)
+    points = [
+        point for kind in POINTS for point in _checked_points(kind, given.pop(f"{kind}_at", ()))
+    ]
+    settings = Settings(**given, points=tuple(points))
     if settings.classes != "auto":
         settings.roles_for(settings.classes)
     return settings
@@ -123,6 +160,20 @@ def _checked_thresholds(values: Any, classes: Any) -> tuple[float, ...]:
             "Leave the class count out."
         )
     return thresholds
+
+
+def _checked_points(kind: str, values: Any) -> list[Point]:
+    try:
+        rows = [values] if len(values) and np.ndim(values[0]) == 0 else values
+        indices = [finite_numbers(kind, row) for row in rows]
+    except (TypeError, ValueError, KeyError):
+        indices = [()]
+    if len(indices) > MOST_POINTS or any(len(i) < 2 or min(i) < 0 for i in indices):
+        raise ValueError(
+            f"{kind}_at must be up to {MOST_POINTS} voxels, each as its slice, row and column, "
+            "counted from 0."
+        )
+    return [Point(kind, tuple(map(round, index))) for index in indices]
 
 
 def _checked_levels(value: Any) -> Any:

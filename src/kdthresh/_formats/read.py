@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import DTypeLike
 
 from kdthresh._formats import raw
@@ -35,7 +36,19 @@ def open_scan(
     `shape` (in array order), `dtype` and `offset` describe a raw file. `dataset` chooses an
     array inside an HDF5 or NetCDF file or a Zarr group.
     """
-    path, request = Path(path).absolute(), Request(shape, dtype, offset, dataset)
+    path = Path(path).absolute()
+    scan = _open(path, Request(shape, dtype, offset, dataset))
+    told = {
+        "shape": shape is not None and list(map(int, shape)),
+        "dtype": dtype is not None and (dtype if isinstance(dtype, str) else np.dtype(dtype).str),
+        "offset": int(offset),
+        "dataset": dataset,
+    }
+    return replace(scan, opened={"path": str(path)} | {k: v for k, v in told.items() if v})
+
+
+def _open(path: Path, request: Request) -> Scan:
+    shape, dtype = request.shape, request.dtype
     with reading(path):
         if not path.is_dir() and not path.stat().st_size:
             raise UnreadableError(path, "it is empty")

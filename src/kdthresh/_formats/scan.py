@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import DTypeLike
 
@@ -51,6 +52,8 @@ class Scan:
     """None where the file states none."""
     corrections: tuple[str, ...] = ()
     """How the first release misread this file, for those who repeat its recipes."""
+    opened: dict[str, Any] | None = None
+    """The arguments of `open_scan` that give this scan again, fit for JSON."""
 
     @property
     def geometry(self) -> Geometry:

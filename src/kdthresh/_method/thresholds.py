@@ -37,7 +37,11 @@ class Thresholds:
 
     @property
     def warnings(self) -> list[str]:
-        weak = [f"{g:.6g}" for g, e in zip(self.greys, self.evidence, strict=True) if e == "weak"]
+        return self.warnings_within(-np.inf, np.inf)
+
+    def warnings_within(self, low: float, high: float) -> list[str]:
+        pairs = zip(self.greys, self.evidence, strict=True)
+        weak = [f"{grey:.6g}" for grey, own in pairs if own == "weak" and low <= grey <= high]
         if not weak:
             return []
         subject = "threshold at {} is" if len(weak) == 1 else "thresholds at {} are"

@@ -95,6 +95,8 @@ def _cut(search: Search, first: Material, second: Material) -> Cut:
             nearest = float(minima[np.argmin(np.abs(minima - middle))])
             floor = _along_floor(search.space.curves[max(scale, FITTED)], nearest, middle)
             return Cut(floor, "valley" if scale >= FITTED else "deconvolved")
+    if not search.histogram.centers[0] <= search.curve.grey(middle) <= search.histogram.centers[-1]:
+        return Cut(middle, "weak")
     fit = search.space.curves[FITTED]
     height = np.interp(middle, np.arange(fit.size), fit, left=0, right=0)
     if height < EMPTY_VALLEY * fit.max():

@@ -11,15 +11,15 @@ from kdthresh._formats.export_layout import Layout
 from kdthresh._formats.write import volume_format, write_mask, write_volume
 from kdthresh._method.search import MAX_CLASSES
 from kdthresh._results.pore_table import write_pore_table
-from kdthresh._results.recipe import SUFFIX, recipe_text
+from kdthresh._results.recipe_file import SUFFIX, recipe_text
 from kdthresh._results.staging import Stage, check_target, staged
 from kdthresh._results.tables import (
     Source,
     Style,
-    by_sample,
     class_rows,
     profile_rows,
     rgb,
+    table_rows,
     write_csv,
 )
 from kdthresh._volume.label.labels import ClassMask, Labels
@@ -48,7 +48,9 @@ class Export:
             raise ValueError(f"The pore class must be a label from 1 to {classes}.")
         if self.product in VOLUMES:
             volume_format(self.path)
-        elif not self.path.suffix.lower().startswith(SUFFIXES[self.product][:4]):
+        elif not self.path.suffix.lower().startswith(
+            (SUFFIXES[self.product][:4], *[".htm"] * (self.product == "summary"))
+        ):
             raise ValueError(f"Cannot write {self.path}: end its name in {SUFFIXES[self.product]}.")
         for path in (self.path, *self.companions):
             check_target(path, overwrite=self.overwrite, inputs=inputs)
@@ -75,13 +77,13 @@ def export(
         if job.product in VOLUMES:
             _write_volume(stage, job, result, source, style, recipe, progress, client)
         elif job.product == "class_table":
-            rows = by_sample(result, lambda each: class_rows(each, source, style))
+            rows = table_rows(result, lambda each: class_rows(each, source, style))
             write_csv(stage.path, ({"image": source.name} | row for row in rows))
         elif job.product == "pore_table":
             assert pores is not None
             write_pore_table(stage.path, pores, source, progress)
         elif job.product == "profile":
-            write_csv(stage.path, by_sample(result, profile_rows))
+            write_csv(stage.path, table_rows(result, profile_rows))
         else:
             stage.path.write_text(recipe, encoding="ascii")
 

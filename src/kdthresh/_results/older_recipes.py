@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from kdthresh._formats.storage.arrays import SIGN_SHIFT, SignedGreys, Stack
-from kdthresh._results.recipe import READING, Recipe
+from kdthresh._results.recipe import Recipe
+from kdthresh._results.recipe_file import READING
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._voxels import ArrayLike
 
@@ -13,7 +14,7 @@ def brought_up_to_date(
     recipe: Recipe, data: ArrayLike, corrections: Sequence[str]
 ) -> tuple[Recipe, list[str]]:
     """Return the recipe to apply to `data`, and a warning for each of its scan's `corrections`."""
-    if recipe.reading >= READING:
+    if recipe.reading >= READING or recipe.is_like:
         return recipe, []
     warnings = [
         f"The recipe is from an earlier version, which read this input wrongly: {correction}. "

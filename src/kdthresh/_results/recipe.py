@@ -1,107 +1,33 @@
-"""Recipes: the JSON that repeats a segmentation. docs/recipes.md defines the format."""
+"""A recipe: what repeats a segmentation, on its own scan or on another."""
 
-import json
-import os
-import re
-from dataclasses import asdict, dataclass, replace
-from importlib.metadata import version
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
-from kdthresh._formats.errors import UnreadableError, reading
-from kdthresh._formats.read import open_scan
+from kdthresh._formats.errors import UnreadableError
 from kdthresh._method.candidates import Evidence
 from kdthresh._method.thresholds import Thresholds
-from kdthresh._picture.outline.model import Cylinder
-from kdthresh._picture.padding.model import Outline, Padding
 from kdthresh._picture.preparation.model import Preparation
-from kdthresh._picture.steps import Steps, checked_steps
-from kdthresh._results.stored_models import (
-    envelope_fields,
-    preparation_fields,
-    stored_envelope,
-    stored_lettering,
-    stored_preparation,
-)
-from kdthresh._results.tables import Source, Style
-from kdthresh._settings import Settings, Stored, checked_settings, finite_numbers, one_of
+from kdthresh._picture.steps import Steps
+from kdthresh._results.likeness import Likeness, carried
+from kdthresh._results.tables import Style
+from kdthresh._settings import Settings, finite_numbers
 from kdthresh._volume.count.measurement import Measurement
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.region import Region, checked_region
 from kdthresh._volume.segmentation import Segmentation, analyse
 from kdthresh._voxels import ArrayLike
 
-FORMAT = 3
-READING = 2
-"""Raised when files are read otherwise than before, so that older recipes can warn of it."""
-SUFFIX = ".recipe.json"
-_REMEDY = f"Use the {SUFFIX} file that was written beside an export, or the export itself."
-
-
-def recipe_text(result: Segmentation, source: Source, style: Style, product: str, at: Path) -> str:
-    """Write the recipe of an export that will lie in the folder `at`."""
-    fields = _fields(result, source, style, product, at)
-    # Each list goes on one line: an outline would otherwise run to hundreds.
-    lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in fields.items()]
-    return "{\n" + ",\n".join(lines) + "\n}\n"
-
-
-def _fields(
-    result: Segmentation, source: Source, style: Style, product: str, at: Path
-) -> dict[str, Any]:
-    best = result.measured.best
-    region, classes = best.region, range(result.thresholds.classes)
-    steps, made, mask = result.measured.steps, result.measured.preparation, None
-    if region.mask is not None:
-        file = source.mask_file
-        mask = {"path": file and str(file), "relative": file and _relative(file, at)}
-    return {
-        "format": FORMAT,
-        "kdthresh": version("kdthresh"),
-        "product": product,
-        "thresholds": result.thresholds.greys.tolist(),
-        "evidence": result.thresholds.evidence,
-        "levels": [level.grey for level in result.levels],
-        "level_doubts": [level.doubt for level in result.levels],
-        "class_levels": result.stored.class_levels,
-        "roles": result.roles,
-        "found_roles": result.stored.has_found_roles,
-        "reading": result.settings.reading,
-        "formula": result.settings.formula,
-        "names": [style.name(index, result.roles) for index in classes],
-        "colors": [style.colour(index) for index in classes],
-        "region": {
-            "kind": region.kind,
-            "margin": region.margin,
-            "slices": region.slices,
-            "mask": mask,
-            "padding": region.padding and asdict(region.padding),
-            "cylinder": region.cylinder and asdict(region.cylinder),
-            "lettering": region.lettering,
-            "envelope": region.envelope and envelope_fields(region.envelope),
-            "rivals": list(map(envelope_fields, region.rivals)),
-            "doubts": region.doubts,
-        },
-        "steps": steps and asdict(steps),
-        "preparation": made and preparation_fields(made, region.envelope),
-        "image": {
-            "name": source.name,
-            "fingerprint": best.fingerprint,
-            "voxels": best.voxels,
-            "placement": source.placement,
-            "reading": READING,
-        },
-        "samples": [_fields(each, source, Style(), product, at) for each in result.samples],
-    }
-
-
-def _relative(file: Path, folder: Path) -> str | None:
-    try:
-        return Path(os.path.relpath(file, folder)).as_posix()
-    except ValueError:  # on another Windows drive
-        return None
+MISFIT = 0.005
+"""A recipe that is further off on another scan, in porosity, does not fit it."""
+_MISFIT = (
+    "The recipe was made on another scan, and does not fit this one: {}. --like fits its "
+    "decisions to this scan."
+)
+_UNLIKE = "This scan does not resemble the recipe's: {}. Check the labels, or segment it anew."
+_NO_MASK = "The recipe's mask belongs to its own scan, and is not used. Give one with --mask."
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,9 +48,19 @@ class Recipe:
     steps: Steps | None = None
     preparation: Preparation | None = None
     samples: tuple["Recipe", ...] = ()
+    likeness: Likeness | None = None
+    file: dict[str, Any] | None = None
+    """Where the scan was, and how it was opened."""
+    is_like: bool = False
+
+    def for_others(self) -> "Recipe":
+        """Keep the decisions, and drop all that belongs to the first scan alone."""
+        region = replace(self.region, slices=None)
+        masks = () if self.masks is not None else None
+        return replace(self, region=region, masks=masks, fingerprint=None, samples=(), is_like=True)
 
     def mask_file(self) -> Path | None:
-        if self.masks is None:
+        if self.masks is None or self.is_like:
             return None
         if found := next(filter(Path.exists, self.masks), None):
             return found
@@ -151,7 +87,7 @@ class Recipe:
         """Without one of its own, a sample gets the thresholds and levels of them all."""
         if is_stored and number <= len(self.samples):
             return self.samples[number - 1]
-        return replace(self, voxels=None, settings=replace(self.settings, reading=None))
+        return replace(self, voxels=None, settings=replace(self.settings, reading=None, points=()))
 
     def apply(self, measured: Measurement) -> Segmentation:
         """The evidence was for the original histogram; on any other, thresholds are manual."""
@@ -165,131 +101,39 @@ class Recipe:
                 f"The region holds {measured.voxels:,} voxels, but held {self.voxels:,} when the "
                 "recipe was saved. Check the mask and the region."
             )
-        thresholds = Thresholds(np.array(self.settings.thresholds), self.evidence)
         measured = replace(measured, advice=tuple(advice))
-        return analyse(measured, self.settings, thresholds if is_original else None)
+        if is_original:
+            thresholds = Thresholds(np.array(self.settings.thresholds), self.evidence)
+            return analyse(measured, self.settings, thresholds)
+        settings = replace(self.settings, points=(), match_porosity=None, reading=None)
+        likeness = self.likeness or Likeness(self._levels())
+        if self.is_like:
+            found, reasons = carried(measured, settings, self.preparation, likeness)
+            doubts = [_UNLIKE.format(" and ".join(reasons))] * bool(reasons)
+            doubts += [_NO_MASK] * (self.masks is not None and measured.region.mask is None)
+        else:
+            found = analyse(measured, settings)
+            doubts = self._misfits(found, likeness)
+        # As advice, so that they outlast a change of the lines in the panel.
+        measured = replace(measured, advice=(*measured.advice, *doubts)) if doubts else measured
+        return analyse(measured, found.settings, found.thresholds)
 
+    def _levels(self) -> tuple[float, ...]:
+        if made := self.preparation:
+            return made.contrast.void, made.contrast.solid
+        return finite_numbers("levels", self.settings.levels)
 
-def load_recipe(path: str | os.PathLike[str]) -> Recipe:
-    """Read a recipe file, or the recipe inside an exported volume."""
-    path = Path(path).absolute()
-    sidecar = path.with_name(path.name + SUFFIX)
-    if path.suffix.lower() in (".csv", ".html") and sidecar.exists():
-        path = sidecar
-    with reading(path):
-        head = b""
-        if path.is_file():
-            with path.open("rb") as file:
-                head = file.read(1 << 24)
-    if path.suffix.lower() == ".json" or head.strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] == b"{":
-        return parse_recipe(head, path)
-    if not (text := open_scan(path).recipe):
-        raise UnreadableError(path, "it holds no recipe", _REMEDY)
-    return parse_recipe(text, path)
-
-
-def parse_recipe(text: str | bytes, path: Path) -> Recipe:
-    try:
-        if isinstance(text, bytes):
-            # UTF-8, -16 or -32. A code page can garble only names and paths, never a number.
-            text = text.decode(json.detect_encoding(text), errors="replace")
-        fields = json.loads(text, parse_float=_number)
-    except (ValueError, RecursionError) as error:
-        raise UnreadableError(path, f"it is not valid JSON ({error})", _REMEDY) from error
-    if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
-        raise UnreadableError(path, "it is not a kdthresh recipe", _REMEDY)
-    if fields["format"] > FORMAT:
-        cause = f"it has recipe format {fields['format']}, from a newer version of kdthresh"
-        raise UnreadableError(path, cause, f"Upgrade kdthresh: this one reads format {FORMAT}.")
-    try:
-        return _recipe(_migrated(fields), path)
-    except KeyError as error:
-        raise UnreadableError(path, f"the recipe lacks {error}", _REMEDY) from error
-    except (AttributeError, OverflowError, TypeError, ValueError) as error:
-        cause = f"the recipe is not valid: {str(error).rstrip('.')}"
-        raise UnreadableError(path, cause, "Correct it, or export it again.") from error
-
-
-def _migrated(fields: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 knew the plain method only. What format 3 added is optional."""
-    plain = {"format": 2, "formula": "linear", "steps": None, "preparation": None}
-    return fields | plain if fields["format"] < 2 else fields
-
-
-def _number(text: str) -> float:
-    """Some editors and languages write every number as a float, the format and slices too."""
-    number = float(text)
-    return int(number) if number.is_integer() and abs(number) < 2**53 else number
-
-
-def _recipe(fields: dict[str, Any], path: Path) -> Recipe:
-    chosen = {name: fields[name] for name in ("thresholds", "levels", "roles")}
-    if not all(isinstance(values, list) for values in chosen.values()):
-        raise ValueError("thresholds and levels must be lists of finite numbers, and roles a list")
-    settings = checked_settings(
-        **chosen, formula=fields.get("formula"), reading=fields.get("reading")
-    )
-    steps = _stored_steps(fields.get("steps"), settings)
-    void, solid = finite_numbers("level_doubts", fields.get("level_doubts", (0, 0)))
-    is_dark = chosen["roles"].index("void") < chosen["roles"].index("solid")
-    own = tuple(
-        None if grey is None else finite_numbers("class_levels", grey)[0]
-        for grey in fields.get("class_levels", ())
-    )
-    kept = Stored((void, solid), own, fields.get("found_roles") is True)
-    settings = replace(settings, stored=kept, void="dark" if is_dark else "bright")
-    evidence: Any = [one_of("evidence", e, get_args(Evidence)) for e in fields.get("evidence", ())]
-    if len(evidence) != len(chosen["thresholds"]):
-        evidence = ["manual"] * len(chosen["thresholds"])
-    colours = tuple(fields.get("colors", ()))
-    if not all(re.fullmatch("#[0-9a-fA-F]{6}", colour) for colour in colours):
-        raise ValueError("colors must be like #0072b2")
-    region, image = fields["region"], fields.get("image", {})
-    mask, stored, made = region.get("mask"), _stored_region(region), fields.get("preparation")
-    return Recipe(
-        path,
-        fields.get("product", "labels"),
-        settings,
-        tuple(evidence),
-        Style(tuple(map(str, fields.get("names", ()))), colours),
-        stored,
-        mask and tuple(path.parent / mask[key] for key in ("relative", "path") if mask.get(key)),
-        image.get("fingerprint"),
-        image.get("voxels"),
-        image.get("placement"),
-        int(image.get("reading", 1)),
-        steps,
-        stored_preparation(made, stored.envelope) if made and steps else None,
-        tuple(_recipe(each | {"samples": ()}, path) for each in fields.get("samples", ())),
-    )
-
-
-def _stored_steps(fields: dict[str, Any] | None, settings: Settings) -> Steps | None:
-    if fields is None:
-        return Steps() if settings.needs_edges else None
-    switches = {name: fields[name] for name in ("shading", "rims")}
-    switches["rings"] = fields.get("rings", False)
-    if not all(isinstance(is_on, bool) for is_on in switches.values()):
-        raise ValueError("the steps shading and rims must be true or false, and so must rings")
-    return replace(checked_steps(denoise=fields["denoise"]), **switches)
-
-
-def _stored_region(fields: dict[str, Any]) -> Region:
-    padding, cylinder = fields.get("padding"), fields.get("cylinder")
-    if padding:
-        sides = padding["outline"]
-        chains = (tuple((int(y), int(x)) for y, x in sides[side]) for side in ("left", "right"))
-        padding = Padding(float(padding["value"]), Outline(*chains) if sides else None)
-    if cylinder:
-        y, x, dy, dx = finite_numbers("The axis", [*cylinder["centre"], *cylinder["tilt"]])
-        cylinder = Cylinder((y, x), (dy, dx), float(cylinder["radius"]))
-    kind, margin = fields["kind"], fields.get("margin", 0)
-    envelope = stored_envelope(fields["envelope"]) if fields.get("envelope") else None
-    region = Region((), kind, None, fields.get("slices"), margin, padding, cylinder)
-    return replace(
-        region,
-        lettering=stored_lettering(fields.get("lettering", ())),
-        envelope=envelope,
-        rivals=tuple(map(stored_envelope, fields.get("rivals", ()))),
-        doubts=tuple(map(str, fields.get("doubts", ()))),
-    )
+    def _misfits(self, found: Segmentation, likeness: Likeness) -> list[str]:
+        """Compare with what the same decisions give when they follow this scan's own greys."""
+        try:
+            fitted, reasons = carried(found.measured, found.settings, self.preparation, likeness)
+        except ValueError:
+            return [_MISFIT.format("its classes are not found there")]
+        own, other = found.porosity, fitted.porosity
+        if max(abs(own.total - other.total), abs(own.resolved - other.resolved) / 2) > MISFIT:
+            reasons.append(f"with levels of its own, the porosity would be {other.total:.3f}")
+        if self.masks is not None and found.measured.region.mask is not None:
+            was = likeness.fractions or np.inf
+            if np.abs(found.fractions - was).max() > MISFIT:
+                reasons.append("the mask holds other shares of the classes, so check where it lies")
+        return [_MISFIT.format("; ".join(reasons))] * bool(reasons)

@@ -12,9 +12,10 @@ from kdthresh._results.staging import staged
 from kdthresh._results.step_report import step_sections
 from kdthresh._results.svg import TOP, Chart, round_ticks
 from kdthresh._results.tables import Source, Style, class_rows, rgb
-from kdthresh._results.text import grey_range, porosity_range, share_text, volumes
+from kdthresh._results.text import doubt, grey_range, porosity_range, share_text, volumes
 from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.segmentation import Segmentation
+from kdthresh._voxels import Array
 
 PICTURE_SIDE = 1024
 CSS = """
@@ -56,7 +57,7 @@ def _page(
 <html lang="en"><meta charset="utf-8"><title>{name}: porosity</title><style>{CSS}</style>
 <h1>{name}</h1>
 <p>{shape} voxels, {found.measured.voxels:,} in the region. {escape(" ".join(found.notes))}</p>
-<p><span class="porosity">Porosity {porosity.total:.4f}</span> range {porosity_range(porosity)}<br>
+<p><span class="porosity">Porosity {porosity.total:.4f}</span> {doubt(porosity, found.is_given)}<br>
 Resolved {porosity.resolved:.4f}, unresolved {porosity.unresolved:.4f}.
 Void level {porosity.void_level:.6g}, solid level {porosity.solid_level:.6g}.</p>
 {warnings}
@@ -75,7 +76,7 @@ Void level {porosity.void_level:.6g}, solid level {porosity.solid_level:.6g}.</p
 
 
 def _readings(found: Segmentation) -> str:
-    taken = found.settings.reading or 1
+    taken = found.taken
     rows = "".join(
         f"<tr><td>{row['reading']}{' (taken)' * (row['reading'] == taken)}<td>{escape(row['says'])}"
         f"<td>{row['total']:.4f}<td>{row['resolved']:.4f}"
@@ -127,12 +128,23 @@ def _profile(found: Segmentation) -> str:
 
 
 def _pictures(found: Segmentation, style: Style) -> str:
-    data, filled = found.measured.data, np.flatnonzero(found.profile().voxels)
-    number = filled[filled.size // 2]
+    greys, labels = slice_pictures(found, style, number := middle_slice(found), PICTURE_SIDE)
+    return f"<h2>Slice {number}</h2>{png(greys, 'greys')} {png(labels, 'labels')}"
+
+
+def middle_slice(found: Segmentation) -> int:
+    filled = np.flatnonzero(found.profile().voxels)
+    return int(filled[filled.size // 2])
+
+
+def slice_pictures(
+    found: Segmentation, style: Style, number: int, side: int
+) -> tuple[Array, Array]:
+    """Return a slice's greys from 0 to 255, and its labels in their colours."""
+    data = found.measured.data
     leading = np.unravel_index(number, data.shape[:-2]) if len(data.shape) > 2 else ()
-    key = (*map(int, leading), *[slice(None, None, -(-max(data.shape[-2:]) // PICTURE_SIDE))] * 2)
+    key = (*map(int, leading), *[slice(None, None, -(-max(data.shape[-2:]) // side))] * 2)
     limits = found.measured.search.curve.greys[[0, -1]]
     greys = np.nan_to_num(np.interp(np.asarray(data[key], float), limits, [0, 255]))
     colours = [(0, 0, 0), *(rgb(style.colour(i)) for i in range(found.thresholds.classes))]
-    labels = np.array(colours)[found.labels()[key]]
-    return f"<h2>Slice {number}</h2>{png(greys, 'greys')} {png(labels, 'labels')}"
+    return greys, np.array(colours)[found.labels()[key]]

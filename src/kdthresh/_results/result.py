@@ -1,7 +1,8 @@
 """What `segment` returns."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,15 @@ from kdthresh._results.tables import Source, Style, class_rows
 from kdthresh._volume.frames import FrameOf
 from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.segmentation import Segmentation
+
+
+@dataclass(frozen=True)
+class EmptyFrame:
+    """Keeps the place of a time point that has nothing to measure."""
+
+    warnings: list[str]
+    voxels: int = 0
+    porosity: Porosity = field(default_factory=lambda: Porosity(*[math.nan] * 7))
 
 
 class Result:
@@ -28,6 +38,8 @@ class Result:
     prepared : array-like of float
         The greys that the thresholds apply to; NaN outside the region. Lazy, as `labels` is.
     porosity : Porosity
+    given : bool
+        Whether the total was given with ``match_porosity``, and not measured.
     readings : list of dict
         With ``auto=True``, the ways to tell the scan, best first: each one's number, sentence,
         total and resolved porosity.
@@ -41,7 +53,8 @@ class Result:
         What each step did.
     warnings : list of str
     frames : list of Result
-        With ``per_frame=True``, one for each time point; else empty.
+        With ``per_frame=True``, one for each time point; else empty. A blank one has only
+        `warnings`, no `voxels`, and a `porosity` of NaN.
     samples : list of Result
         With ``per_sample=True``, one for each sample, in the order that the notes give; else empty.
     """
@@ -53,10 +66,10 @@ class Result:
         style: Style,
         is_flat: bool,
         pores: Pores | None = None,
-        frames: Sequence["Result"] = (),
+        frames: Sequence["Result | EmptyFrame"] = (),
         samples: Sequence["Result"] = (),
     ) -> None:
-        self._found, self._source = found, source
+        self._found, self._source, self._style = found, source, style
         self.thresholds: Floats = found.thresholds.greys.copy()
         self.evidence: list[str] = list(found.thresholds.evidence)
         self.labels: Any = np.asarray(found.labels())[0] if is_flat else found.labels()
@@ -64,10 +77,12 @@ class Result:
         self.pore_space: PoreSpace | None = pore_space(pores) if pores else None
         self.notes = [*found.notes, *(pore_sentences(pores, source)[2:] if pores else ())]
         self.porosity: Porosity = found.porosity
+        self.given = found.is_given
         self.readings = found.readings
         self.classes = class_rows(found, source, style)
         self.voxels = found.measured.voxels
-        self.warnings = list(found.warnings)
+        empty = (each.warnings[0] for each in frames if isinstance(each, EmptyFrame))
+        self.warnings: list[str] = [*found.warnings, *empty]
         self.frames, self.samples = list(frames), list(samples)
         if index := found.measured.region.frame:
             self.labels, self.prepared = FrameOf(self.labels, index), FrameOf(self.prepared, index)
@@ -85,8 +100,10 @@ def json_objects(result: Result) -> list[dict[str, Any]]:
     return frames or samples or [json_object(result)]
 
 
-def json_object(result: Result) -> dict[str, Any]:
+def json_object(result: Result | EmptyFrame) -> dict[str, Any]:
     """Return the object that `--json` prints."""
+    if isinstance(result, EmptyFrame):
+        return {"voxels": 0, "porosity": None, "warnings": result.warnings}
     size = result._source.voxel_size
     return {
         "shape": list(result.labels.shape),
@@ -98,6 +115,7 @@ def json_object(result: Result) -> dict[str, Any]:
         "classes": result.classes,
         "porosity": asdict(result.porosity),
         **({"pore_space": pore_space_object(result.pore_space)} if result.pore_space else {}),
+        "given": result.given,
         "readings": result.readings,
         "notes": result.notes,
         "warnings": result.warnings,

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from kdthresh._formats.space.geometry import Place
+from kdthresh._phases.matching import GIVEN
 from kdthresh._volume.segmentation import Segmentation
 
 # Okabe and Ito's palette, then Paul Tol's "muted" one: both made for colour-blind readers.
@@ -32,6 +33,8 @@ class Source:
     placement: dict[str, Any] | None = None
     """The layer's transform in napari, so that an export reopens in place."""
     place: Place | None = None
+    opened: dict[str, Any] | None = None
+    """The scan's path, and what its reader had to be told."""
 
 
 @dataclass(frozen=True)
@@ -102,12 +105,13 @@ def profile_rows(result: Segmentation) -> list[dict[str, Any]]:
     ]
 
 
-def by_sample(
+def table_rows(
     result: Segmentation, rows: Callable[[Segmentation], list[dict[str, Any]]]
 ) -> list[dict[str, Any]]:
     """Return the rows of each sample in turn, if they were measured apart."""
     numbered = enumerate(result.samples, 1)
-    return [{"sample": n} | row for n, each in numbered for row in rows(each)] or rows(result)
+    found = [{"sample": n} | row for n, each in numbered for row in rows(each)] or rows(result)
+    return [row | {"note": GIVEN} for row in found] if result.is_given else found
 
 
 def as_cell(value: Any) -> Any:

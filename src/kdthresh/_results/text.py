@@ -36,6 +36,10 @@ def porosity_range(porosity: Porosity) -> str:
     return f"{porosity.low:.3f} to {porosity.high:.3f}"
 
 
+def doubt(porosity: Porosity, is_given: bool) -> str:
+    return "given, not measured" if is_given else f"range {porosity_range(porosity)}"
+
+
 def table(rows: Sequence[Sequence[Any]]) -> str:
     cells = [list(map(str, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -60,7 +64,7 @@ def describe(name: str, summary: dict[str, Any]) -> str:
                 [("Label", "Role", "Greys", "Share", f"Volume {unit}" * bool(sizes[0])), *classes]
             ),
             f"Levels: void {porosity.void_level:.6g}, solid {porosity.solid_level:.6g}",
-            f"Porosity: {porosity.total:.4f} (range {porosity_range(porosity)}); "
+            f"Porosity: {porosity.total:.4f} ({doubt(porosity, summary['given'])}); "
             f"resolved {porosity.resolved:.4f}, unresolved {porosity.unresolved:.4f}",
             *([_pore_space(summary["pore_space"])] if "pore_space" in summary else []),
         ]

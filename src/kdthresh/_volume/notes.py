@@ -36,6 +36,7 @@ def step_notes(
     settings: Settings,
     roles: tuple[str, ...],
     readings: list[dict[str, Any]],
+    taken: int | None,
 ) -> dict[str, str]:
     """Return a sentence for each step that was asked for."""
     notes = {"outline": _outline(measured.region)} if measured.region.envelope else {}
@@ -55,7 +56,9 @@ def step_notes(
             f"voxel{'s' * (reach > 1)}."
         )
     if settings.finds_roles and readings:
-        notes["classes"] = _classes(readings, settings.reading or 1, roles)
+        notes["classes"] = _classes(readings, taken, roles)
+        if count := len(settings.points):
+            notes["classes"] += f" {count} point{'s were' if count > 1 else ' was'} weighed."
     return notes
 
 
@@ -110,10 +113,11 @@ def _noise(made: Preparation) -> str:
     return f"The noise is {made.filters.noise:.0%} of the contrast; smoothed it over {how}."
 
 
-def _classes(readings: list[dict[str, Any]], taken: int, roles: tuple[str, ...]) -> str:
+def _classes(readings: list[dict[str, Any]], taken: int | None, roles: tuple[str, ...]) -> str:
     own = [
         f"The phases, as reading {taken}: {r['says']}" for r in readings if r["reading"] == taken
     ]
+    own = own or ["The phases are as the points tell them."]
     others = [
         f"Reading {row['reading']} would give {row['total']:.3f}: {row['says']}"
         for row in readings

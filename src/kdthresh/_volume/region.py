@@ -8,7 +8,7 @@ import numpy as np
 
 from kdthresh._picture.outline.model import Cylinder, Envelope
 from kdthresh._picture.padding.model import Padding, Rectangle, unlettered
-from kdthresh._settings import one_of
+from kdthresh._settings import Point, one_of
 from kdthresh._volume.machinery.blocks import as_array, read, whole
 from kdthresh._voxels import Array, ArrayLike, Box
 
@@ -28,6 +28,8 @@ class Region:
     cylinder: Cylinder | None = None
     frame: tuple[int, ...] = field(default=(), kw_only=True)
     """Narrows the box to one time point: its index on each axis before z."""
+    fitted: tuple[int, ...] = field(default=(), kw_only=True)
+    """The time point that the models are fitted on; by default the middle one."""
     located: bool = False
     """Whether the geometry was looked for already."""
     lettering: tuple[Rectangle, ...] = ()
@@ -47,6 +49,11 @@ class Region:
         """Each one's own, where there are several."""
         own = self.envelope.samples if self.envelope else ()
         return [replace(self, envelope=each, rivals=(), doubts=()) for each in own]
+
+    def holds(self, point: Point) -> bool:
+        """Whether a point is inside the outline."""
+        axes = np.array((0, *point.within(self.shape))[-3:])[:, None]
+        return not self.envelope or bool(self.envelope.covers(*axes).all())
 
     @property
     def needs_whole_slices(self) -> bool:

@@ -17,6 +17,8 @@ from kdthresh._method.porosity import (
 from kdthresh._method.thresholds import Thresholds, find_thresholds, require_greys
 from kdthresh._phases.doubts import sentence, with_outlines
 from kdthresh._phases.formula import Formula
+from kdthresh._phases.matching import MATCHED, NO_VOID, matched_level
+from kdthresh._phases.pointing import Verdict
 from kdthresh._phases.readings import Reading
 from kdthresh._settings import Settings, Stored
 from kdthresh._volume.count.measurement import Measurement
@@ -38,6 +40,7 @@ class Segmentation:
     counts: Floats
     porosity: Porosity
     warnings: list[str]
+    verdict: Verdict | None = None
     samples: tuple["Segmentation", ...] = ()
     """Each one's own, where several were measured apart."""
 
@@ -58,8 +61,14 @@ class Segmentation:
 
     @property
     def reading(self) -> Reading | None:
-        telling, settings = self.measured.telling, _taken(self.measured, self.settings)[1]
-        return telling.reading(settings) if telling and telling.readings else None
+        return self.verdict.reading if self.verdict else None
+
+    @property
+    def taken(self) -> int | None:
+        """The number of the reading; None where points have told the scan anew."""
+        if self.measured.rival_of:
+            return self.settings.reading
+        return self.verdict.number if self.verdict else None
 
     @property
     def readings(self) -> list[dict[str, Any]]:
@@ -73,6 +82,11 @@ class Segmentation:
             {"reading": number, "says": says, "total": own.total, "resolved": own.resolved}
             for number, (says, own) in enumerate(rows, 1)
         ]
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the total is the lab's."""
+        return self.settings.match_porosity is not None
 
     @property
     def provisional(self) -> bool:
@@ -115,13 +129,14 @@ class Segmentation:
     @property
     def step_notes(self) -> dict[str, str]:
         """What each step did, or why it did nothing."""
-        return step_notes(self.measured, self.settings, self.roles, self.readings)
+        return step_notes(self.measured, self.settings, self.roles, self.readings, self.taken)
 
     @property
     def notes(self) -> list[str]:
         return [
             *region_notes(self.measured),
             *(n for s, n in self.step_notes.items() if s != "outline"),
+            *[MATCHED.format(self.porosity.solid_level)] * self.is_given,
         ]
 
 
@@ -130,14 +145,17 @@ def analyse(
 ) -> Segmentation:
     """Segment from the histogram alone. Given `thresholds`, this is quick enough for dragging."""
     given, (measured, settings) = settings, _taken(measured, settings)
-    thresholds = thresholds or _thresholds(measured, settings)
-    search, greys = measured.search, thresholds.greys
+    telling, search, verdict, astray = measured.telling, measured.search, None, list[str]()
+    if telling and measured.marker:
+        marks, astray = measured.marker(settings.points)
+        verdict = telling.verdict(settings, marks)
+    thresholds = thresholds or _thresholds(measured, settings, verdict)
+    greys = thresholds.greys
     counts, _ = class_moments(search, greys)
-    if measured.telling:
-        formula, porosity, doubts = measured.telling.tell(settings, greys)
+    if telling:
+        formula, porosity, doubts = telling.tell(settings, verdict, greys)
         if settings.reading is None and (others := _other_outlines(measured, formula.name)):
-            best = measured.telling.porosities(formula.name)[0]
-            first = len(measured.telling.readings) + 1
+            best, first = telling.porosities(formula.name)[0], len(telling.readings) + 1
             porosity, more = with_outlines(porosity, best, others, first)
             doubts += more
         if settings.thresholds is not None and settings.roles is None:
@@ -150,8 +168,35 @@ def analyse(
         porosity, more = measure_porosity(search, greys, roles, void, solid)
         formula = Formula("linear", roles, void, solid)
         doubts += [*more, *_threshold_doubts(measured, greys, counts)]
-    warnings = [*measured.warnings, *thresholds.warnings, *doubts]
-    return Segmentation(measured, given, thresholds, formula, counts, porosity, warnings)
+    if settings.match_porosity is not None:
+        formula, porosity = _matched(measured, formula, porosity, greys, settings.match_porosity)
+        is_guess = verdict and verdict.reading.unseen == "void" and not settings.has_typed_levels
+        doubts = [*(verdict.doubts if verdict else ()), *[NO_VOID] * bool(is_guess)]
+    # A line beyond all greys is weak only in that the sample lacks a phase, which is told apart.
+    ends = measured.histogram.centers[[0, -1]]
+    weak = thresholds.warnings_within(*ends) if verdict else thresholds.warnings
+    warnings = [*measured.warnings, *weak, *astray, *doubts]
+    return Segmentation(measured, given, thresholds, formula, counts, porosity, warnings, verdict)
+
+
+def _matched(
+    measured: Measurement, formula: Formula, porosity: Porosity, greys: Floats, wanted: float
+) -> tuple[Formula, Porosity]:
+    """The paper's line serves, since only it gives the solid class pores of its own."""
+    tally, formula = measured.tally, replace(formula, name="linear", own=())
+    counts, sums = class_moments(measured.search, greys)
+    if not isinstance(tally, Tally):
+        counts, sums = (part.sum(axis=0) for part in tally.moments.by_class(greys))
+
+    def total(solid: float) -> float:
+        offsets, slopes = porosity_map(formula.roles, formula.void.grey, solid)
+        return float((offsets @ counts + slopes @ sums) / counts.sum())
+
+    solid = matched_level(total, formula.void, formula.solid, wanted)
+    figures = dict.fromkeys(("total", "low", "high"), wanted)
+    return replace(formula, solid=replace(formula.solid, grey=solid)), replace(
+        porosity, **figures, unresolved=wanted - porosity.resolved, solid_level=solid
+    )
 
 
 def _taken(measured: Measurement, settings: Settings) -> tuple[Measurement, Settings]:
@@ -161,7 +206,9 @@ def _taken(measured: Measurement, settings: Settings) -> tuple[Measurement, Sett
     index = (settings.reading or 0) - own - 1
     if not own or index < 0:
         return best, settings
-    if index >= len(best.region.rivals) and settings.roles is None:
+    if index >= len(best.region.rivals) and (settings.points or settings.roles):
+        return best, replace(settings, reading=None)  # points have ruled that outline out
+    if index >= len(best.region.rivals):
         raise ValueError(
             f"There is no reading {settings.reading}: this scan has "
             f"{own + len(best.region.rivals)}. Leave the option out to see them."
@@ -177,14 +224,14 @@ def _other_outlines(best: Measurement, formula: str) -> list[tuple[str, Porosity
     ]
 
 
-def _thresholds(measured: Measurement, settings: Settings) -> Thresholds:
+def _thresholds(measured: Measurement, settings: Settings, verdict: Verdict | None) -> Thresholds:
     if settings.thresholds is not None:
         return Thresholds.by_hand(settings.thresholds)
     classes, placement = settings.classes, settings.placement
     require_greys(measured.histogram, classes)
     telling = measured.telling
-    if (settings.needs_edges or classes == "auto") and telling and telling.readings:
-        return telling.thresholds(settings)
+    if (settings.needs_edges or classes == "auto") and telling and verdict:
+        return telling.thresholds(settings, verdict.reading)
     return find_thresholds(measured.search, classes, placement)
 
 

@@ -1,5 +1,6 @@
 """From a prepared scan's readings and the user's settings to classes and a porosity."""
 
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from itertools import product
 
@@ -13,6 +14,7 @@ from kdthresh._method.thresholds import Thresholds
 from kdthresh._phases.classes import beside_greys, find_classes
 from kdthresh._phases.doubts import UNSEEN, class_doubts, figure_doubts, rival_doubt, with_rivals
 from kdthresh._phases.formula import Formula, Moments
+from kdthresh._phases.pointing import Mark, Verdict, weigh
 from kdthresh._phases.readings import Reading
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._settings import Settings
@@ -38,31 +40,44 @@ class Telling:
             found.append(formula.porosity(self._moments, greys, self._doubt))
         return found
 
-    def reading(self, settings: Settings) -> Reading:
-        reading = self.readings[(settings.reading or 1) - 1]
+    def verdict(self, settings: Settings, marks: tuple[Mark, ...] = ()) -> Verdict | None:
+        """Return the reading that the user's number, points and levels come to."""
+        if not self.readings:
+            return None
+        number = settings.reading or 1
+        verdict = Verdict(
+            self.readings[number - 1], number, tuple(range(2, len(self.readings) + 1))
+        )
+        if marks:
+            verdict = self._weighed(number, marks, settings.void == "dark")
         if isinstance(settings.levels, str) or not settings.has_typed_levels:
-            return reading
-        told = reading.between(*map(Level, settings.levels))
+            return verdict
+        told = verdict.reading.between(*map(Level, settings.levels))
         is_turned = (told.void.level.grey < told.solid.level.grey) != (settings.void == "dark")
-        return reading if is_turned or told.roles == reading.roles else told
+        is_same = is_turned or told.roles == verdict.reading.roles
+        return verdict if is_same else replace(verdict, reading=told)
 
-    def thresholds(self, settings: Settings) -> Thresholds:
-        reading = self.reading(settings)
+    def _weighed(self, number: int, marks: tuple[Mark, ...], is_dark: bool) -> Verdict:
+        if is_dark:
+            return weigh(self.readings, number, marks)
+        verdict = weigh(tuple(each.mirrored() for each in self.readings), number, marks)
+        return replace(verdict, reading=verdict.reading.mirrored())
+
+    def thresholds(self, settings: Settings, reading: Reading) -> Thresholds:
         count = len(reading.materials) if settings.classes == "auto" else settings.classes
         return self._classes(reading, count).thresholds(self._search, settings.placement)
 
-    def tell(self, settings: Settings, greys: Floats) -> tuple[Formula, Porosity, list[str]]:
+    def tell(
+        self, settings: Settings, verdict: Verdict | None, greys: Floats
+    ) -> tuple[Formula, Porosity, list[str]]:
         count = greys.size + 1
-        roles, reading = (
-            settings.roles_for(count),
-            self.reading(settings) if self.readings else None,
-        )
+        roles, reading = settings.roles_for(count), verdict.reading if verdict else None
         is_found = settings.finds_roles and settings.roles is None
         if reading and is_found:
             roles = self._classes(reading, count).roles
         formula, doubts = self._formula(settings, reading, greys, roles)
         porosity = formula.porosity(self._moments, greys, self._doubt)
-        if reading is None:
+        if reading is None or verdict is None:
             porosity = widened(porosity, formula, self._moments, greys)
             return formula, porosity, doubts + figure_doubts(porosity, roles, False)
 
@@ -70,7 +85,10 @@ class Telling:
         is_open = is_found or settings.stored.has_found_roles
         if is_open and settings.reading is None and not settings.has_typed_levels:
             listed = enumerate(zip(self.readings, self.porosities(formula.name), strict=True), 1)
-            rivals = {number: pair for number, pair in listed if pair[0].is_rival and number > 1}
+            others = set(verdict.allowed) - {verdict.number}
+            rivals = {
+                number: pair for number, pair in listed if pair[0].is_rival and number in others
+            }
         unseen = "" if settings.has_typed_levels else reading.unseen
         porosity = with_rivals(
             porosity,
@@ -78,9 +96,9 @@ class Telling:
             roles,
             unseen,
         )
-        doubts += [UNSEEN[unseen]] if unseen else []
+        doubts += [*verdict.doubts, *([UNSEEN[unseen]] if unseen else [])]
         if rivals:
-            doubts += rival_doubt(self.porosities(formula.name)[0], rivals)
+            doubts += rival_doubt(self.porosities(formula.name)[(verdict.number or 1) - 1], rivals)
         if settings.roles is None or settings.stored.has_found_roles:
             doubts += class_doubts(reading, formula, greys)
         shares = class_moments(self._search, greys)[0] / self._moments.counts.sum()

@@ -42,6 +42,7 @@ SMALL = 0.3
 """Of the view: so small a body that is cut by its border may be a few fibres of a cut-out."""
 LEAK = 0.04
 """A surface that is more porous than the inside by this much has bridged a hollow of the shape."""
+WHOLE = "all of the view lies inside the sample"
 _LIMBS = np.pad(np.ones((1, 3, 3), bool), [(1, 1), (0, 0), (0, 0)])
 
 
@@ -89,12 +90,14 @@ def find_body(dense: Array, view: Array, spacing: float) -> list[Mounting]:
         sealed = dense | (rim & ~opened)
     found = _thickest(dense, sealed, view, is_live, core, spacing, pores)
     body = found[0].body
+    if not ndimage.minimum_filter(some_sections(body[part]), (1, 5, 5), mode="constant").any():
+        return [Mounting([whole])]
     within, beyond = (dense[cells].mean() if cells.any() else 0.0 for cells in (body, view & ~body))
     if not is_outside or beyond >= CLUTTER * within:
         says = "the open space on the border of the view is air beside the sample"
         return [Mounting([whole]), Mounting([body], says, beyond < CLUTTER * within)]
     is_sure &= body.mean() >= SMALL or (body & rim).sum() <= 0.02 * rim.sum()
-    return [*found, Mounting([whole], "all of the view lies inside the sample", not is_sure)]
+    return [*found, Mounting([whole], WHOLE, not is_sure)]
 
 
 def _thickest(

@@ -28,17 +28,25 @@ class Drawing:
     """The slices that are not blank."""
     first: int
 
-    def envelope(self, mounting: Mounting, is_walled: bool) -> Envelope:
+    def envelope(self, mounting: Mounting, surface: Array | None) -> Envelope:
         view, body = np.isfinite(self.greys), mounting.body
         if not (view & ~body).any():
             return Envelope(runs_of(~self.held, self.first))
-        inset = _inset(self.greys, body, self.sections.stride, is_walled)
+        inset = 0.5 if surface is None else _partly_air(self.greys, surface)
+        # A coarse cell adds its own doubt.
+        inset = round(max((inset + 0.5) * self.sections.stride - 0.7, 0.8), 2)
         samples = [np.moveaxis(self._trimmed(each), 0, self.axis) for each in mounting.samples]
         samples = [each for each in samples if each.any()]
         own = [self._drawn(each, inset) for each in in_order(samples)] if len(samples) > 1 else []
         union = self._drawn(np.any(samples, axis=0), inset)
         is_full = union.body is not None and union.body.all() and not own
         return replace(union, body=None if is_full else union.body, samples=tuple(own))
+
+    def cell(self, slice_: int, row: int, column: int) -> tuple[int, ...]:
+        """Return the upright cell nearest to a voxel."""
+        stride, section = self.sections.stride, np.argmin(np.abs(self.sections.slices - slice_))
+        cell = [int(section), round(row / stride), round(column / stride)]
+        return cell.pop(self.axis), *cell
 
     def _trimmed(self, body: Array) -> Array:
         """Take off the section that each end runs through, and reach into the padding."""
@@ -74,9 +82,10 @@ class Drawing:
         )
 
 
-def _inset(greys: Array, body: Array, stride: int, is_walled: bool) -> float:
+def _partly_air(greys: Array, body: Array) -> float:
     """Return the depth at which the mean grey has all but risen to the body's."""
-    is_used = body.any(axis=(1, 2))
+    if not (is_used := body.any(axis=(1, 2))).any():
+        return 0.5
     greys, body = (part[is_used][:: -(-is_used.sum() // 32)] for part in (greys, body))
     # The view's border is no surface.
     signed = distances(~body & np.isfinite(greys)) - distances(body)
@@ -84,10 +93,8 @@ def _inset(greys: Array, body: Array, stride: int, is_walled: bool) -> float:
     shells = np.rint(signed[near]).astype(int) + SHELLS
     sizes = np.bincount(shells, minlength=2 * SHELLS + 1)
     means = np.bincount(shells, greys[near], sizes.size) / sizes.clip(1)
-    cells = 0.5
-    if sizes[SHELLS - 2] and sizes[SHELLS + 1 :].all() and not is_walled:
-        outside, rising = means[SHELLS - 2], np.maximum.accumulate(means[SHELLS + 1 :])
-        wanted = outside + RISEN * (rising[-1] - outside)
-        cells = float(np.interp(wanted, rising, np.arange(SHELLS) + 0.5))
-    # A coarse cell adds its own doubt.
-    return round(max((cells + 0.5) * stride - 0.7, 0.8), 2)
+    if not (sizes[SHELLS - 2] and sizes[SHELLS + 1 :].all()):
+        return 0.5
+    outside, rising = means[SHELLS - 2], np.maximum.accumulate(means[SHELLS + 1 :])
+    wanted = outside + RISEN * (rising[-1] - outside)
+    return float(np.interp(wanted, rising, np.arange(SHELLS) + 0.5))

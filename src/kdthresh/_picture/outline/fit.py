@@ -1,8 +1,9 @@
 """Fit the sample's outline: turn it upright, take off its mounting, and draw its surface."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from kdthresh._picture.coarse.cells import Cells, Overview, few
 from kdthresh._picture.coarse.morphology import depths_in, distances, some_sections
 from kdthresh._picture.coarse.spacing import slice_spacing
 from kdthresh._picture.outline.axis import standing_axis
+from kdthresh._picture.outline.body import WHOLE
 from kdthresh._picture.outline.drawing import Drawing
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.outline.mounting import Mountings, find_mountings
+from kdthresh._picture.outline.pointing import Spot, mended, misses
 from kdthresh._picture.outline.tube import LIGHT_TUBE
 from kdthresh._voxels import Array
 
@@ -41,28 +44,47 @@ class Outlines:
     found: Mountings
     drawing: Drawing
     slopes: Array
+    _findings: dict[object, Finding] = field(default_factory=dict)
 
-    def finding(self) -> Finding:
-        return self._best
-
-    @cached_property
-    def _best(self) -> Finding:
-        found, greys = self.found, self.drawing.greys
-        best, *others = found.each
-        share = _pore_share(found.dense, best.body)
-        rivals = [
-            each
-            for each in others
-            if each.is_rival
-            and abs(_pore_share(found.first | found.dense, each.body) - share) > SAME
+    def finding(self, points: Sequence[tuple[tuple[int, ...], bool]] = ()) -> Finding:
+        """Each point is a voxel, and whether it is outside. Idle points give the same object."""
+        found, drawing = self.found, self.drawing
+        spots = tuple((drawing.cell(*voxel), is_outside) for voxel, is_outside in points)
+        spots = tuple(spot for spot in spots if np.isfinite(drawing.greys[spot[0]]))
+        missed = [misses(each, spots) for each in found.each]
+        # All of the view holds every pore and solid, so it says least.
+        costs = [
+            len(own) + 1.5 * (index > 0 and each.says == WHOLE and not each.is_rival)
+            for index, (own, each) in enumerate(zip(missed, found.each, strict=True))
         ]
+        taken = int(np.argmin(costs))
+        rivals = [
+            index
+            for index, each in enumerate(found.each)
+            if each.is_rival and each.says and index != taken and not missed[index]
+        ]
+        if (key := (taken, *missed[taken], *rivals)) not in self._findings:
+            self._findings[key] = self._finding(taken, tuple(missed[taken]), rivals)
+        return self._findings[key]
+
+    def _finding(self, taken: int, missed: tuple[Spot, ...], rivals: list[int]) -> Finding:
+        found, drawing, greys = self.found, self.drawing, self.drawing.greys
+        best, surface, air = found.each[taken], found.surface, found.air
+        dense = found.first | found.dense
+        if missed:
+            best = mended(best, missed, greys, dense, drawing.spacing)
+        if missed or taken:
+            surface, air = best.body, np.isfinite(greys) & ~best.body & ~dense
+        share = _pore_share(dense if taken else found.dense, best.body)
+        others = (found.each[index] for index in rivals if not missed)
+        others = (each for each in others if abs(_pore_share(dense, each.body) - share) > SAME)
         return Finding(
-            self.drawing.envelope(best, found.is_walled),
-            _air_grey(greys, self.slopes, best.body, found.air),
-            _sample_doubts(greys, found.dense, best.samples),
+            drawing.envelope(best, surface),
+            _air_grey(greys, self.slopes, best.body, air),
+            _sample_doubts(greys, dense, best.samples),
             tuple(
-                replace(self.drawing.envelope(each, is_walled=False), says=each.says)
-                for each in rivals[:MOST_RIVALS]
+                replace(drawing.envelope(each, each.body), says=each.says)
+                for each in islice(others, MOST_RIVALS)
             ),
         )
 
@@ -100,7 +122,7 @@ def surface_of(outline: Envelope, is_padded: bool, sections: Cells) -> Envelope:
 
 
 def _pore_share(dense: Array, body: Array) -> float:
-    return 1 - np.count_nonzero(dense & body) / max(np.count_nonzero(body), 1)
+    return 1 - int(np.count_nonzero(dense & body)) / max(int(np.count_nonzero(body)), 1)
 
 
 def _sample_doubts(greys: Array, dense: Array, samples: list[Array]) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kdthresh._picture.coarse.cells import few
-from kdthresh._picture.coarse.morphology import depths_in, distances
+from kdthresh._picture.coarse.morphology import depths_in
 from kdthresh._picture.outline.body import Mounting, find_body
 from kdthresh._picture.outline.matter import cut_below_pores, dense_cells
 from kdthresh._picture.outline.spaces import cavities, pore_radii
@@ -25,7 +25,8 @@ class Mountings:
     first: Array
     """The matter with its walls still on."""
     air: Array
-    is_walled: bool
+    surface: Array | None
+    """The cells whose edge shows how deep the air reaches. None within a wall."""
 
 
 def find_mountings(greys: Array, spacing: float) -> Mountings:
@@ -72,13 +73,14 @@ def find_mountings(greys: Array, spacing: float) -> Mountings:
         if is_part and room is not view:
             found, dense = [Mounting([room])], room
 
-    best, is_walled = found[0], bool(skins)
+    best = found[0]
+    surface = None if skins else best.body
     if not skins and (view & ~best.body).any() and len(best.samples) == 1:
-        pores = wall_pores(greys, best.body)
-        best, is_walled = Mounting([best.body | pores]), bool(pores.any())
+        best = Mounting([best.body | wall_pores(greys, best.body)])
     each = [*_hollowed(best, dense, spacing), *found[1:], *skins]
     outermost = skins[0] if skins else each[0]
-    return Mountings(each, dense, first, view & ~outermost.body & ~first, is_walled)
+    surface = None if surface is None else surface & each[0].body
+    return Mountings(each, dense, first, view & ~outermost.body & ~first, surface)
 
 
 def _hollowed(filled: Mounting, dense: Array, spacing: float) -> list[Mounting]:

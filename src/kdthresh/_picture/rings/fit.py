@@ -76,7 +76,8 @@ def _is_crack(offsets: Array, is_in_view: bool) -> bool:
     if is_in_view and max(bright.max(), dark.max()) > 0.75:
         return False
     radii = np.flatnonzero(np.maximum(bright, dark) > 0.2)
-    return not radii.size or np.ptp(radii) <= 2 * WIDEST or max(bright.max(), dark.max() / 3) < 0.2
+    is_alone = not radii.size or np.ptp(radii) <= 2 * WIDEST
+    return bool(is_alone or max(bright.max(), dark.max() / 3) < 0.2)
 
 
 def _tiles(planes: Array, inside: Array) -> tuple[Array, Array]:

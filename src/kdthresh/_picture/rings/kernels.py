@@ -1,5 +1,7 @@
 """The compiled loops that measure a slice's rings along rays, and take them off."""
 
+from typing import Any
+
 import numpy as np
 
 from kdthresh._jit import compiled
@@ -92,10 +94,10 @@ def _add_ray(ray: Array, width: float, noise: float, sums: Array, weights: Array
 
 
 @compiled
-def _believed(mean: float, variance: float, errors: float) -> float:
+def _believed(mean: Any, variance: Any, errors: float) -> Any:
     """Shrink to 0 what noise could have made, and leave the rest nearly whole."""
     doubt = F(errors * errors) * variance / (mean * mean)
-    return mean * max(F(1) - doubt * doubt, F(0)) if doubt < 1 else mean * F(0)
+    return mean * (F(1) - doubt * doubt) if doubt < 1 else F(0)
 
 
 @compiled

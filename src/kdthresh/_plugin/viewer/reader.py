@@ -43,7 +43,7 @@ def read(path: str | Sequence[str]) -> list[Any]:
 def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
     from kdthresh._plugin.model.layer_arrays import Level, Paintable
     from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, drawn_at
-    from kdthresh._results.recipe import parse_recipe
+    from kdthresh._results.recipe_file import parse_recipe
 
     levels, ndim = [scan.data, *scan.pyramid], len(scan.data.shape)
     data = list(map(Level, levels)) if scan.pyramid else scan.data

@@ -22,7 +22,8 @@ from kdthresh._plugin.viewer.side_overlays import (
     PreparedOverlay,
 )
 from kdthresh._results.older_recipes import brought_up_to_date
-from kdthresh._results.recipe import Recipe, recipe_text
+from kdthresh._results.recipe import Recipe
+from kdthresh._results.recipe_file import recipe_text
 from kdthresh._results.tables import Source
 
 COLOUR = "This image is in colour. Split its channels, and choose one of them."

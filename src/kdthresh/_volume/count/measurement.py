@@ -19,6 +19,7 @@ from kdthresh._volume.count.word_tally import WordTally
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.machinery.blocks import read, whole
 from kdthresh._volume.machinery.parallel import Progress, no_progress
+from kdthresh._volume.marks import Marker
 from kdthresh._volume.prepared.plain import Plain
 from kdthresh._volume.prepared.words import Words
 from kdthresh._volume.region import Region
@@ -83,6 +84,10 @@ class Measurement:
         if isinstance(self.tally, Tally):
             return None
         return Telling(self.search, self.tally.moments, self.tally.words.preparation)
+
+    @cached_property
+    def marker(self) -> Marker | None:
+        return Marker(words, self.sign) if (words := self.words) else None
 
     @cached_property
     def histogram(self) -> Histogram:
@@ -184,14 +189,20 @@ def _with_signs(measured: Measurement, tally: Tally, summaries: Array) -> Measur
     return replace(measured, signs=(*measured.signs, *along))
 
 
+class EmptyRegionError(ValueError):
+    """No voxel was counted."""
+
+
 def require_voxels(measured: Measurement) -> Measurement:
     if measured.voxels:
         return measured
     if isinstance(measured.tally, Tally) and measured.tally.not_finite:
-        raise ValueError("No voxel in the region is finite. Choose another image or region.")
+        raise EmptyRegionError("No voxel in the region is finite. Choose another image or region.")
     if measured.region.mask is not None:
-        raise ValueError("The mask is empty here: no voxel is inside it. Draw the region first.")
-    raise ValueError("The region is empty. Choose a smaller margin, or other slices.")
+        raise EmptyRegionError(
+            "The mask is empty here: no voxel is inside it. Draw the region first."
+        )
+    raise EmptyRegionError("The region is empty. Choose a smaller margin, or other slices.")
 
 
 def _coarse_edges(guide: Tally, padding: Padding | None) -> Array:

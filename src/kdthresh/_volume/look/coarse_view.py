@@ -1,5 +1,6 @@
 """The pass that makes the coarse view: it looks at every slice of one frame."""
 
+import math
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from kdthresh._picture.coarse.cells import Cells, Overview, cells_along, plan, plausible
 from kdthresh._picture.coarse.probes import SIDE, Probes, lattice, windows_in
 from kdthresh._picture.rings.model import Rings
-from kdthresh._volume.machinery.blocks import boxes, slice_range, usable
+from kdthresh._volume.machinery.blocks import boxes, read, slice_range, usable
 from kdthresh._volume.machinery.parallel import Progress, run
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box
@@ -18,8 +19,21 @@ from kdthresh._voxels import Array, ArrayLike, Box
 def middle_frame(region: Region) -> Box:
     """The models are fitted on one frame of a series, and serve all so that they compare."""
     box = region.box
-    middles = ((part.start + part.stop - 1) // 2 for part in box[:-3])
+    middles = region.fitted or ((part.start + part.stop - 1) // 2 for part in box[:-3])
     return (*(slice(at, at + 1, 1) for at in middles), *box[-3:])
+
+
+def with_a_frame_to_fit(data: ArrayLike, region: Region) -> Region:
+    """Where the middle frame is blank, take the nearest that is not."""
+    middle, box = [part.start for part in middle_frame(region)[:-3]], region.box
+    if region.located or region.frame or not middle:
+        return region
+    at = (box[-3].start + box[-3].stop - 1) // 2
+    for index in sorted(np.ndindex(region.shape[:-3]), key=lambda i: math.dist(i, middle)):
+        plane = read(data, (*(slice(i, i + 1, 1) for i in (*index, at)), *box[-2:]))
+        if (seen := plane[np.isfinite(plane)]).size and seen.min() < seen.max():
+            return replace(region, fitted=index)
+    return region
 
 
 def take_overview(

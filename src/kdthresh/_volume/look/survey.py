@@ -7,20 +7,21 @@ import numpy as np
 
 from kdthresh._picture.coarse.cells import Overview
 from kdthresh._picture.coarse.sections import Sections
-from kdthresh._picture.outline.fit import Outlines, find_outlines, surface_of
+from kdthresh._picture.outline.fit import Finding, Outlines, find_outlines, surface_of
 from kdthresh._picture.plain_doubts import UNEVEN, signs_in_slices
 from kdthresh._picture.preparation.bounds import Bounds
 from kdthresh._picture.preparation.fit import fit_preparation
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._picture.rings.model import Rings
 from kdthresh._picture.steps import Steps
+from kdthresh._settings import Point
 from kdthresh._volume.count.counting import count
 from kdthresh._volume.count.grid import choose_grid
 from kdthresh._volume.count.measurement import NOT_FINITE_DOUBT, Measurement
 from kdthresh._volume.count.tally import Tally
 from kdthresh._volume.count.word_tally import WordTally
 from kdthresh._volume.look.bricks import brick_boxes, read_bricks
-from kdthresh._volume.look.coarse_view import middle_frame, take_overview
+from kdthresh._volume.look.coarse_view import middle_frame, take_overview, with_a_frame_to_fit
 from kdthresh._volume.look.geometry import holder_share, located
 from kdthresh._volume.look.rings import rings_in
 from kdthresh._volume.look.sections import take_sample
@@ -62,6 +63,11 @@ class Seen:
             overview = replace(overview, sections=again.sections, probes=again.probes)
         self.outlines, self.overview = outlines, overview
 
+    def finding(self, points: tuple[Point, ...], shape: tuple[int, ...]) -> Finding:
+        assert self.outlines
+        voxels = [((0, *each.within(shape))[-3:], each.kind == "outside") for each in points]
+        return self.outlines.finding(voxels)
+
 
 def survey(
     data: ArrayLike,
@@ -75,11 +81,13 @@ def survey(
     progress: Progress = no_progress,
     client: Any = None,
     seen: Seen | None = None,
+    points: tuple[Point, ...] = (),
 ) -> Measurement:
     """Locate the region, fit the `steps` unless their `preparation` is given, and count a sample.
 
     Only an outline or a preparation that must be fitted makes this read every slice.
     """
+    region = with_a_frame_to_fit(data, region)
     sample = take_sample(data, region.box, {"cylinder": 7, "sample": 3}.get(region.kind, 1))
     is_new, sign = not region.located, 1 if void == "dark" else -1
     region, advice, counted = located(region, sample, void), list[str](), sample.boxes[:1]
@@ -87,8 +95,7 @@ def survey(
         seen = seen or Seen()
         seen.look(data, region, sign, bool(steps and steps.rings), progress, client)
         assert seen.overview
-        assert seen.outlines
-        overview, found = seen.overview, seen.outlines.finding()
+        overview, found = seen.overview, seen.finding(points, region.shape)
         if region.envelope:
             found = replace(found, envelope=region.envelope)
         elif region.kind == "sample":
