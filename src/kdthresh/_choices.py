@@ -5,7 +5,7 @@ from typing import Any
 
 from kdthresh._options import Options
 from kdthresh._picture.steps import Steps, checked_steps
-from kdthresh._settings import POINTS, Settings, checked_settings
+from kdthresh._settings import POINTS, Point, Settings, checked_settings
 
 POINT_OPTIONS = tuple(f"{kind}_at" for kind in POINTS)
 METHOD_OPTIONS = (
@@ -53,6 +53,11 @@ def spelled_out(options: Options) -> Options:
     if "roles" not in filled and not (isinstance(options.roles, str) and options.roles == "auto"):
         filled.pop("classes", None)
     return replace(options, auto=False, **filled)
+
+
+def point_options(points: tuple[Point, ...]) -> dict[str, Any]:
+    own = (tuple(point.index for point in points if point.kind == kind) for kind in POINTS)
+    return {name: indices or None for name, indices in zip(POINT_OPTIONS, own, strict=True)}
 
 
 def _has_points(given: Any) -> bool:

@@ -45,7 +45,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("demo", help="segment the built-in sample, and show it in napari")
     view = commands.add_parser("view", help="open napari with the panel")
-    view.add_argument("input", nargs="?", metavar="INPUT", help="a file, or a folder of slices")
+    view.add_argument("input", nargs="?", metavar="INPUT", help="a scan, an export or a recipe")
     # No abbreviations: a new option would make an old one ambiguous.
     segment = commands.add_parser("segment", help="segment without a window", allow_abbrev=False)
     segment.add_argument("inputs", nargs="+", metavar="INPUT", help="files, or folders of slices")

@@ -18,6 +18,7 @@ from kdthresh._options import Options, flag_name
 from kdthresh._phases.matching import GIVEN
 from kdthresh._pipeline import PRODUCTS, Job, require_distinct
 from kdthresh._plugin.launch import open_viewer, why_no_window
+from kdthresh._plugin.viewer.reader import is_recipe
 from kdthresh._results.batch import Entry, is_page, write_summary
 from kdthresh._results.export import Export
 from kdthresh._results.result import json_object
@@ -44,10 +45,12 @@ def demo(options: Options) -> int:
 
 
 def view(options: Options, input: str | None) -> int:
-    scan = with_voxel_size(open_image(input, options), options.voxel_size) if input else None
+    recipe, scan = input if input and is_recipe(input) else None, None
+    if input and not recipe:
+        scan = with_voxel_size(open_image(input, options), options.voxel_size)
     if obstacle := why_no_window():
         raise ValueError(f"{obstacle} `kdthresh segment` works without a window.")
-    open_viewer(scan=scan)
+    open_viewer(scan=scan, recipe=recipe)
     return 0
 
 

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.read import open_scan
 from kdthresh._formats.scan import INVERTED, Scan, with_voxel_size
 from kdthresh._formats.space.alignment import align_mask
@@ -75,6 +76,23 @@ def open_image(image: Voxels, options: Options | None = None) -> Scan:
     if len(data.shape) > 2 and data.shape[-1] in (3, 4) and min(data.shape[-3:-1]) >= 16:
         doubts = [f"The shape {data.shape} looks like colour, which is pooled. Pass one channel."]
     return Scan(data, Path("image"), (), warnings=tuple(doubts))
+
+
+def scan_of(recipe: Recipe) -> Scan:
+    """Open the scan that a recipe was made on, as it was opened then."""
+    remedy = "Open the scan, and choose Load recipe in the panel."
+    if not recipe.file:
+        raise UnreadableError(recipe.path, "it does not say where its scan is", remedy)
+    if not (path := next(filter(Path.exists, recipe.scan_paths), None)):
+        raise UnreadableError(recipe.path, f"its scan {recipe.file.get('path')} is missing", remedy)
+    try:
+        scan = open_scan(path.resolve(), **recipe.reading_options)
+        sizes, unit = recipe.file["voxel_size"] or ((), "")
+        if not sizes or (tuple(sizes), unit) == (scan.voxel_size, scan.unit):
+            return scan
+        return with_voxel_size(scan, ",".join(map(str, (sizes[-1], *sizes)[-3:])) + unit)
+    except (TypeError, IndexError) as error:
+        raise UnreadableError(recipe.path, "what it says of its scan is damaged", remedy) from error
 
 
 def open_mask(mask: Voxels) -> Scan:

@@ -55,7 +55,9 @@ def pointed(image):
 
 
 def _draw(rng, truth, among):
-    places = np.flatnonzero(among & (truth >= 0))
+    """Draw a voxel of known kind among these, or if there is none, among all."""
+    among = among & (truth >= 0)
+    places = np.flatnonzero(among if among.any() else truth >= 0)
     at = np.unravel_index(rng.choice(places), truth.shape)
     return truth[at], tuple(map(int, at))
 
@@ -115,7 +117,7 @@ def recipes(options):
     rng, likes, repeats, unlike = np.random.default_rng(1), {}, {}, {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "first.json"
-        for name, image, known in sorted(cases(options.seed), key=lambda case: case[0]):
+        for name, image, _ in sorted(cases(options.seed), key=lambda case: case[0]):
             first = kdthresh.segment(image, auto=True, output=path, overwrite=True)
             copy = copy_of(image, rng)
             like, same = (kdthresh.segment(copy, **{key: path}) for key in ("like", "recipe"))

@@ -23,8 +23,6 @@ def matched_level(
     from scipy.optimize import brentq
 
     span = solid.grey - void.grey
-    if abs(total(solid.grey) - wanted) < 1e-12:
-        return solid.grey
     darkest = 1 - min(DARKER + 2 * solid.doubt / abs(span), 0.5)
     ends = [void.grey + span * place for place in (darkest, 1 / (1 - MOST_POROUS))]
     least, most = map(total, ends)

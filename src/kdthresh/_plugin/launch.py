@@ -22,15 +22,18 @@ def why_no_window() -> str | None:
     return None
 
 
-def open_viewer(scan: Scan | None = None, core: Core | None = None) -> None:
-    """Show a scan, or the sample already segmented, and return when the window closes."""
+def open_viewer(
+    scan: Scan | None = None, core: Core | None = None, recipe: str | None = None
+) -> None:
+    """Show a scan, the sample or a recipe's result, and return when the window closes."""
     import napari
 
     from kdthresh._plugin.viewer.placement import KEY
-    from kdthresh._plugin.viewer.reader import layer_data, sample_layer
+    from kdthresh._plugin.viewer.reader import layer_data, recipe_layer, sample_layer
 
+    layer = recipe_layer(recipe) if recipe else layer_data(scan) if scan else None
     viewer = napari.Viewer()
-    if layer := (scan and layer_data(scan)) or (core and sample_layer(core)):
+    if layer := sample_layer(core) if core else layer:
         added = viewer.add_layer(napari.layers.Layer.create(*layer))
         if scan:
             added.metadata[KEY]["path"] = scan.path

@@ -53,6 +53,20 @@ class Recipe:
     """Where the scan was, and how it was opened."""
     is_like: bool = False
 
+    @property
+    def scan_paths(self) -> list[Path]:
+        """Where its scan may be."""
+        names = (self.file.get(key) for key in ("relative", "path")) if self.file else ()
+        return [self.path.parent / name for name in names if isinstance(name, str)]
+
+    @property
+    def reading_options(self) -> dict[str, Any]:
+        names = ("shape", "dtype", "offset", "dataset")
+        return {name: value for name, value in (self.file or {}).items() if name in names}
+
+    def is_of_kind(self, path: Path) -> bool:
+        return any(each.suffix.lower() == path.suffix.lower() for each in self.scan_paths)
+
     def for_others(self) -> "Recipe":
         """Keep the decisions, and drop all that belongs to the first scan alone."""
         region = replace(self.region, slices=None)

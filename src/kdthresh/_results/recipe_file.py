@@ -47,7 +47,7 @@ def recipe_text(result: Segmentation, source: Source, style: Style, product: str
 def _fields(
     result: Segmentation, source: Source, style: Style, product: str, at: Path
 ) -> dict[str, Any]:
-    best = result.measured.best
+    best, result = result.measured.best, replace(result, formula=result.unmatched or result.formula)
     region, classes = best.region, range(result.thresholds.classes)
     steps, made, mask = result.measured.steps, result.measured.preparation, None
     if region.mask is not None:

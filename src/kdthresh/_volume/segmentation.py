@@ -41,6 +41,8 @@ class Segmentation:
     porosity: Porosity
     warnings: list[str]
     verdict: Verdict | None = None
+    unmatched: Formula | None = None
+    """As it was before a given total moved the solid level."""
     samples: tuple["Segmentation", ...] = ()
     """Each one's own, where several were measured apart."""
 
@@ -168,7 +170,9 @@ def analyse(
         porosity, more = measure_porosity(search, greys, roles, void, solid)
         formula = Formula("linear", roles, void, solid)
         doubts += [*more, *_threshold_doubts(measured, greys, counts)]
+    unmatched = None
     if settings.match_porosity is not None:
+        unmatched = formula
         formula, porosity = _matched(measured, formula, porosity, greys, settings.match_porosity)
         is_guess = verdict and verdict.reading.unseen == "void" and not settings.has_typed_levels
         doubts = [*(verdict.doubts if verdict else ()), *[NO_VOID] * bool(is_guess)]
@@ -176,7 +180,9 @@ def analyse(
     ends = measured.histogram.centers[[0, -1]]
     weak = thresholds.warnings_within(*ends) if verdict else thresholds.warnings
     warnings = [*measured.warnings, *weak, *astray, *doubts]
-    return Segmentation(measured, given, thresholds, formula, counts, porosity, warnings, verdict)
+    return Segmentation(
+        measured, given, thresholds, formula, counts, porosity, warnings, verdict, unmatched
+    )
 
 
 def _matched(

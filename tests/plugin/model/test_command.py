@@ -57,7 +57,7 @@ def test_the_automatic_mode_is_copied_as_auto(newcomer, core_file, capsys):
     assert "--thresholds" in assert_repeats(newcomer, capsys)
     newcomer.state.choose_roles(["void", "void", "solid", "solid"])
     assert "--roles" in assert_repeats(newcomer, capsys)
-    newcomer.press("Classes")
+    newcomer.press("Materials")
     assert "--auto" not in assert_repeats(newcomer, capsys)
     newcomer.segment(
         open_scan(core_file).data, scale=(9, 1, 1), metadata={"kdthresh": {"path": core_file}}

@@ -148,7 +148,7 @@ def test_the_profile_follows_the_lines_and_jumps(user, core):
 
 def test_the_class_table(user, core):
     user.segment(core.image, scale=(100, 100, 100), units="um")
-    fold = user.fold("Classes")
+    fold = user.fold("Class table")
     assert float(fold.table.item(0, 5).text()) == pytest.approx(
         user.state.result.counts[0] / 1000, rel=1e-3
     )

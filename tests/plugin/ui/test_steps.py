@@ -37,11 +37,12 @@ def test_the_first_click_on_the_whole_scan_is_right_and_the_papers_method_is_not
 @pytest.mark.usefixtures("window")
 def test_the_findings_fit_a_laptops_window(newcomer, plug):
     newcomer.segment(plug.image)
+    assert not newcomer.panel.verticalScrollBar().isVisible()
+    newcomer.fold("Steps")
     for step, label in newcomer.panel._steps.findings.items():
         assert 0 < label.fontMetrics().horizontalAdvance(label.text()) <= label.width()
         assert label.toolTip() == newcomer.state.result.step_notes[step]
     assert newcomer.dock.width() <= 400
-    assert not newcomer.panel.verticalScrollBar().isVisible()
 
 
 def test_sandstone_in_one_click_and_the_count_there_and_back(newcomer, scans):
@@ -54,7 +55,7 @@ def test_sandstone_in_one_click_and_the_count_there_and_back(newcomer, scans):
         newcomer.classes.setValue(classes)
         newcomer.wait()
         assert newcomer.state.result.porosity.total == pytest.approx(found.total, abs=0.02)
-        assert len(switched_on(newcomer)) == 5
+        assert len(switched_on(newcomer)) == 6
     assert newcomer.state.result.porosity == found
 
 
@@ -62,6 +63,7 @@ def test_each_switch_is_the_commands_option(newcomer, plug):
     newcomer.segment(plug.image)
     options = {"auto": True}
     for step, off in (
+        ("rings", {"rings": "keep"}),
         ("shading", {"shading": "keep"}),
         ("noise", {"denoise": "off"}),
         ("rims", {"rims": "keep"}),
@@ -127,7 +129,7 @@ def test_a_recipe_sets_the_switches(newcomer, plug, tmp_path):
     newcomer.pick_file(tmp_path / "r.json")
     newcomer.fold("Thresholds and levels")
     newcomer.press("Load recipe…")
-    assert switched_on(newcomer) == ["outline", "shading", "noise", "classes"]
+    assert switched_on(newcomer) == ["outline", "rings", "shading", "noise", "classes"]
     assert np.array_equal(newcomer.labels.data, saved.labels)
     assert newcomer.state.result.porosity == saved.porosity
 
@@ -180,9 +182,11 @@ def test_grey_that_is_stored_as_colour_is_segmented(newcomer, plug, tmp_path):
 def test_a_reading_is_taken_from_the_list_with_no_further_read(newcomer):
     stack = Watched(materials.scene("air and water", 1).image)
     newcomer.segment(stack, contrast_limits=(0, 65535))
-    fold, measured = newcomer.fold("Classes"), newcomer.state.result.measured
+    fold, measured = newcomer.fold("Class table"), newcomer.state.result.measured
     liquid = newcomer.state.result.readings[1]
-    newcomer.choose(fold.reading, f"2. {liquid['total']:.3f}: {liquid['says']}")
+    card = newcomer.fold("Readings").cards[1]
+    assert card.says.text() == liquid["says"]
+    newcomer.press(f"2: {liquid['total']:.3f}")
     assert newcomer.state.result.measured is measured
     assert f"Porosity {liquid['total']:.4f}" in newcomer.text
     assert ", S " in fold.table.item(1, 4).text()

@@ -102,7 +102,7 @@ def test_the_brush_on_lazy_labels_and_on_an_editable_copy(user, core):
     user.labels.paint((5, 80, 80), 9)
     assert "Make editable" in user.text
     user.assert_consistent(core.image)
-    user.fold("Classes")
+    user.fold("Class table")
     user.press("Make editable")
     copy = user.viewer.layers[-1]
     assert np.array_equal(copy.data, user.labels.data)
@@ -138,7 +138,7 @@ def test_an_editable_copy_that_would_not_fit_is_refused_first(user, core, monkey
 
     data = Watched(core.image, 3000)
     user.segment(data, **LIMITS)
-    user.fold("Classes")
+    user.fold("Class table")
     data.reads.clear()
     scarce = psutil.virtual_memory()._replace(available=10**7)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: scarce)
@@ -149,7 +149,7 @@ def test_an_editable_copy_that_would_not_fit_is_refused_first(user, core, monkey
 
 def test_the_porosity_map_follows_the_levels(user, core):
     image = user.segment(core.image)
-    user.fold("Classes")
+    user.fold("Class table")
     user.press("Porosity map")
     layer = user.viewer.layers[-1]
     user.state.choose_levels((8000, 32000))

@@ -16,10 +16,10 @@ from kdthresh._plugin.model.outcome import Outcome, work_out
 from kdthresh._results.export import Export
 from kdthresh._results.tables import Source
 from kdthresh._sample import whole_scan
-from kdthresh._settings import Settings
+from kdthresh._settings import Point, Settings
 from kdthresh._volume.count.measurement import Measurement
 from kdthresh._volume.label.labels import Labels
-from kdthresh._volume.look.survey import survey
+from kdthresh._volume.look.survey import Seen, survey
 from kdthresh._volume.machinery.blocks import as_array, read, slice_range, whole
 from kdthresh._volume.machinery.parallel import Progress, cluster
 from kdthresh._volume.pores.connectivity import Pores
@@ -66,7 +66,7 @@ def segment(
     """
     if not job.recipe:
         # The classes are sought afterwards, so that asking for too many does not waste the pass.
-        fewest = Settings(2, void=job.choices.settings.void)
+        fewest = Settings(2, void=job.choices.settings.void, points=job.choices.settings.points)
         job = replace(job, choices=replace(job.choices, settings=fewest))
 
     def timed(name: str) -> Progress:
@@ -104,18 +104,35 @@ def _sample(job: Job, progress: Progress) -> Measurement | None:
     if TRIAL_SHARE * len(slices) < TRIAL_SLICES:
         return None
     start = slices[(len(slices) - TRIAL_SLICES) // 2]
-    middle = replace(options, slices=(start, start + TRIAL_SLICES), scheduler=None)
+    middle = replace(
+        options, slices=(start, start + TRIAL_SLICES), scheduler=None, per_sample=False
+    )
+    choices = replace(job.choices, settings=replace(job.choices.settings, points=()))
     try:
-        found = replace(job, options=middle).run(lambda _: progress)._found
+        found = Job(job.image, middle, choices, job.recipe, []).run(lambda _: progress)._found
     except ValueError:  # the other slices may yet hold a sample
         return None
     return replace(found.measured.best, summaries=None, rivals=())
 
 
-def search(measured: Measurement, choices: UserChoices) -> Outcome:
+def search(measured: Measurement, samples: list[Measurement], choices: UserChoices) -> Outcome:
     outcome = work_out(measured, choices)
     _compile_labels(outcome.found)
-    return outcome
+    settings = replace(choices.settings, reading=None, points=(), match_porosity=None)
+    own = tuple(analyse(each, settings) for each in samples)
+    return replace(outcome, found=replace(outcome.found, samples=own))
+
+
+def fits_outline(measured: Measurement, seen: Seen, points: tuple[Point, ...]) -> bool:
+    """Whether these points would lead to the outline that was measured in."""
+    region = measured.region
+    if region.kind != "sample" or measured.summaries is None:
+        return True
+    if seen.outlines:
+        return seen.finding(points, region.shape).envelope is region.envelope
+    # A recipe's outline was never looked for, and holds until a point speaks against it.
+    regions = [region, *(each.region for each in measured.others)]
+    return any(all(own.holds(p) != (p.kind == "outside") for p in points) for own in regions)
 
 
 def _compile_labels(found: Segmentation) -> None:

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._choices import AUTO, METHOD_OPTIONS, checked_choices, spelled_out
+from kdthresh._choices import AUTO, METHOD_OPTIONS, checked_choices, point_options, spelled_out
 from kdthresh._method.histogram import Histogram
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._options import FLAGS, Options
 from kdthresh._plugin.model.switches import is_on
 from kdthresh._results.recipe import Recipe
 from kdthresh._results.tables import Style
-from kdthresh._settings import Settings, Stored
+from kdthresh._settings import Point, Settings, Stored
+from kdthresh._volume.segmentation import Segmentation
 
 UNDO_STEPS = 100
 FIRST_OPTIONS = Options(**AUTO)
@@ -54,7 +55,8 @@ class UserChoices:
     @classmethod
     def of_recipe(cls, recipe: Recipe) -> "UserChoices":
         settings, region = recipe.settings, recipe.region
-        given: dict[str, Any] = {name: getattr(settings, name) for name in METHOD_OPTIONS}
+        given = point_options(settings.points)
+        given |= {name: getattr(settings, name) for name in METHOD_OPTIONS if name not in given}
         given |= {"thresholds": None, "region": region.kind, "margin": region.margin or None}
         given["formula"] = None if settings.formula == Settings.formula else settings.formula
         if steps := recipe.steps:
@@ -68,7 +70,15 @@ class UserChoices:
         names = tuple("" if name == Style().name(i, roles) else name for i, name in named)
         lines = Lines(Thresholds(np.array(greys), recipe.evidence), None)
         style = replace(recipe.style, names=names)
-        return cls(options, lines, (), style, greys, settings.stored, recipe.path)
+        return cls(
+            options,
+            lines,
+            (),
+            style,
+            greys,
+            settings.stored,
+            None if recipe.is_like or not recipe.path.exists() else recipe.path,
+        )
 
     @property
     def roles(self) -> tuple[str, ...] | None:
@@ -116,6 +126,13 @@ class UserChoices:
             new = new.with_options(roles=new._unset_roles)
         return new
 
+    def as_applied(self, found: Segmentation) -> "UserChoices":
+        """On another scan, a recipe drops its points and given total, and may move its levels."""
+        own = found.settings
+        changes = {name: getattr(own, name) for name in ("levels", "reading", "match_porosity")}
+        options = replace(self.options, **changes, **point_options(own.points))
+        return replace(self, options=options, stored=own.stored, marked_at=own.thresholds or ())
+
     def with_lines(self, lines: Lines) -> "UserChoices":
         count = lines.thresholds.classes
         others = tuple(old for old in self._all_lines if old.thresholds.classes != count)
@@ -123,6 +140,18 @@ class UserChoices:
         if options.classes != "auto":
             options = replace(options, classes=count)
         return replace(self, options=options, lines=lines, set_aside=others, recipe=None)
+
+    def with_points(self, points: tuple[Point, ...]) -> "UserChoices":
+        """Points at pore or solid set the roles and levels, and so replace those given by hand."""
+        old, changes = self.settings.points, point_options(points)
+        new = self.with_options(**changes)
+        if any(point.kind == "outside" for point in points) and self.options.region != "sample":
+            new = new.with_options(region="sample", margin=None)
+        if all(point.kind == "outside" for point in {*old} ^ {*points}):
+            return new
+        if self.roles or self.lines or not is_on(self.options, "classes"):
+            new = new.with_options(classes="auto")
+        return new.untuned().with_options(roles="auto", formula="classes", reading=None)
 
     def untuned(self) -> "UserChoices":
         new = self.with_options(levels=None) if self.levels else self

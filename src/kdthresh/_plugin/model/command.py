@@ -41,7 +41,9 @@ def repeating(
     if files.image is None:
         raise ValueError("The command needs a file. Save this image, and open the file.")
     measured, choices = outcome.found.measured, outcome.choices
-    reading, scan = _opening(files.image, measured, Options())
+    reading, scan = _opening(
+        files.image, measured, Options(dataset=(source.opened or {}).get("dataset"))
+    )
     options = Options(recipe=choices.recipe) if choices.recipe else abridged(_method(outcome))
     if (mask := measured.region.mask) is not None:
         stored = (
@@ -60,7 +62,13 @@ def repeating(
     own, others = (np.array((s or (1,))[-3:]) for s in (source.voxel_size, scan.voxel_size))
     if measured.steps and not size and not np.allclose(own / own[-1], others / others[-1]):
         raise ValueError("Smoothing follows the layer's scale. Type the voxel size, with a unit.")
-    options = replace(options, shape=reading.shape, dtype=reading.dtype, offset=reading.offset)
+    options = replace(
+        options,
+        shape=reading.shape,
+        dtype=reading.dtype,
+        offset=reading.offset,
+        dataset=reading.dataset,
+    )
     options = replace(
         options, scheduler=scheduler, voxel_size=size if size and size != stated else None
     )
@@ -76,8 +84,9 @@ def command_line(image: Path, options: Options, *, powershell: bool = os.name ==
         if flag.metavar is None:
             words.append(flag_name(name))
             continue
-        text = _text(value, ":" if ":" in flag.metavar else ",")
-        words += [f"{flag_name(name)}={text}"] if text[:1] == "-" else [flag_name(name), text]
+        for each in value if flag.repeats else [value]:
+            text = _text(each, ":" if ":" in flag.metavar else ",")
+            words += [f"{flag_name(name)}={text}"] if text[:1] == "-" else [flag_name(name), text]
     return " ".join(map(_for_powershell if powershell else shlex.quote, words))
 
 

@@ -25,8 +25,9 @@ from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._results.export import Export
 from kdthresh._results.recipe import Recipe
 from kdthresh._results.tables import Source, Style
-from kdthresh._settings import checked_roles
+from kdthresh._settings import Point, checked_roles
 from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.look.survey import Seen
 from kdthresh._volume.machinery.parallel import Progress
 from kdthresh._volume.segmentation import Segmentation
 
@@ -49,6 +50,11 @@ class ImageState:
         self.error = self.notice = ""
         self._looking = Activities(workers)
         self._measured: Measurement | None = None
+        self._samples: list[Measurement] = []
+        self._seen = Seen()
+        self._pointed: tuple[Point, ...] = ()
+        """Those that the last pass knew of."""
+        self._again: Callable[[Recipe | None], None] = lambda _: None
 
     @property
     def choices(self) -> UserChoices:
@@ -120,23 +126,34 @@ class ImageState:
             self._record(UserChoices.of_recipe(recipe))
         elif self.choices.lines:
             self.notice = "Your lines were kept. Reset finds them anew."
-        options = Options(recipe=recipe.path) if recipe else self.choices.for_any_count
         sizes = voxel_size and (voxel_size[-1], *voxel_size)[-3:]
-        options = replace(options, mask=mask, scheduler=self.scheduler, voxel_size=sizes)
-        job = Job.checked(data, options)
-        if recipe:  # which may have been brought up to date since it was read
+        given = {"mask": mask, "scheduler": self.scheduler, "voxel_size": sizes}
+        self._seen, self._again = Seen(), partial(self._measure, data, given, warnings)
+        self._again(recipe)
+
+    def _measure(
+        self, data: Any, given: dict[str, Any], warnings: tuple[str, ...], recipe: Recipe | None
+    ) -> None:
+        options = replace(Options() if recipe else self.choices.for_any_count, **given)
+        job = replace(Job.checked(data, options), seen=self._seen)
+        if recipe:
             job = replace(job, recipe=recipe, choices=Choices(recipe.settings, recipe.steps))
         is_waiting = not recipe and (self._measured is None or self._measured.summaries is None)
-        lines = self.choices.lines
+        # Points have moved the outline, which the slice in view shows before all is counted.
+        is_early, lines = bool(self._seen.overview) and not options.per_sample, self.choices.lines
+        self._pointed = job.choices.settings.points
 
         def work(task: Task) -> Segmentation:
-            provisional = (lambda sample: task.post(self._take, sample)) if is_waiting else None
-            return background.segment(job, warnings, partial(self.work.reporter, task), provisional)
+            take = partial(task.post, self._take)
+            own = replace(job, surveyed=take) if is_early else job
+            provisional = take if is_waiting and not is_early else None
+            return background.segment(own, warnings, partial(self.work.reporter, task), provisional)
 
         def done(found: Segmentation) -> None:
             if recipe and self.choices.lines is lines:
                 applied = Lines(found.thresholds, found.measured.histogram)
-                self.history.now = replace(self.choices, lines=applied)
+                self.history.now = replace(self.choices.as_applied(found), lines=applied)
+            self._samples = [each.measured.best for each in found.samples]
             self._take(found.measured.best)
 
         def failed(message: str) -> None:
@@ -161,7 +178,7 @@ class ImageState:
         if self.work.long:
             self.notice = f"{self.notice} {self.work.long} was cancelled. {reason}".lstrip()
         self.work.stop()
-        self._measured = None
+        self._measured, self._samples, self._seen = None, [], Seen()
         if self.choices.options.reading:  # other voxels have other readings
             self.history.now = self.choices.with_options(reading=None)
         self.stale = reason if self.result else ""
@@ -214,6 +231,14 @@ class ImageState:
     def choose_reading(self, number: int | None) -> None:
         """A reading has its own lines, levels and roles."""
         self._change(self.choices.untuned().with_options(reading=number, roles="auto"))
+
+    def choose_points(self, points: tuple[Point, ...]) -> None:
+        if set(points) != set(self.choices.settings.points):
+            self._change(self.choices.with_points(points))
+
+    def match(self, porosity: float | None) -> None:
+        """Give the total. One that the greys cannot give is refused."""
+        self._tune(self.choices.with_options(match_porosity=porosity))
 
     def move_level(self, index: int, grey: float, *, dragged: bool = False) -> None:
         """Set the void (0) or the solid (1) level by hand, and hold the other where it is."""
@@ -342,6 +367,7 @@ class ImageState:
     def _search(self) -> None:
         """Find thresholds in a worker, since a mixture can take a second."""
         measured, choices = self._measured, self.choices
+        seen, samples, pointed = self._seen, self._samples, self._pointed
 
         def failed(message: str) -> None:
             if self.outcome and self.outcome.found.measured.best is measured and not self.stale:
@@ -350,10 +376,21 @@ class ImageState:
                 self.stale = "The last attempt failed."
             self.fail(message)
 
+        def work(_: Task) -> Outcome | None:
+            assert measured
+            points = choices.settings.points
+            if points != pointed and not background.fits_outline(measured, seen, points):
+                return None
+            return background.search(measured, samples, choices)
+
+        def done(outcome: Outcome | None) -> None:
+            if outcome:
+                self._show(outcome)
+            else:
+                self._again(None)
+
         if measured:
-            self.work.start(
-                "Searching", lambda _: background.search(measured, choices), self._show, failed
-            )
+            self.work.start("Searching", work, done, failed)
         self.changed.emit()
 
     def _tune(self, choices: UserChoices, edited: tuple[str, ...] = (), gesture: str = "") -> None:
@@ -362,6 +399,7 @@ class ImageState:
         if result:
             try:
                 outcome = work_out(result.measured, choices, result.thresholds)
+                outcome = replace(outcome, found=replace(outcome.found, samples=result.samples))
             except ValueError as error:
                 self.fail(str(error))
                 return

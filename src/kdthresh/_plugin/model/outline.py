@@ -6,7 +6,7 @@ from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 
 WORKING_SIDE = 512
-MAX_PIECES = 12
+MAX_PIECES, SPECK = 12, 16
 
 Shape = tuple[str, Array]
 """napari's name for the kind, and the (y, x) corners."""
@@ -40,8 +40,7 @@ class OutlineBand(LazyArray):
 
 
 def outline(data: ArrayLike, region: Region, number: int) -> list[Shape]:
-    """Outline slice `number`, in C order. Holes are filled, and an empty slice gets its frame."""
-    from scipy import ndimage
+    """Outline slice `number`, in C order, with its holes. An empty slice gets its frame."""
     from skimage.measure import approximate_polygon, find_contours
 
     index = [int(i) for i in np.unravel_index(number, data.shape[:-2])] if number else []
@@ -57,8 +56,10 @@ def outline(data: ArrayLike, region: Region, number: int) -> list[Shape]:
     last = np.subtract(data.shape[-2:], 1)
     if flags is None or flags.all() or not flags.any():
         return [("rectangle", _corners(np.zeros(2), last))]
-    inside = np.pad(ndimage.binary_fill_holes(flags.reshape(flags.shape[-2:])), 1)
+    inside = np.pad(flags.reshape(flags.shape[-2:]) != 0, 1)
     pieces = sorted(find_contours(inside, 0.9), key=len, reverse=True)[:MAX_PIECES]
+    # Specks, as of voxels that are not finite, are not worth a shape.
+    pieces = [piece for piece in pieces if len(piece) > min(SPECK, len(pieces[0]) - 1)]
     # Few corners, so that each is worth dragging.
     polygons = (approximate_polygon(piece, max(inside.shape) / 300)[:-1] for piece in pieces)
     shapes = [("polygon", ((p - 1) * step).clip(0, last)) for p in polygons if len(p) > 2]

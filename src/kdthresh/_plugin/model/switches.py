@@ -36,11 +36,11 @@ def switched(options: Options, steps: tuple[str, ...], on: bool) -> dict[str, An
     steps = tuple(step for step in steps if is_on(options, step) != on)
     changes = {SWITCHES[step]: AUTO[SWITCHES[step]] if on else None for step in steps}
     if "outline" in steps:
-        changes["margin"] = None
+        changes["margin"] = changes["outside_at"] = None
     if "classes" in steps:
         if options.roles is None or isinstance(options.roles, str):
             changes["roles"] = "auto" if on else None
-        changes["reading"] = None
+        changes["reading"] = changes["pore_at"] = changes["solid_at"] = None
         if on or options.classes == "auto":
             changes["classes"] = "auto" if on else None
     return changes

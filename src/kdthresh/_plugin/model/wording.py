@@ -3,6 +3,7 @@
 import math
 from typing import Literal
 
+from kdthresh._plugin.model.advice import by_weight, in_panel
 from kdthresh._plugin.model.coverage import covered_slices, slice_count
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._results.tables import Source
@@ -39,6 +40,8 @@ def verdict(state: ImageState, from_file: tuple[str, ...]) -> Message:
     if state.stale or result.provisional:
         return "warning", "stale" if state.stale else "provisional"
     doubts = _doubts(state)
+    if result.is_given:
+        return "warning", "given, not measured"
     if any(warning not in from_file for warning in doubts):
         return "warning", "⚠ doubtful"
     return ("warning", "⚠ check the file") if doubts else ("faint", "")
@@ -64,11 +67,16 @@ def parts(result: Segmentation) -> str:
     """Blurred edges can put the total below the visible pores, but no share is negative."""
     porosity = result.porosity
     finer = f"{porosity.unresolved:.4f}" if porosity.unresolved >= 5e-5 else "none"
-    return f"Range {porosity_range(porosity)} · pores seen {porosity.resolved:.4f}, finer {finer}"
+    doubt = "Given" if result.is_given else f"Range {porosity_range(porosity)}"
+    return f"{doubt} · pores seen {porosity.resolved:.4f}, finer {finer}"
 
 
 def messages(state: ImageState, from_file: tuple[str, ...]) -> list[Message]:
     """The most pressing first."""
+    return [(tone, in_panel(text)) for tone, text in _messages(state, from_file)]
+
+
+def _messages(state: ImageState, from_file: tuple[str, ...]) -> list[Message]:
     said: list[Message] = [("error", state.error), ("ink", state.notice)]
     if not (state.outcome and (result := state.result)):
         hint = "Finding the thresholds…" if state.work else "Press Segment to find the thresholds."
@@ -81,7 +89,11 @@ def messages(state: ImageState, from_file: tuple[str, ...]) -> list[Message]:
         said.append(("warning", f"Provisional: from a sample of the slices. {rest}"))
     said.append(("ink", state.outcome.note))
     said.append(("error", state.frame.error))
-    said += [("warning", doubt) for doubt in sorted(_doubts(state), key=from_file.__contains__)]
+    said += [("warning", doubt) for doubt in by_weight(_doubts(state), from_file)]
+    for number, each in enumerate(result.samples, 1):
+        figures = f"{each.porosity.total:.4f}, range {porosity_range(each.porosity)}"
+        own = [doubt for doubt in each.warnings if doubt not in result.warnings]
+        said.append(("warning" if own else "ink", " ".join([f"Sample {number}: {figures}.", *own])))
     if state.frame.number is not None:
         count, total = frame_count(result.measured.data.shape), result.porosity.total
         pooled = f"Porosity {total:.4f} over all {count} frames, as in the shares and the exports."

@@ -31,13 +31,11 @@ QComboBox::down-arrow { width: 9px; height: 9px; }
 ROLE_TIP = """void: open pore.
 porous: has pores finer than a voxel, so its grey tells its porosity.
 solid: no porosity. Make a dense mineral solid too, beside the main solid."""
-READING_TIP = """The ways to tell this scan, best first, each with its porosity.
-Taking one narrows the range to it. The stack is not read again."""
 
 
 class ClassFold(Fold):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller, "Classes", "Names, colours, roles, shares and volumes")
+        super().__init__(controller, "Class table", "Names, colours, roles, shares and volumes")
         self.table = table = _Table(0, len(COLUMNS))
         table.copy = self.copy
         table.setToolTip("Double-click a colour or a name to change it. S is the saturation.")
@@ -59,8 +57,6 @@ class ClassFold(Fold):
         table.cellClicked.connect(self._select)
         table.cellDoubleClicked.connect(self._pick_colour)
         self._rows: list[dict[str, Any]] = []
-        self.reading = Choice(READING_TIP, lambda number: controller.state.choose_reading(number))
-        self.form.addRow(self.reading)
         self.form.addRow(table)
         self.form.addRow(
             row(
@@ -82,14 +78,6 @@ class ClassFold(Fold):
         state, table = tracked.state, self.table
         assert state.result
         self._rows = class_rows(state.result, tracked.source, state.style)
-        readings = state.result.readings if state.result.settings.needs_edges else []
-        offered = [
-            (f"{r['reading']}. {r['total']:.3f}: {r['says']}", r["reading"]) for r in readings
-        ]
-        self.reading.offer(
-            [("Any plausible reading", None), *offered], state.choices.options.reading
-        )
-        self.reading.setVisible(len(readings) > 1)
         sizes, unit = volumes(self._rows)
         step = state.result.measured.grey_step
         with QSignalBlocker(table):

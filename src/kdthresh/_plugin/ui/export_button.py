@@ -6,15 +6,14 @@ from typing import Any
 
 from qtpy.QtWidgets import (
     QApplication,
-    QFileDialog,
     QHBoxLayout,
     QInputDialog,
     QMenu,
-    QMessageBox,
     QWidget,
 )
 
 from kdthresh._plugin.ui.controls import button
+from kdthresh._plugin.ui.file_dialogs import ask_for_path, may_replace
 from kdthresh._plugin.ui.histogram_plot import HistogramPlot
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
@@ -95,7 +94,7 @@ class ExportButton(QWidget):
         try:
             Export(product, path).check(tracked.source.files)
         except OutputExistsError:
-            if not (overwrite := self._confirm(path)):
+            if not (overwrite := may_replace(self, path)):
                 return
         except (ValueError, OSError) as error:
             tracked.state.fail(str(error))
@@ -124,7 +123,7 @@ class ExportButton(QWidget):
 
     def _save_plot(self) -> None:
         path = self._path("histogram", PICTURE_KINDS)
-        if path and (not path.exists() or self._confirm(path)):
+        if path and (not path.exists() or may_replace(self, path)):
             self._controller.attempt(lambda _, tracked: self._plot.save(path, tracked.source.files))
 
     def _path(self, product: str, kinds: dict[str, str]) -> Path | None:
@@ -133,27 +132,6 @@ class ExportButton(QWidget):
         files = tracked.source.files
         folder = self._folder or (files[0].parent if files else Path.cwd())
         name = re.sub(r"[^\w-]+", "_", tracked.image.name) + "_" + product
-        # The suffix may be added afterwards, so overwriting is asked about here and not by Qt.
-        text, kind = QFileDialog.getSaveFileName(
-            self,
-            f"Export {product.replace('_', ' ')}",
-            str(folder / name),
-            ";;".join(kinds),
-            options=QFileDialog.Option.DontConfirmOverwrite,
-        )
-        if not text:
-            return None
-        path = Path(text)
-        self._folder = path.parent
-        suffix = kinds.get(kind, next(iter(kinds.values())))
-        return path if path.suffix else path.with_name(path.name + suffix)
-
-    def _confirm(self, path: Path) -> bool:
-        buttons, question = (
-            QMessageBox.StandardButton,
-            f"{path.name} or its recipe exists. Replace it?",
-        )
-        answer = QMessageBox.question(
-            self, "Replace?", question, buttons.Yes | buttons.No, buttons.No
-        )
-        return answer == buttons.Yes
+        path = ask_for_path(self, f"Export {product.replace('_', ' ')}", str(folder / name), kinds)
+        self._folder = path.parent if path else self._folder
+        return path

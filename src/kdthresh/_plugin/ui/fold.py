@@ -44,3 +44,23 @@ class Fold(QWidget):
 
     def draw(self, tracked: TrackedImage) -> None:
         raise NotImplementedError
+
+
+class Details(Fold):
+    """Holds the other folds, which a newcomer does not need."""
+
+    needs_result = False
+
+    def __init__(self, controller: Controller, folds: list[Fold]) -> None:
+        super().__init__(controller, "Details", "Steps, region, levels, pore space, batch and more")
+        self.form.setSpacing(0)
+        self.form.setContentsMargins(0, 0, 0, 0)
+        for fold in folds:
+            self.form.addRow(fold)
+            fold.header.toggled.connect(self._reveal)
+
+    def draw(self, tracked: TrackedImage) -> None:
+        """Each of its folds draws itself."""
+
+    def _reveal(self, is_open: bool) -> None:
+        self.header.setChecked(is_open or self.header.isChecked())

@@ -18,21 +18,25 @@ from qtpy.QtWidgets import (
 )
 
 from kdthresh._method.search import MAX_CLASSES
+from kdthresh._plugin.ui.batch_fold import BatchFold
 from kdthresh._plugin.ui.chart import Chart
 from kdthresh._plugin.ui.class_table import ClassFold
 from kdthresh._plugin.ui.cluster_fold import ClusterFold
 from kdthresh._plugin.ui.controls import Choice, button, paragraph, row, show_value
 from kdthresh._plugin.ui.export_button import ExportButton
+from kdthresh._plugin.ui.fold import Details, Fold
 from kdthresh._plugin.ui.histogram_plot import HistogramPlot
+from kdthresh._plugin.ui.point_tools import PointTools
 from kdthresh._plugin.ui.pore_fold import PoreFold
 from kdthresh._plugin.ui.profile_plot import ProfileFold
+from kdthresh._plugin.ui.reading_fold import ReadingFold
 from kdthresh._plugin.ui.readout import Readout
 from kdthresh._plugin.ui.region_fold import RegionFold
 from kdthresh._plugin.ui.scale_plot import ScaleFold
-from kdthresh._plugin.ui.step_list import StepList
+from kdthresh._plugin.ui.step_fold import StepFold
 from kdthresh._plugin.ui.threshold_fold import ThresholdFold
 from kdthresh._plugin.ui.voxel_field import VoxelField
-from kdthresh._plugin.viewer import actions
+from kdthresh._plugin.viewer import actions, resuming
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._settings import Settings
 
@@ -43,9 +47,10 @@ class Panel(QScrollArea):
     def __init__(self, napari_viewer: "napari.Viewer") -> None:
         super().__init__()
         # Behind napari's proxy, the same layer is a new object each time.
-        self._controller = controller = Controller(
+        self._controller = controller = Controller.of(
             getattr(napari_viewer, "__wrapped__", napari_viewer)
         )
+        detach = controller.attach()
         self._theme = ""
         self._make_controls(controller)
         self._lay_out()
@@ -58,8 +63,10 @@ class Panel(QScrollArea):
         controller.workers.started.connect(self._wake)
         controller.changed.connect(self._refresh)
         controller.progressed.connect(self._show_progress)
-        self.destroyed.connect(lambda: controller.close())
+        controller.opened.connect(self._resume)
+        self.destroyed.connect(lambda: detach())
         self._refresh()
+        self._resume()
         self._wake()
 
     def _make_controls(self, controller: Controller) -> None:
@@ -99,16 +106,22 @@ class Panel(QScrollArea):
         )
         self._undo = button(
             "Undo",
-            "Take back the last change to the lines, classes, roles, names, steps or region",
+            "Take back the last change to points, lines, classes, roles, names, steps or region",
             lambda: controller.state.undo(),
         )
-        self._readout, self._export = Readout(controller), ExportButton(controller, self._plot)
-        self._steps = StepList(controller)
-        self._folds = [
-            *(fold(controller) for fold in (ClassFold, RegionFold, ThresholdFold)),
+        self._export, levels = ExportButton(controller, self._plot), ThresholdFold(controller)
+        self._readout = Readout(controller, lambda: self._reveal(levels))
+        self._tools, self._readings = PointTools(controller), ReadingFold(controller)
+        self._steps = StepFold(controller)
+        details = [
+            self._steps,
+            *(fold(controller) for fold in (ClassFold, RegionFold)),
+            levels,
             PoreFold(controller, self._export.ask),
-            *(fold(controller) for fold in (ProfileFold, ScaleFold, ClusterFold)),
+            *(fold(controller) for fold in (ProfileFold, ScaleFold, BatchFold, ClusterFold)),
         ]
+        self._details = Details(controller, details)
+        self._folds = [self._readings, *details, self._details]
 
     def _lay_out(self) -> None:
         content = QWidget()
@@ -131,14 +144,8 @@ class Panel(QScrollArea):
         self._place.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         for page in (self._export, self._working):
             self._place.addWidget(page)
-        layout.addWidget(self._readout)
-        layout.addWidget(self._steps)
-        layout.addWidget(self._place)
-        folds = QVBoxLayout()
-        folds.setSpacing(0)
-        for fold in self._folds:
-            folds.addWidget(fold)
-        layout.addLayout(folds)
+        for part in (self._readout, self._tools, self._readings, self._place, self._details):
+            layout.addWidget(part)
         layout.addStretch(1)
         self.setWidget(content)
         self.setWidgetResizable(True)
@@ -164,6 +171,15 @@ class Panel(QScrollArea):
         """A dock that is only being moved is back on show by now."""
         if not self.isVisible():
             self._controller.cancel_all()
+
+    def _resume(self) -> None:
+        resuming.resume_opened(self._controller)
+
+    def _reveal(self, fold: Fold) -> None:
+        fold.header.setChecked(True)
+        self._details.header.setChecked(True)
+        self.widget().adjustSize()
+        self.ensureWidgetVisible(fold)
 
     def _wake(self) -> None:
         self._timer.start()
@@ -204,7 +220,7 @@ class Panel(QScrollArea):
         self._reset.setEnabled(bool(state and state.is_tuned))
         self._export.setEnabled(bool(state and state.is_final))
         self._voxel_size.refresh()
-        self._steps.refresh()
+        self._tools.refresh()
         self._plot.set_log(self._log.isChecked())
         self._plot.draw(result, state.colours if state else [], state.preview if state else None)
         self._readout.draw(self._plot.colours)

@@ -74,7 +74,7 @@ class RegionFold(Fold):
         self._notes.setText(" ".join(result.notes) if result else "")
 
     def _choose_kind(self, kind: str) -> None:
-        self.controller.state.choose(region=kind, margin=None)
+        self.controller.state.choose(region=kind, margin=None, outside_at=None)
 
     def _choose_mask(self, mask: object) -> None:
         if self.controller.current:

@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from qtpy.QtWidgets import QFileDialog, QGridLayout, QLabel
+from qtpy.QtWidgets import QFileDialog, QGridLayout, QLabel, QLineEdit
 
 from kdthresh._plugin.ui.controls import Choice, GreyBox, button, row
 from kdthresh._plugin.ui.fold import Fold
@@ -54,9 +54,18 @@ class ThresholdFold(Fold):
         self.form.addRow("Pores are", self.void)
         self.form.addRow("Pure greys", self.levels)
         self.form.addRow("Pore, solid", row(*self.level_boxes))
-        self.form.addRow(
-            button("Load recipe…", "Repeat a saved segmentation on this image", self._load)
+        self.given = QLineEdit()
+        self.given.setPlaceholderText("as measured by helium or weighing: 0.207")
+        self.given.setToolTip("Find the solid level that gives this total. Empty: measure it.")
+        self.given.editingFinished.connect(self._give)
+        self.form.addRow("Lab porosity", self.given)
+        load = button("Load recipe…", "Repeat a saved segmentation exactly", self._load)
+        like = button(
+            "Segment like a recipe…",
+            "Keep its decisions, and find outline, shading and levels anew",
+            partial(self._load, is_like=True),
         )
+        self.form.addRow(row(load, like))
 
     def draw(self, tracked: TrackedImage) -> None:
         settings, result = tracked.state.choices.settings, tracked.state.result
@@ -64,6 +73,9 @@ class ThresholdFold(Fold):
         self.void.offer(VOIDS, settings.void)
         source = settings.levels if isinstance(settings.levels, str) else "manual"
         self.levels.offer(LEVELS if result or source == "manual" else LEVELS[:2], source)
+        self.given.setEnabled(result is not None)
+        if not self.given.isModified():
+            self.given.setText(f"{settings.match_porosity or 0:g}" * bool(settings.match_porosity))
         greys = result.thresholds.greys if result else ()
         for index in range(len(self.boxes), len(greys)):
             self.boxes.append(
@@ -101,7 +113,19 @@ class ThresholdFold(Fold):
     def _type_level(self, index: int, grey: float) -> None:
         self.controller.state.move_level(index, grey)
 
-    def _load(self) -> None:
+    def _give(self) -> None:
+        if not self.given.isModified():
+            return
+        self.given.setModified(False)
+        text, state = self.given.text().strip().replace(",", "."), self.controller.state
+        try:
+            value = float(text.rstrip("% ")) / (100 if text.endswith("%") else 1) if text else None
+        except ValueError:
+            state.fail("Type the lab's porosity as a share or a percentage: 0.207, or 20.7%.")
+        else:
+            state.match(value)
+
+    def _load(self, *, is_like: bool = False) -> None:
         kinds = "Recipes and exports (*.json *.tif *.tiff *.nrrd *.mhd)"
         if path := QFileDialog.getOpenFileName(self, "Load recipe", "", kinds)[0]:
-            self.controller.attempt(actions.repeat_recipe, Path(path))
+            self.controller.attempt(actions.load, Path(path), is_like)

@@ -23,7 +23,8 @@ from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of
 from kdthresh._plugin.viewer.reader import layer_data
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._results.export import Export
-from kdthresh._results.recipe_file import load_recipe
+from kdthresh._results.recipe import Recipe
+from kdthresh._results.recipe_file import load_recipe, parse_recipe, recipe_text
 from kdthresh._volume.look.survey import survey
 from kdthresh._volume.machinery.blocks import as_array
 from kdthresh._volume.machinery.parallel import Progress
@@ -32,7 +33,7 @@ from kdthresh._voxels import require_memory
 
 HOW_TO_DRAW = (
     "Drag the outline or its handles, or add shapes with napari's tools. "
-    "They serve for all slices. Then press Segment."
+    "They serve for all slices, and one inside another cuts a hole. Then press Segment."
 )
 
 
@@ -62,13 +63,28 @@ def switch(_: Controller, tracked: TrackedImage, steps: tuple[str, ...], on: boo
         state.tell(old.losses(state.choices) or state.notice)
 
 
-def use_cylinder(_: Controller, tracked: TrackedImage) -> None:
-    tracked.state.choose(region="cylinder")
-    tracked.segment()
+def choose_and_segment(_: Controller, tracked: TrackedImage, changes: dict[str, Any]) -> None:
+    tracked.state.choose(**changes)
+    if tracked.state.needs_reading:
+        tracked.segment()
 
 
-def repeat_recipe(controller: Controller, tracked: TrackedImage, path: Path) -> None:
+def use_tool(controller: Controller, tracked: TrackedImage, kind: str | None) -> None:
+    controller.quietly(partial(tracked.points.use, kind))
+
+
+def start_batch(controller: Controller, tracked: TrackedImage) -> None:
+    if (result := tracked.state.result) and tracked.state.is_final:
+        text = recipe_text(result, tracked.source, tracked.state.style, "recipe", Path.cwd())
+        controller.batch.start(parse_recipe(text, Path.cwd() / "batch.json"), controller.scheduler)
+
+
+def load(controller: Controller, tracked: TrackedImage, path: Path, is_like: bool) -> None:
     recipe = load_recipe(path)
+    repeat_recipe(controller, tracked, recipe.for_others() if is_like else recipe)
+
+
+def repeat_recipe(controller: Controller, tracked: TrackedImage, recipe: Recipe) -> None:
     if recipe.masks is None:
         tracked.choose_mask(None)
     elif (tracked.mask is None or any(map(Path.exists, recipe.masks))) and (
@@ -112,7 +128,7 @@ def draw_region(controller: Controller, tracked: TrackedImage) -> None:
         controller.add(layer)
         # The shapes stand in for an outline that was found, and so may reach beyond it.
         if state.choices.options.region not in (None, "auto", "all"):
-            state.choose(region="auto", margin=None)
+            state.choose(region="auto", margin=None, outside_at=None)
         tracked.choose_mask(layer)
         edit(layer)
 
@@ -202,7 +218,7 @@ def copy_command(_: Controller, tracked: TrackedImage, deliver: Callable[[str], 
     if not (state.outcome and state.is_final):
         return
     recipe = state.saved[1] if state.saved and state.saved[0] is state.result else None
-    files = Files(_file_of(tracked.image), _file_of(tracked.mask), recipe)
+    files = Files(file_of(tracked.image), file_of(tracked.mask), recipe)
 
     def done(line: str) -> None:
         deliver(line)
@@ -212,9 +228,14 @@ def copy_command(_: Controller, tracked: TrackedImage, deliver: Callable[[str], 
     state.run("Checking", work, done)
 
 
-def _file_of(layer: Any) -> Path | None:
+def file_of(layer: Any) -> Path | None:
     if layer is None:
         return None
     known = layer.metadata.get(KEY, {})
-    path = known.get("mask_file") or known.get("path") or layer.source.path
+    path = (
+        known.get("mask_file")
+        or known.get("path")
+        or (known.get("opened") or {}).get("path")
+        or layer.source.path
+    )
     return Path(path) if path else None

@@ -7,21 +7,26 @@ from typing import Any
 from napari.layers import Image, Labels, Shapes
 from psygnal import Signal
 
+from kdthresh._plugin.model.batch import Batch
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._plugin.viewer import navigation
 from kdthresh._plugin.viewer.canvas_guard import guard_canvas
 from kdthresh._plugin.viewer.class_overlay import compile_colouring
-from kdthresh._plugin.viewer.connections import connect_all, disconnect_all
+from kdthresh._plugin.viewer.connections import Connections, connect_all, disconnect_all
 from kdthresh._plugin.viewer.placement import KEY
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._plugin.viewer.volume_guard import VolumeGuard
+
+_KEPT = "_kdthresh_controller"
 
 
 class Controller:
     changed = Signal()
     progressed = Signal()
     scrolled = Signal()
+    opened = Signal()
+    """A layer was added that has a result to bring back."""
 
     def __init__(self, viewer: Any) -> None:
         self.viewer, self.workers = viewer, Workers()
@@ -29,23 +34,51 @@ class Controller:
         self.notice = ""
         self.scheduler: str | None = None
         self._tracked: dict[Any, TrackedImage] = {}
-        self._guard = VolumeGuard(viewer, self.workers, self._tell)
+        self.batch = Batch(self.workers)
+        self.batch.changed.connect(self.redraw)
+        self._guard: VolumeGuard | None = None
         guard_canvas(viewer)
         self._is_adding = False
         self._framing: Task | None = None
-        layers = viewer.layers
-        self._connections = connect_all(
+        self._following: Connections = []
+        self._connections = connect_all([(viewer.layers.events.removed, self._removed)])
+        self.workers.start(lambda _: compile_colouring(), lambda _: None, self.tell)
+
+    @classmethod
+    def of(cls, viewer: Any) -> "Controller":
+        """It hangs on the viewer's layers, so that it outlives a panel, and goes with them."""
+        if _KEPT not in vars(viewer.layers):
+            setattr(viewer.layers, _KEPT, cls(viewer))
+        return getattr(viewer.layers, _KEPT)
+
+    def attach(self) -> Callable[[], None]:
+        """Begin to follow the viewer for a new panel. Return what ends that, if none came since."""
+        self._detach()
+        viewer, layers = self.viewer, self.viewer.layers
+        self._guard = VolumeGuard(viewer, self.workers, self.tell)
+        self._following = own = connect_all(
             [
                 (layers.selection.events.active, self._follow),
                 (layers.events.inserted, self._inserted),
-                (layers.events.removed, self._removed),
-                (layers.events.renamed, self._redraw),
-                (viewer.events.theme, self._redraw),
+                (layers.events.renamed, self.redraw),
+                (viewer.events.theme, self.redraw),
                 (viewer.dims.events.point, self._scroll),
             ]
         )
         self._follow()
-        self.workers.start(lambda _: compile_colouring(), lambda _: None, self._tell)
+        return lambda: self._detach() if self._following is own else None
+
+    def _detach(self) -> None:
+        for signal in (self.changed, self.progressed, self.scrolled, self.opened):
+            signal.disconnect()
+        self.workers.started.disconnect()
+        disconnect_all(self._following)
+        if self._guard:
+            self._guard.close()
+            self.cancel_all()
+        if self._framing:
+            self._framing.cancel()
+        self._following, self._guard = [], None
 
     @property
     def state(self) -> ImageState:
@@ -94,8 +127,16 @@ class Controller:
         except (ValueError, OSError, MemoryError) as error:
             tracked.state.fail(str(error))
 
+    def quietly(self, add: Callable[[], Any]) -> Any:
+        """Add layers without making their image the current one."""
+        was_adding, self._is_adding = self._is_adding, True
+        try:
+            return add()
+        finally:
+            self._is_adding = was_adding
+
     def add(self, layer: Any) -> Any:
-        return self._quietly(partial(self.viewer.add_layer, layer))
+        return self.quietly(partial(self.viewer.add_layer, layer))
 
     def settle(self) -> None:
         """A drag has ended."""
@@ -106,14 +147,15 @@ class Controller:
     def cancel_all(self) -> None:
         for tracked in self._tracked.values():
             tracked.state.cancel()
+        self.batch.stop()
 
     def close(self) -> None:
-        for signal in (self.changed, self.progressed, self.scrolled, self.workers.started):
-            signal.disconnect()
+        """Forget every image."""
+        self._detach()
         disconnect_all(self._connections)
-        self._guard.close()
-        if self._framing:
-            self._framing.cancel()
+        self._connections = []
+        if vars(self.viewer.layers).get(_KEPT) is self:
+            delattr(self.viewer.layers, _KEPT)
         for tracked in self._tracked.values():
             tracked.close()
 
@@ -123,9 +165,11 @@ class Controller:
             tracked = self._tracked[image] = TrackedImage(self.viewer, image, self.workers)
             tracked.state.scheduler = self.scheduler
             tracked.state.changed.connect(partial(self._update, tracked))
-            tracked.state.frame.changed.connect(self._redraw)
+            tracked.state.frame.changed.connect(self.redraw)
             tracked.state.work.progressed.connect(self.progressed.emit)
         self.current = self._tracked.get(image)
+        for each in self._tracked.values():
+            each.show(is_current=each is self.current)
         if is_new:
             tracked.look()
         elif self.current:
@@ -142,21 +186,18 @@ class Controller:
         if self.current:
             navigation.frame(self.viewer, self.current.image)
 
-    def _quietly(self, add: Callable[[], Any]) -> Any:
-        """Add layers without making their image the current one."""
-        was_adding, self._is_adding = self._is_adding, True
-        try:
-            return add()
-        finally:
-            self._is_adding = was_adding
-
     def _update(self, tracked: TrackedImage) -> None:
-        for overlay in tracked.overlays:
-            try:
-                if self._quietly(overlay.update):
+        selection, tool = self.viewer.layers.selection, tracked.points.tool
+        try:
+            for overlay in tracked.overlays:
+                if self.quietly(overlay.update) and self._guard:
                     self._guard.cover(overlay.layer)
-            except (ValueError, OSError, MemoryError) as error:
-                tracked.state.error = str(error)
+            self.quietly(tracked.points.update)
+        except (ValueError, OSError, MemoryError) as error:
+            tracked.state.error = str(error)
+        if tool:  # a new layer would take the mouse from it
+            selection.active = tracked.points.layer
+        tracked.show(is_current=tracked is self.current)
         self._follow_frame(tracked)
         self.changed.emit()
 
@@ -166,6 +207,8 @@ class Controller:
         for tracked in self._tracked.values():
             if original is tracked.labels and layer not in tracked.copies.layers:
                 tracked.adopt(layer)
+        if "resume" in layer.metadata.get(KEY, {}):
+            self.workers.later(self.opened.emit)
         is_scan = _is_users(layer, Image) and not self._is_adding
         if is_scan and before and not navigation.lie_alike(layer, before.image):
             self._choose(layer)
@@ -188,7 +231,7 @@ class Controller:
             image = next((t.image for t in shown), active if active in images else image)
         self._choose(image)
 
-    def _redraw(self) -> None:
+    def redraw(self) -> None:
         self.changed.emit()
 
     def _follow_frame(self, tracked: TrackedImage) -> None:
@@ -215,14 +258,18 @@ class Controller:
             tracked.copies.remove(layer)
             if layer is tracked.mask:
                 tracked.choose_mask(None, "The mask was removed.")
+            if layer is tracked.points.layer:
+                tracked.points.forget()
+                tracked.point(())
             if layer is tracked.labels.layer:
                 tracked.state.notice = "The labels were removed. Press Segment to get them back."
             for overlay in tracked.overlays:
                 if layer is overlay.layer:
                     overlay.forget()
-        self._follow()
+        if self._following:
+            self._follow()
 
-    def _tell(self, message: str) -> None:
+    def tell(self, message: str) -> None:
         self.notice = message
         self.changed.emit()
 

@@ -74,11 +74,14 @@ def _on_image(corners: Array, shapes: Any, image: Any) -> Array:
 
 
 def _rasterised(shapes: Any, image: Any) -> Array:
-    """Return one slice that holds every closed shape, on whichever slice it was drawn."""
+    """Return one slice that holds every closed shape, on whichever slice it was drawn.
+
+    A shape that lies inside another cuts a hole in it.
+    """
     from PIL import Image, ImageDraw
 
     height, width = levels_of(image)[0].shape[-2:]
-    canvas = Image.new("L", (width, height))
+    drawn = []
     for kind, corners in zip(shapes.shape_type, shapes.data, strict=True):
         if kind in ("line", "path"):
             continue
@@ -89,5 +92,13 @@ def _rasterised(shapes: Any, image: Any) -> Array:
             angles = np.linspace(0, 2 * np.pi, 720)[:, None]
             axes = (points[[1, 3]] - points[0]) / 2
             points = points.mean(axis=0) + np.cos(angles) * axes[0] + np.sin(angles) * axes[1]
+        canvas = Image.new("1", (width, height))
         ImageDraw.Draw(canvas).polygon(np.rint(points[:, ::-1]).ravel().tolist(), fill=1)
-    return np.asarray(canvas)
+        drawn.append(np.asarray(canvas))
+    drawn.sort(key=np.count_nonzero, reverse=True)
+    mask = np.zeros((height, width), np.uint8)
+    for index, own in enumerate(drawn):
+        # A shape drawn twice is no hole.
+        around = [other for other in drawn[:index] if other[own].all() and other.sum() > own.sum()]
+        mask[own] = len(around) % 2 == 0
+    return mask

@@ -30,7 +30,11 @@ def source_of(layer: Any) -> Source:
     files = [*layer.metadata.get(KEY, {}).get("files", ()), *filter(None, [layer.source.path])]
     sizes, unit = voxel_size(placement)
     place = place_of(placement, layer.metadata)
-    return Source(layer.name, tuple(map(Path, files)), sizes, unit, None, placement, place)
+    opened = layer.metadata.get(KEY, {}).get("opened")
+    opened = opened or (
+        {"path": str(Path(layer.source.path).absolute())} if layer.source.path else None
+    )
+    return Source(layer.name, tuple(map(Path, files)), sizes, unit, None, placement, place, opened)
 
 
 def geometry_of(layer: Any) -> Geometry:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from kdthresh._formats.scan import Scan
+    from kdthresh._results.recipe import Recipe
     from kdthresh._sample import Core
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -17,7 +18,51 @@ def get_reader(path: str | Sequence[str]) -> Any:
     from kdthresh._formats.read import looks_like_scan
 
     paths = [path] if isinstance(path, str | Path) else path
-    return read if len(paths) == 1 and looks_like_scan(paths[0]) else None
+    return read if len(paths) == 1 and (is_recipe(paths[0]) or looks_like_scan(paths[0])) else None
+
+
+def is_recipe(path: str | Path) -> bool:
+    if Path(path).suffix.lower() != ".json" or not Path(path).is_file():
+        return False
+    with Path(path).open("rb") as file:
+        return b'"kdthresh"' in file.read(1 << 24).replace(b"\0", b"")
+
+
+def recipe_layer(path: str | Path) -> LayerData:
+    """Return a recipe's scan, which the panel will segment by it."""
+    from kdthresh._inputs import scan_of
+    from kdthresh._results.recipe_file import load_recipe
+
+    recipe = load_recipe(path)
+    made = scan_layer(scan_of(recipe), recipe)
+    made[1]["metadata"]["kdthresh"]["resume"] = recipe
+    return made
+
+
+def scan_layer(scan: "Scan", recipe: "Recipe") -> LayerData:
+    data, options, kind = layer_data(scan)
+    return data, options | _placement(recipe), kind
+
+
+def _placement(recipe: "Recipe") -> dict[str, Any]:
+    from kdthresh._plugin.viewer.placement import TRANSFORMS
+
+    return {name: value for name, value in (recipe.placement or {}).items() if name in TRANSFORMS}
+
+
+def _open_panel_later() -> None:
+    """Once napari has added the layer, and only if that has a result to bring back."""
+    import napari
+
+    if (viewer := napari.current_viewer()) is None:
+        return
+    from qtpy.QtCore import QTimer
+
+    def dock() -> None:
+        if any("resume" in layer.metadata.get("kdthresh", {}) for layer in viewer.layers):
+            viewer.window.add_plugin_dock_widget("kdthresh", "Threshold")[0].show()
+
+    QTimer.singleShot(0, dock)
 
 
 def read(path: str | Sequence[str]) -> list[Any]:
@@ -27,6 +72,9 @@ def read(path: str | Sequence[str]) -> list[Any]:
     from kdthresh._formats.read import open_scan
 
     file = path if isinstance(path, str | Path) else path[0]
+    _open_panel_later()
+    if is_recipe(file):
+        return [recipe_layer(file)]
     try:
         scan = open_scan(file)
     except RawLayoutError as error:
@@ -42,13 +90,13 @@ def read(path: str | Sequence[str]) -> list[Any]:
 
 def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
     from kdthresh._plugin.model.layer_arrays import Level, Paintable
-    from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, drawn_at
+    from kdthresh._plugin.viewer.placement import KEY, drawn_at
     from kdthresh._results.recipe_file import parse_recipe
 
     levels, ndim = [scan.data, *scan.pyramid], len(scan.data.shape)
     data = list(map(Level, levels)) if scan.pyramid else scan.data
     known: dict[str, Any] = {"files": scan.files, "warnings": scan.warnings}
-    known |= {"place": scan.place, "corrections": scan.corrections}
+    known |= {"place": scan.place, "corrections": scan.corrections, "opened": scan.opened}
     options: dict[str, Any] = {
         "name": _name(scan.path),
         "multiscale": bool(scan.pyramid),
@@ -70,9 +118,11 @@ def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
         return labels, options, "labels"
     recipe = parse_recipe(scan.recipe, scan.path)
     known["recipe"] = scan.recipe
-    options |= {
-        name: value for name, value in (recipe.placement or {}).items() if name in TRANSFORMS
-    }
+    options |= _placement(recipe)
+    if any(map(Path.exists, recipe.scan_paths)):
+        known["resume"] = recipe
+    if recipe.product == "prepared":
+        return data, options | {"contrast_limits": _contrast(levels[-1]), "rgb": False}, "image"
     if recipe.product == "porosity_map":
         return data, options | MAP_LOOK, "image"
     colours = [recipe.style.colour(index) for index in range(len(recipe.evidence) + 1)]

@@ -15,6 +15,7 @@ from kdthresh._plugin.viewer.connections import Connections, connect_all, discon
 from kdthresh._plugin.viewer.edits import Copies
 from kdthresh._plugin.viewer.masks import change_events, drawn_where, mask_of
 from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, source_of
+from kdthresh._plugin.viewer.points import PointLayer
 from kdthresh._plugin.viewer.side_overlays import (
     MapOverlay,
     OutlineOverlay,
@@ -25,6 +26,7 @@ from kdthresh._results.older_recipes import brought_up_to_date
 from kdthresh._results.recipe import Recipe
 from kdthresh._results.recipe_file import recipe_text
 from kdthresh._results.tables import Source
+from kdthresh._settings import Point
 
 COLOUR = "This image is in colour. Split its channels, and choose one of them."
 
@@ -43,6 +45,8 @@ class TrackedImage:
             for kind in (OutlineOverlay, PreparedOverlay, MapOverlay, PoreOverlay)
         )
         self.overlays = (self.outline, self.prepared, self.labels, self.map, self.pores)
+        self.points = PointLayer(viewer, image, self.state, self.point)
+        self._hidden: list[Any] = []
         self.copies = Copies(self.state.changed.emit)
         self.is_moving = False
         """Set while the image and its mask are moved together, one after the other."""
@@ -72,12 +76,35 @@ class TrackedImage:
 
     @property
     def layers(self) -> list[Any]:
-        own = (self.image, self.mask, *(o.layer for o in self.overlays), *self.copies.layers)
+        shown = (each.layer for each in (*self.overlays, self.points))
+        own = (self.image, self.mask, *shown, *self.copies.layers)
         return [layer for layer in own if layer is not None]
 
     def look(self) -> None:
         if not self.image.rgb:
             self.state.look(levels_of(self.image)[0])
+
+    def show(self, *, is_current: bool) -> None:
+        """Another scan's labels would pass for the current one's."""
+        if is_current:
+            for layer in self._hidden:
+                layer.visible = True
+            self._hidden = []
+            return
+        for layer in (each.layer for each in (*self.overlays, self.points)):
+            if layer is not None and layer.visible:
+                layer.visible = False
+                self._hidden.append(layer)
+
+    def point(self, points: tuple[Point, ...]) -> None:
+        try:
+            self.state.choose_points(points)
+            if self.state.needs_reading and self.state.result:
+                notice = self.state.notice
+                self.segment()
+                self.state.tell(notice)
+        except ValueError as error:
+            self.state.fail(str(error))
 
     def choose_mask(self, mask: Any, reason: str = "The mask has changed.") -> None:
         if mask is self.mask:
@@ -123,6 +150,7 @@ class TrackedImage:
 
     def close(self) -> None:
         disconnect_all(self._connections + self._mask_connections)
+        self.points.forget()
         for copy in self.copies.layers:
             self.copies.remove(copy)
         self.state.close()
@@ -148,7 +176,7 @@ class TrackedImage:
         self.state.outdate(reason)
 
     def _moved(self) -> None:
-        for overlay in self.overlays:
+        for overlay in (*self.overlays, self.points):
             overlay.align()
         self._check_place()
         self.state.changed.emit()

@@ -3,13 +3,15 @@
 from functools import partial
 
 from qtpy.QtCore import QSignalBlocker
-from qtpy.QtWidgets import QCheckBox, QGridLayout, QWidget
+from qtpy.QtWidgets import QCheckBox, QGridLayout
 
 from kdthresh._plugin.model.findings import PURPOSES, finding
 from kdthresh._plugin.model.switches import SWITCHES, is_on
 from kdthresh._plugin.ui.controls import button, paragraph
+from kdthresh._plugin.ui.fold import Fold
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
+from kdthresh._plugin.viewer.tracked_image import TrackedImage
 
 STYLE = """
 QCheckBox, QLabel, QPushButton { font-size: 8pt; }
@@ -17,12 +19,16 @@ QCheckBox::indicator { width: 13px; height: 13px; }
 """
 
 
-class StepList(QWidget):
+NAMES = {step: step.capitalize() for step in SWITCHES} | {"classes": "Materials"}
+
+
+class StepFold(Fold):
+    needs_result = False
+
     def __init__(self, controller: Controller) -> None:
-        super().__init__()
-        self._controller = controller
-        self.setStyleSheet(STYLE)
-        self.switches = {step: QCheckBox(step.capitalize()) for step in SWITCHES}
+        super().__init__(controller, "Steps", "What was done to the scan, with a switch for each")
+        self.form.parentWidget().setStyleSheet(STYLE)
+        self.switches = {step: QCheckBox(NAMES[step]) for step in SWITCHES}
         self.findings = {step: paragraph() for step in SWITCHES}
         self.plain = QCheckBox("Paper's method")
         self.plain.setToolTip(
@@ -34,7 +40,7 @@ class StepList(QWidget):
             "Add a layer with the greys that the thresholds apply to",
             partial(controller.attempt, actions.show, "prepared"),
         )
-        grid = QGridLayout(self)
+        self.form.addRow(grid := QGridLayout())
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(0)
         grid.setColumnStretch(1, 1)
@@ -48,22 +54,26 @@ class StepList(QWidget):
         grid.addWidget(self.prepared, 2, 2, 2, 1)
 
     def refresh(self) -> None:
-        tracked = self._controller.current
-        self.setEnabled(tracked is not None)
-        state = tracked.state if tracked else None
-        result = state.result if state and not state.stale else None
+        """Also while it is folded, as a switch that is out of date would act the wrong way."""
+        super().refresh()
+        if self.controller.current and not self.header.isChecked():
+            self.draw(self.controller.current)
+
+    def draw(self, tracked: TrackedImage) -> None:
+        state = tracked.state
+        result = None if state.stale else state.result
         notes = result.step_notes if result else {}
         for step, switch in self.switches.items():
-            on = state is None or is_on(state.choices.options, step)
+            on = is_on(state.choices.options, step)
             with QSignalBlocker(switch):
                 switch.setChecked(on)
             found = finding(step, result) if result and step in notes else ""
             self.findings[step].setText(found if on else "off")
             self.findings[step].setToolTip(notes.get(step, PURPOSES[step]))
         with QSignalBlocker(self.plain):
-            self.plain.setChecked(bool(state and state.is_plain))
+            self.plain.setChecked(state.is_plain)
         made = result and result.measured.preparation
         self.prepared.setEnabled(bool(made and made.alters_greys))
 
     def _switch(self, steps: tuple[str, ...], on: bool) -> None:
-        self._controller.attempt(actions.switch, steps, on)
+        self.controller.attempt(actions.switch, steps, on)

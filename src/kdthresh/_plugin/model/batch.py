@@ -1,0 +1,158 @@
+"""Many scans, segmented one after the other like a first one."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from psygnal import Signal
+
+from kdthresh._choices import Choices
+from kdthresh._formats.file_names import is_zarr_store, visible_files
+from kdthresh._formats.read import looks_like_scan, open_scan
+from kdthresh._options import Options
+from kdthresh._pipeline import Job
+from kdthresh._plugin.model.activities import Activities
+from kdthresh._plugin.model.workers import CancelledError, Task, Workers
+from kdthresh._results.batch import Entry, write_summary
+from kdthresh._results.recipe import Recipe
+from kdthresh._results.recipe_file import parse_recipe, recipe_text
+
+
+class Batch:
+    changed = Signal()
+
+    def __init__(self, workers: Workers) -> None:
+        self.paths: list[Path] = []
+        self.entries: dict[Path, Entry] = {}
+        self.work, self.message = Activities(workers), ""
+        self._recipes: dict[Path, str] = {}
+        self._first: Recipe | None = None
+
+    @property
+    def waiting(self) -> list[Path]:
+        return [path for path in self.paths if path not in self.entries]
+
+    @property
+    def is_running(self) -> bool:
+        return "Batch" in self.work
+
+    @property
+    def can_go_on(self) -> bool:
+        return bool(self._first and self.waiting)
+
+    def add(self, paths: list[Path]) -> None:
+        def done(found: list[Path]) -> None:
+            self.paths = list(dict.fromkeys([*self.paths, *found]))
+            self._tell("" if found else "No scan was found there.")
+
+        listed = [path.absolute() for path in paths]
+        self.work.start(
+            f"Listing {listed}",
+            lambda _: [s for p in listed for s in scans_in(p)],
+            done,
+            self._tell,
+        )
+
+    def start(self, first: Recipe, scheduler: str | None) -> None:
+        self._first, self.entries, self._recipes = first.for_others(), {}, {}
+        self.go_on(scheduler)
+
+    def go_on(self, scheduler: str | None) -> None:
+        first, waiting = self._first, self.waiting
+        assert first
+
+        def work(task: Task) -> None:
+            for path in waiting:
+                task.post(self._take, path, *_segment(path, first, scheduler, task))
+
+        # More may have been added meanwhile.
+        self.work.start(
+            "Batch",
+            work,
+            lambda _: self.go_on(scheduler) if self.waiting else self._tell(""),
+            self._tell,
+        )
+        self._tell("")
+
+    def stop(self) -> None:
+        self.work.stop("Batch")
+        self._tell("")
+
+    def clear(self) -> None:
+        self.work.stop()
+        self.paths, self.entries, self._recipes, self._first = [], {}, {}, None
+        self._tell("")
+
+    def recipe_of(self, path: Path) -> Recipe | None:
+        text = self._recipes.get(path)
+        return parse_recipe(text, path.with_name(f"{path.name}.json")) if text else None
+
+    def export(self, path: Path) -> None:
+        """The caller has asked about replacing it."""
+        entries, inputs = [self.entries[p] for p in self.paths if p in self.entries], (*self.paths,)
+        rest = f", without the {len(self.waiting)} not yet done" * bool(self.waiting)
+        self.work.start(
+            "Exporting",
+            lambda _: write_summary(path, entries, overwrite=True, inputs=inputs),
+            lambda _: self._tell(f"Wrote {path}{rest}."),
+            self._tell,
+        )
+
+    def _take(self, path: Path, entry: Entry, recipe: str) -> None:
+        self.entries[path], self._recipes[path] = entry, recipe
+        self.changed.emit()
+
+    def _tell(self, message: str) -> None:
+        self.message = message
+        self.changed.emit()
+
+
+def _segment(path: Path, first: Recipe, scheduler: str | None, task: Task) -> tuple[Entry, str]:
+    # Files of the first one's kind are opened as it was: the same dataset, or raw layout.
+    told: dict[str, Any] = first.reading_options if first.is_of_kind(path) else {}
+    try:
+        job = Job.checked(path, Options(scheduler=scheduler, **told))
+        job = replace(job, recipe=first, choices=Choices(first.settings, first.steps))
+        result = job.run(lambda _: lambda _: task.check())
+        text = recipe_text(result._found, result._source, first.style, "recipe", path.parent)
+        return Entry.of(str(path), result), text
+    except CancelledError:
+        raise
+    except Exception as error:  # one bad file stops nothing, whatever is wrong with it
+        return Entry.failed(str(path), error), ""
+
+
+def scans_in(path: Path) -> list[Path]:
+    """A folder of slices is one scan. Any other folder is searched, but not its subfolders'."""
+    if not path.is_dir() or is_zarr_store(path):
+        return [path]
+    files = [file for file in visible_files(path) if file.is_file()]
+    volumes = [file for file in files[:3] if _is_volume(file)]
+    if not volumes and looks_like_scan(path) and _opens(path):
+        return [path]
+    folders = sorted(each for each in path.iterdir() if each.is_dir() and each.name[0] != ".")
+    found = [each for each in (*files, *folders) if looks_like_scan(each)]
+    # A header and its data file are one scan, and an export is none.
+    scans = {}
+    for each in found:
+        scans[each] = each
+        with suppress(ValueError, OSError):
+            scan = open_scan(each)
+            del scans[each]
+            if scan.recipe is None:
+                scans.setdefault(scan.files[-1] if each.is_file() else each, each)
+    return list(scans.values())
+
+
+def _is_volume(file: Path) -> bool:
+    with suppress(ValueError, OSError):
+        shape = open_scan(file).data.shape
+        return file.suffix.lower() not in (".log", ".dcm") and len(shape) > 2 and shape[-3] > 1
+    return False
+
+
+def _opens(folder: Path) -> bool:
+    with suppress(ValueError, OSError):
+        return bool(open_scan(folder))
+    return False

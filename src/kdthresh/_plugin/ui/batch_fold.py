@@ -1,0 +1,116 @@
+"""The fold that runs other scans like the current one."""
+
+from html import escape
+from pathlib import Path
+
+from qtpy.QtCore import QSize, Qt
+from qtpy.QtGui import QIcon
+from qtpy.QtWidgets import (
+    QAbstractItemView,
+    QFileDialog,
+    QHeaderView,
+    QTableWidget,
+    QTableWidgetItem,
+)
+
+from kdthresh._plugin.model.advice import by_weight, in_panel
+from kdthresh._plugin.ui.controls import button, paragraph, row
+from kdthresh._plugin.ui.file_dialogs import ask_for_path, may_replace
+from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.ui.reading_fold import pixmap
+from kdthresh._plugin.viewer import actions, resuming
+from kdthresh._plugin.viewer.controller import Controller
+from kdthresh._plugin.viewer.tracked_image import TrackedImage
+from kdthresh._results.batch import Entry
+
+COLUMNS = ("Scan", "Porosity", "Warnings")
+THUMBNAIL, ROWS = 40, 6
+KINDS = {"One page for all (*.html)": ".html", "Summary (*.csv)": ".csv"}
+
+
+class BatchFold(Fold):
+    needs_result = False
+
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller, "Batch", "Segment other scans in the same way")
+        self._batch, self._drawn = controller.batch, list[object]()
+        self.table = table = QTableWidget(0, len(COLUMNS))
+        table.setHorizontalHeaderLabels(COLUMNS)
+        table.setToolTip("Click a row to open that scan with its result")
+        table.setStyleSheet("QTableWidget, QHeaderView { font-size: 8pt; }")
+        table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        table.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        table.setIconSize(QSize(THUMBNAIL, THUMBNAIL))
+        table.verticalHeader().hide()
+        table.verticalHeader().setDefaultSectionSize(THUMBNAIL + 4)
+        table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        table.cellClicked.connect(self._open)
+        self.run = button("Run", "Segment each like the current result", self._run)
+        self._export = button("Export…", "Write the summary, or one page for all", self._save)
+        self._clear = button("Clear", "Empty the list", self._batch.clear)
+        self._status = paragraph()
+        files = button("Files…", "Add scans", self._add_files)
+        folder = button("Folder…", "Add a folder of slices, or all scans in one", self._add_folder)
+        self.form.addRow(row(files, folder, self.run, self._export, self._clear))
+        self.form.addRow(table)
+        self.form.addRow(self._status)
+
+    def draw(self, tracked: TrackedImage) -> None:
+        batch, table = self._batch, self.table
+        self.run.setText("Stop" if batch.is_running else "Go on" if batch.can_go_on else "Run")
+        is_ready = batch.is_running or batch.can_go_on or tracked.state.is_final
+        self.run.setEnabled(bool(batch.paths) and is_ready)
+        self._export.setEnabled(bool(batch.entries))
+        self._clear.setEnabled(bool(batch.paths))
+        done = f"{len(batch.entries)} of {len(batch.paths)} done." * bool(batch.paths)
+        self._status.setText(f"{done} {batch.message}".strip())
+        table.setVisible(bool(batch.paths))
+        table.setRowCount(len(batch.paths))
+        shown = [batch.entries.get(path, path) for path in batch.paths]
+        for index, (path, each) in enumerate(zip(batch.paths, shown, strict=True)):
+            if self._drawn[index : index + 1] != [each]:
+                self._draw_row(index, path, batch.entries.get(path))
+        self._drawn = [*shown]
+        frame = table.horizontalHeader().sizeHint().height() + 2 * table.frameWidth()
+        table.setFixedHeight(frame + (THUMBNAIL + 4) * min(len(shown), ROWS))
+
+    def _draw_row(self, index: int, path: Path, entry: Entry | None) -> None:
+        figures, said = "", list[str]()
+        if entry:
+            outcome = entry.outcomes[0]
+            said = [outcome["error"]] if "error" in outcome else by_weight(outcome["warnings"], ())
+            own = outcome.get("porosity")
+            figures = "{total:.4f}\n{low:.3f} to {high:.3f}".format(**own) if own else "failed"
+        texts = path.name, figures, " ".join(map(in_panel, said))
+        for column, (text, tip) in enumerate(zip(texts, (str(path), "", texts[2]), strict=True)):
+            self.table.setItem(index, column, item := QTableWidgetItem(text))
+            item.setToolTip(f"<p>{escape(tip)}</p>" * bool(tip))
+        if entry and entry.thumbnail is not None:
+            self.table.item(index, 0).setIcon(QIcon(pixmap(entry.thumbnail, THUMBNAIL)))
+
+    def _run(self) -> None:
+        if self._batch.is_running:
+            self._batch.stop()
+        elif self._batch.can_go_on:
+            self._batch.go_on(self.controller.scheduler)
+        else:
+            self.controller.attempt(actions.start_batch)
+
+    def _add_files(self) -> None:
+        if names := QFileDialog.getOpenFileNames(self, "Add scans")[0]:
+            self._batch.add(list(map(Path, names)))
+
+    def _add_folder(self) -> None:
+        if name := QFileDialog.getExistingDirectory(self, "Add a folder"):
+            self._batch.add([Path(name)])
+
+    def _open(self, index: int, column: int) -> None:
+        if recipe := self._batch.recipe_of(self._batch.paths[index]):
+            resuming.reopen(self.controller, recipe)
+
+    def _save(self) -> None:
+        start = str(self._batch.paths[0].with_name("batch"))
+        path = ask_for_path(self, "Export the batch", start, KINDS)
+        if path and (not path.exists() or may_replace(self, path)):
+            self._batch.export(path)
