@@ -95,7 +95,7 @@ def test_two_minerals_each_have_their_own_level():
 
 def test_a_rival_widens_the_range_and_warns_until_one_is_taken(scans):
     # With its jacket left in, the core could be a pore.
-    result = segment(greys_of("brine"), auto=True, region="auto")
+    result = segment(changes.greys_of("brine"), auto=True, region="auto")
     totals = [row["total"] for row in result.readings]
     assert result.porosity.low <= min(totals) < 0.5 < max(totals) <= result.porosity.high
     assert any("--reading N" in warning for warning in result.warnings)

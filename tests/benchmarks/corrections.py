@@ -11,7 +11,7 @@ from kdthresh._options import Options
 from kdthresh._pipeline import Job
 from kdthresh._settings import POINTS
 from kdthresh._volume.look.survey import Seen
-from tests.benchmarks import changes, materials, mounts, scenes
+from tests.benchmarks import changes, materials, mounts, scanner, scenes
 from tests.benchmarks.common import parser_for, print_table, real_scans
 from tests.helpers import again
 
@@ -35,6 +35,10 @@ def cases(seed):
             made = module.scene(kind, seed)
             truth = np.where(made.inside, np.where(made.pores, PORE, SOLID), OUTSIDE)
             yield kind, made.image, (truth, made.porosity)
+    for number in range(10 * seed, 10 * seed + 10):
+        scan = scanner.scan(number)
+        truth = np.array([OUTSIDE, PORE, -1, SOLID, SOLID])[scan.phases]
+        yield f"simulated {number}", scan.image, (truth, scan.porosity)
 
 
 def pointed(image):

@@ -38,3 +38,9 @@ def ringed(seed, size=0.25):
         image.round().clip(0, np.iinfo(scene.image.dtype).max).astype(scene.image.dtype),
         centre,
     )
+
+
+def mislabelled(scene, result):
+    labels = np.asarray(result.labels)
+    is_void = np.array([False, *(row["role"] == "void" for row in result.classes)])[labels]
+    return float(np.mean((is_void != scene.pores)[(labels > 0) & scene.inside]))

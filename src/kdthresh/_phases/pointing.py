@@ -6,12 +6,12 @@ from itertools import product
 import numpy as np
 
 from kdthresh._method.levels import Level
-from kdthresh._phases.priors import FIRM, LIKELY, SHOWN
+from kdthresh._phases.priors import FIRM, LIKELY, RARE, SHOWN
 from kdthresh._phases.readings import INFERRED_DOUBT, NOMINAL, Material, Reading
 from kdthresh._settings import Point
 
-FLAT = 0.25
-"""Of the contrast: a point whose neighbours span less lies in one material."""
+FLAT = 0.12
+"""Of the contrast: a point whose greys span less lies in one material."""
 ON_EDGE = 0.35
 """In log odds, against a reading that a point on an edge does not fit. It may be a tiny pore."""
 MOST_POINTS = 3
@@ -28,7 +28,7 @@ class Mark:
     grey: float
     low: float
     high: float
-    """The extremes among its neighbours."""
+    """The span of the neighbours that it stands for."""
 
     @property
     def is_pore(self) -> bool:
@@ -45,8 +45,8 @@ class Verdict:
     doubts: tuple[str, ...] = ()
 
 
-def weigh(readings: tuple[Reading, ...], start: int, marks: tuple[Mark, ...]) -> Verdict:
-    """`start` is the number that holds unless the points speak against it. Pores are dark."""
+def weigh(readings: tuple[Reading, ...], marks: tuple[Mark, ...]) -> Verdict:
+    """The best reading holds unless the points speak against it. Pores are dark."""
     span = max(each.solid.level.grey - each.void.level.grey for each in readings)
     width = min(each.solid.width for each in readings)
     flat = {mark for mark in marks if mark.high - mark.low <= max(FLAT * span, APART * width)}
@@ -57,10 +57,7 @@ def weigh(readings: tuple[Reading, ...], start: int, marks: tuple[Mark, ...]) ->
     ]
     marks = tuple(mark for mark in marks if not any(mark in pair for pair in clashes))
     costs = np.array([_cost(each, marks, flat) for each in readings])
-    priors = [
-        0 if number == start else LIKELY * (number > 1) + LIKELY * (not each.is_rival) + 0.1
-        for number, each in enumerate(readings, 1)
-    ]
+    priors = [0, *(LIKELY * (2 - each.is_rival) for each in readings[1:])]
     best = int(np.argmin(costs + priors))
     reading, doubts = readings[best], [_clash_doubt(clashes)] if clashes else []
     for mark in sorted(flat.intersection(marks), key=lambda m: (not m.is_pore, m.grey)):
@@ -110,9 +107,7 @@ def _cost(reading: Reading, marks: tuple[Mark, ...], flat: set[Mark]) -> float:
         elif (found := _role_at(reading, end)) != role:
             # A thin wall is blurred towards the void, but never all the way to it.
             loose += LIKELY if found == "void" else ON_EDGE
-    return firm + min(loose, MOST_POINTS * LIKELY if loose > LIKELY else loose) * min(
-        MOST_POINTS / max(len(marks) - len(flat), 1), 1
-    )
+    return firm + loose * min(MOST_POINTS / max(len(set(marks) - flat), 1), 1)
 
 
 def _told(reading: Reading, mark: Mark, flat: list[Mark]) -> Reading:
@@ -123,7 +118,9 @@ def _told(reading: Reading, mark: Mark, flat: list[Mark]) -> Reading:
     span = reading.solid.level.grey - reading.void.level.grey
     is_new = all(abs(mark.grey - m.level.grey) > APART * m.width for m in seen if m.purity > SHOWN)
     beyond = (mark.grey - level.level.grey) * (-1 if mark.is_pore else 1)
-    is_guess = reading.unseen == role or (level.purity < SHOWN and beyond > FLAT * span)
+    # The greys of a very rare material are cut off with the outliers.
+    is_shown = level.purity >= SHOWN and level.share >= RARE / 10
+    is_guess = reading.unseen == role or (not is_shown and beyond > 2 * FLAT * span)
     materials = list(reading.materials)
     if is_new and is_guess:
         # The picture could only infer this level, and the points show it.

@@ -120,6 +120,9 @@ class Recipe:
             thresholds = Thresholds(np.array(self.settings.thresholds), self.evidence)
             return analyse(measured, self.settings, thresholds)
         settings = replace(self.settings, points=(), match_porosity=None, reading=None)
+        if self.settings.reading or any(each.kind != "outside" for each in self.settings.points):
+            # The user has settled the roles, so this scan's rival readings do not count.
+            settings = replace(settings, stored=replace(settings.stored, has_found_roles=False))
         likeness = self.likeness or Likeness(self._levels())
         if self.is_like:
             found, reasons = carried(measured, settings, self.preparation, likeness)

@@ -9,6 +9,10 @@ from kdthresh._settings import Point
 from kdthresh._volume.machinery.halos import widened
 from kdthresh._volume.prepared.words import Words
 
+REACH, SHARE = 2, 0.25
+"""A point means the darkest or brightest share of the voxels within reach, so an edge or a noisy
+voxel under it does no harm."""
+
 
 class Marker:
     """Each point is read once, so dragging a line afterwards reads nothing."""
@@ -31,7 +35,7 @@ class Marker:
 
 def _mark(words: Words, sign: int, point: Point) -> Mark | None:
     """Return None outside the region."""
-    reach = (*[0] * len(words.shape), *(min(r, 1) for r in words.preparation.filters.reach))
+    reach = (*[0] * len(words.shape), *(REACH * bool(r) for r in words.preparation.filters.reach))
     voxel = tuple(slice(at, at + 1, 1) for at in point.within(words.shape))
     box = widened(voxel, reach[-len(voxel) :], words.shape)
     block, _ = words.block(box)
@@ -39,4 +43,7 @@ def _mark(words: Words, sign: int, point: Point) -> Mark | None:
     if not own:
         return None
     greys = sign * words.greys(block[block > 0]).astype(float)
-    return Mark(point, float(np.median(greys)), float(greys.min()), float(greys.max()))
+    low, dark, bright, high = np.quantile(greys, [0, SHARE, 1 - SHARE, 1]).tolist()
+    return (
+        Mark(point, dark, low, dark) if point.kind == "pore" else Mark(point, bright, bright, high)
+    )

@@ -179,6 +179,13 @@ def analyse(
     # A line beyond all greys is weak only in that the sample lacks a phase, which is told apart.
     ends = measured.histogram.centers[[0, -1]]
     weak = thresholds.warnings_within(*ends) if verdict else thresholds.warnings
+    if (
+        settings.points
+        and verdict
+        and given.reading not in (None, settings.reading, verdict.number)
+        and not measured.rival_of
+    ):
+        astray.append(f"Reading {given.reading} is not taken, since the points choose the reading.")
     warnings = [*measured.warnings, *weak, *astray, *doubts]
     return Segmentation(
         measured, given, thresholds, formula, counts, porosity, warnings, verdict, unmatched
@@ -208,6 +215,8 @@ def _matched(
 def _taken(measured: Measurement, settings: Settings) -> tuple[Measurement, Settings]:
     """Return what was measured in the chosen reading's outline, and how to read its greys."""
     best = measured.best
+    if any(point.kind != "outside" for point in settings.points):
+        return best, replace(settings, reading=None)
     own = len(best.telling.readings) if best.telling else 0
     index = (settings.reading or 0) - own - 1
     if not own or index < 0:

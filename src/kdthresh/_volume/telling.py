@@ -49,7 +49,7 @@ class Telling:
             self.readings[number - 1], number, tuple(range(2, len(self.readings) + 1))
         )
         if marks:
-            verdict = self._weighed(number, marks, settings.void == "dark")
+            verdict = self._weighed(marks, settings.void == "dark")
         if isinstance(settings.levels, str) or not settings.has_typed_levels:
             return verdict
         told = verdict.reading.between(*map(Level, settings.levels))
@@ -57,10 +57,10 @@ class Telling:
         is_same = is_turned or told.roles == verdict.reading.roles
         return verdict if is_same else replace(verdict, reading=told)
 
-    def _weighed(self, number: int, marks: tuple[Mark, ...], is_dark: bool) -> Verdict:
+    def _weighed(self, marks: tuple[Mark, ...], is_dark: bool) -> Verdict:
         if is_dark:
-            return weigh(self.readings, number, marks)
-        verdict = weigh(tuple(each.mirrored() for each in self.readings), number, marks)
+            return weigh(self.readings, marks)
+        verdict = weigh(tuple(each.mirrored() for each in self.readings), marks)
         return replace(verdict, reading=verdict.reading.mirrored())
 
     def thresholds(self, settings: Settings, reading: Reading) -> Thresholds:

@@ -69,10 +69,11 @@ def test_the_automatic_mode_is_copied_as_auto(newcomer, core_file, capsys):
 def test_a_raw_file_gets_its_layout_and_other_voxels_are_refused(user, core, tmp_path, capsys):
     (path := tmp_path / "scan.raw").write_bytes(b"header" + core.image.astype(">u2").tobytes())
     data, options, _ = layer_data(open_scan(path, shape=core.image.shape, dtype=">u2", offset=6))
+    opened = options["metadata"]["kdthresh"].pop("opened")
     image = user.segment(data, **options)
     user.press("Copy as command")
     assert "needs a file" in user.text
-    image.metadata["kdthresh"]["path"] = path
+    image.metadata["kdthresh"]["opened"] = opened
     assert "--offset 6" in assert_repeats(user, capsys)
     image.data = core.image // 2
     user.press("Segment")

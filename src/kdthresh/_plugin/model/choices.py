@@ -178,6 +178,8 @@ class UserChoices:
         ):
             if old and any(old) and old != now and name not in edited:
                 lost.append(name)
+        if "points" not in edited and {*self.settings.points} - {*new.settings.points}:
+            lost.append("points")
         if lost:
             listed = " and ".join(filter(None, [", ".join(lost[:-1]), lost[-1]]))
             return f"Your {listed} were replaced. Undo brings them back."

@@ -229,12 +229,13 @@ class ImageState:
                 self._search()
 
     def choose_reading(self, number: int | None) -> None:
-        """A reading has its own lines, levels and roles."""
-        self._change(self.choices.untuned().with_options(reading=number, roles="auto"))
+        """A reading has its own lines, levels and roles, and is what points would choose."""
+        changes = {"reading": number, "roles": "auto", "pore_at": None, "solid_at": None}
+        self._change(self.choices.untuned().with_options(**changes))
 
     def choose_points(self, points: tuple[Point, ...]) -> None:
         if set(points) != set(self.choices.settings.points):
-            self._change(self.choices.with_points(points))
+            self._change(self.choices.with_points(points), ("points",))
 
     def match(self, porosity: float | None) -> None:
         """Give the total. One that the greys cannot give is refused."""
@@ -332,9 +333,9 @@ class ImageState:
         self.error = ""
         self.history.record(choices, gesture)
 
-    def _change(self, choices: UserChoices) -> None:
+    def _change(self, choices: UserChoices, edited: tuple[str, ...] = ()) -> None:
         old = self.choices
-        self._record(choices)
+        self._record(choices, edited)
         self._follow(old)
 
     def _follow(self, old: UserChoices) -> None:

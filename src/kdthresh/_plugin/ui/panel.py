@@ -144,7 +144,7 @@ class Panel(QScrollArea):
         self._place.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         for page in (self._export, self._working):
             self._place.addWidget(page)
-        for part in (self._readout, self._tools, self._readings, self._place, self._details):
+        for part in (self._readout, self._tools, self._place, self._readings, self._details):
             layout.addWidget(part)
         layout.addStretch(1)
         self.setWidget(content)

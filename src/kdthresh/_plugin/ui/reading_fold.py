@@ -54,7 +54,7 @@ class Card(QWidget):
 
 
 class ReadingFold(Fold):
-    """It is there only where there is a choice, and opens by itself where that is in doubt."""
+    """It opens by itself where the choice is in doubt."""
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller, "Readings", "The ways to tell this scan, best first")
@@ -73,14 +73,15 @@ class ReadingFold(Fold):
         state = self.controller.current and self.controller.current.state
         result = state.result if state and not state.stale else None
         has_choice = bool(result and result.settings.needs_edges and len(result.readings) > 1)
-        self.setVisible(has_choice)
         if result and has_choice and self._offered is not (tally := result.measured.best.tally):
             self._offered = tally
             self.header.setChecked(any("--reading" in each for each in result.warnings))
+        self.header.setChecked(has_choice and self.header.isChecked())
         super().refresh()
+        self.setEnabled(has_choice)
 
     def draw(self, tracked: TrackedImage) -> None:
-        if not (result := tracked.state.result) or self.isHidden():
+        if not (result := tracked.state.result):
             return
         readings = result.readings
         self._previews.follow(result, self.controller.slice_number)

@@ -89,7 +89,7 @@ class PointLayer:
                 name=f"{self._image.name} points",
                 features={"kind": np.empty(0, object)},
                 feature_defaults={"kind": POINTS[0]},
-                size=max(max(levels_of(self._image)[0].shape[-2:]) / 70, 1),
+                size=max(max(levels_of(self._image)[0].shape[-2:]) / 60, 2),
                 border_color="black",
                 metadata={KEY: {"derived": True}},
                 **placement_of(self._image),

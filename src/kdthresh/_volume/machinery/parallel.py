@@ -29,12 +29,12 @@ def thread_count() -> int:
 
 
 def run(
-    work: Callable[[Task], Outcome], tasks: Sequence[Task], client: Any = None
+    work: Callable[[Task], Outcome], tasks: Iterable[Task], client: Any = None
 ) -> Generator[Outcome]:
     """Yield each task's outcome in order, with few in flight. Closing it stops the work."""
     if client is not None:
         yield from _on_cluster(work, tasks, client)
-    elif len(tasks) == 1:
+    elif isinstance(tasks, Sequence) and len(tasks) == 1:
         yield work(tasks[0])
     else:
         with ThreadPoolExecutor(thread_count(), "kdthresh") as pool:
@@ -70,7 +70,7 @@ def _apply(work: _Parcel, task: _Parcel) -> Any:
     return work.content(task.content)
 
 
-def _on_cluster(work: Any, tasks: Sequence[Any], client: Any) -> Generator[Any]:
+def _on_cluster(work: Any, tasks: Iterable[Any], client: Any) -> Generator[Any]:
     try:
         client.wait_for_workers(1, timeout=WORKER_SECONDS)
     except TimeoutError as error:

@@ -22,12 +22,8 @@ class Openness(LazyArray):
 
     def read(self, box: Box) -> Array:
         out = np.zeros(box_shape(box), self.dtype)
-        *times, slices = [range(p.start, p.stop, p.step) for p in box[:-2]] or [range(1)]
-        frame = list(zip(times, self._stack.frame, strict=True))
-        if not all(index in picked for picked, index in frame):
-            return out
-        volume = out[tuple(picked.index(index) for picked, index in frame)]
-        volume, numbers = volume.reshape(-1, *out.shape[-2:]), np.array(slices)
+        volume, slices = self._stack.volume_in(box, out)
+        numbers = np.array(slices)
         limits = np.searchsorted(numbers, [(block.start, block.stop) for block in self._blocks])
 
         def fill(index: int) -> None:

@@ -47,6 +47,22 @@ class Stack:
         box = (*(slice(i, i + 1, 1) for i in self.frame), slices, *whole(plane))
         return self.labels.read(box[-self.labels.ndim :]).reshape(-1, *plane)
 
+    def sides(self, voxel_size: tuple[float, ...] | None) -> tuple[float, ...]:
+        """Return a voxel's side for each axis of the `shape`; all 1 if any is unknown."""
+        count = len(self.shape)
+        # A viewer flips an axis by a negative scale.
+        sides = tuple(map(abs, voxel_size or ()))[-count:]
+        return sides if len(sides) == count else (1.0,) * count
+
+    def volume_in(self, box: Box, out: Array) -> tuple[Array, range]:
+        """Return the part of a box's voxels that is of this frame, in 3D, and its slices."""
+        *times, slices = [range(p.start, p.stop, p.step) for p in box[:-2]] or [range(1)]
+        frame = list(zip(times, self.frame, strict=True))
+        if not all(index in picked for picked, index in frame):
+            return out, range(0)
+        volume = out[tuple(picked.index(index) for picked, index in frame)]
+        return volume.reshape(-1, *out.shape[-2:]), slices
+
     def slabs(self) -> list[slice]:
         plane, chunks = math.prod(self.shape[-2:]), self.labels.chunks
         chunk = chunks[-3] if chunks and len(chunks) > 2 else 1

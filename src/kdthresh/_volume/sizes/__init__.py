@@ -1,0 +1,1 @@
+"""Local thickness and wall area, measured slice by slice."""

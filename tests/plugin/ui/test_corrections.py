@@ -1,0 +1,158 @@
+"""Pointing, the batch, and coming back to a result."""
+
+import re
+
+import h5py
+import numpy as np
+import pytest
+import tifffile
+from napari.layers import Labels
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from kdthresh._formats.read import open_scan
+from kdthresh._plugin.ui.panel import Panel
+from kdthresh._plugin.viewer.reader import layer_data
+from kdthresh._results.tables import Style
+from tests.benchmarks import materials, mounts
+from tests.helpers import Watched, segment
+from tests.test_corrections import deepest
+
+
+def test_points_are_a_layer_that_can_be_edited_undone_and_brought_back(newcomer, tmp_path):
+    scene = materials.scene("air and water", 1)
+    tifffile.imwrite(path := tmp_path / "a.tif", scene.image)
+    newcomer.viewer.open(path, plugin="kdthresh")
+    newcomer.press("Segment")
+    first, water = newcomer.state.result.porosity, deepest(np.asarray(newcomer.labels.data) == 2)
+    newcomer.press("Pore")
+    layer = newcomer.viewer.layers["a points"]
+    layer.add(water)
+    newcomer.wait()
+    pointed = newcomer.state.result.porosity
+    assert pointed.total == pytest.approx(scene.porosity, abs=0.01)
+    layer.remove([0])
+    newcomer.wait()
+    assert newcomer.state.result.porosity == first
+    newcomer.press("Undo")
+    assert (newcomer.state.result.porosity, layer.data.tolist()) == (pointed, [list(water)])
+    newcomer.press("Copy as command")
+    assert "--pore-at {},{},{}".format(*water) in newcomer.text
+    newcomer.state.restyle(Style(("air", "water", "rock")))
+    newcomer.pick_file(tmp_path / "labels.tif")
+    newcomer.press("Export labels…")
+    for name in ("labels.tif", "labels.tif.recipe.json"):
+        newcomer.viewer.layers.clear()
+        newcomer.viewer.open(tmp_path / name, plugin="kdthresh")
+        newcomer.wait()
+        assert newcomer.state.result.porosity == pointed
+        assert "water:" in newcomer.text
+        assert newcomer.viewer.layers["a points"].data.tolist() == [list(water)]
+
+
+def test_an_outside_point_moves_the_outline_without_a_second_look(newcomer):
+    scene = mounts.scene("vug", 1)
+    newcomer.segment(stack := Watched(scene.image), contrast_limits=(0, 65535))
+    assert newcomer.panel._readings.header.isChecked()
+    assert all(card.picture is not None for card in newcomer.panel._readings.cards)
+    assert not re.search(r"--[a-z]", newcomer.text)
+    rival, stages = newcomer.state.result.readings[-1]["total"], set()
+    newcomer.controller.progressed.connect(lambda: stages.add(newcomer.state.work.stage))
+    newcomer.press("Outside")
+    newcomer.controller.current.points.layer.add(deepest(scene.pores))
+    newcomer.wait()
+    assert newcomer.state.result.porosity.total == pytest.approx(rival, abs=0.005)
+    assert (newcomer.state.result.warnings, newcomer.button("Outside").isChecked()) == ([], True)
+    newcomer.assert_consistent(stack)
+
+
+def test_remedies_are_buttons(newcomer):
+    newcomer.segment(mounts.scene("several", 2).image)
+    assert "Measure each sample gives" in newcomer.text
+    newcomer.press("Measure each sample")
+    assert "Sample 3: " in newcomer.text
+    newcomer.press("Paper's method")
+    newcomer.press("Use the automatic steps")
+    assert not newcomer.state.is_plain
+
+
+def test_the_labs_porosity_is_typed(user, core):
+    user.segment(core.image)
+    field = user.fold("Thresholds and levels").given
+    user.type(field, "33 %")
+    assert "Porosity 0.3300" in user.text
+    assert "given, not measured" in user.text
+    for text, words in (("0.99", "they allow"), ("much", "as a share")):
+        user.type(field, text)
+        assert words in user.text
+        assert user.state.result.porosity.total == 0.33
+
+
+def test_a_batch_goes_on_past_a_bad_file_and_a_stop(user, core, tmp_path, monkeypatch):
+    (folder := tmp_path / "week").mkdir()
+    for name, gain in (("a", 1.2), ("c", 0.8)):
+        tifffile.imwrite(folder / f"{name}.tif", np.float32(core.image) * gain)
+    (bad := tmp_path / "b.tif").write_bytes(b"no image")
+    user.segment(core.image)
+    total, fold, batch = user.state.result.porosity.total, user.fold("Batch"), user.controller.batch
+    monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: ([str(bad)], ""))
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(folder))
+    user.press("Files…")
+    user.press("Folder…")
+
+    def stop():
+        if len(batch.entries) == 2 and batch.is_running:
+            batch.changed.disconnect(stop)
+            user.press("Stop", wait=False)
+
+    batch.changed.connect(stop)
+    user.press("Run")
+    done = dict(batch.entries)
+    user.press("Go on")
+    assert (len(done), len(batch.entries)) == (2, 3)
+    assert all(batch.entries[path] is entry for path, entry in done.items())
+    assert fold.table.item(0, 1).text() == "failed"
+    assert float(fold.table.item(2, 1).text().split()[0]) == pytest.approx(total, abs=0.005)
+    assert not fold.table.item(2, 0).icon().isNull()
+    user.pick_file(tmp_path / "all.html")
+    user.press("Export…")
+    assert (tmp_path / "all.html").read_text("utf-8").count("<img") == 2
+    first = user.labels
+    fold.table.cellClicked.emit(2, 0)
+    user.wait()
+    assert user.controller.current.image.name == "c"
+    assert f"Porosity {fold.table.item(2, 1).text().split()[0]}" in user.text
+    assert (first.visible, user.labels.visible) == (False, True)
+
+
+def test_the_state_outlives_the_panel(user, core):
+    user.segment(core.image)
+    user.state.move_threshold(0, 9000)
+    moved = user.thresholds
+    user.panel.deleteLater()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    user.panel = Panel(user.viewer)
+    user.plot = user.panel._plot
+    user.press("Segment")
+    assert user.thresholds == moved
+    assert sum(isinstance(layer, Labels) for layer in user.viewer.layers) == 1
+
+
+def test_draw_keeps_a_bore(newcomer):
+    scene = mounts.scene("hollow", 1)
+    newcomer.segment(scene.image)
+    newcomer.fold("Region")
+    newcomer.press("Draw")
+    newcomer.press("Segment")
+    assert newcomer.controller.current.mask.nshapes == 2
+    assert newcomer.state.result.porosity.total == pytest.approx(scene.porosity, abs=0.02)
+
+
+def test_the_command_names_the_dataset(user, core, tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["big"], file["small"] = core.image, core.image[:5]
+    data, options, _ = layer_data(open_scan(path, dataset="small"))
+    user.segment(data, **options)
+    user.press("Copy as command")
+    assert "--dataset small" in user.text
+    assert user.state.result.porosity == segment(path, dataset="small").porosity
