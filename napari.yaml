@@ -29,7 +29,7 @@ contributions:
         ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.raw", "*.vol", "*.mhd", "*.mha", "*.nrrd",
          "*.nhdr", "*.npy", "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.zarr", "*.dcm",
          "*.dicom", "*.ima", "*.nii", "*.nii.gz", "*.nc", "*.am", "*.isq", "*.pcr",
-         "*.vgi", "*.txm", "*.txrm", "*.log"]
+         "*.vgi", "*.txm", "*.txrm", "*.log", "*.json"]
   writers:
     - command: kdthresh.write_labels
       display_name: uint8 labels with voxel size

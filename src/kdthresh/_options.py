@@ -155,6 +155,11 @@ class Options:
         "pore space", "6|26", "the neighbours that join a pore (default: 6)", int
     )
     pore_table: File | None = _flag("pore space", "FILE", "CSV, one row a pore")
+    sizes: bool = _flag(
+        "pore space", None, "measure pore sizes, wall thickness and surface area", default=False
+    )
+    size_table: File | None = _flag("pore space", "FILE", "CSV, one row a size")
+    size_map: File | None = _flag("pore space", "FILE", "the pores' local thickness, as float32")
 
     output: File | None = _flag(
         "results", "FILE", "labels: .tif, .zarr, .nrrd, .mhd, .nii or a folder; or a .json recipe"

@@ -12,7 +12,7 @@ from kdthresh._formats.space.units import parse_voxel_size
 from kdthresh._inputs import Inputs, open_inputs
 from kdthresh._options import Options, Voxels
 from kdthresh._picture.outline.fit import POOLED
-from kdthresh._results.export import Export, export
+from kdthresh._results.export import Export, Morphology, export
 from kdthresh._results.recipe import Recipe
 from kdthresh._results.recipe_file import load_recipe
 from kdthresh._results.report import write_report
@@ -24,15 +24,16 @@ from kdthresh._volume.frames import segment_frames
 from kdthresh._volume.input_doubts import sign_doubts
 from kdthresh._volume.look.survey import Seen, survey
 from kdthresh._volume.machinery.parallel import Progress, cluster, no_progress
-from kdthresh._volume.pores.connectivity import Pores, checked_connectivity, find_pores
+from kdthresh._volume.pores.connectivity import checked_connectivity, find_pores
 from kdthresh._volume.pores.stack import require_one_volume
 from kdthresh._volume.region import Region, checked_region
 from kdthresh._volume.segmentation import Segmentation, analyse
+from kdthresh._volume.sizes.thickness import find_sizes
 
 PRODUCTS = {
     "output": "labels",
-    **{name: name for name in ("pore_mask", "porosity_map", "prepared")},
-    **{name: name for name in ("class_table", "profile", "pore_table", "report")},
+    **{name: name for name in ("pore_mask", "porosity_map", "prepared", "size_map")},
+    **{name: name for name in ("class_table", "profile", "pore_table", "size_table", "report")},
 }
 
 
@@ -43,12 +44,12 @@ def write(
     style: Style,
     progress: Progress = no_progress,
     client: Any = None,
-    pores: Pores | None = None,
+    more: Morphology = Morphology(),
 ) -> None:
     if job.product == "report":
-        write_report(job, found, source, style, pores)
+        write_report(job, found, source, style, more)
     else:
-        export(job, found, source, style, progress, client, pores)
+        export(job, found, source, style, progress, client, more)
 
 
 @dataclass(frozen=True)
@@ -110,23 +111,29 @@ class Job:
         style = recipe.style if recipe else Style()
         is_flat = len(np.shape(cast(Any, self.image))) == 1
         with cluster(options.scheduler) as client:
-            found, pores = self._segment(inputs, stage, client), None
-            if _wants_pores(options) and not _pores_by_frame(options):
-                pores = find_pores(found, options.connectivity, stage("Connecting pores"), client)
+            found = self._segment(inputs, stage, client)
+
+            def morphology(part: Segmentation) -> Morphology:
+                pores = sizes = None
+                if _wants_pores(options):
+                    progress = stage("Connecting pores")
+                    pores = find_pores(part, options.connectivity, progress, client)
+                if _wants_sizes(options):
+                    sizes = find_sizes(part, source.voxel_size, stage("Measuring sizes"), client)
+                return Morphology(pores, sizes)
 
             def result_of(part: Segmentation) -> Result:
-                own = pores if part is found else None
-                if _wants_pores(options) and not own:
-                    own = find_pores(part, options.connectivity, stage("Connecting pores"), client)
+                own = more if part is found and _wants_one_volume(options) else morphology(part)
                 return Result(part, source, style, is_flat, own)
 
+            more = morphology(found) if _wants_one_volume(options) else Morphology()
             frames = segment_frames(found, stage("Frames"), client) if options.per_frame else ()
             samples = (found.samples or (found,)) if options.per_sample else ()
             by_frame = [EmptyFrame([f]) if isinstance(f, str) else result_of(f) for f in frames]
             by_sample = list(map(result_of, samples))
             for job in self.exports:
-                write(job, found, source, style, stage(f"Writing {job.path.name}"), client, pores)
-        return Result(found, source, style, is_flat, pores, by_frame, by_sample)
+                write(job, found, source, style, stage(f"Writing {job.path.name}"), client, more)
+        return Result(found, source, style, is_flat, more, by_frame, by_sample)
 
     def _segment(
         self, inputs: Inputs, stage: Callable[[str], Progress], client: Any
@@ -137,7 +144,7 @@ class Job:
             region = recipe.region_for(data, inside, kind, slices, margin)
         else:
             region = checked_region(data.shape, kind, inside, slices, margin)
-        if _wants_pores(self.options) and not _pores_by_frame(self.options):
+        if _wants_one_volume(self.options):
             require_one_volume(region.box)
         if self.options.per_sample and region.kind != "sample":
             raise ValueError("--per-sample needs the samples' outlines. Use the region 'sample'.")
@@ -185,9 +192,14 @@ def _wants_pores(options: Options) -> bool:
     return bool(options.pore_space) or options.pore_table is not None
 
 
-def _pores_by_frame(options: Options) -> bool:
-    """The pore table is for one volume."""
-    return bool(options.per_frame) and options.pore_table is None
+def _wants_sizes(options: Options) -> bool:
+    return bool(options.sizes or options.size_table or options.size_map)
+
+
+def _wants_one_volume(options: Options) -> bool:
+    """Frames are measured one by one, but a table or a map is of one volume."""
+    has_file = bool(options.pore_table or options.size_table or options.size_map)
+    return has_file or ((_wants_pores(options) or _wants_sizes(options)) and not options.per_frame)
 
 
 def _refuse_clash(options: Options, recipe: Recipe) -> None:

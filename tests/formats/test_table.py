@@ -25,7 +25,7 @@ def test_napari_is_offered_what_the_table_lists():
     offered = PluginManifest.from_file(ROOT / "napari.yaml").contributions
     dropped = {s for row in FORMATS for s in (row.suffixes if row.dropped is None else row.dropped)}
     patterns = {pattern.lower() for pattern in offered.readers[0].filename_patterns}
-    assert patterns == {"*" + suffix for suffix in dropped}
+    assert patterns == {"*" + suffix for suffix in (*dropped, ".json")}  # recipes
     # A folder has no suffix to offer, and .raw is only a second name for .mhd.
     written = {suffix for row in FORMATS for suffix in row.writes} - {"", ".raw"}
     assert set(offered.writers[0].filename_extensions) == written

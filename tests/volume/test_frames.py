@@ -47,8 +47,9 @@ def test_one_frame_is_read_alone():
 def test_an_empty_frame_is_named():
     mask = np.ones(SERIES.shape, bool)
     mask[1] = False
-    with pytest.raises(ValueError, match="Frame 1: The mask is empty"):
-        segment(SERIES, 2, per_frame=True, mask=mask)
+    result = segment(SERIES, 2, per_frame=True, mask=mask)
+    assert [each.voxels > 0 for each in result.frames] == [True, False, True]
+    assert "Frame 1 is empty" in result.warnings[-1]
 
 
 def test_the_command_gives_a_line_and_a_row_a_frame(tmp_path, monkeypatch, capsys):

@@ -11,6 +11,7 @@ from kdthresh._phases.matching import GIVEN
 from kdthresh._results.png import png
 from kdthresh._results.report import CSS, middle_slice, slice_pictures
 from kdthresh._results.result import Result, json_objects
+from kdthresh._results.sizes import PHASES
 from kdthresh._results.staging import staged
 from kdthresh._results.tables import write_csv
 from kdthresh._voxels import Array
@@ -68,8 +69,14 @@ def _row(name: str, outcome: dict[str, Any]) -> dict[str, Any]:
         "thresholds": str(outcome["thresholds"]),
         "evidence": " ".join(outcome["evidence"]),
         "roles": " ".join(each["role"] for each in outcome["classes"]),
+        **_size_cells(outcome.get("sizes", {})),
         "messages": " ".join([GIVEN] * outcome["given"] + outcome["warnings"]),
     }
+
+
+def _size_cells(sizes: dict[str, Any]) -> dict[str, Any]:
+    cells = {f"{phase}_{key}": at for phase in PHASES for key, at in sizes.get(phase, {}).items()}
+    return cells | {key: value for key, value in sizes.items() if key not in PHASES}
 
 
 def is_page(path: Path) -> bool:

@@ -12,6 +12,7 @@ from kdthresh._formats.write import volume_format, write_mask, write_volume
 from kdthresh._method.search import MAX_CLASSES
 from kdthresh._results.pore_table import write_pore_table
 from kdthresh._results.recipe_file import SUFFIX, recipe_text
+from kdthresh._results.sizes import size_rows
 from kdthresh._results.staging import Stage, check_target, staged
 from kdthresh._results.tables import (
     Source,
@@ -27,11 +28,21 @@ from kdthresh._volume.machinery.blocks import read, usable, whole
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
 from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.segmentation import Segmentation
+from kdthresh._volume.sizes.size_map import SizeMap
+from kdthresh._volume.sizes.thickness import Sizes
 from kdthresh._voxels import Box
 
-VOLUMES = ("labels", "pore_mask", "porosity_map", "prepared")
-SUFFIXES = dict.fromkeys(("class_table", "profile", "pore_table", "summary"), ".csv")
+VOLUMES = ("labels", "pore_mask", "porosity_map", "prepared", "size_map")
+SUFFIXES = dict.fromkeys(("class_table", "profile", "pore_table", "size_table", "summary"), ".csv")
 SUFFIXES |= {"report": ".html", "recipe": ".json"}
+
+
+@dataclass(frozen=True)
+class Morphology:
+    """What further passes have found of a result's pores."""
+
+    pores: Pores | None = None
+    sizes: Sizes | None = None
 
 
 @dataclass(frozen=True)
@@ -68,20 +79,28 @@ def export(
     style: Style,
     progress: Progress = no_progress,
     client: Any = None,
-    pores: Pores | None = None,
+    more: Morphology = Morphology(),
 ) -> None:
     """Write any product but the report."""
     job.check(source.files, result.thresholds.classes)
     with staged(job.path, overwrite=job.overwrite, inputs=source.files) as stage:
         recipe = staged_recipe(stage, job, result, source, style)
         if job.product in VOLUMES:
-            _write_volume(stage, job, result, source, style, recipe, progress, client)
+            volume, colours = _volume(job, result, style, more)
+            described = source.voxel_size, source.unit, colours, recipe, source.place
+            client = usable(client, result.measured.data, result.measured.region)
+            _write_volume(
+                stage, volume, Layout(volume.shape, volume.dtype, *described), progress, client
+            )
+        elif job.product == "size_table":
+            assert more.sizes
+            write_csv(stage.path, size_rows(more.sizes, source))
         elif job.product == "class_table":
             rows = table_rows(result, lambda each: class_rows(each, source, style))
             write_csv(stage.path, ({"image": source.name} | row for row in rows))
         elif job.product == "pore_table":
-            assert pores is not None
-            write_pore_table(stage.path, pores, source, progress)
+            assert more.pores
+            write_pore_table(stage.path, more.pores, source, progress)
         elif job.product == "profile":
             write_csv(stage.path, table_rows(result, profile_rows))
         else:
@@ -108,21 +127,9 @@ def staged_recipe(
 
 
 def _write_volume(
-    stage: Stage,
-    job: Export,
-    result: Segmentation,
-    source: Source,
-    style: Style,
-    recipe: str,
-    progress: Progress,
-    client: Any,
+    stage: Stage, volume: Labels | SizeMap, layout: Layout, progress: Progress, client: Any
 ) -> None:
-    volume, colours = _volume(job, result, style)
-    layout = Layout(
-        volume.shape, volume.dtype, source.voxel_size, source.unit, colours, recipe, source.place
-    )
-    client = usable(client, result.measured.data, result.measured.region)
-    if client is None or volume_format(job.path).name != "Zarr":
+    if client is None or isinstance(volume, SizeMap) or volume_format(stage.path).name != "Zarr":
         with closing(volume.slices(progress)) as slices:
             write_volume(stage, layout, slices)
         return
@@ -150,14 +157,18 @@ class _SlabWriter:
         self.array[slab] = self.volume.read(slab)
 
 
-def _volume(job: Export, result: Segmentation, style: Style) -> tuple[Labels, Any]:
+def _volume(
+    job: Export, result: Segmentation, style: Style, more: Morphology
+) -> tuple[Labels | SizeMap, Any]:
     classes = result.thresholds.classes
+    if job.product == "size_map":
+        assert more.sizes
+        return more.sizes.map, None
     if job.product == "porosity_map":
         return result.porosity_map(), None
     if job.product == "prepared":
         return result.prepared(), None
     if job.product == "labels":
         return result.labels(), ((0, 0, 0), *(rgb(style.colour(i)) for i in range(classes)))
-    voids = [label for label, role in enumerate(result.roles, 1) if role == "void"]
-    chosen = [job.pore_class] if job.pore_class else voids
+    chosen = [job.pore_class] if job.pore_class else list(result.voids)
     return ClassMask(result.labels(), chosen), ((0, 0, 0), (255, 255, 255))

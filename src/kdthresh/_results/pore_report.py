@@ -17,7 +17,7 @@ OPEN_COLOUR, CLOSED_COLOUR = PALETTE[:2]
 def pore_section(pores: Pores, source: Source) -> str:
     section = f"<h2>Pore space</h2><p>{'<br>'.join(map(escape, pore_sentences(pores, source)))}</p>"
     if len(pores.table):
-        section += _sizes(pores, Ruler.of(pores, source))
+        section += _sizes(pores, Ruler.of(pores.ndim, source))
     if pores.spreads:
         section += _spreads(pores)
     return section

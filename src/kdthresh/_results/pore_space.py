@@ -1,6 +1,7 @@
 """The pore space as shares, as JSON and in words."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -26,23 +27,36 @@ class PoreSpace:
         box. A single slice is measured in 2D, and has two.
     pores : int
         Their number.
+    through_box : tuple of float
+        As `through`, for the largest box inside the region, and as shares of that box. This is
+        the figure to use across a round plug.
+    box : tuple of (int, int)
+        That box: its first voxel and the one after its last, on each axis.
     """
 
     open: float
     closed: float
     through: tuple[float, ...]
     pores: int
+    through_box: tuple[float, ...] = ()
+    box: tuple[tuple[int, int], ...] = ()
 
 
 def pore_space(pores: Pores) -> PoreSpace:
     through = tuple(voxels / pores.voxels for voxels in pores.through)
-    return PoreSpace(
-        pores.open / pores.voxels, pores.closed / pores.voxels, through, len(pores.table)
-    )
+    box = tuple((part.start, part.stop) for part in pores.box[-pores.ndim :])
+    shares = pores.open / pores.voxels, pores.closed / pores.voxels
+    return PoreSpace(*shares, through, len(pores.table), pores.through_box, box)
+
+
+def along_axes(shares: Sequence[float]) -> str:
+    pairs = zip("zyx"[-len(shares) :], shares, strict=True)
+    return ", ".join(f"{axis} {share:.4f}" for axis, share in pairs)
 
 
 def pore_space_object(space: PoreSpace) -> dict[str, Any]:
-    return asdict(space) | {"through": list(space.through)}
+    lists = {"through": list(space.through), "through_box": list(space.through_box)}
+    return asdict(space) | lists | {"box": list(map(list, space.box))}
 
 
 @dataclass(frozen=True)
@@ -55,12 +69,12 @@ class Ruler:
     volume_unit: str
 
     @classmethod
-    def of(cls, pores: Pores, source: Source) -> "Ruler":
-        sides, unit = (source.voxel_size or ())[-pores.ndim :], source.unit or ""
-        if len(sides) < pores.ndim:
-            return cls((1.0,) * pores.ndim, "voxels", "voxels")
+    def of(cls, ndim: int, source: Source) -> "Ruler":
+        sides, unit = (source.voxel_size or ())[-ndim:], source.unit or ""
+        if len(sides) < ndim:
+            return cls((1.0,) * ndim, "voxels", "voxels")
         # A viewer flips an axis by a negative scale.
-        return cls(tuple(map(abs, sides)), unit, unit and unit + "²³"[pores.ndim - 2])
+        return cls(tuple(map(abs, sides)), unit, unit and unit + "²³"[ndim - 2])
 
     def volume(self, voxels: Any) -> Array:
         return np.asarray(voxels, float) * math.prod(self.sides)
@@ -73,14 +87,16 @@ class Ruler:
 
 def pore_sentences(pores: Pores, source: Source) -> list[str]:
     space, is_flat = pore_space(pores), pores.ndim == 2
-    axes = zip("zyx"[-pores.ndim :], space.through, strict=True)
+    box = " × ".join(str(stop - start) for start, stop in space.box)
+    boxed = f" Through the largest box inside ({box} voxels): {along_axes(space.through_box)}."
     neighbours = {6: 4, 26: 8}[pores.connectivity] if is_flat else pores.connectivity
     return [
         f"Pore space: open {space.open:.4f}, closed {space.closed:.4f}, "
         f"in {space.pores:,} pore{'s' * (space.pores != 1)} ({neighbours} neighbours).",
-        f"Running through: {', '.join(f'{axis} {share:.4f}' for axis, share in axes)}.",
+        f"Running through: {along_axes(space.through)}."
+        + boxed * (space.through_box != space.through),
         *["A single slice, measured in 2D: pores closed here may be open in 3D."] * is_flat,
-        _representative(pores, Ruler.of(pores, source)),
+        _representative(pores, Ruler.of(pores.ndim, source)),
         "These figures are of resolved pores only: finer ones may join those that look closed.",
     ]
 

@@ -23,7 +23,7 @@ def write_pore_table(
 ) -> None:
     from kdthresh._results.decimals import csv_lines
 
-    ruler, axes = Ruler.of(pores, source), "zyx"[-pores.ndim :]
+    ruler, axes = Ruler.of(pores.ndim, source), "zyx"[-pores.ndim :]
     places = (f"{name}_{axis}" for name in ("centre", "extent") for axis in axes)
     sizes = "voxels", "volume", "equivalent_diameter"
     header = _line("pore", *sizes, *places, "open", "length_unit", "volume_unit")

@@ -5,15 +5,15 @@ from html import escape
 import numpy as np
 
 from kdthresh._method.scale_space import FITTED
-from kdthresh._results.export import Export, staged_recipe
+from kdthresh._results.export import Export, Morphology, staged_recipe
 from kdthresh._results.png import png
 from kdthresh._results.pore_report import pore_section
+from kdthresh._results.size_report import size_section
 from kdthresh._results.staging import staged
 from kdthresh._results.step_report import step_sections
 from kdthresh._results.svg import TOP, Chart, round_ticks
 from kdthresh._results.tables import Source, Style, class_rows, rgb
 from kdthresh._results.text import doubt, grey_range, porosity_range, share_text, volumes
-from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.segmentation import Segmentation
 from kdthresh._voxels import Array
 
@@ -31,17 +31,15 @@ pre { background: #f4f4f4; padding: 1em; white-space: pre-wrap; overflow-wrap: a
 
 
 def write_report(
-    job: Export, found: Segmentation, source: Source, style: Style, pores: Pores | None = None
+    job: Export, found: Segmentation, source: Source, style: Style, more: Morphology
 ) -> None:
     job.check(source.files)
     with staged(job.path, overwrite=job.overwrite, inputs=source.files) as stage:
-        page = _page(found, source, style, staged_recipe(stage, job, found, source, style), pores)
+        page = _page(found, source, style, staged_recipe(stage, job, found, source, style), more)
         stage.path.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _page(
-    found: Segmentation, source: Source, style: Style, recipe: str, pores: Pores | None
-) -> str:
+def _page(found: Segmentation, source: Source, style: Style, recipe: str, more: Morphology) -> str:
     porosity, name = found.porosity, escape(source.name)
     shape = " × ".join(map(str, found.measured.data.shape))
     warnings = "".join(f'<p class="warning">{escape(text)}</p>' for text in found.warnings)
@@ -70,7 +68,8 @@ Void level {porosity.void_level:.6g}, solid level {porosity.solid_level:.6g}.</p
 <table><tr><th>Label<th>Name<th>Role<th>Greys<th>Share<th>Volume{rows}</table>
 <h2>Porosity profile</h2>{_profile(found)}
 <p>Black: total. Blue: resolved.</p>
-{pore_section(pores, source) if pores else ""}
+{pore_section(more.pores, source) if more.pores else ""}
+{size_section(more.sizes, source, porosity.unresolved) if more.sizes else ""}
 <h2>Recipe</h2><pre>{escape(recipe, quote=False)}</pre></html>
 """
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from kdthresh._method.histogram import Floats
 from kdthresh._method.porosity import Porosity
+from kdthresh._results.export import Morphology
 from kdthresh._results.pore_space import PoreSpace, pore_sentences, pore_space, pore_space_object
+from kdthresh._results.sizes import size_sentences, size_warnings, sizes_object
 from kdthresh._results.tables import Source, Style, class_rows
 from kdthresh._volume.frames import FrameOf
-from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.segmentation import Segmentation
 
 
@@ -45,6 +46,10 @@ class Result:
         total and resolved porosity.
     pore_space : PoreSpace or None
         If it was asked for.
+    sizes : dict or None
+        With ``sizes=True``: the local thickness of pores and solid, and the walls' area.
+    size_map : array-like of float or None
+        With it, the pores' local thickness, and 0 elsewhere. Lazy, as `labels` is.
     classes : list of dict
         Each class's label, name, role, grey range, voxels, fraction and volume.
     voxels : int
@@ -65,7 +70,7 @@ class Result:
         source: Source,
         style: Style,
         is_flat: bool,
-        pores: Pores | None = None,
+        more: Morphology = Morphology(),
         frames: Sequence["Result | EmptyFrame"] = (),
         samples: Sequence["Result"] = (),
     ) -> None:
@@ -74,8 +79,12 @@ class Result:
         self.evidence: list[str] = list(found.thresholds.evidence)
         self.labels: Any = np.asarray(found.labels())[0] if is_flat else found.labels()
         self.prepared: Any = np.asarray(found.prepared())[0] if is_flat else found.prepared()
+        pores, sizes = more.pores, more.sizes
+        self.sizes = sizes_object(sizes, source) if sizes else None
+        self.size_map: Any = sizes and (np.asarray(sizes.map)[0] if is_flat else sizes.map)
         self.pore_space: PoreSpace | None = pore_space(pores) if pores else None
         self.notes = [*found.notes, *(pore_sentences(pores, source)[2:] if pores else ())]
+        self.notes += size_sentences(sizes, source) if sizes else []
         self.porosity: Porosity = found.porosity
         self.given = found.is_given
         self.readings = found.readings
@@ -83,9 +92,11 @@ class Result:
         self.voxels = found.measured.voxels
         empty = (each.warnings[0] for each in frames if isinstance(each, EmptyFrame))
         self.warnings: list[str] = [*found.warnings, *empty]
+        self.warnings += size_warnings(sizes, source) if sizes else []
         self.frames, self.samples = list(frames), list(samples)
         if index := found.measured.region.frame:
             self.labels, self.prepared = FrameOf(self.labels, index), FrameOf(self.prepared, index)
+            self.size_map = sizes and FrameOf(sizes.map, index)
 
     def __repr__(self) -> str:
         return (
@@ -115,6 +126,7 @@ def json_object(result: Result | EmptyFrame) -> dict[str, Any]:
         "classes": result.classes,
         "porosity": asdict(result.porosity),
         **({"pore_space": pore_space_object(result.pore_space)} if result.pore_space else {}),
+        **({"sizes": result.sizes} if result.sizes else {}),
         "given": result.given,
         "readings": result.readings,
         "notes": result.notes,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from kdthresh._method.porosity import Porosity
+from kdthresh._results.pore_space import along_axes
 
 
 def grey_range(row: dict[str, Any]) -> str:
@@ -72,8 +73,8 @@ def describe(name: str, summary: dict[str, Any]) -> str:
 
 
 def _pore_space(space: dict[str, Any]) -> str:
-    axes = zip("zyx"[-len(space["through"]) :], space["through"], strict=True)
+    boxed = f"; through the largest box inside {along_axes(space['through_box'])}"
     return (
         f"Pore space: open {space['open']:.4f}, closed {space['closed']:.4f}; pores: "
-        f"{space['pores']:,}; through {', '.join(f'{axis} {share:.4f}' for axis, share in axes)}"
-    )
+        f"{space['pores']:,}; through {along_axes(space['through'])}"
+    ) + boxed * (space["through_box"] != space["through"])

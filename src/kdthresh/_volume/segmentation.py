@@ -51,6 +51,11 @@ class Segmentation:
         return self.formula.roles
 
     @property
+    def voids(self) -> tuple[int, ...]:
+        """The labels of the void classes."""
+        return tuple(label for label, role in enumerate(self.roles, 1) if role == "void")
+
+    @property
     def levels(self) -> tuple[Level, Level]:
         return self.formula.void, self.formula.solid
 
@@ -147,12 +152,12 @@ def analyse(
 ) -> Segmentation:
     """Segment from the histogram alone. Given `thresholds`, this is quick enough for dragging."""
     given, (measured, settings) = settings, _taken(measured, settings)
-    telling, search, verdict, astray = measured.telling, measured.search, None, list[str]()
+    telling, verdict, astray = measured.telling, None, list[str]()
     if telling and measured.marker:
         marks, astray = measured.marker(settings.points)
         verdict = telling.verdict(settings, marks)
     thresholds = thresholds or _thresholds(measured, settings, verdict)
-    greys = thresholds.greys
+    greys, search = thresholds.greys, measured.search
     counts, _ = class_moments(search, greys)
     if telling:
         formula, porosity, doubts = telling.tell(settings, verdict, greys)

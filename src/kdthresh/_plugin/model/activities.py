@@ -8,7 +8,15 @@ from psygnal import Signal
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._volume.machinery.parallel import Progress
 
-LONG_WORK = ("Exporting", "Copying", "Checking", "Outlining", "Connecting pores", "Measuring")
+LONG_WORK = (
+    "Exporting",
+    "Copying",
+    "Checking",
+    "Outlining",
+    "Connecting pores",
+    "Sizing",
+    "Measuring",
+)
 """These show a progress bar, and can be cancelled."""
 
 

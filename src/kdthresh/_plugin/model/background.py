@@ -13,7 +13,7 @@ from kdthresh._pipeline import Job, write
 from kdthresh._plugin.model.choices import UserChoices
 from kdthresh._plugin.model.coverage import mask_advice
 from kdthresh._plugin.model.outcome import Outcome, work_out
-from kdthresh._results.export import Export
+from kdthresh._results.export import Export, Morphology
 from kdthresh._results.tables import Source
 from kdthresh._sample import whole_scan
 from kdthresh._settings import Point, Settings
@@ -22,7 +22,6 @@ from kdthresh._volume.label.labels import Labels
 from kdthresh._volume.look.survey import Seen, survey
 from kdthresh._volume.machinery.blocks import as_array, read, slice_range, whole
 from kdthresh._volume.machinery.parallel import Progress, cluster
-from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.region import checked_region
 from kdthresh._volume.segmentation import Segmentation, analyse
 from kdthresh._voxels import Array
@@ -145,12 +144,12 @@ def export(
     job: Export,
     outcome: Outcome,
     source: Source,
-    pores: Pores | None,
+    more: Morphology,
     scheduler: str | None,
     progress: Progress,
 ) -> None:
     with cluster(scheduler) as client:
-        write(job, outcome.found, source, outcome.style, progress, client, pores)
+        write(job, outcome.found, source, outcome.style, progress, client, more)
 
 
 def copy(labels: Labels, progress: Progress) -> Array:

@@ -19,7 +19,7 @@ from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.model.choices import History, Lines, UserChoices
 from kdthresh._plugin.model.frame_view import FrameView
 from kdthresh._plugin.model.outcome import Outcome, work_out
-from kdthresh._plugin.model.pore_space import FoundPores
+from kdthresh._plugin.model.pore_space import FoundPores, FoundSizes, morphology_for
 from kdthresh._plugin.model.switches import SWITCHES, is_on, switched
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._results.export import Export
@@ -45,6 +45,7 @@ class ImageState:
         """The last result that was exported, and its recipe."""
         self.frame = FrameView(workers)
         self.pores: FoundPores | None = None
+        self.sizes: FoundSizes | None = None
         self.stale = ""
         """Why the result no longer describes the image, if so."""
         self.error = self.notice = ""
@@ -82,6 +83,11 @@ class ImageState:
         """None also where those that were found are stale."""
         pores, result = self.pores, self.result
         return pores if pores and result and not self.stale and pores.fit(result) else None
+
+    @property
+    def current_sizes(self) -> FoundSizes | None:
+        sizes, result = self.sizes, self.result
+        return sizes if sizes and result and not self.stale and sizes.fit(result) else None
 
     @property
     def needs_reading(self) -> bool:
@@ -292,24 +298,19 @@ class ImageState:
             self.fail("There is no final result to export. Press Segment, and let it finish.")
             return
 
-        found = self.current_pores
-        if job.product == "pore_table" and not found:
-            self.fail("The pores are not up to date. Press Find pores, under Pore space.")
+        try:
+            more, left_out = morphology_for(job.product, outcome.found, self.pores, self.sizes)
+        except ValueError as error:
+            self.fail(str(error))
             return
-        if job.product == "report" and self.pores and not (found and found.frame is None):
-            remark += " It leaves out the pore space, which is of " + (
-                "one frame." if found else "an earlier result."
-            )
-            found = None
 
         def done(_: None) -> None:
             for recipe in [job.path] if job.product == "recipe" else job.companions:
                 self.saved = outcome.found, recipe
-            self.tell(f"Wrote {job.path}{remark}")
+            self.tell(f"Wrote {job.path}{remark}{left_out}")
 
-        pores = found.pores if found else None
         self.run(
-            "Exporting", partial(background.export, job, outcome, source, pores, scheduler), done
+            "Exporting", partial(background.export, job, outcome, source, more, scheduler), done
         )
 
     def run(self, name: str, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:

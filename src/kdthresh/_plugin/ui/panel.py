@@ -33,6 +33,7 @@ from kdthresh._plugin.ui.reading_fold import ReadingFold
 from kdthresh._plugin.ui.readout import Readout
 from kdthresh._plugin.ui.region_fold import RegionFold
 from kdthresh._plugin.ui.scale_plot import ScaleFold
+from kdthresh._plugin.ui.size_fold import SizeFold
 from kdthresh._plugin.ui.step_fold import StepFold
 from kdthresh._plugin.ui.threshold_fold import ThresholdFold
 from kdthresh._plugin.ui.voxel_field import VoxelField
@@ -117,7 +118,7 @@ class Panel(QScrollArea):
             self._steps,
             *(fold(controller) for fold in (ClassFold, RegionFold)),
             levels,
-            PoreFold(controller, self._export.ask),
+            *(fold(controller, self._export.ask) for fold in (PoreFold, SizeFold)),
             *(fold(controller) for fold in (ProfileFold, ScaleFold, BatchFold, ClusterFold)),
         ]
         self._details = Details(controller, details)

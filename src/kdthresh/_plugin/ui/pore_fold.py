@@ -78,7 +78,7 @@ class PoreFold(Fold):
 
 
 def _rows(found: FoundPores, source: Source) -> list[str]:
-    ruler = Ruler.of(found.pores, source)
+    ruler = Ruler.of(found.pores.ndim, source)
     return [
         f"{'Open' if pore.is_open else 'Closed'}: {pore.voxels:,} voxels, "
         f"diameter {ruler.diameter(pore.voxels):.4g} {ruler.unit}"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from kdthresh._plugin.model import background
 from kdthresh._plugin.model.command import Files, repeating
 from kdthresh._plugin.model.coverage import lone_slice
 from kdthresh._plugin.model.outline import outline
-from kdthresh._plugin.model.pore_space import FoundPores, connect_pores
+from kdthresh._plugin.model.pore_space import FoundPores, FoundSizes, connect_pores, size_pores
 from kdthresh._plugin.viewer import navigation, region_layers
 from kdthresh._plugin.viewer.class_overlay import OPACITY
 from kdthresh._plugin.viewer.controller import Controller
@@ -153,7 +154,7 @@ def draw_region(controller: Controller, tracked: TrackedImage) -> None:
 
 
 def show(_: Controller, tracked: TrackedImage, name: str) -> None:
-    """Add the image's "map", "prepared" or "pores" layer."""
+    """Add the image's "map", "prepared", "pores" or "sizes" layer."""
     overlay = getattr(tracked, name)
     overlay.revive()
     if overlay.layer is not None:
@@ -176,6 +177,26 @@ def find_pores(_: Controller, tracked: TrackedImage, connectivity: int) -> None:
             connect_pores, state.result, state.frame.number, connectivity, state.scheduler
         )
         state.run("Connecting pores", work, done)
+
+
+def find_sizes(_: Controller, tracked: TrackedImage) -> None:
+    state = tracked.state
+
+    def done(found: FoundSizes) -> None:
+        state.sizes = found
+
+    if state.result and state.is_final:
+        given = state.result, state.frame.number, tracked.source, state.scheduler
+        state.run("Sizing", partial(size_pores, *given), done)
+
+
+def pick_sizes(
+    controller: Controller, tracked: TrackedImage, picked: tuple[float, float] | None
+) -> None:
+    """Show the pores of these diameters; all of them, if those were on show."""
+    if found := tracked.state.current_sizes:
+        tracked.state.sizes = replace(found, picked=None if picked == found.picked else picked)
+        show(controller, tracked, "sizes")
 
 
 def go_to_pore(controller: Controller, tracked: TrackedImage, rank: int) -> None:

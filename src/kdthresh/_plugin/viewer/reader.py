@@ -123,10 +123,21 @@ def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
         known["resume"] = recipe
     if recipe.product == "prepared":
         return data, options | {"contrast_limits": _contrast(levels[-1]), "rgb": False}, "image"
+    if recipe.product == "size_map":
+        return data, options | size_look() | {"contrast_limits": _contrast(levels[-1])}, "image"
     if recipe.product == "porosity_map":
         return data, options | MAP_LOOK, "image"
     colours = [recipe.style.colour(index) for index in range(len(recipe.evidence) + 1)]
     return labels, options | {"colormap": label_colormap(colours)}, "labels"
+
+
+def size_look() -> dict[str, Any]:
+    """What is no pore stays clear."""
+    from napari.utils import Colormap
+    from napari.utils.colormaps import ensure_colormap
+
+    colours = ensure_colormap("turbo").colors[24:]
+    return {"colormap": Colormap(colours, name="sizes", low_color=(0, 0, 0, 0)), "rgb": False}
 
 
 def label_colormap(colours: Sequence[str]) -> Any:

@@ -1,4 +1,4 @@
-"""The layers beside the labels: outline, prepared greys, porosity map, open and closed pores."""
+"""The layers beside the labels: outline, prepared greys, porosity map, pores and sizes."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from napari.utils import Colormap
 
 from kdthresh._plugin.model.outline import OutlineBand
 from kdthresh._plugin.viewer.overlay import Overlay
-from kdthresh._plugin.viewer.reader import MAP_LOOK, label_colormap
+from kdthresh._plugin.viewer.reader import MAP_LOOK, label_colormap, size_look
 from kdthresh._plugin.viewer.region_layers import EDGE_COLOUR
 from kdthresh._volume.segmentation import Segmentation
 from kdthresh._voxels import LazyArray
@@ -74,3 +74,24 @@ class PoreOverlay(Overlay):
         layer = Labels(data, colormap=colours, opacity=1, **options)
         layer.editable = False
         return layer
+
+
+class SizeOverlay(Overlay):
+    suffix = "pore sizes"
+
+    def subject(self, result: Segmentation) -> object:
+        found = self.state.current_sizes
+        return found if found and found.sizes.has_both else None
+
+    def sources(self, result: Segmentation, levels: list[Any]) -> list[LazyArray]:
+        found = self.state.sizes
+        assert found
+        sizes = found.sizes
+        self._limits = 0.0, float(sizes.diameters[sizes.counts[0] > 0][-1])
+        if self.layer is not None and sizes is not self._sizes:
+            self.layer.contrast_limits = self._limits
+        self._sizes: object = sizes
+        return [sizes.map.only(*found.picked) if found.picked else sizes.map]
+
+    def new_layer(self, data: Any, **options: Any) -> Any:
+        return Image(data, contrast_limits=self._limits, **size_look(), **options)

@@ -21,6 +21,7 @@ from kdthresh._plugin.viewer.side_overlays import (
     OutlineOverlay,
     PoreOverlay,
     PreparedOverlay,
+    SizeOverlay,
 )
 from kdthresh._results.older_recipes import brought_up_to_date
 from kdthresh._results.recipe import Recipe
@@ -44,7 +45,8 @@ class TrackedImage:
             kind(viewer, image, self.state)
             for kind in (OutlineOverlay, PreparedOverlay, MapOverlay, PoreOverlay)
         )
-        self.overlays = (self.outline, self.prepared, self.labels, self.map, self.pores)
+        self.sizes = SizeOverlay(viewer, image, self.state)
+        self.overlays = (self.outline, self.prepared, self.labels, self.map, self.pores, self.sizes)
         self.points = PointLayer(viewer, image, self.state, self.point)
         self._hidden: list[Any] = []
         self.copies = Copies(self.state.changed.emit)
@@ -179,4 +181,11 @@ class TrackedImage:
         for overlay in (*self.overlays, self.points):
             overlay.align()
         self._check_place()
+        if (sizes := self.state.sizes) and _ruler(sizes.source) != _ruler(self.source):
+            self.state.sizes = None
+            self.state.notice = "The voxel size has changed, so measure the sizes again."
         self.state.changed.emit()
+
+
+def _ruler(source: Source) -> tuple[Any, ...]:
+    return source.voxel_size, source.unit

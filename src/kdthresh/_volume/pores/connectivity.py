@@ -1,5 +1,6 @@
 """The pass that finds the pores, and which of them are open or run through."""
 
+import math
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ import numpy as np
 
 from kdthresh._volume.machinery.blocks import usable
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
+from kdthresh._volume.pores.inner_box import Cropped, Pillars
 from kdthresh._volume.pores.openness import Openness
 from kdthresh._volume.pores.pieces import Labeller, Pieces
 from kdthresh._volume.pores.representative import BoxCounter, Spread
@@ -17,9 +19,11 @@ from kdthresh._volume.pores.seams import Joiner
 from kdthresh._volume.pores.stack import Stack
 from kdthresh._volume.pores.table import PoreTable
 from kdthresh._volume.segmentation import Segmentation
-from kdthresh._voxels import Array
+from kdthresh._voxels import Array, Box, box_shape
 
 CONNECTIVITIES = (6, 26)
+FIRST_PASS = 0.6
+"""Of the progress."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,10 @@ class Pores:
     table: PoreTable
     spreads: list[Spread]
     openness: Openness
+    box: Box
+    """The largest inside the region, on three axes."""
+    through_box: tuple[float, ...]
+    """The shares of that box that run through it."""
 
     @property
     def ndim(self) -> int:
@@ -61,8 +69,7 @@ def find_pores(
     client: Any = None,
 ) -> Pores:
     """Read the labels once, and return their pores."""
-    voids = tuple(label for label, role in enumerate(found.roles, 1) if role == "void")
-    labeller, measured = Labeller(voids, checked_connectivity(connectivity)), found.measured
+    labeller, measured = Labeller(found.voids, checked_connectivity(connectivity)), found.measured
     stack = Stack.within(found.labels(), measured.region.box)
     return connect(stack, labeller, progress, usable(client, measured.data, measured.region))
 
@@ -71,20 +78,26 @@ def connect(
     stack: Stack, labeller: Labeller, progress: Progress = no_progress, client: Any = None
 ) -> Pores:
     joiner, boxes = Joiner(labeller.connectivity), BoxCounter(stack.shape)
-    table, voxels = PoreTable(stack.labels.shape, stack.frame), 0
+    table, voxels, shown = PoreTable(stack.labels.shape, stack.frame), 0, 0.0
     first, stop = stack.slices.start, stack.slices.stop
     slices, rows, columns = (np.zeros(n, bool) for n in (stop, *stack.shape[-2:]))
+    pillars = Pillars(stack.shape[-2:], first)
     progress(0)
     with closing(_Scanner(stack, labeller).all_blocks(client)) as blocks:
         for block in blocks:
             table.append(joiner.add(block, is_last=block.slices.stop == stop))
             boxes.add(block.cells, block.slices.stop - block.slices.start)
+            pillars.add(block.inside)
             voxels += block.voxels
             for seen, own in zip(
                 (slices[block.slices], rows, columns), block.occupied, strict=True
             ):
                 seen |= own
-            progress((block.slices.stop - first) / (stop - first))
+            # Unless the region fills the slices, its largest box is likely to be read again.
+            done = block.slices.stop - first
+            is_full = voxels == done * math.prod(stack.shape[-2:])
+            shown = max(shown, done / (stop - first) * (1 if is_full else FIRST_PASS))
+            progress(shown)
     if not voxels:
         raise ValueError("The region is empty, so it has no pore space. Choose another region.")
     bounds = np.array([np.flatnonzero(seen)[[0, -1]] for seen in (slices, rows, columns)]).T
@@ -95,9 +108,15 @@ def connect(
     closed, opened, *through = _sort_out(table, bounds, len(stack.shape))
     is_open = joiner.by_piece(np.concatenate([batch["open"] for batch in table.batches]))
     openness = Openness(stack, labeller, is_open)
-    return Pores(
-        labeller.connectivity, voxels, opened, closed, (*through,), table, boxes.curve(), openness
-    )
+    box, shares = pillars.largest_box(), tuple(each / voxels for each in through)
+    if math.prod(box_shape(box)) < voxels:
+        inner = Stack(Cropped(stack.labels, box[1:]), stack.frame, box[0])
+        boxed = connect(inner, labeller, lambda done: progress(shown + done * (1 - shown)), client)
+        # A box of one slice is measured in 2D, where every pore runs through along z.
+        shares = ((boxed.open + boxed.closed) / boxed.voxels, *boxed.through_box)[-len(through) :]
+    progress(1)
+    figures = voxels, opened, closed, (*through,)
+    return Pores(labeller.connectivity, *figures, table, boxes.curve(), openness, box, shares)
 
 
 def _sort_out(table: PoreTable, bounds: Array, ndim: int) -> list[int]:

@@ -130,3 +130,22 @@ def merge(sums: Array, groups: Array, count: int) -> Array:
         for column in range(*c.MAXIMA):
             total[column] = max(total[column], own[column])
     return merged
+
+
+@compiled
+def largest_rectangle(flags: Array) -> tuple[int, int, int, int]:
+    """Return the first row, the row after the last, and the same for the columns."""
+    width, most, found = flags.shape[1], 0, (0, 0, 0, 0)
+    heights, rising = np.zeros(width + 1, np.int64), np.zeros(width + 1, np.int64)
+    for y in range(len(flags)):
+        count = 0
+        for x in range(width + 1):
+            heights[x] = heights[x] + 1 if x < width and flags[y, x] else 0
+            while count and heights[rising[count - 1]] >= heights[x]:
+                count -= 1
+                height, left = heights[rising[count]], rising[count - 1] + 1 if count else 0
+                if height * (x - left) > most:
+                    most, found = height * (x - left), (y + 1 - height, y + 1, left, x)
+            rising[count] = x
+            count += 1
+    return found

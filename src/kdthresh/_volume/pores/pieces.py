@@ -33,6 +33,8 @@ class Pieces:
     """Which slices, rows and columns hold some of the region."""
     cells: Array
     """The void voxels, then those outside the region, in each cell."""
+    inside: Array
+    """Each slice's flags, as packed bits."""
 
 
 @dataclass(frozen=True)
@@ -77,4 +79,5 @@ class Labeller:
         rows = labels.max(axis=2)
         occupied = rows.any(axis=1), rows.any(axis=0), labels.max(axis=(0, 1)) > 0
         voxels = int(np.count_nonzero(labels))
-        return Pieces(slices, sums, face(0), face(depth - 1), voxels, occupied, cells)
+        inside = np.packbits(labels.reshape(depth, -1) > 0, axis=1)
+        return Pieces(slices, sums, face(0), face(depth - 1), voxels, occupied, cells, inside)

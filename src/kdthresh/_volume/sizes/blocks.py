@@ -6,19 +6,17 @@ from itertools import pairwise
 
 import numpy as np
 
+from kdthresh._volume.machinery.spool import Packed
 from kdthresh._volume.sizes import ball
 from kdthresh._volume.sizes.ball import LARGEST, PORE, SOLID
-from kdthresh._volume.sizes.spool import Packed
 from kdthresh._voxels import Array
 
 HALO = 4
 """Slices of phases on either side, for the walls' normals."""
 NEAR = 3
 """Slices. Most balls reach no further, and are stored apart from the few that do."""
-_SHIFT, _ONE = 10, int(np.float32(1).view(np.int32))
-SQUARES = np.arange(_ONE, np.float32(LARGEST**2).view(np.int32) + 1, 1 << _SHIFT, np.int32).view(
-    np.float32
-)
+_SHIFT, (_ONE, _LAST) = 10, np.array([1, LARGEST**2], np.float32).view(np.int32).tolist()
+SQUARES = np.arange(_ONE, _LAST + 1, 1 << _SHIFT, dtype=np.int32).view(np.float32)
 """The squared radii that are counted: each whole number, and others to one part in 8,000."""
 
 

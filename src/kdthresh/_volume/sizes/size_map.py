@@ -7,10 +7,10 @@ from contextlib import closing
 import numpy as np
 
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
+from kdthresh._volume.machinery.spool import Packed, Spool
 from kdthresh._volume.pores.stack import Stack
 from kdthresh._volume.sizes.ball import LARGEST, PORE
 from kdthresh._volume.sizes.blocks import Balls, Painting
-from kdthresh._volume.sizes.spool import Packed, Spool
 from kdthresh._voxels import Array, Box, LazyArray, box_shape
 
 BLOCK_VOXELS, THIN, THICK = 1 << 24, 4, 32

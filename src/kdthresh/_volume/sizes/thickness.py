@@ -15,12 +15,12 @@ import numpy as np
 
 from kdthresh._volume.machinery.blocks import usable
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
+from kdthresh._volume.machinery.spool import Packed
 from kdthresh._volume.pores.stack import Stack
 from kdthresh._volume.segmentation import Segmentation
 from kdthresh._volume.sizes.ball import LARGEST, PORE, SOLID
 from kdthresh._volume.sizes.blocks import HALO, SQUARES, Search, far_steps, step_on
 from kdthresh._volume.sizes.size_map import Packing, SizeMap
-from kdthresh._volume.sizes.spool import Packed
 from kdthresh._voxels import Array
 
 WIDEST = 32_000
@@ -57,10 +57,9 @@ def find_sizes(
     client: Any = None,
 ) -> Sizes:
     measured = found.measured
-    voids = tuple(label for label, role in enumerate(found.roles, 1) if role == "void")
     stack = Stack.within(found.labels(), measured.region.box)
     client = usable(client, measured.data, measured.region)
-    return measure_sizes(stack, voids, stack.sides(voxel_size), progress, client)
+    return measure_sizes(stack, found.voids, stack.sides(voxel_size), progress, client)
 
 
 def measure_sizes(

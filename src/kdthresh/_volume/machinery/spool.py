@@ -55,7 +55,7 @@ class Spool:
                 self._file.flush()
             except OSError as error:
                 raise OSError(
-                    f"The sizes need room in {tempfile.gettempdir()}: {error.strerror}. Free "
+                    f"This needs more room in {tempfile.gettempdir()}: {error.strerror}. Free "
                     "some, or set TMPDIR to a folder on a larger disk."
                 ) from error
 
