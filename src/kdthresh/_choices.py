@@ -46,7 +46,8 @@ def spelled_out(options: Options) -> Options:
         return options
     pore, solid, outside = (_has_points(getattr(options, name)) for name in POINT_OPTIONS)
     # Points are evidence for the readings and the outline, so they ask for those.
-    names = [*AUTO] if options.auto else ["classes", "roles", "formula"] * (pore or solid)
+    is_read = pore or solid or options.saturated is not None
+    names = [*AUTO] if options.auto else ["classes", "roles", "formula"] * is_read
     if outside or (options.per_sample and options.region is None):
         options = replace(options, region="sample")
     filled = {name: AUTO[name] for name in names if getattr(options, name) is None}
@@ -72,4 +73,9 @@ def checked_choices(options: Options) -> Choices:
             "Readings belong to the automatic mode. Add --auto, or leave --reading out."
         )
     steps = checked_steps(options.shading, options.denoise, options.rims, options.rings)
-    return Choices(settings, steps if steps != Steps() or settings.needs_edges else None)
+    is_paired = options.saturated is not None
+    if is_paired and settings.void == "bright":
+        raise ValueError("Pores are dark in a dry scan. Give that one first, and leave --void out.")
+    return Choices(
+        settings, steps if steps != Steps() or settings.needs_edges or is_paired else None
+    )

@@ -88,7 +88,11 @@ def segment(options: Options, inputs: list[str], summary: str | None, json: bool
 
 def _for_input(options: Options, name: str, inputs: int) -> Options:
     stem = Path(name).resolve().stem.removesuffix(".ome").removesuffix(".nii")
-    files = {option: file for option in PRODUCTS if (file := getattr(options, option)) is not None}
+    files = {
+        option: file
+        for option in (*PRODUCTS, "saturated")
+        if (file := getattr(options, option)) is not None
+    }
     for option, file in files.items():
         if inputs > 1 and "{name}" not in file:
             flag = flag_name(option)

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.read import open_scan
-from kdthresh._formats.scan import INVERTED, Scan, with_voxel_size
+from kdthresh._formats.scan import INVERTED, SET_SIZE, Scan, with_voxel_size
 from kdthresh._formats.space.alignment import align_mask
 from kdthresh._options import Options, Voxels
 from kdthresh._results.older_recipes import brought_up_to_date
-from kdthresh._results.recipe import Recipe
+from kdthresh._results.recipe import Recipe, reading_options
 from kdthresh._results.tables import Source
+from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.frames import frame_warnings
 from kdthresh._volume.input_doubts import mask_doubts
 from kdthresh._volume.machinery.blocks import as_array
@@ -26,6 +27,7 @@ class Inputs:
     source: Source
     recipe: Recipe | None
     warnings: tuple[str, ...]
+    saturated: Scan | None = None
 
 
 def open_inputs(
@@ -50,6 +52,10 @@ def open_inputs(
         warnings += [*aligned.warnings, *mask_doubts(inside)]
         if inside is not mask.data:
             corrections.append("its mask was matched voxel for voxel, not by its place")
+    if wet := _saturated(scan, options, recipe):
+        files += wet.files
+        doubts = (each for each in wet.warnings if not each.endswith(SET_SIZE))
+        warnings += [f"The saturated scan: {each}" for each in doubts]
     if recipe:
         recipe, changes = brought_up_to_date(recipe, scan.data, corrections)
         warnings += changes
@@ -62,11 +68,38 @@ def open_inputs(
         None,
         scan.place,
         scan.opened,
+        wet.opened if wet else None,
     )
-    return Inputs(scan.data, inside, source, recipe, tuple(warnings))
+    return Inputs(scan.data, inside, source, recipe, tuple(warnings), wet)
 
 
-def open_image(image: Voxels, options: Options | None = None) -> Scan:
+def _saturated(dry: Scan, options: Options, recipe: Recipe | None) -> Scan | None:
+    given = options.saturated
+    if recipe and not recipe.pair and given is not None:
+        raise ValueError("The recipe is for one scan. Leave out either it or the saturated scan.")
+    if given is None:
+        if not (recipe and recipe.pair):
+            return None
+        if recipe.is_like or recipe.pair.fingerprints[0] != fingerprint(dry.data):
+            raise ValueError("The recipe is for a pair. Give this scan's other with --saturated.")
+        return saturated_of(recipe)
+    # Files of one kind need the same to be read.
+    is_alike = isinstance(given, str | os.PathLike) and Path(given).suffix == dry.path.suffix
+    return open_image(given, options if is_alike else None)
+
+
+def saturated_of(recipe: Recipe) -> Scan:
+    """Open the saturated scan that a recipe was made with."""
+    file = recipe.saturated or {}
+    if not (path := next(filter(Path.exists, recipe.paths_of(file)), None)):
+        cause = f"its saturated scan {file.get('path', 'had no file, or')} is missing"
+        raise UnreadableError(recipe.path, cause, "Give it with --saturated.")
+    return open_scan(path.resolve(), **reading_options(file))
+
+
+def open_image(image: "Voxels | Scan", options: Options | None = None) -> Scan:
+    if isinstance(image, Scan):
+        return image
     if isinstance(image, str | os.PathLike):
         o = options or Options()
         return open_scan(
@@ -86,7 +119,7 @@ def scan_of(recipe: Recipe) -> Scan:
     if not (path := next(filter(Path.exists, recipe.scan_paths), None)):
         raise UnreadableError(recipe.path, f"its scan {recipe.file.get('path')} is missing", remedy)
     try:
-        scan = open_scan(path.resolve(), **recipe.reading_options)
+        scan = open_scan(path.resolve(), **reading_options(recipe.file))
         sizes, unit = recipe.file["voxel_size"] or ((), "")
         if not sizes or (tuple(sizes), unit) == (scan.voxel_size, scan.unit):
             return scan

@@ -121,6 +121,9 @@ class Options:
     match_porosity: float | None = _flag(
         "method", "P", "find the solid level that gives this measured porosity", float
     )
+    saturated: "Voxels | None" = _flag(
+        "method", "FILE", "the same sample, filled with a contrast fluid"
+    )
     recipe: File | None = _flag("method", "FILE", "repeat a saved segmentation")
     like: File | None = _flag("method", "RECIPE", "its decisions, fitted anew to this scan")
 

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from kdthresh._choices import METHOD_OPTIONS, STEP_OPTIONS, Choices, checked_choices, spelled_out
-from kdthresh._formats.space.units import parse_voxel_size
+from kdthresh._formats.space.units import parse_voxel_size, ratio
 from kdthresh._inputs import Inputs, open_inputs
 from kdthresh._options import Options, Voxels
 from kdthresh._picture.outline.fit import POOLED
@@ -20,10 +20,12 @@ from kdthresh._results.result import EmptyFrame, Result
 from kdthresh._results.tables import Source, Style
 from kdthresh._settings import Settings
 from kdthresh._volume.count.measurement import Measurement, measure
+from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.frames import segment_frames
 from kdthresh._volume.input_doubts import sign_doubts
 from kdthresh._volume.look.survey import Seen, survey
 from kdthresh._volume.machinery.parallel import Progress, cluster, no_progress
+from kdthresh._volume.pair.pairing import gain_again, paired, require_volumes
 from kdthresh._volume.pores.connectivity import checked_connectivity, find_pores
 from kdthresh._volume.pores.stack import require_one_volume
 from kdthresh._volume.region import Region, checked_region
@@ -79,6 +81,9 @@ class Job:
             raise ValueError("A given porosity is one sample's. Pick that one with a mask.")
         if options.per_sample and options.per_frame:
             raise ValueError("Give either --per-sample or --per-frame. A mask can pick one sample.")
+        is_paired = options.saturated is not None or (recipe and recipe.pair)
+        if is_paired and (options.per_sample or options.per_frame):
+            raise ValueError("A pair of scans is of one sample at one time. A mask can pick one.")
         checked_connectivity(options.connectivity)
         if options.connectivity is not None and not _wants_pores(options):
             raise ValueError("The connectivity belongs to the pore space. Add --pore-space.")
@@ -140,8 +145,14 @@ class Job:
     ) -> Segmentation:
         data, inside, recipe = inputs.data, inputs.mask, inputs.recipe
         kind, slices, margin = self.options.region, self.options.slices, self.options.margin
+        wet, known = inputs.saturated, None
+        if wet:
+            require_volumes(data, wet.data)
+            prints = fingerprint(data), fingerprint(wet.data)
+            if recipe and recipe.pair and recipe.pair.fingerprints == prints:
+                known = gain_again(data, wet.data, recipe.pair, recipe.region, stage)
         if recipe:
-            region = recipe.region_for(data, inside, kind, slices, margin)
+            region = recipe.region_for(known or data, inside, kind, slices, margin)
         else:
             region = checked_region(data.shape, kind, inside, slices, margin)
         if _wants_one_volume(self.options):
@@ -151,13 +162,16 @@ class Job:
         settings, steps, seen = self.choices.settings, self.choices.steps, self.seen or Seen()
         for point in () if recipe else settings.points:
             point.within(region.shape)
-        is_stored = region.located
+        is_stored, void = region.located, settings.void
+        if known and is_stored:
+            data, void = known, "bright"
 
         def segmented(region: Region, recipe: Recipe | None, settings: Settings) -> Segmentation:
             surveyed = survey(
                 data,
                 region,
-                settings.void,
+                void,
+                advise=data is not known,
                 steps=steps,
                 preparation=recipe.preparation if recipe and is_stored else None,
                 voxel_size=inputs.source.voxel_size,
@@ -166,6 +180,11 @@ class Job:
                 seen=seen,
                 points=() if recipe else settings.points,
             )
+            if wet and not surveyed.pair:
+                size = wet.voxel_size and tuple(
+                    each * ratio(wet.unit, inputs.source.unit) for each in wet.voxel_size
+                )
+                surveyed = paired(surveyed, wet.data, (inputs.source.voxel_size, size), stage)
             self.surveyed(surveyed)
             if self.options.per_sample:
                 doubts = tuple(each for each in surveyed.region.doubts if POOLED not in each)

@@ -7,7 +7,7 @@ import tifffile
 from scipy import ndimage
 
 import kdthresh
-from tests.benchmarks import scanner, stacks
+from tests.benchmarks import pairs, scanner, stacks
 from tests.benchmarks.common import print_table
 from tests.benchmarks.speed import command_cost, race, run_parts
 from tests.benchmarks.whole_scans import watershed
@@ -51,6 +51,48 @@ def whole_job(_):
     print_table("The whole job, labels included", header, rows)
 
 
+def ringed(_):
+    stack = rock_tile(1024)
+    radii = np.hypot(*(np.indices(stack.shape[1:]) - 511.5))
+    rng = np.random.default_rng(1)
+    for plane in stack:
+        profile = np.zeros(800)
+        profile[np.arange(30, 500, 23)] = 0.6 * scanner.CONTRAST * rng.uniform(0.7, 1, 21)
+        rings = np.interp(radii, np.arange(800), ndimage.gaussian_filter1d(profile, 1))
+        plane += (rings * (plane > 0)).astype(plane.dtype)
+    stack = stack[np.arange(192) % 78]
+    assert "Removed rings" in " ".join(kdthresh.segment(stack, auto=True).notes)
+    blur = partial(ndimage.gaussian_filter, stack, 1.0, output="f4")
+    ours, theirs = race(partial(_job, stack), blur, rounds=5, pick=np.median)
+    row = [f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}×"]
+    print_table("The same, with rings", ["Ours, s", "Gaussian, s", "Ratio"], [row])
+
+
+def large_pair(depth=192, side=1024):
+    rng = np.random.default_rng(0)
+    field = ndimage.gaussian_filter(rng.standard_normal((depth, side, side), np.float32), 3)
+    inside = np.hypot(*np.ogrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]) < 0.75
+    pores = np.float32(field < -0.8 * field[0].std())
+    matrix, _ = pairs.remounted(rng, field.shape, reach=0.05)
+    matrix = pairs.about(matrix[:3, :3], (middle := np.divide(field.shape, 2)), middle + 9)
+    scans = (1 - pores) * inside, pairs.carried((1 + pores / 2) * inside, matrix, field.shape)
+    noisy = (each + 0.06 * rng.standard_normal(each.shape, np.float32) for each in scans)
+    return *(np.uint16(10_000 + 15_000 * each) for each in noisy), matrix
+
+
+def paired(folder):
+    names = [folder / "dry.tif", folder / "wet.tif"]
+    for name, stack in zip(names, large_pair(), strict=False):
+        tifffile.imwrite(name, stack)
+    one = "segment", names[0], "--auto", "--output", folder / "labels.tif", "--overwrite"
+    costs = [[command_cost(*one, *more) for more in ((), ("--saturated", names[1]))] for _ in "abc"]
+    (alone, both), ratio = np.median(costs, axis=0), np.divide(*np.median(costs, axis=0)[::-1, 0])
+    row = [f"{alone[0]:.1f} s, {alone[1]:.0f} MB", f"{both[0]:.1f} s, {both[1]:.0f} MB"]
+    print_table(
+        "201 million voxels, file to labels", ["One", "A pair", "Ratio"], [[*row, f"{ratio:.1f}×"]]
+    )
+
+
 def one_slice(_):
     stack = rock_tile(2048)[:40]
     labels, numbers = kdthresh.segment(stack, auto=True).labels, iter(range(5, 40))
@@ -76,7 +118,7 @@ def memory(folder):
     print_table("From a file to exported labels, with start-up", header, rows)
 
 
-PARTS = {"job": whole_job, "slice": one_slice, "memory": memory}
+PARTS = {"job": whole_job, "rings": ringed, "pair": paired, "slice": one_slice, "memory": memory}
 
 if __name__ == "__main__":
     run_parts(__doc__, PARTS)

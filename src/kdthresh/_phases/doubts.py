@@ -27,6 +27,9 @@ UNSEEN = {
     "them, give the levels (--levels VOID,SOLID).",
     "solid": "Hardly a voxel reaches the solid's own grey: its walls are thinner than the blur, "
     "as in a foam. The porosity may be too low, so give the solid level (--levels VOID,SOLID).",
+    "gain": "No pore is resolved and no fluid lies round the sample, so an open pore's gain is "
+    "missing, and the porosity rests on a guess. Point at a pore, or give that gain and 0 as the "
+    "levels (--levels VOID,SOLID).",
 }
 
 

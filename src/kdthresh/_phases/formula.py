@@ -51,11 +51,15 @@ class Formula:
         """With "classes", greys count only on edges and in porous classes; elsewhere roles do.
 
         Single voxels are not clipped, which would bias them under noise. Each part's mean is.
+        With "gain", a saturated scan has measured every voxel, so all of them count by grey.
         """
         (counts, sums), roles = moments.by_class(thresholds), np.array(self.roles)
         if self.name == "linear":
             offsets, slopes = porosity_map(self.roles, self.void.grey, self.solid.grey)
             return np.broadcast_to(offsets, counts.shape), np.broadcast_to(slopes, counts.shape)
+        if self.name == "gain":
+            slopes = np.full(counts.shape, 1 / (self.void.grey - self.solid.grey))
+            return -self.solid.grey * slopes, slopes
         ends = np.outer([self.void.grey, self.solid.grey], np.ones(roles.size))
         for end, role, other in zip(ends, ("void", "solid"), ("solid", "void"), strict=True):
             if own := {
@@ -87,7 +91,7 @@ class Formula:
             self.line(moments, thresholds),
         )
         value = float((offsets * counts + slopes * sums).sum() / counts.sum())
-        return min(max(value, 0.0), 1.0) if self.name == "classes" else value
+        return value if self.name == "linear" else min(max(value, 0.0), 1.0)
 
     def porosity(self, moments: Moments, thresholds: Floats, doubt: float) -> Porosity:
         """Its range is the doubt within one reading. `doubt` is the outline's and the shading's."""

@@ -9,6 +9,7 @@ import numpy as np
 from kdthresh._formats.errors import UnreadableError
 from kdthresh._method.candidates import Evidence
 from kdthresh._method.thresholds import Thresholds
+from kdthresh._picture.pair.model import Pair
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._picture.steps import Steps
 from kdthresh._results.likeness import Likeness, carried
@@ -28,6 +29,11 @@ _MISFIT = (
 )
 _UNLIKE = "This scan does not resemble the recipe's: {}. Check the labels, or segment it anew."
 _NO_MASK = "The recipe's mask belongs to its own scan, and is not used. Give one with --mask."
+
+
+def reading_options(file: dict[str, Any] | None) -> dict[str, Any]:
+    names = ("shape", "dtype", "offset", "dataset")
+    return {name: value for name, value in (file or {}).items() if name in names}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,18 +57,19 @@ class Recipe:
     likeness: Likeness | None = None
     file: dict[str, Any] | None = None
     """Where the scan was, and how it was opened."""
+    pair: Pair | None = None
+    saturated: dict[str, Any] | None = None
+    """As `file`."""
     is_like: bool = False
 
     @property
     def scan_paths(self) -> list[Path]:
-        """Where its scan may be."""
-        names = (self.file.get(key) for key in ("relative", "path")) if self.file else ()
-        return [self.path.parent / name for name in names if isinstance(name, str)]
+        return self.paths_of(self.file or {})
 
-    @property
-    def reading_options(self) -> dict[str, Any]:
-        names = ("shape", "dtype", "offset", "dataset")
-        return {name: value for name, value in (self.file or {}).items() if name in names}
+    def paths_of(self, file: dict[str, Any]) -> list[Path]:
+        """Return where a scan may be."""
+        names = (file.get(key) for key in ("relative", "path"))
+        return [self.path.parent / name for name in names if isinstance(name, str)]
 
     def is_of_kind(self, path: Path) -> bool:
         return any(each.suffix.lower() == path.suffix.lower() for each in self.scan_paths)

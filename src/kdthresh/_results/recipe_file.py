@@ -23,6 +23,7 @@ from kdthresh._results.stored_models import (
     stored_lettering,
     stored_preparation,
 )
+from kdthresh._results.stored_pair import pair_fields, stored_pair
 from kdthresh._results.tables import Source, Style
 from kdthresh._settings import POINTS, Settings, Stored, checked_settings, finite_numbers, one_of
 from kdthresh._volume.region import Region
@@ -65,7 +66,7 @@ def _fields(
         "roles": result.roles,
         "found_roles": result.stored.has_found_roles,
         "reading": result.settings.reading,
-        "formula": result.formula.name,
+        "formula": "classes" if best.pair else result.formula.name,
         **{
             name: [p.index for p in result.settings.points if p.kind == name[:-3]]
             for name in _POINTS
@@ -93,13 +94,17 @@ def _fields(
             "voxels": best.voxels,
             "placement": source.placement,
             "reading": READING,
-            "file": source.opened
-            and source.opened | {"relative": _relative(Path(source.opened["path"]), at)},
+            "file": _file(source.opened, at),
             "voxel_size": source.unit and source.voxel_size and [source.voxel_size, source.unit],
             **asdict(likeness_of(result)),
         },
+        "pair": best.pair and pair_fields(best.pair) | {"file": _file(source.saturated, at)},
         "samples": [_fields(each, source, Style(), product, at) for each in result.samples],
     }
+
+
+def _file(opened: dict[str, Any] | None, at: Path) -> dict[str, Any] | None:
+    return opened and opened | {"relative": _relative(Path(opened["path"]), at)}
 
 
 def _relative(file: Path, folder: Path) -> str | None:
@@ -172,7 +177,8 @@ def _recipe(fields: dict[str, Any], path: Path) -> Recipe:
     )
     steps = _stored_steps(fields.get("steps"), settings)
     void, solid = finite_numbers("level_doubts", fields.get("level_doubts", (0, 0)))
-    is_dark = chosen["roles"].index("void") < chosen["roles"].index("solid")
+    pair = fields.get("pair")
+    is_dark = pair or chosen["roles"].index("void") < chosen["roles"].index("solid")
     own = tuple(
         None if grey is None else finite_numbers("class_levels", grey)[0]
         for grey in fields.get("class_levels", ())
@@ -204,6 +210,8 @@ def _recipe(fields: dict[str, Any], path: Path) -> Recipe:
         tuple(_recipe(each | {"samples": ()}, path) for each in fields.get("samples", ())),
         _likeness(image),
         dict(image["file"], voxel_size=image.get("voxel_size")) if image.get("file") else None,
+        stored_pair(pair) if pair else None,
+        dict(pair["file"]) if pair and pair.get("file") else None,
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from kdthresh._method.scale_space import FITTED
 from kdthresh._results.export import Export, Morphology, staged_recipe
+from kdthresh._results.pair_view import pair_section
 from kdthresh._results.png import png
 from kdthresh._results.pore_report import pore_section
 from kdthresh._results.size_report import size_section
@@ -25,7 +26,7 @@ h1 { overflow-wrap: anywhere } .porosity { font-size: 2em; font-weight: 600 }
 table { border-collapse: collapse; width: 100% } img { width: 49%; image-rendering: pixelated }
 .sections img { width: 32%; vertical-align: top }
 th, td { text-align: left; padding: .3em .6em; border-bottom: 1px solid #ddd }
-svg { width: 100%; font-size: 12px } polyline { fill: none; stroke-width: 1.5 }
+body > svg { width: 100%; font-size: 12px } polyline { fill: none; stroke-width: 1.5 }
 pre { background: #f4f4f4; padding: 1em; white-space: pre-wrap; overflow-wrap: anywhere }
 """
 
@@ -60,6 +61,7 @@ Resolved {porosity.resolved:.4f}, unresolved {porosity.unresolved:.4f}.
 Void level {porosity.void_level:.6g}, solid level {porosity.solid_level:.6g}.</p>
 {warnings}
 {_readings(found)}{_samples(found)}
+{pair_section(found, middle_slice(found), PICTURE_SIDE)}
 {step_sections(found.measured)}
 <h2>Thresholds</h2>{_curve(found, style)}
 <p>Shaded: the histogram. Grey: the fitted kernel density. Black: at the resolving scale.</p>

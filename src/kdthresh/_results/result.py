@@ -50,6 +50,9 @@ class Result:
         With ``sizes=True``: the local thickness of pores and solid, and the walls' area.
     size_map : array-like of float or None
         With it, the pores' local thickness, and 0 elsewhere. Lazy, as `labels` is.
+    pair : dict or None
+        With a ``saturated`` scan: the `matrix` from the dry scan's indices to its own, and the
+        share of the region in pores that stayed `unfilled`.
     classes : list of dict
         Each class's label, name, role, grey range, voxels, fraction and volume.
     voxels : int
@@ -87,6 +90,8 @@ class Result:
         self.notes += size_sentences(sizes, source) if sizes else []
         self.porosity: Porosity = found.porosity
         self.given = found.is_given
+        pair = found.measured.pair
+        self.pair = pair and {"matrix": pair.matrix.tolist(), "unfilled": pair.unfilled}
         self.readings = found.readings
         self.classes = class_rows(found, source, style)
         self.voxels = found.measured.voxels
@@ -127,6 +132,7 @@ def json_object(result: Result | EmptyFrame) -> dict[str, Any]:
         "porosity": asdict(result.porosity),
         **({"pore_space": pore_space_object(result.pore_space)} if result.pore_space else {}),
         **({"sizes": result.sizes} if result.sizes else {}),
+        **({"pair": result.pair} if result.pair else {}),
         "given": result.given,
         "readings": result.readings,
         "notes": result.notes,

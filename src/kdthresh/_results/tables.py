@@ -35,6 +35,8 @@ class Source:
     place: Place | None = None
     opened: dict[str, Any] | None = None
     """The scan's path, and what its reader had to be told."""
+    saturated: dict[str, Any] | None = None
+    """The same, of the saturated scan."""
 
 
 @dataclass(frozen=True)

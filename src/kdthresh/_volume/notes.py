@@ -43,9 +43,9 @@ def step_notes(
     steps, made = measured.steps, measured.preparation
     if steps is None or made is None:
         return notes
-    if steps.rings:
+    if steps.rings and not measured.pair:
         notes["rings"] = _rings(made)
-    if steps.shading:
+    if steps.shading and not measured.pair:
         notes["shading"] = _shading(made)
     if steps.denoise:
         notes["noise"] = _noise(made)

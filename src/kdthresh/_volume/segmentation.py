@@ -142,6 +142,7 @@ class Segmentation:
     def notes(self) -> list[str]:
         return [
             *region_notes(self.measured),
+            *(self.measured.pair.notes if self.measured.pair else ()),
             *(n for s, n in self.step_notes.items() if s != "outline"),
             *[MATCHED.format(self.porosity.solid_level)] * self.is_given,
         ]
@@ -152,6 +153,8 @@ def analyse(
 ) -> Segmentation:
     """Segment from the histogram alone. Given `thresholds`, this is quick enough for dragging."""
     given, (measured, settings) = settings, _taken(measured, settings)
+    if measured.pair:
+        settings = _for_gains(settings)
     telling, verdict, astray = measured.telling, None, list[str]()
     if telling and measured.marker:
         marks, astray = measured.marker(settings.points)
@@ -195,6 +198,17 @@ def analyse(
     return Segmentation(
         measured, given, thresholds, formula, counts, porosity, warnings, verdict, unmatched
     )
+
+
+def _for_gains(settings: Settings) -> Settings:
+    if settings.match_porosity is not None:
+        raise ValueError("A saturated scan measures the porosity, so none can be given beside it.")
+    if not isinstance(settings.levels, str) and abs(settings.levels[1]) > settings.levels[0] / 2:
+        raise ValueError(
+            "With a saturated scan, the levels are gains in the dry scan's greys: an open pore's, "
+            "which is positive, and the solid's, which is 0."
+        )
+    return replace(settings, void="bright", formula="gain")
 
 
 def _matched(

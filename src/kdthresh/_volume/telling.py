@@ -96,7 +96,7 @@ class Telling:
             roles,
             unseen,
         )
-        doubts += [*verdict.doubts, *([UNSEEN[unseen]] if unseen else [])]
+        doubts += [*verdict.doubts, *([UNSEEN.get(formula.name, UNSEEN[unseen])] if unseen else [])]
         if rivals:
             doubts += rival_doubt(self.porosities(formula.name)[(verdict.number or 1) - 1], rivals)
         if settings.roles is None or settings.stored.has_found_roles:

@@ -33,7 +33,7 @@ def size_filters(
     # Where no place is flat, the scatter is that of the pores.
     noise = min(_noise(windows), CORRELATED * white)
     if width is None:
-        width = round(min(max(0.1 + WIDTH_PER_NOISE * noise**0.5, NARROWEST), WIDEST), 2)
+        width = width_for(noise)
     z, y, x = (round(width / size, 3) for size in sizes)
     smooth = [(ndimage.gaussian_filter(b, (z, y, x), truncate=2.5), ok) for b, ok in filled]
     steps = min(math.ceil(_edge_width(windows, width) / SHARP), MOST_REACH)
@@ -44,6 +44,10 @@ def size_filters(
     spans = spans[spans > 0]
     edge = max(LEAST_EDGE, 1.5 * float(np.quantile(spans, 0.1)) if spans.size else 0)
     return Filters((z, y, x), (rz, ry, rx), round(edge, 3), round(noise, 4))
+
+
+def width_for(noise: float) -> float:
+    return round(min(max(0.1 + WIDTH_PER_NOISE * noise**0.5, NARROWEST), WIDEST), 2)
 
 
 def _well_inside(brick: Array) -> Array:

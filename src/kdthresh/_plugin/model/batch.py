@@ -15,7 +15,7 @@ from kdthresh._pipeline import Job
 from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.model.workers import CancelledError, Task, Workers
 from kdthresh._results.batch import Entry, write_summary
-from kdthresh._results.recipe import Recipe
+from kdthresh._results.recipe import Recipe, reading_options
 from kdthresh._results.recipe_file import parse_recipe, recipe_text
 
 
@@ -110,7 +110,7 @@ class Batch:
 
 def _segment(path: Path, first: Recipe, scheduler: str | None, task: Task) -> tuple[Entry, str]:
     # Files of the first one's kind are opened as it was: the same dataset, or raw layout.
-    told: dict[str, Any] = first.reading_options if first.is_of_kind(path) else {}
+    told: dict[str, Any] = reading_options(first.file) if first.is_of_kind(path) else {}
     try:
         job = Job.checked(path, Options(scheduler=scheduler, **told))
         job = replace(job, recipe=first, choices=Choices(first.settings, first.steps))

@@ -22,6 +22,8 @@ def finding(step: str, result: Segmentation) -> str:
         return found + f"; {gaps} empty slice{'s' * (gaps > 1)}" * bool(gaps)
     if made is None:
         return ""
+    if result.measured.pair and step in ("rings", "shading"):
+        return "kept in a pair" if step == "rings" else "matched on the solid"
     if step == "rings":
         size = made.rings.strength / abs(made.contrast.span) if made.rings else 0
         return f"{size:.0%}, removed" if size else "none found"

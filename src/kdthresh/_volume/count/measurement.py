@@ -10,6 +10,7 @@ from kdthresh._method.histogram import Histogram
 from kdthresh._method.search import Search
 from kdthresh._method.thresholds import require_greys
 from kdthresh._picture.padding.model import Padding, convex_outline
+from kdthresh._picture.pair.model import Pair
 from kdthresh._picture.plain_doubts import signs_along_stack
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._picture.steps import Steps
@@ -66,6 +67,11 @@ class Measurement:
         ]
 
     @property
+    def pair(self) -> Pair | None:
+        """Where the greys are the gain from a dry to a saturated scan."""
+        return getattr(self.data, "pair", None)
+
+    @property
     def words(self) -> Words | None:
         return self.tally.words if isinstance(self.tally, WordTally) else None
 
@@ -110,7 +116,7 @@ class Measurement:
 
     @property
     def warnings(self) -> list[str]:
-        doubts = [*self.advice, *self.region.doubts]
+        doubts = [*(self.pair.doubts if self.pair else ()), *self.advice, *self.region.doubts]
         if self.summaries is not None and not self.rivals:
             doubts += [OTHER_OUTLINE.format(each.says) for each in self.region.rivals]
         if self.holder:

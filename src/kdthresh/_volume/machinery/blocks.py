@@ -108,7 +108,10 @@ def as_rows(block: Array | None) -> Array:
     return rows
 
 
+def is_local(data: Any) -> bool:
+    """Whether a cluster's workers cannot read these voxels for themselves."""
+    return isinstance(data, np.ndarray) or holds_futures(data) or getattr(data, "is_local", False)
+
+
 def usable(client: Any, data: ArrayLike, mask: Any) -> Any:
-    """Return the client, unless workers cannot read the voxels for themselves."""
-    in_memory = isinstance(data, np.ndarray)
-    return None if in_memory or holds_futures(data) or holds_futures(mask) else client
+    return None if is_local(data) or holds_futures(mask) else client

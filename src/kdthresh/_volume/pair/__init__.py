@@ -1,0 +1,1 @@
+"""The passes over a dry and a saturated scan."""
