@@ -45,13 +45,13 @@ class JointHistogram:
         return cls(heights / max(heights.max(), 1), dry, wet)
 
     def lines(self, found: Segmentation) -> list[Array]:
-        """Return the saturated greys at the dry axis's ends: for no gain, then for each threshold."""
+        """Return the saturated greys at the dry axis's ends, for no gain and each threshold."""
         assert found.measured.pair
         return [self.dry + grey / found.measured.pair.span for grey in (0, *found.thresholds.greys)]
 
 
 class Checkerboard(LazyArray):
-    """Squares of the two scans in turn. Where they are aligned, edges run on from one to the next."""
+    """Squares of the two scans in turn. If they are aligned, edges run on from one to the next."""
 
     def __init__(self, gain: Gain) -> None:
         self.shape, self.dtype, self._gain = gain.shape, np.dtype(np.float32), gain
@@ -60,7 +60,7 @@ class Checkerboard(LazyArray):
         y, x = (np.arange(n) // -(-max(self.shape[1:]) // SQUARES) for n in self.shape[1:])
         is_wet, slices = (y[:, None] + x) % 2 > 0, range(box[0].start, box[0].stop, box[0].step)
         planes = (np.where(is_wet, *self._gain.both(z)[::-1]) for z in slices)
-        return np.array([np.nan_to_num(plane[box[1:]], nan=GREYS[0]) for plane in planes])
+        return np.array([np.nan_to_num(np.asarray(each)[box[1:]], nan=GREYS[0]) for each in planes])
 
 
 def pair_section(found: Segmentation, number: int, side: int) -> str:
@@ -71,7 +71,7 @@ def pair_section(found: Segmentation, number: int, side: int) -> str:
     board = np.interp(Checkerboard(gain)[number, ::step, ::step], GREYS, [0, 255])
     density = png(255 - 255 * joint.heights.T[::-1], "").split('"')[3]
     marks = "".join(
-        f'<line x1="0" y1="{low:.1f}" x2="300" y2="{high:.1f}" stroke="{"#b00" if i else "#0072b2"}"/>'
+        f'<path d="M0 {low:.1f} L300 {high:.1f}" stroke="{"#b00" if i else "#0072b2"}"/>'
         for i, line in enumerate(joint.lines(found))
         for low, high in [300 * (joint.wet[1] - line) / np.ptp(joint.wet)]
     )

@@ -9,7 +9,7 @@ from tests.helpers import Watched, segment
 @pytest.mark.usefixtures("window")
 def test_a_histogram_comes_first_and_nothing_moves_afterwards(user, core, tmp_path):
     def places():
-        parts = (user.plot, user.panel._readout, user.panel._place, *user.panel._folds)
+        parts = (user.plot, user.panel._readout, user.panel._place, user.panel._details)
         user.qtbot.wait(20)
         return [(part.mapTo(user.panel, QPoint()).y(), part.height()) for part in parts]
 

@@ -1,12 +1,22 @@
+import csv
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
+from kdthresh._cli import main
+from kdthresh._formats.read import open_scan
+from kdthresh._results.sizes import size_warnings
+from kdthresh._results.tables import Source
 from kdthresh._volume.sizes import size_map
 from tests.benchmarks.sizes import SHAPES, sizes_of, solid_shape
+from tests.helpers import segment
 
 
 def brute_force(labels, sides, label):
@@ -63,5 +73,53 @@ def test_a_huge_cavity_gets_the_limit():
     labels = np.ones((3, 400, 700), np.uint8)
     labels[:, :2] = 2
     sizes = sizes_of(labels, (1, 1, 1))
-    assert sizes.limit == 254
+    assert "thicker than 254 voxels" in size_warnings(sizes, Source())[0]
     assert (np.asarray(sizes.map)[:, 2:] == 254).all()
+
+
+def test_the_command_gives_figures_table_map_and_report(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    labels, area = solid_shape("ball", 20, (2, 1, 1), 1)
+    tifffile.imwrite("a.tif", labels)
+    files = ["--size-table=t.csv", "--size-map=m.nrrd", "--report=r.html", "--summary=s.csv"]
+    assert main(["segment", "a.tif", "--classes=2", "--voxel-size=6,3,3um", "--json", *files]) == 0
+    line = json.loads(capsys.readouterr().out)
+    sizes, found = line["sizes"], np.asarray(open_scan("m.nrrd").data)
+    assert sizes["pore"]["d50"] == pytest.approx(60, abs=9)
+    assert sizes["pore"]["mean"] == pytest.approx(found[labels == 1].mean(), rel=1e-4)
+    assert sizes["surface_area"] == pytest.approx(9 * area, rel=0.03)
+    assert sizes["surface_per_volume"] == pytest.approx(sizes["surface_area"] / labels.size / 54)
+    assert (sizes["unit"], found[labels == 2].any()) == ("µm", False)
+    rows = list(csv.DictReader(Path("t.csv").read_text("utf-8-sig").splitlines()))
+    assert sum(float(row["porosity"]) for row in rows) == pytest.approx(np.mean(labels == 1))
+    assert [row["reliable"] for row in rows[:5]] == [*"00001"]
+    assert "local thickness, µm" in Path("r.html").read_text("utf-8")
+    assert "pore_d50" in Path("s.csv").read_text("utf-8-sig")
+
+
+def test_a_slice_is_measured_in_2d_and_a_series_by_frame():
+    disc = np.uint8(np.hypot(*np.indices((64, 64)) - 31.3) > 15)
+    result = segment(disc, 2, sizes=True)
+    assert result.sizes["surface_area"] == pytest.approx(30 * np.pi, rel=0.03)
+    assert (result.size_map.shape, "in 2D" in result.notes[-1]) == (disc.shape, True)
+    series = np.array([[disc] * 2, [1 - disc] * 2])
+    first, second = segment(series, 2, sizes=True, per_frame=True).frames
+    assert first.sizes["pore"] == second.sizes["solid"] == result.sizes["pore"]
+    assert np.array_equal(first.size_map[1], result.size_map)
+
+
+@pytest.mark.parametrize(("cut", "lacking"), [(-1, "no resolved pores"), (9, "no solid")])
+def test_one_phase_has_no_figures(cut, lacking, tmp_path):
+    files = {"size_table": tmp_path / "a.csv", "report": tmp_path / "a.html"}
+    result = segment(np.arange(64).reshape(4, 4, 4) % 5, thresholds=[cut], levels=(0, 4), **files)
+    assert {*result.sizes["pore"].values(), result.sizes["surface_area"]} == {None}
+    assert lacking in result.notes[-1]
+    assert not np.asarray(result.size_map).any()
+
+
+def test_through_a_round_plug():
+    y, x = np.indices((60, 60)) - 29.5
+    image = np.repeat(np.uint8(abs(y - 12) > 2)[None], 9, axis=0)
+    space = segment(image, 2, mask=np.hypot(y, x) < 28, pore_space=True).pore_space
+    assert space.box == ((0, 9), (10, 50), (10, 50))
+    assert (space.through[2], space.through_box) == (0, (0.1, 0, 0.1))

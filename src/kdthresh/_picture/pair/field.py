@@ -37,7 +37,8 @@ class Fitter:
         columns = [np.interp(places[:, 0], knots, row) for row in np.eye(knots.size)]
         for shape in shapes:
             used = zip(*np.nonzero(shape), strict=True)
-            columns.append(sum(shape[k, j, i] * z[:, k] * y[:, j] * x[:, i] for k, j, i in used))
+            terms = [shape[k, j, i] * z[:, k] * y[:, j] * x[:, i] for k, j, i in used]
+            columns.append(np.sum(terms, axis=0))
         self._design = np.column_stack(columns)
         rough = np.eye(len(columns))
         rough = np.vstack([np.diff(rough[: knots.size], axis=0), rough[knots.size :]])

@@ -1,30 +1,29 @@
-"""Match the two scans' greys on what cannot have changed, and find an open pore's gain.
-
-Filling makes nothing darker. So in the plane of dry against saturated greys, all that stayed lies
-on one line through the solid, and all else lies above it. A `slope` is that of a line through the
-solid: saturated greys for each contrast of the dry scan.
-"""
+"""Match the two scans' greys on what cannot have changed, and find an open pore's gain."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from kdthresh._picture.pair.field import Fitter
 from kdthresh._picture.pair.model import Field
+from kdthresh._picture.pair.witnesses import (
+    COMMON,
+    DARK,
+    FAINT,
+    FEWEST,
+    NEAR,
+    find_materials,
+    is_swapped,
+    unchanged_slope,
+)
 from kdthresh._voxels import Array
 
 FLAT = 0.4
 """The share of the probes that are taken to lie in one material."""
-NEAR = 0.15
-"""Of the contrast: greys that are nearer are one material's."""
-DARK = 0.25
-"""Of the contrast: a darker voxel of the dry scan is void."""
-FAINT = 0.12
-"""Of the contrast: a smaller gain is within what a scanner drifts."""
-COMMON, FEWEST = 0.005, 20
-"""The share and the number of flat probes that make a material."""
 
+HARDENING_DOUBT = 0.1
+"""Of the porosity's root, for each contrast's worth of shading in the saturated scan."""
+BATH = "the fluid round the sample"
 UNCHANGED = (
     "The pores are no brighter in the second scan, so both seem to be dry, or both saturated. "
     "The porosity means nothing: give one scan of each kind."
@@ -33,9 +32,9 @@ SWAPPED = (
     "Some of the sample is darker in the second scan, so the two seem to be swapped. The porosity "
     "means nothing: give the dry scan first, and the other as the saturated one."
 )
-UNPROVEN = (
-    "Nothing shows that the pores have filled: no air, holder or second mineral gives the scans a "
-    "common grey scale. They may be two dry scans, or swapped. Check that the second is saturated."
+MIRRORED = (
+    "More than half of the sample has got brighter. If the scans are swapped, that is the rock, "
+    "and the porosity is that of the solid. Check that the first scan is the dry one."
 )
 ALL_POROUS = (
     "Air has the same grey in both scans, but the solid is {:.0%} of the contrast brighter in the "
@@ -93,7 +92,8 @@ class Match:
 def match_greys(probes: Probes, shares: Array, air: float) -> Match:
     """`shares` are the dry greys as that scan alone reads them, with its densest rock at 1."""
     inside, flat = probes.inside, probes.flats(probes.inside)
-    is_solid = flat & (np.abs(shares - 1) <= max(NEAR, np.quantile(np.abs(shares - 1)[flat], 0.03)))
+    apart = np.abs(shares - 1)
+    is_solid = probes.flats(inside & (apart <= max(NEAR, np.quantile(apart[inside], 0.03))))
     fitter = Fitter(probes.places[inside])
     wet_field, wet_solids, held = fitter.fit(probes.wet[inside], is_solid[inside])
     dry_field, dry_solids, held = fitter.fit(probes.dry[inside], held)
@@ -105,7 +105,7 @@ def match_greys(probes: Probes, shares: Array, air: float) -> Match:
     ratio = _typical(probes.wet_slopes[is_solid]) / _typical(probes.dry_slopes[is_solid])
 
     round_it = probes.flats(~inside)
-    around = _materials(
+    around = find_materials(
         (probes.dry[round_it] - air) / (dry_solid - air),
         probes.wet[round_it] - wet_solid,
         0.1,
@@ -116,10 +116,16 @@ def match_greys(probes: Probes, shares: Array, air: float) -> Match:
         air, around[:, 0] = air + darker * (dry_solid - air), (around[:, 0] - darker) / (1 - darker)
     span, flat = float(dry_solid - air), flat[inside]
     dry, above = (probes.dry[inside] - air) / (dry_solids - air), probes.wet[inside] - wet_solids
-    within = _materials(dry[flat], above[flat], COMMON)
-    is_alike = abs(wet_solid - dry_solid) < NEAR * span
+    within = find_materials(dry[flat], above[flat], COMMON)
+    is_alike, dark = abs(wet_solid - dry_solid) < NEAR * span, dry < DARK
     leeway = min(0.05 + np.ptp(np.quantile(dry_solids[held], [0.02, 0.98])) / span, 0.25)
-    slope, anchor, doubts = _slope(within, around, span if is_alike else None, ratio * span, leeway)
+    # Small pores are nowhere flat.
+    small = [[np.median(dry[dark]), np.median(above[dark]), 0]] if dark.sum() > FEWEST else []
+    seen = np.vstack([within, *small * bool(within[:, 0].min() > DARK)])
+    slope, anchor, doubts = unchanged_slope(
+        seen, around, span if is_alike else None, ratio * span, leeway
+    )
+    is_turned = is_swapped(within, around, probes.places[inside][flat], dry[flat], above[flat])
 
     wet_air = wet_solid - slope
     wet_spans = (wet_solids - wet_air).clip(0.2 * slope)
@@ -128,16 +134,23 @@ def match_greys(probes: Probes, shares: Array, air: float) -> Match:
     steepness = probes.dry_slopes[inside]
     gain, gain_doubt, source = _open_gain(dry, gains, steepness, materials, around, slope)
     is_odd = gain < FAINT
-    if (materials[:, 1] < -2 * FAINT * materials[:, 0].clip(1)).any() or gain < -FAINT:
+    is_darker = (materials[:, 1] < -2 * FAINT * materials[:, 0].clip(1)).any() or gain < -FAINT
+    if is_darker or is_turned:
         doubts = [SWAPPED]
     elif is_odd:
         doubts = [UNCHANGED]
     elif anchor == "air" and abs(wet_air - air) < 0.02 * span < FAINT * span < slope - span:
         doubts += [ALL_POROUS.format(slope / span - 1)]
+    elif anchor != "air" and np.mean(gains) > gain / 2:
+        doubts = [MIRRORED]
     gain = 1.0 if is_odd else gain
     porosities = gains / gain
     # Where air was not the anchor, a lighter mineral's gain of 0 is assumed, and not measured.
     lighter = abs(np.mean(1 - dry - porosities)) / gain * (0.01 if anchor == "air" else 0.05)
+    # Under hardening, greys are no longer in proportion to density, least of all at the surface.
+    hardening = np.ptp(np.quantile(wet_spans[held], [0.02, 0.98])) / slope
+    bent = HARDENING_DOUBT * hardening * max(porosities.mean(), 0) ** 0.5
+    gain_doubt = np.hypot(gain_doubt, hardening * gain * (source == BATH)) if source else gain / 2
     stayed = materials[(np.abs(materials[:, 1]) < NEAR * gain) & (materials[:, 0] > DARK), 0]
     # Single voxels find a small pore's wall. Smoothed ones tell it from a light mineral's noise.
     own = (probes.unsmoothed[:, inside] - [[air], [wet_air]]) / [dry_solids - air, wet_spans]
@@ -154,59 +167,9 @@ def match_greys(probes: Probes, shares: Array, air: float) -> Match:
         _porous(materials[:, 1:], gain),
         float(np.mean(porosities > 1 - NEAR)),
         float(is_unfilled.mean()),
-        1.0 if {SWAPPED, UNCHANGED} & {*doubts} else float(lighter),
+        1.0 if {SWAPPED, UNCHANGED} & {*doubts} else float(np.hypot(lighter, bent)),
         doubts,
     )
-
-
-def _materials(dry: Array, wet: Array, least: float) -> Array:
-    """Return the peaks among flat probes, dark to bright: the two greys and the share."""
-    if dry.size < FEWEST:
-        return np.empty((0, 3))
-    low, high = np.quantile(wet, [0.001, 0.999])
-    step, rows = (high - low) / 40 + 1e-30, np.rint(dry.clip(-1, 5) / 0.04).astype(int) + 30
-    columns = np.rint((wet.clip(low, high) - low) / step).astype(int) + 5
-    counts = np.bincount(rows * 52 + columns, minlength=162 * 52).reshape(-1, 52).astype(float)
-    smooth, found = ndimage.gaussian_filter(counts, (1, 1.5)), []
-    for row, column in np.argwhere(
-        (smooth == ndimage.maximum_filter(smooth, (7, 9))) & (smooth > 0)
-    ):
-        near = (np.abs(rows - row) <= 3) & (np.abs(columns - column) <= 6)
-        if near.sum() >= max(least * dry.size, FEWEST):
-            found.append((np.median(dry[near]), np.median(wet[near]), near.mean()))
-    return np.array(found or [(np.median(dry), np.median(wet), 1)])
-
-
-def _slope(
-    within: Array, around: Array, alike: float | None, by_noise: float, leeway: float
-) -> tuple[float, str, list[str]]:
-    """Return the slope of what stayed, and what showed it. `alike` is that of equal scales."""
-
-    def lines(materials: Array, dark: str, other: str) -> list[tuple[float, float, str]]:
-        kept = materials[np.abs(materials[:, 0] - 1) > DARK]
-        return [(w / (d - 1), d, dark if d < DARK else other) for d, w, _ in kept]
-
-    own = lines(within, "pores that did not fill", "another mineral")
-    outer = lines(around, "air", "the holder")
-    darker, denser = ([e for e in own + outer if (e[1] > 1) == side] for side in (False, True))
-    filled = min((slope for slope, dry, _ in own if dry < 1), default=None)
-    steepest = max(darker, default=None) or max(denser, default=None)
-    # Hardening lifts the greys within a sample, so what stayed inside is the better witness.
-    if steepest:
-        near = [line for line in darker if line[0] > (1 - leeway) * steepest[0]]
-        steepest = max(near, key=lambda line: (line in own, -line[1]), default=steepest)
-    for slope, _, name in filter(None, (steepest, max(denser, default=None))):
-        if slope > 0.2 * by_noise and (filled is None or filled < (1 - FAINT) * slope):
-            return slope, name, []
-    if alike:
-        return alike, "", []
-    if (
-        filled is not None
-        and filled < 0.2 * by_noise
-        and within[within[:, 0] > 0.5, 2].sum() > 0.4 * within[:, 2].sum()
-    ):
-        return by_noise, "", []
-    return max(by_noise, 1.5 * (filled or 0)), "", [UNPROVEN]
 
 
 def _open_gain(
@@ -214,6 +177,8 @@ def _open_gain(
 ) -> tuple[float, float, str]:
     """A voxel that is nine tenths pore has nine tenths of the gain."""
     dark = np.flatnonzero(dry < DARK)
+    if materials[:, 0].min() < DARK and materials[:, 1].max() < FAINT:
+        return float(materials[materials[:, 0].argmin(), 1]), 0.0, ""
     if dark.size >= max(FEWEST, 2e-4 * dry.size):
         wholes = gains[dark] / (1 - dry[dark])
         most = np.quantile(wholes, 0.9)
@@ -224,7 +189,7 @@ def _open_gain(
             return best, float(np.hypot(best - np.median(wholes), 0.012 * best)), "its open pores"
     for level, above, _ in around[around[:, 0] < DARK]:
         if (gain := 1 + above / slope - level) > max(FAINT, 0.9 * materials[:, 1].max()):
-            return float(gain), 0.04 * gain, "the fluid round the sample"
+            return float(gain), 0.04 * gain, BATH
     # As if the material that gained most were made of the solid.
     level, gain, _ = materials[np.argmax(materials[:, 1])]
     return float(gain / max(1 - level, DARK) if gain > FAINT / 2 else gain), 0.0, ""

@@ -10,8 +10,8 @@ from kdthresh._picture.pair.binned import Binned, about, moved
 from kdthresh._voxels import Array
 
 TILE = 6
-"""Cells. A tile seldom holds more than two materials, so its greys are on one line in both scans."""
-MOST_TILES, LEAST_POINTS = 400, 300
+"""Cells. A tile seldom holds more than two materials, whose greys then lie on one line."""
+MOST_TILES, LEAST_POINTS = 1200, 300
 ROUNDS = 10
 SETTLED = 0.02
 """In cells."""
@@ -30,7 +30,7 @@ class Motion:
 def _in_tiles(cells: Array) -> Array:
     """Return one row a tile, for the last three axes. The outermost cells are left out."""
     counts = (np.array(cells.shape[-3:]) - 2) // TILE
-    kept = cells[..., *(slice(1, 1 + count * TILE) for count in counts)]
+    kept = cells[:, *(slice(1, 1 + count * TILE) for count in counts)]
     split = kept.reshape(len(cells), *np.column_stack([counts, [TILE] * 3]).ravel())
     return split.transpose(1, 3, 5, 2, 4, 6, 0).reshape(-1, TILE**3, len(cells))
 
@@ -50,7 +50,7 @@ class Tiles:
             tiles[..., 4:] = dry.indices(tiles[..., 4:])
             # Those with the most edges tell the most.
             order = np.argsort(-np.nansum(tiles[..., 1:4] ** 2, axis=(1, 2)))
-            parts.append(tiles[order[: 2 * MOST_TILES // len(pieces)]])
+            parts.append(tiles[order[: MOST_TILES // len(pieces)]])
         self._pieces = np.repeat(np.arange(len(parts)), list(map(len, parts)))
         self._greys, self._indices = np.split(np.concatenate(parts), [4], axis=2)
         self._known = np.isfinite(self._greys).all(axis=2)

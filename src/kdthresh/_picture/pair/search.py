@@ -81,7 +81,7 @@ class Search:
 
     @property
     def _extent(self) -> Array:
-        return self._dry.channels.shape[1:] * self._dry.factors * self._sides
+        return self._dry.factors * self._sides * self._dry.channels.shape[1:]
 
     def _best_place(self, offsets: Array, indices: Array) -> tuple[float, Array]:
         values = np.nan_to_num([self._dry.at(indices, i) for i in range(len(self._dry.channels))])
@@ -101,4 +101,4 @@ class Search:
         for channel in axes.T[strengths > 0.02 * strengths[0]]:
             scores += fits(channel, self._spectra[1]) ** 2
         corner = np.unravel_index(scores.argmax(), scores.shape)
-        return float(scores.max()), (corner - offsets.max(axis=0)) % self._shape
+        return float(scores.max()), np.mod(corner - offsets.max(axis=0), self._shape)

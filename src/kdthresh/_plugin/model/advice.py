@@ -17,9 +17,12 @@ _CONTROLS = {
     r"--like fits its decisions to this scan": "Segment like a recipe fits it to this scan",
     r" \(--dtype int16 for a raw file\)": "",
     r"Measure each time point by itself \(--per-frame\)": "Move to one time point",
+    r"with --saturated": "under Saturated scan",
     r"--per-frame measures each": "The figure follows the frame in view",
 }
 _WEIGHTS = (
+    "means nothing",
+    "alignment may have failed",
     "signed ones",
     "lowest value is white",
     "does not fit this one",

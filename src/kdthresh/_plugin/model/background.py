@@ -93,6 +93,8 @@ def segment(
 
 def _sample(job: Job, progress: Progress) -> Measurement | None:
     data, options = as_array(job.image), job.options
+    if options.saturated is not None:
+        return None
     region = checked_region(
         data.shape, options.region, options.mask, options.slices, options.margin
     )

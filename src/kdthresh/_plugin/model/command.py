@@ -19,7 +19,6 @@ from kdthresh._plugin.model.outcome import Outcome
 from kdthresh._plugin.model.switches import abridged
 from kdthresh._plugin.model.wording import voxel_text
 from kdthresh._results.tables import Source
-from kdthresh._volume.count.measurement import Measurement
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.machinery.parallel import Progress
 
@@ -32,6 +31,7 @@ class Files:
     mask: Path | None
     recipe: Path | None
     """Of an export of this very result."""
+    saturated: Path | None = None
 
 
 def repeating(
@@ -41,9 +41,8 @@ def repeating(
     if files.image is None:
         raise ValueError("The command needs a file. Save this image, and open the file.")
     measured, choices = outcome.found.measured, outcome.choices
-    reading, scan = _opening(
-        files.image, measured, Options(dataset=(source.opened or {}).get("dataset"))
-    )
+    dry, told = getattr(measured.data, "dry", measured.data), (source.opened or {}).get("dataset")
+    reading, scan = _opening(files.image, dry, Options(dataset=told))
     options = Options(recipe=choices.recipe) if choices.recipe else abridged(_method(outcome))
     if (mask := measured.region.mask) is not None:
         stored = (
@@ -58,6 +57,15 @@ def repeating(
                 "The mask has no file yet. Export the labels or the recipe, which saves it, "
                 "and copy the command again."
             )
+    if pair := measured.pair:
+        if (
+            not files.saturated
+            or fingerprint(open_image(files.saturated).data) != pair.fingerprints[1]
+        ):
+            raise ValueError(
+                "The command needs the saturated scan as a file. Save it, and open that."
+            )
+        options = replace(options, saturated=files.saturated.absolute())
     size, stated = voxel_text(source), voxel_text(Source("", (), scan.voxel_size, scan.unit))
     own, others = (np.array((s or (1,))[-3:]) for s in (source.voxel_size, scan.voxel_size))
     if measured.steps and not size and not np.allclose(own / own[-1], others / others[-1]):
@@ -113,14 +121,14 @@ def _method(outcome: Outcome) -> Options:
     return options
 
 
-def _opening(path: Path, measured: Measurement, options: Options) -> tuple[Options, Scan]:
+def _opening(path: Path, data: Any, options: Options) -> tuple[Options, Scan]:
     """Add what the reader must be told to give the layer's voxels."""
-    for candidate in _layouts(path, measured.data, options):
+    for candidate in _layouts(path, data, options):
         try:
             scan = open_image(path, candidate)
         except RawLayoutError:
             continue
-        if fingerprint(scan.data) == measured.fingerprint:
+        if fingerprint(scan.data) == fingerprint(data):
             return candidate, scan
     raise ValueError(f"The command would read other voxels from {path.name} than this layer holds.")
 

@@ -10,6 +10,7 @@ import numpy as np
 from psygnal import Signal
 
 from kdthresh._choices import Choices
+from kdthresh._formats.scan import Scan
 from kdthresh._method.histogram import snap
 from kdthresh._method.thresholds import thresholds_at_scale
 from kdthresh._options import Options
@@ -124,6 +125,7 @@ class ImageState:
         voxel_size: tuple[float, ...] | None,
         warnings: tuple[str, ...],
         recipe: Recipe | None,
+        saturated: Scan | None = None,
     ) -> None:
         """Read the image, and find its thresholds or apply a recipe's."""
         self.error = self.notice = ""
@@ -133,7 +135,12 @@ class ImageState:
         elif self.choices.lines:
             self.notice = "Your lines were kept. Reset finds them anew."
         sizes = voxel_size and (voxel_size[-1], *voxel_size)[-3:]
-        given = {"mask": mask, "scheduler": self.scheduler, "voxel_size": sizes}
+        given = {
+            "mask": mask,
+            "scheduler": self.scheduler,
+            "voxel_size": sizes,
+            "saturated": saturated,
+        }
         self._seen, self._again = Seen(), partial(self._measure, data, given, warnings)
         self._again(recipe)
 
@@ -215,6 +222,13 @@ class ImageState:
 
     def reset(self) -> None:
         self._change(self.choices.untuned())
+
+    def start_over(self) -> None:
+        """Drop what was set for other greys, beyond the reach of Undo."""
+        plain = {"reading": None, "match_porosity": None, "void": None}
+        choices = self.choices.untuned().with_options(**plain)
+        self.notice = self.choices.losses(choices).removesuffix(" Undo brings them back.")
+        self.history.now, self.history.past = replace(choices, style=Style(), marked_at=()), []
 
     def undo(self) -> None:
         if self.history.past:

@@ -26,6 +26,7 @@ from kdthresh._plugin.ui.controls import Choice, button, paragraph, row, show_va
 from kdthresh._plugin.ui.export_button import ExportButton
 from kdthresh._plugin.ui.fold import Details, Fold
 from kdthresh._plugin.ui.histogram_plot import HistogramPlot
+from kdthresh._plugin.ui.pair_fold import PairFold
 from kdthresh._plugin.ui.point_tools import PointTools
 from kdthresh._plugin.ui.pore_fold import PoreFold
 from kdthresh._plugin.ui.profile_plot import ProfileFold
@@ -119,7 +120,10 @@ class Panel(QScrollArea):
             *(fold(controller) for fold in (ClassFold, RegionFold)),
             levels,
             *(fold(controller, self._export.ask) for fold in (PoreFold, SizeFold)),
-            *(fold(controller) for fold in (ProfileFold, ScaleFold, BatchFold, ClusterFold)),
+            *(
+                fold(controller)
+                for fold in (PairFold, ProfileFold, ScaleFold, BatchFold, ClusterFold)
+            ),
         ]
         self._details = Details(controller, details)
         self._folds = [self._readings, *details, self._details]

@@ -10,6 +10,7 @@ from typing import Any
 from napari.layers import Labels, Layer, Shapes
 
 from kdthresh._formats.read import open_scan
+from kdthresh._inputs import saturated_of
 from kdthresh._plugin.model import background
 from kdthresh._plugin.model.command import Files, repeating
 from kdthresh._plugin.model.coverage import lone_slice
@@ -70,6 +71,12 @@ def choose_and_segment(_: Controller, tracked: TrackedImage, changes: dict[str, 
         tracked.segment()
 
 
+def pair_with(controller: Controller, tracked: TrackedImage, layer: Any) -> None:
+    tracked.choose_saturated(layer)
+    controller.show_image(tracked.image)
+    tracked.segment()
+
+
 def use_tool(controller: Controller, tracked: TrackedImage, kind: str | None) -> None:
     controller.quietly(partial(tracked.points.use, kind))
 
@@ -86,6 +93,11 @@ def load(controller: Controller, tracked: TrackedImage, path: Path, is_like: boo
 
 
 def repeat_recipe(controller: Controller, tracked: TrackedImage, recipe: Recipe) -> None:
+    if not recipe.pair:
+        tracked.choose_saturated(None)
+    elif tracked.saturated is None and not recipe.is_like:
+        data, options, _ = layer_data(saturated_of(recipe))
+        tracked.choose_saturated(controller.add(Layer.create(data, options, "image")))
     if recipe.masks is None:
         tracked.choose_mask(None)
     elif (tracked.mask is None or any(map(Path.exists, recipe.masks))) and (
@@ -154,7 +166,7 @@ def draw_region(controller: Controller, tracked: TrackedImage) -> None:
 
 
 def show(_: Controller, tracked: TrackedImage, name: str) -> None:
-    """Add the image's "map", "prepared", "pores" or "sizes" layer."""
+    """Add the image's "map", "prepared", "pores", "sizes" or "checkerboard" layer."""
     overlay = getattr(tracked, name)
     overlay.revive()
     if overlay.layer is not None:
@@ -239,7 +251,7 @@ def copy_command(_: Controller, tracked: TrackedImage, deliver: Callable[[str], 
     if not (state.outcome and state.is_final):
         return
     recipe = state.saved[1] if state.saved and state.saved[0] is state.result else None
-    files = Files(file_of(tracked.image), file_of(tracked.mask), recipe)
+    files = Files(file_of(tracked.image), file_of(tracked.mask), recipe, file_of(tracked.saturated))
 
     def done(line: str) -> None:
         deliver(line)

@@ -258,6 +258,8 @@ class Controller:
             tracked.copies.remove(layer)
             if layer is tracked.mask:
                 tracked.choose_mask(None, "The mask was removed.")
+            if layer is tracked.saturated:
+                tracked.choose_saturated(None, "The saturated scan was removed.")
             if layer is tracked.points.layer:
                 tracked.points.forget()
                 tracked.point(())

@@ -76,7 +76,8 @@ class Overlay:
     def _show(self, result: Segmentation) -> None:
         same_greys, self._tally = result.measured.tally is self._tally, result.measured.tally
         if not same_greys:
-            self._levels = [result.measured.data, *levels_of(self.image)[1:]]
+            coarser = [] if result.measured.pair else levels_of(self.image)[1:]
+            self._levels = [result.measured.data, *coarser]
         sources = self.sources(result, self._levels)
         kinds = ([(s.shape, s.dtype) for s in arrays] for arrays in (sources, self._shown))
         if next(kinds) == next(kinds):

@@ -9,6 +9,7 @@ from kdthresh._plugin.model.outline import OutlineBand
 from kdthresh._plugin.viewer.overlay import Overlay
 from kdthresh._plugin.viewer.reader import MAP_LOOK, label_colormap, size_look
 from kdthresh._plugin.viewer.region_layers import EDGE_COLOUR
+from kdthresh._results.pair_view import GREYS, Checkerboard
 from kdthresh._volume.segmentation import Segmentation
 from kdthresh._voxels import LazyArray
 
@@ -46,6 +47,8 @@ class PreparedOverlay(Overlay):
         look = {
             name: getattr(self.image, name) for name in ("contrast_limits", "colormap", "gamma")
         }
+        if (result := self.state.result) and result.measured.pair:
+            look["contrast_limits"] = result.measured.search.curve.greys[[0, -1]].tolist()
         return Image(data, rgb=False, **look, **options)
 
 
@@ -95,3 +98,16 @@ class SizeOverlay(Overlay):
 
     def new_layer(self, data: Any, **options: Any) -> Any:
         return Image(data, contrast_limits=self._limits, **size_look(), **options)
+
+
+class CheckerOverlay(Overlay):
+    suffix, lies_low = "checkerboard", True
+
+    def subject(self, result: Segmentation) -> object:
+        return result.measured.pair
+
+    def sources(self, result: Segmentation, levels: list[Any]) -> list[LazyArray]:
+        return [Checkerboard(levels[0])]
+
+    def new_layer(self, data: Any, **options: Any) -> Any:
+        return Image(data, contrast_limits=GREYS, rgb=False, **options)

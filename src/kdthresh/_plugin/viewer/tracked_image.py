@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 
-from kdthresh._formats.scan import INVERTED
+from kdthresh._formats.scan import INVERTED, Scan
+from kdthresh._formats.space.units import ratio
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.workers import Workers
 from kdthresh._plugin.viewer.class_overlay import ClassOverlay
@@ -17,6 +18,7 @@ from kdthresh._plugin.viewer.masks import change_events, drawn_where, mask_of
 from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, source_of
 from kdthresh._plugin.viewer.points import PointLayer
 from kdthresh._plugin.viewer.side_overlays import (
+    CheckerOverlay,
     MapOverlay,
     OutlineOverlay,
     PoreOverlay,
@@ -28,6 +30,7 @@ from kdthresh._results.recipe import Recipe
 from kdthresh._results.recipe_file import recipe_text
 from kdthresh._results.tables import Source
 from kdthresh._settings import Point
+from kdthresh._volume.machinery.blocks import as_array
 
 COLOUR = "This image is in colour. Split its channels, and choose one of them."
 
@@ -39,6 +42,8 @@ class TrackedImage:
         self.image, self.state = image, ImageState(workers)
         self.state.error = COLOUR if image.rgb and not image.source.path else ""
         self.mask: Any = None
+        self.saturated: Any = None
+        """The layer of the same sample, filled with a fluid."""
         self.labels = ClassOverlay(viewer, image, self.state, lambda: self.source)
         self.labels.taken_over.connect(lambda layer: self.adopt(layer, painted=True))
         self.outline, self.prepared, self.map, self.pores = (
@@ -46,7 +51,9 @@ class TrackedImage:
             for kind in (OutlineOverlay, PreparedOverlay, MapOverlay, PoreOverlay)
         )
         self.sizes = SizeOverlay(viewer, image, self.state)
-        self.overlays = (self.outline, self.prepared, self.labels, self.map, self.pores, self.sizes)
+        self.checkerboard = CheckerOverlay(viewer, image, self.state)
+        lower = self.outline, self.prepared, self.checkerboard
+        self.overlays = (*lower, self.labels, self.map, self.pores, self.sizes)
         self.points = PointLayer(viewer, image, self.state, self.point)
         self._hidden: list[Any] = []
         self.copies = Copies(self.state.changed.emit)
@@ -54,12 +61,16 @@ class TrackedImage:
         """Set while the image and its mask are moved together, one after the other."""
         self._drawn: Any = None
         self._mask_connections: Connections = []
+        self._pair_connections: Connections = []
         aligners = [(getattr(image.events, name), self._moved) for name in TRANSFORMS]
         self._connections = connect_all([(image.events.data, self._new_data), *aligners])
 
     @property
     def source(self) -> Source:
         source = source_of(self.image)
+        if self.saturated is not None:
+            other = source_of(self.saturated)
+            source = replace(source, files=source.files + other.files, saturated=other.opened)
         if self.mask is None:
             return source
         file = self.mask.metadata.get(KEY, {}).get("mask_file")
@@ -79,7 +90,7 @@ class TrackedImage:
     @property
     def layers(self) -> list[Any]:
         shown = (each.layer for each in (*self.overlays, self.points))
-        own = (self.image, self.mask, *shown, *self.copies.layers)
+        own = (self.saturated, self.image, self.mask, *shown, *self.copies.layers)
         return [layer for layer in own if layer is not None]
 
     def look(self) -> None:
@@ -120,6 +131,27 @@ class TrackedImage:
             self._mask_connections = connect_all(edits + moves)
         self.state.outdate(reason)
 
+    def choose_saturated(self, layer: Any, reason: str = "The saturated scan has changed.") -> None:
+        """Lines, levels and roles are of other greys afterwards."""
+        if layer is self.saturated:
+            return
+        disconnect_all(self._pair_connections)
+        self.saturated, self._pair_connections = layer, []
+        if layer is not None:
+            layer.visible, stale = False, lambda: self.state.outdate(reason)
+            events = layer.events.data, layer.events.scale
+            self._pair_connections = connect_all([(event, stale) for event in events])
+        self.state.start_over()
+        self.state.outdate(reason)
+
+    def _saturated_scan(self) -> Scan | None:
+        if self.saturated is None:
+            return None
+        own, unit = source_of(self.saturated), self.source.unit
+        size = own.voxel_size and tuple(each * ratio(own.unit, unit) for each in own.voxel_size)
+        told = tuple(self.saturated.metadata.get(KEY, {}).get("warnings", ()))
+        return Scan(as_array(levels_of(self.saturated)[0]), Path(own.name), (), size, warnings=told)
+
     def segment(self, recipe: Recipe | None = None) -> None:
         if self.image.rgb:
             raise ValueError(COLOUR)
@@ -134,7 +166,9 @@ class TrackedImage:
             recipe, changes = brought_up_to_date(recipe, data, corrections)
             warnings += tuple(changes)
         self._drawn = drawn_where(self.mask, self.image)
-        self.state.segment(data, mask, self.source.voxel_size, warnings, recipe)
+        self.state.segment(
+            data, mask, self.source.voxel_size, warnings, recipe, self._saturated_scan()
+        )
         self.labels.revive()
         self.outline.revive()
 
@@ -151,7 +185,7 @@ class TrackedImage:
         self.copies.add(copy, painted=painted)
 
     def close(self) -> None:
-        disconnect_all(self._connections + self._mask_connections)
+        disconnect_all(self._connections + self._mask_connections + self._pair_connections)
         self.points.forget()
         for copy in self.copies.layers:
             self.copies.remove(copy)

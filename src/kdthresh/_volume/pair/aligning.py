@@ -21,15 +21,18 @@ from kdthresh._voxels import Array, ArrayLike, Box
 
 CELLS, THINNEST = 64, 8
 """A binned copy has about so many cells along each axis, and at least so many."""
-BRICK, BRICKS = 26, 24
+BRICK, BRICKS = 26, 32
 """Cells along a brick, and their number."""
 BAND_VOXELS = 1 << 25
 PORE = 0.4
 """Of the contrast. The dry scan's second channel shows only what is darker."""
 SCALES = 1.08 ** np.array([sign * step for step in range(1, 10) for sign in (1, -1)])
 """Tried where a voxel size is unknown."""
-EXPLAINED, LOST = 0.25, 0.25
-"""A match that explains less of the detail, or is more cells off, is chance."""
+WIDER = 1.6
+SURE, LOOSE, LOST = 0.15, 0.3, 0.4
+"""Errors, in cells. Chance matches have the last or more."""
+EXPLAINED = 0.7
+"""A match that explains so much of the detail is no chance, even on few tiles."""
 NO_MATCH = (
     "The alignment failed: no motion makes the scans' insides alike. They may be of different "
     "samples. Else check the voxel sizes, that the sample was not turned upside down, and that "
@@ -77,44 +80,47 @@ class Scans:
 
 
 def align(scans: Scans, progress: Progress) -> Motion:
-    sides, known = scans.dry_sides, scans.wet_sides
+    sides, guesses = scans.dry_sides, [scans.wet_sides]
+    if scans.wet_sides is None:
+        # Without a voxel size, a much wider scan is likelier to be finer than to show more.
+        by_width = np.divide(scans.dry.shape, scans.wet.shape)[1:].prod() ** 0.5
+        guesses = [sides * by_width] * (abs(math.log(by_width)) > math.log(WIDER)) + [sides]
+    best, least = None, LOOSE
+    for guess in guesses:
+        assert guess is not None
+        for found, error in _matches(scans, guess, progress):
+            if error < SURE or (error < LOST and found.explained > EXPLAINED):
+                return found
+            if error < least:
+                best, least = found, error
+    if best is None:
+        raise ValueError(NO_MATCH)
+    return best
+
+
+def _matches(scans: Scans, guess: Array, progress: Progress) -> Iterator[tuple[Motion, float]]:
+    """Yield each likely motion, with its error in the coarser scan's voxels."""
+    sides = scans.dry_sides
     extent = np.multiply(scans.dry.shape, sides)
-    widths = np.multiply(scans.wet.shape, sides)[1:].prod() / extent[1:].prod()
-    guess = sides if known is None else known
     cell = max(min(extent.prod() ** (1 / 3) / CELLS, extent.min() / THINNEST), 1, guess.min())
     dry = _binned(scans, False, _factors(cell, sides), lambda done: progress(0.3 * done))
-    # Without a voxel size, a much wider scan is likelier to be finer than to show more.
-    own = _factors(cell * (1 if known is not None else max(widths**0.5 / 1.3, 1)), guess)
-    wet = _binned(scans, True, own, lambda done: progress(0.3 + 0.3 * done))
+    wet = _binned(scans, True, _factors(cell, guess), lambda done: progress(0.3 + 0.3 * done))
     if min(np.isfinite(each.channels[0]).sum() for each in (dry, wet)) < THINNEST**3:
         raise ValueError(
-            "Too little of the sample is in view to align the scans. Check the region."
+            "Too little of the sample is in view to align the scans. Widen the region."
         )
     axis = scans.region.envelope.axis if scans.region.envelope else 0
     search, tiles = Search(dry, wet, sides, axis), Tiles([(dry, wet)], sides)
-    for seed, scale in _attempts(dry, known is None, widths**-0.5):
-        for matrix in search.motions(seed, guess * scale, run):
-            progress(0.7)
-            found = tiles.grown(matrix, seed, RADIUS)
-            if _holds(found, cell) and math.isfinite(
-                (found := _on_bricks(scans, dry, found, guess)).error
-            ):
-                progress(1)
-                return found
-    raise ValueError(NO_MATCH)
-
-
-def _attempts(dry: Binned, is_unknown: bool, by_width: float) -> Iterator[tuple[Array, float]]:
     middle, *ends = seeds(dry)
-    yield middle, 1.0
-    if is_unknown and abs(by_width - 1) > 0.04:
-        yield middle, by_width
-    yield from ((seed, 1.0) for seed in ends)
-    yield from ((middle, scale) for scale in SCALES[: None if is_unknown else 0])
-
-
-def _holds(found: Motion, cell: float) -> bool:
-    return found.explained > EXPLAINED and found.error < LOST * cell
+    attempts = [(seed, 1.0) for seed in (middle, *ends)]
+    attempts += [(middle, scale) for scale in SCALES] * (scans.wet_sides is None)
+    for done, (seed, scale) in enumerate(attempts):
+        for matrix in search.motions(seed, guess * scale, run):
+            progress(0.7 + 0.25 * done / len(attempts))
+            found = tiles.grown(matrix, seed, RADIUS)
+            if found.error < 2 * LOST * (dry.factors * sides).max() and found.explained > 0.1:
+                found = _on_bricks(scans, dry, found, guess)
+                yield found, found.error / max(guess.max() * scale, sides.max())
 
 
 def _factors(cell: float, sides: Array) -> Array:
@@ -177,7 +183,7 @@ def _spread(coarse: Binned, matrix: Array, shape: tuple[int, ...]) -> list[Array
     places = coarse.indices(
         np.argwhere(inner if inner.any() else np.isfinite(coarse.channels[0]))[::3]
     )
-    picked, distances = [], np.linalg.norm(places - places[0], axis=1)
+    picked, distances = list[Array](), np.linalg.norm(places - places[0], axis=1)
     while len(picked) < BRICKS and (not picked or distances.max() > BRICK / 2):
         picked.append(places[distances.argmax()])
         own = np.linalg.norm(places - picked[-1], axis=1)

@@ -101,5 +101,5 @@ class Gain(LazyArray):
 
     def _shares(self, tile: Box, greys: Array) -> Iterator[tuple[Array, Array]]:
         slices, *axes = (np.arange(part.start, part.stop) for part in tile)
-        for z, dry, wet in zip(slices, greys, self.aligned.tile(tile), strict=True):
+        for z, dry, wet in zip(slices.tolist(), greys, self.aligned.tile(tile), strict=True):
             yield self.pair.dry.shares(dry, z, *axes), self.pair.wet.shares(wet, z, *axes)

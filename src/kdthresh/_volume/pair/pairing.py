@@ -11,9 +11,10 @@ from kdthresh._method.levels import Level
 from kdthresh._phases.readings import Material, Reading
 from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.filters.fit import width_for
-from kdthresh._picture.pair.greys import FEWEST, Match, match_greys
+from kdthresh._picture.pair.greys import Match, match_greys
 from kdthresh._picture.pair.model import Pair
 from kdthresh._picture.pair.refine import Motion
+from kdthresh._picture.pair.witnesses import FEWEST
 from kdthresh._picture.preparation.gates import rim_gate
 from kdthresh._picture.preparation.model import Preparation, choose_scales
 from kdthresh._picture.shading.model import Shading
@@ -31,6 +32,8 @@ from kdthresh._voxels import ArrayLike
 
 ALIGNED = 0.3
 """Voxels. A motion that may be further off is reported."""
+SPREAD = 2.5
+"""Standard errors that are told: neighbouring tiles share their shading."""
 ROCK = 0.1
 """Of the voxels. The densest solid that is so common is the least likely to have pores."""
 SOLID_DOUBT = 0.003
@@ -80,7 +83,10 @@ def paired(
     scale, offset = made.shading.at(*probes.places.astype(int).T)
     shares = Contrast(made.contrast.void, rock).share(probes.dry * scale + offset)
     match = match_greys(probes, shares, made.contrast.void)
-    doubts = (*match.doubts, *[LOOSE.format(2 * motion.error)] * (2 * motion.error > ALIGNED))
+    doubts = (
+        *match.doubts,
+        *[LOOSE.format(SPREAD * motion.error)] * (SPREAD * motion.error > ALIGNED),
+    )
     notes = _notes(motion, match, scans)
     figures = match.span, padding, match.unfilled
     pair = Pair(motion.matrix, match.dry, match.wet, *figures, notes, doubts, prints)
@@ -151,10 +157,10 @@ def _notes(motion: Motion, match: Match, scans: Scans) -> tuple[str, ...]:
     anchor = f" and on {match.anchor}" * bool(match.anchor)
     source = f" An open pore gains {match.gain * match.span:.5g} greys, going by {match.source}."
     return (
-        f"Aligned the saturated scan to about {2 * motion.error:.2f} voxels: it is turned by "
+        f"Aligned the saturated scan to about {SPREAD * motion.error:.2f} voxels: it is turned by "
         f"{turn:.1f}° and tilted by {tilt:.1f}°.{scaled}",
-        f"Matched the greys and their shading on the solid{anchor}. The solid is taken to have no pores."
-        + source * (match.source not in ("", "nothing")),
+        f"Matched the greys and their shading on the solid{anchor}. The solid is taken to have no "
+        "pores." + source * (match.source not in ("", "nothing")),
         f"Pores that did not fill hold {match.unfilled:.4f} of the region. They are labelled as "
         "solid, and are not in the total.",
     )

@@ -170,9 +170,9 @@ def paint(
     inverse, per_row = np.float32(1 / weights[2]), np.float32(1 / weights[1])
     # For each length of a chord: where its level begins, and where its second stretch does.
     levels, seconds, level = np.zeros(width + 1, u), np.zeros(width + 1, u), 0
-    for length in range(1, width + 1):
-        level += level < top and length == 2 << level
-        levels[length], seconds[length] = level * width, level * width + length - (1 << level)
+    for long in range(1, width + 1):
+        level += level < top and long == 2 << level
+        levels[long], seconds[long] = level * width, level * width + long - (1 << level)
     picked, count, firsts, lasts = np.empty(len(balls) + 1, u), 0, slices[1], slices[2]
     for n in range(len(balls)):
         picked[u(count)] = n

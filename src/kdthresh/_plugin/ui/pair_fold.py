@@ -1,0 +1,82 @@
+"""The fold that takes a saturated scan, and shows its greys against the dry one's."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+
+from kdthresh._plugin.model.activities import Activities
+from kdthresh._plugin.ui.chart import Chart
+from kdthresh._plugin.ui.controls import Choice, button, paragraph, row
+from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.viewer import actions
+from kdthresh._plugin.viewer.controller import Controller
+from kdthresh._plugin.viewer.tracked_image import TrackedImage
+from kdthresh._results.pair_view import AXES, JointHistogram
+from kdthresh._volume.segmentation import Segmentation
+
+TIP = """How many voxels have each pair of greys. What stayed lies on the dashed line, and what has
+filled lies above it. The other lines are the thresholds."""
+
+
+class JointPlot(Chart):
+    def __init__(self) -> None:
+        super().__init__(TIP, 240)
+        self._density, self.lines = pg.ImageItem(axisOrder="col-major"), list[Any]()
+        self.addItem(self._density)
+        self.setMouseEnabled(x=False, y=False)
+        for side, name in zip(("bottom", "left"), AXES, strict=True):
+            self.setLabel(side, name)
+
+    def draw(self, joint: JointHistogram, result: Segmentation) -> None:
+        shades = pg.ColorMap([0, 1], [self.colours["paper"], self.colours["ink"]])
+        self._density.setImage(joint.heights, levels=(0, 1), lut=shades.getLookupTable())
+        self._density.setRect(joint.dry[0], joint.wet[0], np.ptp(joint.dry), np.ptp(joint.wet))
+        lines = joint.lines(result)
+        self.resized(self.lines, len(lines), lambda _: self.curve(1))
+        for index, (item, line) in enumerate(zip(self.lines, lines, strict=True)):
+            pen = self.pen("warning") if index else self.pen("accent", dashed=True)
+            item.setData(joint.dry, line, pen=pen)
+        self.setRange(xRange=joint.dry, yRange=joint.wet, padding=0)
+
+
+class PairFold(Fold):
+    needs_result = False
+
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller, "Saturated scan", "Measure microporosity with a second scan")
+        self._work, self._joint = Activities(controller.workers), list[JointHistogram]()
+        self._counted: object = None
+        self.layers = Choice(
+            "The same sample, filled with a contrast fluid. Open it as a second layer.",
+            partial(controller.attempt, actions.pair_with),
+        )
+        self._checkerboard = button(
+            "Checkerboard",
+            "Add a layer with squares of both scans, to judge the alignment by",
+            partial(controller.attempt, actions.show, "checkerboard"),
+        )
+        self.plot, self.text = JointPlot(), paragraph()
+        for part in (row(self.layers, self._checkerboard), self.plot, self.text):
+            self.form.addRow(part)
+
+    def draw(self, tracked: TrackedImage) -> None:
+        others = [each for each in self.controller.images if each is not tracked.image]
+        self.layers.offer([("None", None), *((e.name, e) for e in others)], tracked.saturated)
+        result = None if tracked.state.stale else tracked.state.result
+        pair = result.measured.pair if result else None
+        if result and pair and pair is not self._counted:
+            self._counted, self._joint = pair, []
+            work = partial(JointHistogram.of, result.measured)
+            self._work.start("Joint", lambda _: work(), self._take, tracked.state.fail)
+        self._checkerboard.setEnabled(bool(pair))
+        self.plot.setVisible(bool(pair and self._joint))
+        if result and pair and self._joint:
+            self.plot.draw(self._joint[0], result)
+        self.text.setText("\n".join(pair.notes) if pair else "")
+        self.text.setVisible(bool(pair))
+
+    def _take(self, joint: JointHistogram) -> None:
+        self._joint = [joint]
+        self.controller.redraw()
