@@ -15,7 +15,7 @@ if [ ! -e "$home/ready" ]; then
     # All but the window's packages. pip picks by this system's markers, so colorama is named.
     "$home/tools/bin/pip" install --quiet --target "$site" --upgrade --only-binary :all: \
         --platform win_amd64 --python-version 3.11 colorama tzdata \
-        "dask[array]" imagecodecs nibabel npe2 numba numcodecs olefile pillow psutil pynrrd \
+        "dask[array]" imagecodecs nibabel numba numcodecs olefile pillow psutil pynrrd \
         scikit-image tifffile tqdm zarr h5py pydicom netCDF4 SimpleITK xarray hypothesis pytest
     "$home/tools/bin/pip" install --quiet --target "$site" --upgrade --no-deps .
     rm -r "$site/kdthresh"
@@ -26,6 +26,9 @@ fi
 WINEPATH=$(winepath --windows "$home/python/Library/bin")
 PYTHONPATH=$(winepath --windows "$PWD/src")
 export WINEPATH PYTHONPATH
-[ $# -gt 0 ] || set -- tests/test_cli.py tests/test_lab.py tests/formats tests/results tests/released
+# The test of napari's manifest needs a system call that Wine 8 lacks.
+[ $# -gt 0 ] || set -- tests/test_cli.py tests/test_lab.py tests/formats tests/results \
+    tests/released/test_stored.py --ignore tests/formats/test_table.py
 # Python under Wine needs pipes for its standard streams.
-: | wine "$home/python/python.exe" -m pytest --quiet -p no:cacheprovider "$@" 2>&1 | cat
+: | wine "$home/python/python.exe" -m pytest --quiet -p no:cacheprovider \
+    -o filterwarnings= "$@" 2>&1 | cat

@@ -1,24 +1,29 @@
 """The command's arguments. Nothing heavy is imported here, so that `--help` answers at once."""
 
 import argparse
+import codecs
 import re
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from typing import NoReturn
 
 from kdthresh._options import FLAGS, Options, flag_name
+from kdthresh._text import clipped, spelled_plainly
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    codecs.register_error("kdthresh", spelled_plainly)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="kdthresh")
     given = vars(_parser().parse_args(_joined(sys.argv[1:] if argv is None else argv)))
     options = Options(**{name: given.pop(name) for name in FLAGS if name in given})
     from kdthresh import _commands
 
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
     try:
-        return getattr(_commands, given.pop("command"))(options, **given)
+        with _commands.telling_of_compiling():
+            return getattr(_commands, given.pop("command"))(options, **given)
     except (ValueError, OSError, MemoryError) as error:
         print(f"kdthresh: {error}", file=sys.stderr)
         return 2
@@ -28,18 +33,34 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _joined(argv: Sequence[str]) -> list[str]:
-    """argparse takes the value in `--thresholds -500,300` for an option."""
+    """argparse takes the value in `--thresholds -500,300` for an option. And a shell splits a
+    list at the blanks after its commas."""
     words: list[str] = []
     for word in argv:
         if words and re.fullmatch(r"--[a-z-]+", words[-1]) and re.match(r"-[\d.]", word):
             words[-1] += "=" + word
+        elif words[-2:] and words[-1].endswith(",") and word[:2] != "--" and _is_value(words):
+            words[-1] += word
         else:
             words.append(word)
     return words
 
 
+def _is_value(words: list[str]) -> bool:
+    """Whether the last word belongs to an option that takes a list."""
+    name = (words[-1] if words[-1].startswith("--") else ["", *words][-2]).partition("=")[0]
+    return any(
+        flag_name(key) == name and flag.metavar not in (None, "FILE") for key, flag in FLAGS.items()
+    )
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(clipped(message, 240))
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         "kdthresh", description="Split an X-ray CT stack into classes, and measure its porosity."
     )
     commands = parser.add_subparsers(dest="command", required=True)

@@ -3,7 +3,7 @@
 import itertools
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from json import dumps
 from pathlib import Path
@@ -12,8 +12,10 @@ from typing import Any
 from tqdm import tqdm
 
 from kdthresh import _sample
+from kdthresh._batch_names import expanded, names_of
 from kdthresh._formats.scan import with_voxel_size
 from kdthresh._inputs import open_image
+from kdthresh._jit import on_compiling
 from kdthresh._options import Options, flag_name
 from kdthresh._phases.matching import GIVEN
 from kdthresh._pipeline import PRODUCTS, Job, require_distinct
@@ -25,8 +27,13 @@ from kdthresh._results.result import json_object
 from kdthresh._results.text import describe, table
 from kdthresh._volume.machinery.parallel import Progress
 
+COMPILING = "Compiling for this computer. That happens once, so this first run takes longer."
 BAR_DELAY = 0.3
 """Seconds of work before a progress bar appears."""
+
+
+def telling_of_compiling() -> AbstractContextManager[None]:
+    return on_compiling(lambda: tqdm.write(COMPILING, sys.stderr))
 
 
 def demo(options: Options) -> int:
@@ -55,11 +62,13 @@ def view(options: Options, input: str | None) -> int:
 
 
 def segment(options: Options, inputs: list[str], summary: str | None, json: bool) -> int:
+    inputs = expanded(inputs)
     protected = tuple(Path(name).absolute() for name in inputs)
     sheets = [summary] if summary else []
     if len(inputs) > 1 and options.report and "{name}" not in str(options.report):
         sheets, options = [*sheets, str(options.report)], replace(options, report=None)
-    jobs = [Job.checked(name, _for_input(options, name, len(inputs))) for name in inputs]
+    named = zip(inputs, names_of(inputs), strict=True)
+    jobs = [Job.checked(path, _for_input(options, name, len(inputs))) for path, name in named]
     summaries = [Export("summary", Path(each), options.overwrite) for each in sheets]
     require_distinct([*(export for job in jobs for export in job.exports), *summaries])
     for sheet in summaries:
@@ -87,7 +96,6 @@ def segment(options: Options, inputs: list[str], summary: str | None, json: bool
 
 
 def _for_input(options: Options, name: str, inputs: int) -> Options:
-    stem = Path(name).resolve().stem.removesuffix(".ome").removesuffix(".nii")
     files = {
         option: file
         for option in (*PRODUCTS, "saturated")
@@ -97,7 +105,7 @@ def _for_input(options: Options, name: str, inputs: int) -> Options:
         if inputs > 1 and "{name}" not in file:
             flag = flag_name(option)
             raise ValueError(f"With several inputs, put {{name}} in {flag}: each needs a file.")
-    return replace(options, **{key: file.replace("{name}", stem) for key, file in files.items()})
+    return replace(options, **{key: file.replace("{name}", name) for key, file in files.items()})
 
 
 def _announce(

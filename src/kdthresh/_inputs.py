@@ -6,7 +6,7 @@ from pathlib import Path
 
 from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.read import open_scan
-from kdthresh._formats.scan import INVERTED, SET_SIZE, Scan, with_voxel_size
+from kdthresh._formats.scan import ANSWERED_BY_BRIGHT, SET_SIZE, Scan, with_voxel_size
 from kdthresh._formats.space.alignment import align_mask
 from kdthresh._options import Options, Voxels
 from kdthresh._results.older_recipes import brought_up_to_date
@@ -36,7 +36,9 @@ def open_inputs(
     stated = open_image(image, options)
     scan = with_voxel_size(stated, options.voxel_size)
     void = recipe.settings.void if recipe else options.void
-    warnings = [doubt for doubt in scan.warnings if doubt != INVERTED or void != "bright"]
+    warnings = [
+        doubt for doubt in scan.warnings if doubt not in ANSWERED_BY_BRIGHT or void != "bright"
+    ]
     warnings += frame_warnings(scan.data.shape, bool(options.per_frame))
     files, corrections, inside, mask_file = scan.files, list(scan.corrections), None, None
     given = recipe.mask_file() if recipe and options.mask is None else options.mask

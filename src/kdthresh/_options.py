@@ -9,6 +9,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
+from kdthresh._text import quoted
+
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, DTypeLike
 
@@ -40,18 +42,18 @@ def _numbers(text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:
-        raise ValueError(f"{text!r} is not numbers with commas between") from None
+        raise ValueError(f"{quoted(text)} is not numbers with commas between") from None
 
 
 def _shape(text: str) -> list[int]:
-    if not re.fullmatch(r"\d+(,\d+)+", text):
-        raise ValueError(f"{text!r} is not like 100,512,512 (z, y, x)")
+    if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*)+", text):
+        raise ValueError(f"{quoted(text)} is not like 100,512,512 (z, y, x)")
     return [int(part) for part in text.split(",")]
 
 
 def _voxel(text: str) -> tuple[int, ...]:
     if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*)+", text):
-        raise ValueError(f"{text!r} is not like 12,340,200 (slice, row, column)")
+        raise ValueError(f"{quoted(text)} is not like 12,340,200 (slice, row, column)")
     return tuple(int(part) for part in text.split(","))
 
 
@@ -71,8 +73,8 @@ def _width(text: str) -> float | str:
 
 
 def _slices(text: str) -> list[int | None]:
-    if not (match := re.fullmatch(r"(\d*):(\d*)", text)):
-        raise ValueError(f"{text!r} is not like 100:900")
+    if not (match := re.fullmatch(r"\s*(\d*)\s*:\s*(\d*)\s*", text)):
+        raise ValueError(f"{quoted(text)} is not like 100:900")
     return [int(part) if part else None for part in match.groups()]
 
 
@@ -183,7 +185,7 @@ class Options:
 
     shape: Sequence[int] | None = _flag("reading", "Z,Y,X", "of a raw file", _shape)
     dtype: "DTypeLike | None" = _flag(
-        "reading", "TYPE", "of a raw file: uint16, float32, '>u2' and so on"
+        "reading", "TYPE", "of a raw file: uint16, 16bit, float32, '>u2' and so on"
     )
     offset: int = _flag("reading", "BYTES", "a raw file's header length", int, default=0)
     dataset: str | None = _flag(

@@ -22,7 +22,7 @@ from kdthresh._settings import Settings
 from kdthresh._volume.count.measurement import Measurement, measure
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.frames import segment_frames
-from kdthresh._volume.input_doubts import sign_doubts
+from kdthresh._volume.input_doubts import grey_doubts
 from kdthresh._volume.look.survey import Seen, survey
 from kdthresh._volume.machinery.parallel import Progress, cluster, no_progress
 from kdthresh._volume.pair.pairing import gain_again, paired, require_volumes
@@ -190,10 +190,13 @@ class Job:
                 doubts = tuple(each for each in surveyed.region.doubts if POOLED not in each)
                 surveyed = replace(surveyed, region=replace(surveyed.region, doubts=doubts))
             measured = measure(surveyed, stage("Measuring"), client)
-            measured = replace(
-                measured, advice=(*inputs.warnings, *sign_doubts(measured), *measured.advice)
-            )
-            return recipe.apply(measured) if recipe else analyse(measured, settings)
+            odd = grey_doubts(measured)
+            measured = replace(measured, advice=(*inputs.warnings, *odd, *measured.advice))
+            try:
+                return recipe.apply(measured) if recipe else analyse(measured, settings)
+            except ValueError as error:
+                error.args = (" ".join([*odd, str(error)]),) if odd else error.args
+                raise
 
         found, samples = segmented(region, recipe, settings), []
         regions = found.measured.region.samples if self.options.per_sample else []

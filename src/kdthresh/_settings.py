@@ -8,6 +8,7 @@ import numpy as np
 
 from kdthresh._method.porosity import Levels
 from kdthresh._method.search import MAX_CLASSES
+from kdthresh._text import quoted
 
 PLACEMENTS = ("valley", "bayes")
 ROLES = ("void", "porous", "solid")
@@ -98,11 +99,13 @@ def checked_settings(**options: Any) -> Settings:
     classes = given.get("classes")
     if classes is not None and not (isinstance(classes, str) and classes == "auto"):
         if not isinstance(classes, Integral) or not 2 <= int(classes) <= MAX_CLASSES:
-            raise ValueError(f"classes must be 2 to {MAX_CLASSES} or 'auto', not {classes!r}.")
+            raise ValueError(
+                f"classes must be 2 to {MAX_CLASSES} or 'auto', not {quoted(classes)}."
+            )
         given["classes"] = int(classes)
     for name, choices in (("placement", PLACEMENTS), ("void", VOIDS), ("formula", FORMULAS)):
         one_of(name, given.get(name, choices[0]), choices)
-    if isinstance(given.get("roles"), str) and given["roles"] == "auto":
+    if isinstance(given.get("roles"), str) and given["roles"].strip() == "auto":
         given["finds_roles"] = bool(given.pop("roles"))
     if "roles" in given:
         given["roles"] = checked_roles(given["roles"])
@@ -114,13 +117,14 @@ def checked_settings(**options: Any) -> Settings:
         given["levels"] = _checked_levels(given["levels"])
     number = given.get("reading", 1)
     if not isinstance(number, Integral) or isinstance(number, bool) or number < 1:
-        raise ValueError(f"reading must be a whole number from 1, not {number!r}.")
+        raise ValueError(f"reading must be a whole number from 1, not {quoted(number)}.")
     if "reading" in given:
         given["reading"] = int(number)
     if (wanted := given.get("match_porosity")) is not None:
         if not isinstance(wanted, Real) or not 0 < float(wanted) < 1:
             raise ValueError(
-                f"The porosity to match is a share between 0 and 1, such as 0.207; not {wanted!r}."
+                f"The porosity to match is a share between 0 and 1, such as 0.207; "
+                f"not {quoted(wanted)}."
             )
         given["match_porosity"] = float(wanted)
     points = [
@@ -134,17 +138,17 @@ def checked_settings(**options: Any) -> Settings:
 
 def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(choices)}; not {value!r}.")
+        raise ValueError(f"{name} must be one of {', '.join(choices)}; not {quoted(value)}.")
     return value
 
 
 def finite_numbers(name: str, values: Any) -> tuple[float, ...]:
     try:
         numbers = np.atleast_1d(np.asarray(values, dtype=float))
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         numbers = np.array([np.nan])
     if numbers.ndim != 1 or not np.isfinite(numbers).all():
-        raise ValueError(f"{name} must be a list of finite numbers, not {values!r}.")
+        raise ValueError(f"{name} must be a list of finite numbers, not {quoted(values)}.")
     return tuple(numbers.tolist())
 
 
@@ -152,7 +156,8 @@ def _checked_thresholds(values: Any, classes: Any) -> tuple[float, ...]:
     thresholds = finite_numbers("thresholds", values)
     if not 0 < len(thresholds) < MAX_CLASSES or (np.diff(thresholds) <= 0).any():
         raise ValueError(
-            f"thresholds must be 1 to {MAX_CLASSES - 1} ascending greys, not {list(thresholds)}."
+            f"thresholds must be 1 to {MAX_CLASSES - 1} ascending greys, "
+            f"not {quoted(list(thresholds))}."
         )
     if classes not in (None, "auto", len(thresholds) + 1):
         raise ValueError(
@@ -181,13 +186,15 @@ def _checked_levels(value: Any) -> Any:
         return one_of("levels, unless it is two greys,", value, ("peak", "mean"))
     levels = finite_numbers("levels", value)
     if len(levels) != 2 or levels[0] == levels[1]:
-        raise ValueError(f"levels must be two different greys, void then solid, not {value!r}.")
+        raise ValueError(
+            f"levels must be two different greys, void then solid, not {quoted(value)}."
+        )
     return levels
 
 
 def checked_roles(values: Any) -> tuple[str, ...]:
     names = values if isinstance(values, list | tuple) else str(values).split(",")
-    roles = tuple(one_of("Each role", name, ROLES) for name in names)
+    roles = tuple(one_of("Each of the roles", str(name).strip(), ROLES) for name in names)
     if "void" not in roles or "solid" not in roles or len(roles) > MAX_CLASSES:
         raise ValueError(
             f"Porosity needs at least one void and one solid class, of at most {MAX_CLASSES}. "

@@ -1,11 +1,14 @@
 """Bruker, Waygate, Nikon, Scanco and Zeiss, and their folders."""
 
+import pickle
+
 import numpy as np
 import pytest
 from PIL import Image
 
 from kdthresh._formats.read import looks_like_scan, open_scan
 from tests.formats.samples import PCR, SAMPLES, VOLUME, bruker
+from tests.formats.zeiss import txm
 
 
 def add_projections(folder, log):
@@ -62,9 +65,11 @@ def test_waygate_types_other_than_uint16(tmp_path):
     VOLUME.astype("<f4").tofile(tmp_path / "grès.vol")
     scan = open_scan(path)
     np.testing.assert_array_equal(scan.data[...], VOLUME.astype("f4"), strict=True)
-    assert "taken for float32" in scan.warnings[0]
+    assert scan.warnings == ()
+    path.write_text(PCR.replace("Format=5", "Format=7"), "utf-8")
+    assert "taken for float32" in open_scan(path).warnings[0]
     VOLUME.tofile(tmp_path / "grès.vol")
-    with pytest.raises(ValueError, match="Format 10 is unknown"):
+    with pytest.raises(ValueError, match="Format 7 is unknown"):
         open_scan(path)
 
 
@@ -97,16 +102,51 @@ def test_a_bruker_folder_with_a_lost_slice_or_a_damaged_log(tmp_path):
     assert "--voxel-size" in scan.warnings[-1]
 
 
+@pytest.mark.parametrize("name", ["a_rec.log", "core__rec_Tra.log"])
+def test_a_bruker_log_under_another_name(tmp_path, name):
+    log = bruker(tmp_path).rename(tmp_path / name)
+    if name == "a_rec.log":
+        assert "taken from a_rec.log" in open_scan(tmp_path).warnings[-1]
+        log.write_bytes(log.read_bytes() + b"\n[File name convention]\nFilename Prefix=core__rec\n")
+    for scan in map(open_scan, (tmp_path, log)):
+        assert (scan.voxel_size, scan.warnings) == (SAMPLES["bruker"][1], ())
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("a.vgi", "[geometry]\nresolution = 0.5 0.5 0.5"), ("b.pca", "[Geometry]\nVoxelSizeX=0,5")],
+)
+def test_waygates_voxel_size_from_beside_the_header(tmp_path, name, text):
+    (path := tmp_path / "a.pcr").write_text(PCR.replace("VoxelSizeRec", "Other"), "utf-8")
+    VOLUME.tofile(tmp_path / "grès.vol")
+    assert "No voxel size could be taken from a.pcr" in open_scan(path).warnings[0]
+    (tmp_path / name).write_text(text)
+    assert (open_scan(path).voxel_size, open_scan(path).warnings) == ((0.5,) * 3, ())
+
+
 def test_other_logs_are_left_alone(tmp_path):
     (tmp_path / "build.log").write_text("done")
     assert not looks_like_scan(tmp_path / "build.log")
 
 
-def test_zeiss_is_refused_with_advice(tmp_path):
-    (tmp_path / "a.txm").write_bytes(b"\xd0\xcf\x11\xe0")
-    assert looks_like_scan(tmp_path / "a.txm")  # so that napari shows the advice
-    with pytest.raises(ValueError, match=r"Export .* TIFF"):
-        open_scan(tmp_path / "a.txm")
+@pytest.mark.parametrize(("shape", "dtype"), [((3, 5, 6), "<u2"), ((102, 30, 40), "<f4")])
+def test_zeiss(tmp_path, shape, dtype):
+    volume = np.random.default_rng(0).integers(9999, size=shape).astype(dtype)
+    scan = open_scan(txm(tmp_path / "a.txm", volume))
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(scan.data))[::2, 1:], volume[::2, 1:])
+    assert (scan.voxel_size, scan.unit, scan.warnings) == ((2.7,) * 3, "µm", ())
+    for change, cause in (
+        ({"ImageWidth": shape[2] - 1}, "slice 1 has"),
+        ({"NoOfImages": 2}, "counts 2 slices"),
+        ({"DataType": 3}, "DataType 3"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            open_scan(txm(tmp_path / "b.txm", volume, **change))
+    (tmp_path / "c.txm").write_bytes(scan.path.read_bytes()[:-600])
+    with pytest.raises(ValueError, match="truncated"):
+        open_scan(tmp_path / "c.txm").data[...]
+    with pytest.raises(ValueError, match="projections"):
+        open_scan(scan.path.rename(tmp_path / "a.txrm"))
 
 
 @pytest.mark.parametrize("name", ["a.isq", "begins_like_dicom"])

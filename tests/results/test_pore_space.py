@@ -9,13 +9,14 @@ import pytest
 
 from kdthresh._results import pore_table
 from kdthresh._results.decimals import csv_lines
-from kdthresh._results.export import Export
+from kdthresh._results.export import Export, Morphology
 from kdthresh._results.pore_space import PoreSpace, pore_sentences, pore_space, pore_space_object
 from kdthresh._results.report import write_report
 from kdthresh._results.tables import Source, Style
 from kdthresh._volume.pores.connectivity import find_pores
 from tests.foams import SOLID, VOID, foam, segmented
 
+CUBE = ((0, 10),) * 3
 MICRONS = Source(voxel_size=(4.0, 2.0, 0.5), unit="µm")
 
 
@@ -41,7 +42,7 @@ def rows_of(tmp_path):
 def page_of(tmp_path):
     def page(found, source=MICRONS):
         job = Export("report", tmp_path / "report.html")
-        write_report(job, found, source, Style(), find_pores(found))
+        write_report(job, found, source, Style(), Morphology(find_pores(found)))
         return job.path.read_text("utf-8")
 
     return page
@@ -49,9 +50,10 @@ def page_of(tmp_path):
 
 def test_shares_json_and_words(drilled):
     pores = find_pores(segmented(drilled))
-    assert pore_space(pores) == PoreSpace(0.01, 0.024, (0.01, 0, 0), 2)
+    assert pore_space(pores) == PoreSpace(0.01, 0.024, (0.01, 0, 0), 2, (0.01, 0, 0), CUBE)
     assert json.dumps(pore_space_object(pore_space(pores))) == (
-        '{"open": 0.01, "closed": 0.024, "through": [0.01, 0.0, 0.0], "pores": 2}'
+        '{"open": 0.01, "closed": 0.024, "through": [0.01, 0.0, 0.0], "pores": 2, '
+        '"through_box": [0.01, 0.0, 0.0], "box": [[0, 10], [0, 10], [0, 10]]}'
     )
     text = " ".join(pore_sentences(pores, MICRONS))
     for words in ("closed 0.0240, in 2 pores (6", "z 0.0100", "too small", "resolved pores only"):
@@ -74,7 +76,7 @@ def test_the_table_is_in_physical_units(drilled, rows_of, tmp_path):
 
 def test_a_slice_has_areas_and_says_so(drilled, rows_of):
     pores = find_pores(segmented(drilled, slices=(2, 3)), 26)
-    assert pore_space(pores) == PoreSpace(0, 0.13, (0, 0), 2)
+    assert pore_space(pores) == PoreSpace(0, 0.13, (0, 0), 2, (0, 0), CUBE[1:])
     assert re.search("8 neighbours.*in 2D", " ".join(pore_sentences(pores, MICRONS)))
     cavity = rows_of(pores, MICRONS)[0]
     assert (cavity["volume"], cavity["volume_unit"], "centre_z" in cavity) == ("12", "µm²", False)
@@ -115,7 +117,10 @@ def test_a_unit_stays_text(drilled, rows_of, page_of):
 
 @pytest.mark.parametrize(
     ("threshold", "space"),
-    [(5, PoreSpace(0, 0, (0, 0, 0), 0)), (250, PoreSpace(1, 0, (1, 1, 1), 1))],
+    [
+        (5, PoreSpace(0, 0, (0, 0, 0), 0, (0, 0, 0), CUBE)),
+        (250, PoreSpace(1, 0, (1, 1, 1), 1, (1, 1, 1), CUBE)),
+    ],
 )
 def test_no_pores_and_only_pores_are_results(drilled, threshold, space, rows_of, page_of):
     found = segmented(drilled, thresholds=[threshold], levels=(VOID, SOLID))

@@ -53,7 +53,20 @@ def read(path: Path, request: Request) -> Scan:
 
 
 def _is_log(file: Path) -> bool:
-    return file.name.lower().endswith(_LOG_ENDING)
+    return file.suffix.lower() == ".log" and "_rec" in file.name.lower()
+
+
+def _slices_of(log: Path, files: list[Path]) -> list[Path]:
+    """A log may have been renamed, or saved again by a viewer as NAME_rec_Tra.log."""
+    if found := numbered(files, log.stem):
+        return found
+    prefixes = [log.stem[: log.stem.lower().rfind("_rec") + len("_rec")]]
+    with suppress(UnreadableError, OSError):
+        lines = read_lines(log)[0]
+        # Under [Acquisition], the same key names the projections.
+        for name in ("Reconstruction", "File name convention"):
+            prefixes.insert(0, Section(log, name, lines).get("Filename Prefix"))
+    return next(filter(None, (numbered(files, each) for each in filter(None, prefixes))), [])
 
 
 def _logs(folder: Path) -> list[Path]:
@@ -65,11 +78,11 @@ def _logs(folder: Path) -> list[Path]:
         for inner in sorted(folder.glob("*[Rr][Ee][Cc]*")):
             with suppress(OSError):
                 counts |= _slice_counts(visible_files(inner))
-    return sorted(counts, key=lambda log: -counts[log])
+    return sorted(counts, key=lambda log: (-counts[log], len(log.name)))
 
 
 def _slice_counts(files: list[Path]) -> dict[Path, int]:
-    counts = {log: len(numbered(files, log.stem)) for log in filter(_is_log, files)}
+    counts = {log: len(_slices_of(log, files)) for log in filter(_is_log, files)}
     return {log: count for log, count in counts.items() if count}
 
 
@@ -94,7 +107,7 @@ def _geometry(log: Path) -> tuple[tuple[float, ...], int, int]:
 
 def _open(path: Path, log: Path, sizes: tuple[float, ...], step: int, count: int) -> Scan:
     files = visible_files(log.parent)
-    if not (slices := numbered(files, log.stem)):
+    if not (slices := _slices_of(log, files)):
         cause = f"no slices named {log.stem} and a number lie beside it"
         raise UnreadableError(log, cause, "Put the log in the folder of its slices.")
     calibration = (sizes, "µm") if sizes else None

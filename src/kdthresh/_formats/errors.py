@@ -1,12 +1,16 @@
 """One kind of error for every unreadable input, and the limits on what a header may claim."""
 
+import errno
 import importlib
 import logging
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
+
+from kdthresh._text import clipped
 
 RECOPY = "Copy or export the file again."
 DEFLATE_RATIO = 1032
@@ -27,7 +31,8 @@ class UnreadableError(ValueError):
         super().__init__(path, cause, remedy)  # so that it survives pickling by a worker
 
     def __str__(self) -> str:
-        return "Cannot read {}: {}. {}".format(*self.args)
+        path, cause, remedy = self.args
+        return f"Cannot read {clipped(str(path), 260)}: {clipped(cause, 280)}. {remedy}"
 
 
 def colour_error(path: Path, what: str = "is in colour") -> UnreadableError:
@@ -47,6 +52,11 @@ def reading(path: Path) -> Iterator[None]:
     except PermissionError as error:
         raise UnreadableError(path, "permission is denied", "Ask for read access.") from error
     except Exception as error:
+        if getattr(error, "errno", None) in (
+            errno.ENAMETOOLONG,
+            errno.EINVAL,
+        ) and not os.path.lexists(path):
+            raise UnreadableError(path, "no file can have that name", "Check the path.") from error
         cause = f"it is truncated or corrupt ({type(error).__name__}: {error})"
         raise UnreadableError(path, cause) from error
     finally:

@@ -9,7 +9,7 @@ from PIL import Image
 from kdthresh._formats.errors import CODEC_RATIO, DEFLATE_RATIO, check_claim
 from kdthresh._formats.scan import Request, Scan, make_scan
 from kdthresh._formats.storage.arrays import FileArray
-from kdthresh._formats.storage.colour import check_grey, to_grey
+from kdthresh._formats.storage.colour import check_grey, falls, to_grey
 from kdthresh._voxels import Array, Box
 
 _FORMATS = ("PNG", "BMP", "JPEG")
@@ -29,12 +29,17 @@ class Picture(FileArray):
                 self.png = image.format == "PNG"
                 self.lossy = image.format in ("JPEG", "MPO")
                 mode, shape = image.mode, (image.height, image.width)
+                palette = np.frombuffer(
+                    bytes(image.palette.palette) if image.palette else b"", "u1"
+                )
+                pitch = len(image.palette.rawmode or image.palette.mode) if image.palette else 3
                 packed = image.info.get("compression") in (1, 2)
         bits = head[_PNG_DEPTH_BYTE] if self.png else {"1": 1, "P": 1, "L": 4}.get(mode, 16)
         deep = self.png and bits == 16
         super().__init__(path, shape, bool if mode == "1" else np.uint16 if deep else np.uint8)
         self.chunks = self.shape
         self.may_be_colour = mode == "P" or mode.startswith(("RGB", "CMYK"))
+        self.palette_falls = falls(palette.reshape(-1, pitch)[:, :3])
         ratio = DEFLATE_RATIO if self.png else _RLE_RATIO if packed else 1
         check_claim(
             path, self.size * bits // 8, path.stat().st_size, CODEC_RATIO if self.lossy else ratio

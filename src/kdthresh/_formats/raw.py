@@ -2,13 +2,17 @@
 
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.scan import Request, Scan, make_scan
 from kdthresh._formats.storage.uncompressed import RawArray
+from kdthresh._text import quoted
 
 _SHAPE = re.compile(r"(?<!\d)\d+(?:[x×]\d+){1,3}")
 _TYPE = re.compile(r"(?<![a-z])(uint|int|float|u|i|f)(8|16|32|64)(?!\d)")
@@ -40,15 +44,15 @@ def read(path: Path, request: Request) -> Scan:
     if shape is None or dtype is None:
         unknown = "shape" if shape is None else "type"
         raise RawLayoutError(path, f"the {unknown} of this raw file is unknown", _GIVE_LAYOUT)
-    try:
-        stored = np.dtype(dtype)
-    except TypeError:
-        raise RawLayoutError(path, f"{dtype!r} is no type", "Give one such as uint16.") from None
+    stored = _given_type(path, dtype)
     if offset < 0:
         raise RawLayoutError(path, "the header length is negative", _GIVE_LAYOUT)
 
     held, needed = path.stat().st_size - offset, math.prod(shape) * stored.itemsize
     sizes = f"shape {tuple(shape)} of {stored.name} takes {needed:,} bytes, but it holds {held:,}"
+    if held < needed and isinstance(dtype, str) and dtype.lstrip("<>=") in ("u8", "i8"):
+        remedy = f"For one byte a voxel, give {stored.name.removesuffix('64')}8."
+        raise RawLayoutError(path, f"{dtype} means eight bytes, and the {sizes}", remedy)
     if held < needed:
         raise RawLayoutError(path, sizes, f"If it is truncated, copy it again. {_GIVE_LAYOUT}")
     # A short footer is harmless. Anything more means a wrong type, or a header nobody gave.
@@ -58,6 +62,19 @@ def read(path: Path, request: Request) -> Scan:
     corrections = [] if request.dtype is not None else _corrections(name, stored)
     data = RawArray(path, shape, stored, offset)
     return make_scan(data, path, warnings=warnings, corrections=corrections)
+
+
+def _given_type(path: Path, dtype: DTypeLike) -> np.dtype[Any]:
+    """numpy's names come first, in which digits count bytes. Then those of file names."""
+    with suppress(TypeError, ValueError, SyntaxError):
+        if (stored := np.dtype(dtype)).itemsize <= 8 and stored.kind in "buif":
+            return stored
+    text = str(dtype).strip()
+    with suppress(TypeError, ValueError):
+        name = Path(f"1x1_{text}.raw")
+        if code := _named_type(name):
+            return np.dtype((">" if text[0] == ">" else _named_order(name)[0]) + code)
+    raise RawLayoutError(path, f"{quoted(dtype)} is no type", "Give one such as uint16.")
 
 
 def _named_type(path: Path) -> str | None:

@@ -16,6 +16,7 @@ from kdthresh._formats.errors import UnreadableError, reading
 from kdthresh._formats.file_names import any_case, visible_files
 from kdthresh._formats.raw import RawLayoutError
 from kdthresh._formats.scan import Request, Scan
+from kdthresh._formats.side_files import lost_size
 from kdthresh._formats.table import FORMATS, Format, has_suffix, load
 
 __all__ = ["RawLayoutError", "looks_like_scan", "open_scan"]
@@ -38,6 +39,7 @@ def open_scan(
     """
     path = Path(path).absolute()
     scan = _open(path, Request(shape, dtype, offset, dataset))
+    scan = replace(scan, warnings=(*scan.warnings, *lost_size(scan)))
     told = {
         "shape": shape is not None and list(map(int, shape)),
         "dtype": dtype is not None and (dtype if isinstance(dtype, str) else np.dtype(dtype).str),

@@ -20,6 +20,11 @@ INVERTED = (
     "The file says that its lowest value is white, but values are read as stored. If the pores "
     "have the high values, give --void bright."
 )
+INVERTED_PALETTE = (
+    "The file's palette runs from white to black, and greys are read as it shows them, so dense "
+    "matter may be dark. If the pores look bright, give --void bright."
+)
+ANSWERED_BY_BRIGHT = (INVERTED, INVERTED_PALETTE)
 _ASSUMED = f"The slice spacing is not given; it is taken to equal the pixel size. {SET_SIZE}"
 _SMALLEST_PICTURE = 16
 

@@ -151,7 +151,7 @@ def _doubts(
             f"No class is porous, yet greys between the levels add {porosity.unresolved:.3f} to "
             "the total porosity. If they are another solid, use the resolved porosity."
         )
-    elif not -0.005 <= porosity.total <= 1.005:
+    elif not -1e-9 <= porosity.total <= 1 + 1e-9:
         doubts.append("The total porosity is not between 0 and 1. Check the levels and the roles.")
     if better := mineral_roles(roles, fractions):
         doubts.append(

@@ -118,7 +118,7 @@ def class_doubts(reading: Reading, formula: Formula, greys: Floats) -> list[str]
 def figure_doubts(porosity: Porosity, roles: tuple[str, ...], is_warned: bool) -> list[str]:
     if order := level_order_doubt(porosity, roles):
         return [order]
-    if not -0.005 <= porosity.total <= 1.005:
+    if not -1e-9 <= porosity.total <= 1 + 1e-9:
         return ["The total porosity is not between 0 and 1. Use --formula classes."]
     if porosity.unresolved < -APART:
         return [

@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any, Literal
 
 from kdthresh._settings import one_of
+from kdthresh._text import quoted
 
 WIDEST = 8.0
 """Voxels. A wider Gaussian leaves no pore to label."""
@@ -27,7 +28,8 @@ def checked_steps(
     is_number = isinstance(width, Real) and not isinstance(width, bool)
     if not (0 <= width <= WIDEST if is_number else isinstance(width, str) and width == "auto"):
         raise ValueError(
-            f"denoise must be auto, off, or a width from 0 to {WIDEST:g} voxels; not {denoise!r}."
+            f"denoise must be auto, off, or a width from 0 to {WIDEST:g} voxels; "
+            f"not {quoted(denoise)}."
         )
     return Steps(
         one_of("shading", "keep" if shading is None else shading, ("correct", "keep")) != "keep",

@@ -1,9 +1,11 @@
 """A recipe to and from its JSON. docs/recipes.md defines the format."""
 
 import json
+import operator
 import os
 import re
 from dataclasses import asdict, replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, get_args
@@ -25,8 +27,9 @@ from kdthresh._results.stored_models import (
 )
 from kdthresh._results.stored_pair import pair_fields, stored_pair
 from kdthresh._results.tables import Source, Style
+from kdthresh._results.traced import Traced, fault_of, typed
 from kdthresh._settings import POINTS, Settings, Stored, checked_settings, finite_numbers, one_of
-from kdthresh._volume.region import Region
+from kdthresh._volume.region import KINDS, Region
 from kdthresh._volume.segmentation import Segmentation
 
 FORMAT = 3
@@ -118,9 +121,9 @@ def load_recipe(path: str | os.PathLike[str]) -> Recipe:
     """Read a recipe file, or the recipe inside an exported volume."""
     path = Path(path).absolute()
     sidecar = path.with_name(path.name + SUFFIX)
-    if path.suffix.lower() in (".csv", ".html") and sidecar.exists():
-        path = sidecar
     with reading(path):
+        if path.suffix.lower() in (".csv", ".html") and sidecar.exists():
+            path = sidecar
         head = b""
         if path.is_file():
             with path.open("rb") as file:
@@ -137,27 +140,29 @@ def parse_recipe(text: str | bytes, path: Path) -> Recipe:
         if isinstance(text, bytes):
             # UTF-8, -16 or -32. A code page can garble only names and paths, never a number.
             text = text.decode(json.detect_encoding(text), errors="replace")
-        fields = json.loads(text, parse_float=_number)
+        asked: list[str] = []
+        fields = json.loads(text, parse_float=_number, object_hook=partial(Traced, asked))
     except (ValueError, RecursionError) as error:
         raise UnreadableError(path, f"it is not valid JSON ({error})", _REMEDY) from error
     if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
-        raise UnreadableError(path, "it is not a kdthresh recipe", _REMEDY)
+        raise UnreadableError(path, "it is not a kdthresh recipe: it has no format number", _REMEDY)
     if fields["format"] > FORMAT:
         cause = f"it has recipe format {fields['format']}, from a newer version of kdthresh"
         raise UnreadableError(path, cause, f"Upgrade kdthresh: this one reads format {FORMAT}.")
     try:
         return _recipe(_migrated(fields), path)
     except KeyError as error:
-        raise UnreadableError(path, f"the recipe lacks {error}", _REMEDY) from error
-    except (AttributeError, OverflowError, TypeError, ValueError) as error:
-        cause = f"the recipe is not valid: {str(error).rstrip('.')}"
-        raise UnreadableError(path, cause, "Correct it, or export it again.") from error
+        raise UnreadableError(path, fault_of(error, asked), _REMEDY) from error
+    except (AttributeError, IndexError, OverflowError, TypeError, ValueError) as error:
+        remedy = "Correct it, or export it again."
+        raise UnreadableError(path, fault_of(error, asked), remedy) from error
 
 
 def _migrated(fields: dict[str, Any]) -> dict[str, Any]:
     """Format 1 knew the plain method only. What format 3 added is optional."""
     plain = {"format": 2, "formula": "linear", "steps": None, "preparation": None}
-    return fields | plain if fields["format"] < 2 else fields
+    fields.update(plain if fields["format"] < 2 else {})
+    return fields
 
 
 def _number(text: str) -> float:
@@ -195,15 +200,15 @@ def _recipe(fields: dict[str, Any], path: Path) -> Recipe:
     mask, stored, made = region.get("mask"), _stored_region(region), fields.get("preparation")
     return Recipe(
         path,
-        fields.get("product", "labels"),
+        typed(fields, "product", str, "labels"),
         settings,
         tuple(evidence),
         Style(tuple(map(str, fields.get("names", ()))), colours),
         stored,
         mask and tuple(path.parent / mask[key] for key in ("relative", "path") if mask.get(key)),
-        image.get("fingerprint"),
-        image.get("voxels"),
-        image.get("placement"),
+        typed(image, "fingerprint", str),
+        typed(image, "voxels", int),
+        typed(image, "placement", dict),
         int(image.get("reading", 1)),
         steps,
         stored_preparation(made, stored.envelope) if made and steps else None,
@@ -243,9 +248,13 @@ def _stored_region(fields: dict[str, Any]) -> Region:
     if cylinder:
         y, x, dy, dx = finite_numbers("The axis", [*cylinder["centre"], *cylinder["tilt"]])
         cylinder = Cylinder((y, x), (dy, dx), float(cylinder["radius"]))
-    kind, margin = fields["kind"], fields.get("margin", 0)
+    kind, margin = one_of("kind", fields["kind"], KINDS), typed(fields, "margin", float | int, 0)
+    if slices := typed(fields, "slices", list):
+        start, stop = slices = operator.index(slices[0]), operator.index(*slices[1:])
+        if not 0 <= start < stop:
+            raise ValueError("slices must be a start and a later stop")
     envelope = stored_envelope(fields["envelope"]) if fields.get("envelope") else None
-    region = Region((), kind, None, fields.get("slices"), margin, padding, cylinder)
+    region = Region((), kind, None, slices, margin, padding, cylinder)
     return replace(
         region,
         lettering=stored_lettering(fields.get("lettering", ())),

@@ -2,8 +2,8 @@
 
 import errno
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -24,6 +24,7 @@ _REMEDIES: dict[int | None, str] = {
     errno.EFBIG: "Choose another disk, or export a slice folder.",
     errno.EACCES: _ELSEWHERE,
     errno.EPERM: _ELSEWHERE,
+    errno.EBUSY: _ELSEWHERE,
     errno.EROFS: _ELSEWHERE,
 }
 
@@ -101,7 +102,9 @@ def staged(path: Path, *, overwrite: bool, inputs: Iterable[Path]) -> Iterator[S
     path, inputs = Path(path).absolute(), list(inputs)
     try:
         check_target(path, overwrite=overwrite, inputs=inputs)
-        work = Path(tempfile.mkdtemp(".partial", f".{path.name[:48]}.kdthresh-", path.parent))
+        # Not by `mkdtemp`: on Windows, its folder and all that leaves it are their owner's alone.
+        work = path.parent / f".{path.name[:48]}.kdthresh-{secrets.token_hex(4)}.partial"
+        work.mkdir()
         try:
             stage = Stage(path, work, overwrite, inputs)
             yield stage

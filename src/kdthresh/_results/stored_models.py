@@ -168,8 +168,8 @@ def _contrast(fields: dict[str, Any]) -> Contrast:
 
 def _shading(fields: dict[str, Any], outline: Envelope | None) -> Shading:
     voids = _numbers("voids", fields["voids"])
-    solids = _numbers("solids", fields["solids"], len(voids))
-    _require(bool(voids) and all(np.less(voids, solids)), "a slice's levels")
+    solids = _numbers("solids, like voids,", fields["solids"], len(voids))
+    _require(bool(voids) and all(np.less(voids, solids)), "the order of voids and solids")
     bowl = fields["bowl"]
     if bowl:
         surface = _surface(bowl["surface"], outline)

@@ -9,6 +9,7 @@ import numpy as np
 from kdthresh._picture.outline.model import Cylinder, Envelope
 from kdthresh._picture.padding.model import Padding, Rectangle, unlettered
 from kdthresh._settings import Point, one_of
+from kdthresh._text import quoted
 from kdthresh._volume.machinery.blocks import as_array, read, whole
 from kdthresh._voxels import Array, ArrayLike, Box
 
@@ -136,7 +137,7 @@ def checked_region(
     """Build a Region from what a user gave. None stands for the default."""
     kind = one_of("region", "auto" if kind is None else kind, KINDS)
     if margin is not None and not (isinstance(margin, Real) and np.isfinite(float(margin))):
-        raise ValueError(f"margin must be a number of voxels, not {margin!r}.")
+        raise ValueError(f"margin must be a number of voxels, not {quoted(margin)}.")
     if margin and kind not in ("cylinder", "sample"):
         raise ValueError(
             "A margin belongs to the cylinder or the sample. Choose that region, or give no margin."
@@ -168,6 +169,6 @@ def _checked_slices(slices: Any, shape: tuple[int, ...]) -> tuple[int, int] | No
     if not picked or (stop or 0) > count:
         raise ValueError(
             f"slices must be a start and a stop within the stack's {count} slices, counted from 0 "
-            f"and without the stop; not {slices!r}."
+            f"and without the stop; not {quoted(slices)}."
         )
     return (picked.start, picked.stop) if len(picked) < count else None

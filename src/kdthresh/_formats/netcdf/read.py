@@ -17,6 +17,10 @@ from kdthresh._formats.storage.colour import refuse_rgb_shape
 from kdthresh._voxels import Array, Box
 
 _BLOCK = re.compile(r"block\d+\.nc", re.IGNORECASE)
+_MASKED, _MASKED_FLOAT = 65535, 1e30
+"""What the ANU's software writes where it has masked a voxel."""
+_SEARCHED = 1 << 26
+"""Voxels, in slices spread along the stack."""
 
 
 def recognises(folder: Path) -> bool:
@@ -67,8 +71,9 @@ def _anu(path: Path, parts: list[Variable]) -> Scan:
         warnings = [*warnings, f"{path.name} holds {held}. Open its folder for all of them."]
     sizes = [float(str(size)) for size in attributes.get("voxel_size_xyz", ())]
     corner = np.add(attributes.get("coordinate_origin_xyz", 0), (0, 0, first_slice(parts[0])))
+    data = _unmasked(Joined(path, blocks) if blocks[1:] else blocks[0])
     return make_scan(
-        Joined(path, blocks) if blocks[1:] else blocks[0],
+        data,
         path,
         sizes[::-1],
         attributes.get("voxel_unit"),
@@ -76,6 +81,16 @@ def _anu(path: Path, parts: list[Variable]) -> Scan:
         others=[block.path for block in blocks],
         warnings=warnings,
     )
+
+
+def _unmasked(data: FileArray) -> FileArray:
+    """Masked voxels become NaN. Integers without any stay integers, which are counted exactly."""
+    if data.dtype.kind == "f":
+        return rescaled(data, 1.0, 0.0, [float(data.dtype.type(_MASKED_FLOAT))])
+    step = -(-data.size // _SEARCHED)
+    planes = (data[z] for z in range(len(data) // 2 % step, len(data), step))
+    is_masked = data.dtype == np.uint16 and any(plane.max() == _MASKED for plane in planes)
+    return rescaled(data, 1.0, 0.0, [_MASKED] * is_masked)
 
 
 class _Unsigned(FileArray):

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kdthresh._text import quoted
+
 # symbol: (name in OME-Zarr, length in µm, other spellings)
 _UNITS = {
     "Å": ("angstrom", 1e-4, "\\u00c5"),
@@ -71,7 +73,7 @@ def parse_voxel_size(given: str | float | Sequence[float]) -> tuple[tuple[float,
     lacks_unit = isinstance(given, str) and unit is None
     if lacks_unit or len(sizes) not in (1, 3) or not all(0 < size < math.inf for size in sizes):
         raise ValueError(
-            f"The voxel size {given!r} is not like 2.5um, or 4,2.5,2.5um for z, y and x. "
+            f"The voxel size {quoted(given)} is not like 2.5um, or 4,2.5,2.5um for z, y and x. "
             "Give positive numbers with a decimal point, and one of nm, um, mm, cm or m."
         )
     return tuple(sizes * (3 // len(sizes))), unit

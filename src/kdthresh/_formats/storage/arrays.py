@@ -21,6 +21,8 @@ class FileArray(LazyArray):
 
     may_be_colour = False
     """Stored as RGB or with a palette, so that only the pixels can tell."""
+    palette_falls = False
+    """Higher stored values are shown darker."""
     tinted = False
     """The scan carries a warning of its tint, so that it may be read as grey."""
 

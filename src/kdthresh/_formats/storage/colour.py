@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from kdthresh._formats.errors import UnreadableError, colour_error
+from kdthresh._formats.scan import INVERTED_PALETTE
 from kdthresh._formats.storage.arrays import FileArray, Stack
 from kdthresh._voxels import Array
 
@@ -23,7 +24,7 @@ class _TintError(UnreadableError):
 def check_grey(data: FileArray) -> list[str]:
     """Judge two slices at opening, and return any warning. The rest are checked when read."""
     slices = data.slices if isinstance(data, Stack) else [data]
-    warnings = []
+    warnings = [INVERTED_PALETTE] * slices[len(slices) // 2].palette_falls
     for part in (slices[number] for number in sorted({0, len(slices) // 2})):
         try:
             if part.may_be_colour:
@@ -36,6 +37,12 @@ def check_grey(data: FileArray) -> list[str]:
                 "is read as grey. It may be a screen copy: use the scanner's own slices if you can."
             )
     return warnings
+
+
+def falls(palette: Array) -> bool:
+    """Whether a palette, one colour a row, runs from light to dark."""
+    steps = np.diff(palette.astype(int).sum(axis=1))
+    return bool((steps <= 0).all() and steps.any())
 
 
 def to_grey(source: FileArray, pixels: Array) -> Array:

@@ -18,7 +18,7 @@ from kdthresh._formats.errors import (
 )
 from kdthresh._formats.export_layout import NOTE_KEY
 from kdthresh._formats.storage.arrays import FileArray
-from kdthresh._formats.storage.colour import to_grey
+from kdthresh._formats.storage.colour import falls, to_grey
 from kdthresh._formats.storage.uncompressed import RawArray
 from kdthresh._voxels import Array, Box
 
@@ -100,6 +100,7 @@ class _DecodedPage(FileArray):
         self.chunks = self.shape
         self.offset = page.offset
         self.palette = palette
+        self.palette_falls = palette and falls(page.colormap.T)
         self.may_be_colour = palette or page.samplesperpixel > 1
 
     def fill(self, box: Box, out: Array) -> None:

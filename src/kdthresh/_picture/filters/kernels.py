@@ -2,21 +2,22 @@
 
 import numpy as np
 
-from kdthresh._jit import compiled
+from kdthresh._jit import inner
 from kdthresh._voxels import Array
 
 F = np.float32
 
 
-@compiled
-def _blend(base: Array, own: Array, a: Array, b: Array, weight: float, out: Array) -> None:
+@inner
+def _blend(own: Array, a: Array, b: Array, weight: float, out: Array) -> None:
+    """Add one more pair of neighbours to `out`."""
     for i in range(out.size):
         before, after = a[i] - own[i], b[i] - own[i]
         pull = (before if before == before else F(0)) + (after if after == after else F(0))
-        out[i] = base[i] + weight * pull
+        out[i] += weight * pull
 
 
-@compiled
+@inner
 def _blend_twice(
     own: Array, a: Array, b: Array, c: Array, d: Array, weights: Array, out: Array
 ) -> None:
@@ -28,16 +29,14 @@ def _blend_twice(
         out[i] = own[i] + near * inner + far * outer
 
 
-@compiled
+@inner
 def smooth_within(plane: Array, step: int, weights: Array, out: Array) -> None:
     """Smooth a flattened tile along the axis whose neighbours are `step` apart."""
     rim = weights.size * step
     own, target = plane[rim : plane.size - rim], out[rim : plane.size - rim]
-    if weights.size == 0:
+    if weights.size < 2:
         for i in range(target.size):
             target[i] = own[i]
-    elif weights.size == 1:
-        _blend(own, own, plane, plane[2 * step :], weights[0], target)
     else:
         a, b, c, d = (
             plane[rim - step :],
@@ -46,25 +45,26 @@ def smooth_within(plane: Array, step: int, weights: Array, out: Array) -> None:
             plane[rim + 2 * step :],
         )
         _blend_twice(own, a, b, c, d, weights, target)
-    for tap in range(3, weights.size + 1):
+    for tap in range(1 if weights.size < 2 else 3, weights.size + 1):
         a, b = plane[rim - tap * step :], plane[rim + tap * step :]
-        _blend(target.copy(), own, a, b, weights[tap - 1], target)
+        _blend(own, a, b, weights[tap - 1], target)
 
 
-@compiled
+@inner
 def smooth_along(ring: Array, at: int, weights: Array, out: Array) -> None:
     count = len(ring)
     own, a, b = ring[at % count], ring[(at - 1) % count], ring[(at + 1) % count]
     if weights.size < 2:
-        _blend(own, own, a, b, weights[0] if weights.size else F(0), out)
+        for i in range(out.size):
+            out[i] = own[i]
     else:
         _blend_twice(own, a, b, ring[(at - 2) % count], ring[(at + 2) % count], weights, out)
-    for tap in range(3, weights.size + 1):
+    for tap in range(1 if weights.size < 2 else 3, weights.size + 1):
         a, b = ring[(at - tap) % count], ring[(at + tap) % count]
-        _blend(out.copy(), own, a, b, weights[tap - 1], out)
+        _blend(own, a, b, weights[tap - 1], out)
 
 
-@compiled
+@inner
 def _range_along(own: Array, a: Array, b: Array, lows: Array, highs: Array) -> None:
     for i in range(lows.size):
         grey, before, after = own[i], a[i], b[i]
@@ -72,21 +72,21 @@ def _range_along(own: Array, a: Array, b: Array, lows: Array, highs: Array) -> N
         lows[i], highs[i] = after if after < low else low, after if after > high else high
 
 
-@compiled
+@inner
 def _least(own: Array, a: Array, b: Array, out: Array) -> None:
     for i in range(out.size):
         low = a[i] if a[i] < own[i] else own[i]
         out[i] = b[i] if b[i] < low else low
 
 
-@compiled
+@inner
 def _most(own: Array, a: Array, b: Array, out: Array) -> None:
     for i in range(out.size):
         high = a[i] if a[i] > own[i] else own[i]
         out[i] = b[i] if b[i] > high else high
 
 
-@compiled
+@inner
 def extremes(ring: Array, at: int, reach: Array, width: int, spare: Array) -> int:
     """Put each neighbourhood's least and greatest grey in a pair of `spare`; return which."""
     count, size = ring.shape

@@ -10,7 +10,12 @@ from kdthresh._voxels import Array
 def deeper(depths: Array, rows: Array, columns: Array, stride: int, least: int, out: Array) -> None:
     """Flag the voxels of a slice whose depth, interpolated between cells, exceeds the least."""
     height, width = depths.shape
-    starts = np.searchsorted(columns, np.arange(width + 1) * stride)
+    # By hand, since numba takes a second to compile its searchsorted.
+    starts, before = np.empty(width + 1, np.int64), 0
+    for j in range(width + 1):
+        while before < columns.size and columns[before] < j * stride:
+            before += 1
+        starts[j] = before
     settled, unsure = np.empty(columns.size, np.bool_), np.empty(width, np.int64)
     held, count = -1, 0
     for i in range(rows.size):
@@ -37,4 +42,4 @@ def deeper(depths: Array, rows: Array, columns: Array, stride: int, least: int, 
             right = np.int64(above[k]) * (stride - down) + np.int64(below[k]) * down
             for x in range(starts[j], starts[j + 1]):
                 along = columns[x] - j * stride
-                flags[x] = left * (stride - along) + right * along > least * stride**2
+                flags[x] = left * (stride - along) + right * along > least * stride * stride

@@ -6,7 +6,7 @@ voxel's sums are taken in one fixed order, so the result does not depend on the 
 
 import numpy as np
 
-from kdthresh._jit import compiled
+from kdthresh._jit import compiled, inner
 from kdthresh._picture.filters.kernels import extremes, smooth_along, smooth_within
 from kdthresh._picture.preparation.words import (
     BIN_SHIFT,
@@ -24,9 +24,10 @@ TILE_WIDTH = 256
 F = np.float32
 
 
-@compiled
+@inner
 def _pack(even: Array, smooth: Array, low: Array, high: Array, numbers: Array, out: Array) -> None:
-    edge, rim, ramp, darker, denser, bin_scale, bin_shift, grey_scale, grey_shift = numbers
+    edge, rim, ramp, darker, denser = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4]
+    bin_scale, bin_shift, grey_scale, grey_shift = numbers[5], numbers[6], numbers[7], numbers[8]
     steepness = F(1) / ramp
     for i in range(out.size):
         grey, span = smooth[i], high[i] - low[i]
@@ -43,14 +44,20 @@ def _pack(even: Array, smooth: Array, low: Array, high: Array, numbers: Array, o
         out[i] = np.uint32(word | kind) if grey == grey else np.uint32(0)
 
 
-@compiled
+@inner
 def _load(greys: Array, flags: Array, void: float, gain: float, out: Array) -> None:
     for i in range(greys.size):
         share = F(greys[i] - void) * gain
         out[i] = share if (flags[i] != 0) & (share - share == 0) else F(np.nan)
 
 
-@compiled
+@inner
+def _fill(values: Array, value: float) -> None:
+    for i in range(values.size):
+        values[i] = value
+
+
+@inner
 def _is_empty(flags: Array, top: int, bottom: int, left: int, right: int) -> bool:
     for z in range(len(flags)):
         for y in range(top, bottom):
@@ -95,15 +102,25 @@ def prepare(
     width, top = side + 2 * halo_x, skip[1] - halo_y
     size = height * width
     evens = np.empty((radius + max(radius, reach[0]) + 1, size), F)
-    smooths, spare = np.zeros((2 * reach[0] + 1, size), F), np.zeros((2, 2, size), F)
-    rises = np.empty((2, size), F)
+    smooths, spare = np.empty((2 * reach[0] + 1, size), F), np.empty((2, 2, size), F)
+    rises, lines, cells = (
+        np.empty((2, size), F),
+        np.empty((3, width), F),
+        np.empty(width, np.uint32),
+    )
+    _fill(smooths.ravel(), 0.0)
+    _fill(spare.ravel(), 0.0)
     for start in range(0, out.shape[2], side):
         length, left, held = min(side, out.shape[2] - start), skip[2] + start - halo_x, -2
         if _is_empty(flags, skip[1], skip[1] + out.shape[1], left + halo_x, left + halo_x + length):
-            out[:, :, start : start + length] = 0
+            for z in range(depth):
+                for y in range(out.shape[1]):
+                    blank = out[z, y, start : start + length]
+                    for x in range(length):
+                        blank[x] = 0
             continue
         first, last = max(left, 0), min(left + width, greys.shape[2])
-        evens[:] = np.nan
+        _fill(evens.ravel(), np.nan)
         for at in range(depth + 2 * halo_z):
             z, even = skip[0] + at - halo_z, evens[at % len(evens)]
             if 0 <= z < len(greys):
@@ -122,7 +139,8 @@ def prepare(
                             stride,
                             corner[0] + top,
                             corner[1] + left,
-                            width,
+                            cells,
+                            lines,
                             rises[other % 2],
                         )
                     held = section
@@ -130,12 +148,14 @@ def prepare(
                         even, rises[section % 2], rises[1 - section % 2], places[z] - section, lift
                     )
             else:
-                even[:] = np.nan
+                _fill(even, np.nan)
             if at < 2 * radius:
                 continue
             smooth_along(evens, at - radius, weights[0], spare[0, 0])
             smooth_within(spare[0, 0], width, weights[1], spare[0, 1])
-            smooth_within(spare[0, 1], 1, weights[2], smooths[(at - radius) % len(smooths)])
+            smooth_within(
+                spare[0, 1], np.int64(1), weights[2], smooths[(at - radius) % len(smooths)]
+            )
             if at < 2 * halo_z:
                 continue
             pair = extremes(smooths, at - halo_z, reach, width, spare)

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from kdthresh._jit import compiled
+from kdthresh._jit import inner
 from kdthresh._voxels import Array
 
 F = np.float32
 
 
-@compiled
-def spread(field: Array, stride: float, top: int, left: int, width: int, out: Array) -> None:
-    """Interpolate a section of the bowl over a tile."""
-    lines, held = np.empty((2, width), F), -1
-    cells, parts = np.empty(width, np.uint32), np.empty(width, F)
+@inner
+def spread(
+    field: Array, stride: float, top: int, left: int, cells: Array, lines: Array, out: Array
+) -> None:
+    """Interpolate a section of the bowl over a tile. `cells` and `lines` are room to work in."""
+    width, held, parts = cells.size, -1, lines[2]
     for x in range(width):
         place = min(max(left + x, 0) / stride, field.shape[1] - 1)
         cells[x], parts[x] = place, place - int(place)
@@ -32,7 +33,7 @@ def spread(field: Array, stride: float, top: int, left: int, width: int, out: Ar
             row[x] = above[x] + (below[x] - above[x]) * share
 
 
-@compiled
+@inner
 def flatten(plane: Array, first: Array, second: Array, share: float, lift: float) -> None:
     for i in range(plane.size):
         rise = first[i] + (second[i] - first[i]) * F(share)

@@ -17,6 +17,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from kdthresh import _jit
 from kdthresh._method.search import MAX_CLASSES
 from kdthresh._plugin.ui.batch_fold import BatchFold
 from kdthresh._plugin.ui.chart import Chart
@@ -53,7 +54,7 @@ class Panel(QScrollArea):
             getattr(napari_viewer, "__wrapped__", napari_viewer)
         )
         detach = controller.attach()
-        self._theme = ""
+        self._theme, self._is_compiling = "", False
         self._make_controls(controller)
         self._lay_out()
         self._timer = QTimer(self)
@@ -192,13 +193,17 @@ class Panel(QScrollArea):
     def _poll(self) -> None:
         if not self._controller.workers.poll():
             self._timer.stop()
+        if self._is_compiling != bool(_jit.compiling):
+            self._is_compiling = not self._is_compiling
+            self._show_progress()
 
     def _show_progress(self) -> None:
         state = self._controller.current and self._controller.current.state
         activity = state.work.long if state else ""
         self._place.setCurrentWidget(self._working if activity else self._export)
         self._cancel.setEnabled(bool(activity))
-        self._progress.setFormat(f"{state.work.stage} %p%" if state and activity else "")
+        text = f"{state.work.stage} %p%" if state and activity else ""
+        self._progress.setFormat(text + " (compiling, once)" * (self._is_compiling and bool(text)))
         self._progress.setValue(round(100 * state.work.progress) if state else 0)
 
     def _refresh(self) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 
-from kdthresh._formats.scan import INVERTED, Scan
+from kdthresh._formats.scan import ANSWERED_BY_BRIGHT, Scan
 from kdthresh._formats.space.units import ratio
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.workers import Workers
@@ -81,7 +81,7 @@ class TrackedImage:
         """The reader's."""
         told = self.image.metadata.get(KEY, {}).get("warnings", ())
         is_bright = self.state.choices.options.void == "bright"
-        return tuple(warning for warning in told if warning != INVERTED or not is_bright)
+        return tuple(each for each in told if each not in ANSWERED_BY_BRIGHT or not is_bright)
 
     @property
     def is_in_memory(self) -> bool:

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
-from kdthresh._jit import compiled
+from kdthresh._jit import compiled, inner
 from kdthresh._picture.preparation.words import BIN_SHIFT, KIND_BITS, KINDS, LAST_GREY
 from kdthresh._volume.count.grid import ABOVE, BELOW, CODES, NOT_FINITE
 from kdthresh._voxels import Array
@@ -87,7 +87,7 @@ def _tally(codes: Array, inside: Array, words: Array, singles: Array) -> None:
             singles[codes[i]] += np.uint32(1)
 
 
-@compiled
+@inner
 def _fold(table: Array, flip: int, edges: Array, counts: Array, summary: Array) -> None:
     """Move one slice's table into the histogram, and note its coarse counts and sum of bins."""
     for coarse in range(edges.size - 1):

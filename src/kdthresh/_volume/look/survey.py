@@ -1,5 +1,6 @@
 """Survey an image before it is measured: locate the region, fit the steps, and count a sample."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,6 +24,7 @@ from kdthresh._volume.count.word_tally import WordTally
 from kdthresh._volume.look.bricks import brick_boxes, read_bricks
 from kdthresh._volume.look.coarse_view import middle_frame, take_overview, with_a_frame_to_fit
 from kdthresh._volume.look.geometry import holder_share, located
+from kdthresh._volume.look.rehearsal import preparing_ahead
 from kdthresh._volume.look.rings import rings_in
 from kdthresh._volume.look.sections import take_sample
 from kdthresh._volume.machinery.blocks import slice_range
@@ -92,34 +94,35 @@ def survey(
     is_new, sign = not region.located, 1 if void == "dark" else -1
     region, advice, counted = located(region, sample, void), list[str](), sample.boxes[:1]
     if (steps and not preparation) or (region.kind == "sample" and not region.envelope):
-        seen = seen or Seen()
-        seen.look(data, region, sign, bool(steps and steps.rings), progress, client)
-        assert seen.overview
-        overview, found = seen.overview, seen.finding(points, region.shape)
-        if region.envelope:
-            found = replace(found, envelope=region.envelope)
-        elif region.kind == "sample":
-            region = replace(
-                region, envelope=found.envelope, rivals=found.rivals, doubts=found.doubts
-            )
-        if steps and not preparation:
-            advice += [NOT_FINITE_DOUBT.format(overview.not_finite)] * bool(overview.not_finite)
-            bounds = Bounds(region.envelope, region.margin, region.padding is not None)
-            inside = bounds.cells(overview)
-            counted = brick_boxes(inside[0], middle_frame(region))
-            bricks = read_bricks(data, region, seen.rings, counted)
-            preparation = fit_preparation(
-                overview,
-                inside,
-                bricks,
-                found,
-                bounds,
-                steps,
-                seen.rings,
-                sign,
-                data.dtype,
-                voxel_size,
-            )
+        with preparing_ahead(data.dtype, progress) if steps else nullcontext():
+            seen = seen or Seen()
+            seen.look(data, region, sign, bool(steps and steps.rings), progress, client)
+            assert seen.overview
+            overview, found = seen.overview, seen.finding(points, region.shape)
+            if region.envelope:
+                found = replace(found, envelope=region.envelope)
+            elif region.kind == "sample":
+                region = replace(
+                    region, envelope=found.envelope, rivals=found.rivals, doubts=found.doubts
+                )
+            if steps and not preparation:
+                advice += [NOT_FINITE_DOUBT.format(overview.not_finite)] * bool(overview.not_finite)
+                bounds = Bounds(region.envelope, region.margin, region.padding is not None)
+                inside = bounds.cells(overview)
+                counted = brick_boxes(inside[0], middle_frame(region))
+                bricks = read_bricks(data, region, seen.rings, counted)
+                preparation = fit_preparation(
+                    overview,
+                    inside,
+                    bricks,
+                    found,
+                    bounds,
+                    steps,
+                    seen.rings,
+                    sign,
+                    data.dtype,
+                    voxel_size,
+                )
 
     is_plain = advise and region.kind == "auto"
     flags = _flags(sample, region) if is_plain or not preparation else []

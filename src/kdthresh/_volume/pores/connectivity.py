@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._text import quoted
 from kdthresh._volume.machinery.blocks import usable
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
 from kdthresh._volume.pores.inner_box import Cropped, Pillars
@@ -57,7 +58,7 @@ def checked_connectivity(connectivity: Any) -> int:
     if not isinstance(connectivity, Integral) or int(connectivity) not in CONNECTIVITIES:
         raise ValueError(
             "connectivity must be 6 (voxels join by their faces) or 26 (by edges and corners too), "
-            f"also for a single slice; not {connectivity!r}."
+            f"also for a single slice; not {quoted(connectivity)}."
         )
     return int(connectivity)
 

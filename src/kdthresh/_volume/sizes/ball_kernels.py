@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kdthresh._jit import compiled
+from kdthresh._jit import compiled, inner
 from kdthresh._volume.sizes.ball import (
     COLUMN,
     LARGEST,
@@ -24,7 +24,7 @@ STRETCH = 128
 """Voxels of a row that are searched together, until none can come nearer."""
 
 
-@compiled
+@inner
 def _lower(best: Array, one: Array, other: Array, cost: np.float32) -> bool:
     """Return whether a further step could still lower any."""
     open_ = np.int32(0)
@@ -75,7 +75,7 @@ def squared_distances(steps: Array, weights: Array, out: Array) -> None:
                     break
 
 
-@compiled
+@inner
 def _kept(own: np.float32, neighbour: np.float32, half: np.float32) -> np.float32:
     """Return the last offset towards a neighbour at which its ball does not cover for this one.
 
@@ -87,7 +87,7 @@ def _kept(own: np.float32, neighbour: np.float32, half: np.float32) -> np.float3
     return last if gain >= zero else np.float32(LARGEST)
 
 
-@compiled
+@inner
 def _reach(room: float, weight: float) -> int:
     return int(math.sqrt(max(room, 0.0) / weight))
 
@@ -139,7 +139,7 @@ def find_balls(
     return count
 
 
-@compiled
+@inner
 def _settle(table: Array, out: Array) -> None:
     """Hand each stretch's value down to its two halves, and leave the table empty."""
     for level in range(len(table) - 1, 0, -1):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from kdthresh._jit import compiled
+from kdthresh._jit import compiled, inner
 from kdthresh._voxels import Array
 
 
-@compiled
+@inner
 def _slope(blurred: Array, one: int, other: int, step: int) -> np.float32:
     ahead = blurred[np.uint64(one + step)] + blurred[np.uint64(other + step)]
     return np.float32(ahead - blurred[np.uint64(one - step)] - blurred[np.uint64(other - step)])

@@ -1,0 +1,25 @@
+"""Text that any terminal can show. Nothing heavy is imported here."""
+
+import unicodedata
+
+LONGEST = 80
+_PLAIN = {"≤": "<=", "×": "x", "–": "-", "−": "-", "µ": "u", "²": "^2", "³": "^3", "°": " deg"}
+
+
+def clipped(text: str, most: int = LONGEST) -> str:
+    """Return one line, with its middle left out if it is long."""
+    text = text if len(text) <= most else f"{text[: most // 2]} ... {text[-most // 2 :]}"
+    return " ".join(text.splitlines())
+
+
+def quoted(value: object) -> str:
+    """For an error, which repeats no more than a line of what it was given."""
+    return clipped(repr(value))
+
+
+def spelled_plainly(error: UnicodeError) -> tuple[str, int]:
+    """A codec's error handler, for the signs that a code page lacks."""
+    assert isinstance(error, UnicodeEncodeError)
+    sign = error.object[error.start]
+    bare = unicodedata.normalize("NFKD", sign).encode("ascii", "ignore").decode()
+    return _PLAIN.get(sign) or bare or ascii(sign)[1:-1], error.start + 1
