@@ -37,7 +37,10 @@ def test_the_first_click_on_the_whole_scan_is_right_and_the_papers_method_is_not
 @pytest.mark.usefixtures("window")
 def test_the_findings_fit_a_laptops_window(newcomer, plug):
     newcomer.segment(plug.image)
-    assert not newcomer.panel.verticalScrollBar().isVisible()
+    readings = newcomer.panel._readings
+    assert readings.header.geometry().bottom() + readings.y() < newcomer.panel.height() - 96
+    readings.header.setChecked(False)
+    newcomer.qtbot.waitUntil(lambda: not newcomer.panel.verticalScrollBar().isVisible())
     newcomer.fold("Steps")
     for step, label in newcomer.panel._steps.findings.items():
         assert 0 < label.fontMetrics().horizontalAdvance(label.text()) <= label.width()
