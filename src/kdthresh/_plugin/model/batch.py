@@ -133,6 +133,11 @@ def scans_in(path: Path) -> list[Path]:
         return [path]
     folders = sorted(each for each in path.iterdir() if each.is_dir() and each.name[0] != ".")
     found = [each for each in (*files, *folders) if looks_like_scan(each)]
+    # A file that is named like the others, but too damaged to be known, must not go unnoticed.
+    suffixes = {each.suffix for each in found if each.is_file()} - {".log", ".json"}
+    found = sorted(
+        {*found, *(each for each in files if each.suffix in suffixes and not _opens(each))}
+    )
     # A header and its data file are one scan, and an export is none.
     scans = {}
     for each in found:
@@ -152,7 +157,7 @@ def _is_volume(file: Path) -> bool:
     return False
 
 
-def _opens(folder: Path) -> bool:
+def _opens(path: Path) -> bool:
     with suppress(ValueError, OSError):
-        return bool(open_scan(folder))
+        return bool(open_scan(path))
     return False

@@ -41,7 +41,7 @@ def verdict(state: ImageState, from_file: tuple[str, ...]) -> Message:
         return "warning", "stale" if state.stale else "provisional"
     doubts = _doubts(state)
     if result.is_given:
-        return "warning", "given, not measured"
+        return "warning", "given"
     if any(warning not in from_file for warning in doubts):
         return "warning", "⚠ doubtful"
     return ("warning", "⚠ check the file") if doubts else ("faint", "")
@@ -67,7 +67,7 @@ def parts(result: Segmentation) -> str:
     """Blurred edges can put the total below the visible pores, but no share is negative."""
     porosity = result.porosity
     finer = f"{porosity.unresolved:.4f}" if porosity.unresolved >= 5e-5 else "none"
-    doubt = "Given" if result.is_given else f"Range {porosity_range(porosity)}"
+    doubt = "Given, not measured" if result.is_given else f"Range {porosity_range(porosity)}"
     return f"{doubt} · pores seen {porosity.resolved:.4f}, finer {finer}"
 
 
