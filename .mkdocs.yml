@@ -16,6 +16,8 @@ nav:
       - File formats: formats.md
       - Recipes: recipes.md
       - Pore space: pore-space.md
+      - Sizes: sizes.md
+      - Dry and saturated: pairs.md
   - Whole scans: preparation.md
   - Readings: readings.md
   - Method: method.md

@@ -3,7 +3,9 @@
 from pathlib import Path
 
 import napari
+import numpy as np
 from qtpy.QtTest import QTest
+from scipy import ndimage
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
@@ -18,9 +20,12 @@ def main():
     viewer.window.resize(1366, 768)
     folds = {fold.header.text(): fold for fold in panel._folds}
 
-    def shoot(widget, name, down_to=None):
+    def settle():
         while panel._timer.isActive():
             QTest.qWait(50)
+
+    def shoot(widget, name, down_to=None):
+        settle()
         viewer.reset_view()
         QTest.qWait(500)
         path = IMAGES / f"{name}.png"
@@ -30,10 +35,23 @@ def main():
 
     panel._segment.click()
     shoot(dock.window(), "window")
+    state = panel._controller.state
+    panel._tools.tools["solid"].click()
+    middle = panel._controller.slice_number
+    depths = ndimage.distance_transform_edt(state.result.labels()[middle] == 2)
+    panel._controller.current.points.layer.add([middle, *np.argwhere(depths == depths.max())[0]])
+    shoot(dock.window(), "pointed")
+    panel._undo.click()
+    panel._tools.tools["solid"].click()
+    viewer.layers.remove(panel._controller.current.points.layer)
     viewer.theme = "light"
+    settle()
+    folds["Sizes"].find_button.click()
+    settle()
     folds["Pore space"].find_button.click()
     for title, name in (
-        ("Classes", "classes"),
+        ("Class table", "classes"),
+        ("Sizes", "sizes"),
         ("Pore space", "pores"),
         ("Slice by slice", "profile"),
         ("Why these thresholds", "scales"),
@@ -41,8 +59,9 @@ def main():
         folds[title].header.setChecked(True)
         shoot(folds[title], name)
         folds[title].header.setChecked(False)
+    folds["Details"].header.setChecked(False)
     panel._classes.setValue(4)
-    shoot(panel, "weak", down_to=panel._steps)
+    shoot(panel, "weak", down_to=panel._readout)
     panel._auto.click()
     panel._steps.plain.click()
     shoot(dock.window(), "plain")

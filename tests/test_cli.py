@@ -12,6 +12,7 @@ import pytest
 import tifffile
 
 from kdthresh._cli import main
+from kdthresh._commands import COMPILING
 from kdthresh._formats.export_layout import Layout
 from kdthresh._formats.write import write_volume
 from kdthresh._results.staging import staged
@@ -24,7 +25,8 @@ def run(capsys, tmp_path, monkeypatch):
 
     def call(*words):
         status = main(list(map(str, words)))
-        return status, *capsys.readouterr()
+        out, errors = capsys.readouterr()
+        return status, out, errors.replace(f"{COMPILING}\n", "")
 
     return call
 
@@ -114,7 +116,7 @@ def test_one_inputs_output_never_replaces_another_input(run, core_file, tmp_path
 
 
 def test_the_report_stands_alone_and_keeps_names_as_text(run, core_file):
-    name = core_file.rename(core_file.with_name("<script>&.tif"))
+    name = core_file.rename(core_file.with_name("&lt;.tif" if os.name == "nt" else "<script>&.tif"))
     _, out, _ = run("segment", name, "--classes", "4", "--report", "r.html", "--json")
     tags, texts, parser = [], [], HTMLParser()
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
@@ -124,7 +126,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(run, core_file):
     assert "script" not in names
     assert (names.count("svg"), names.count("img")) == (2, 2)
     assert all(found.get("src", "data:").startswith("data:") for _, found in tags)
-    assert {"<script>&.tif", f"Porosity {result['porosity']['total']:.4f}"} <= set(texts)
+    assert {name.name, f"Porosity {result['porosity']['total']:.4f}"} <= set(texts)
     assert result["warnings"][0] in texts
     assert (
         json.loads(next(t for t in texts if t.startswith("{")))["thresholds"]

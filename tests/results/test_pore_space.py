@@ -127,7 +127,7 @@ def test_no_pores_and_only_pores_are_results(drilled, threshold, space, rows_of,
     pores = find_pores(found)
     assert pore_space(pores) == space
     assert len(rows_of(pores, MICRONS)) == space.pores
-    assert ("Pore sizes" in page_of(found)) == bool(space.pores)
+    assert ("Connected pores" in page_of(found)) == bool(space.pores)
 
 
 def test_the_report_gives_the_representative_volume(page_of):

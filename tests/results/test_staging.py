@@ -1,6 +1,8 @@
 import errno
+import os
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -145,10 +147,16 @@ def test_a_companion_is_not_replaced_unasked(tmp_path):
     assert contents(tmp_path) == {tmp_path / "out.raw": b"theirs"}
 
 
+def links(link, target):
+    """Windows lets only some users make one, and Wine none."""
+    with suppress(*[OSError] * (os.name == "nt")):
+        link.symlink_to(target)
+    return [link] * (os.name != "nt" or link.exists())
+
+
 def test_never_its_own_input(older):
-    (link := older.with_name("link")).symlink_to(older)
     inputs = open_scan(older).files
-    for target in (*inputs, link):
+    for target in (*inputs, *links(older.with_name("link"), older)):
         with pytest.raises(ValueError, match=r"(is|slice to) the input"):
             check_target(target, overwrite=True, inputs=inputs)
 
@@ -156,7 +164,7 @@ def test_never_its_own_input(older):
 def test_never_into_or_round_an_input(tmp_path):
     export(folder := tmp_path / "slices", filled(1))
     export(store := tmp_path / "a.zarr", filled(1), overwrite=True)
-    (link := tmp_path / "link").symlink_to(folder)
+    link, *_ = *links(tmp_path / "link", folder), folder
     for target, source, harm in [
         (link / "labels.tif", folder, "add a slice"),
         (store / "0" / "table.csv", store, "lies inside"),

@@ -27,7 +27,7 @@ def _sizes(pores: Pores, ruler: Ruler) -> str:
     counts, voxels = pores.table.size_distribution()
     edges = ruler.diameter(2.0 ** np.arange(counts.shape[1] + 1))
     title = "equivalent diameter" + f", {escape(ruler.unit)}" * bool(ruler.unit)
-    return f"""<h3>Pore sizes</h3>
+    return f"""<h3>Connected pores</h3>
 {_bars(edges, counts, "Share of the pores", title)}
 {_bars(edges, voxels, "Share of the pore space", title)}
 <p>Blue: open. Orange: closed. A pore is all that is connected, so a network counts as one.</p>"""

@@ -81,7 +81,7 @@ def test_the_labs_porosity_is_typed(user, core):
     field = user.fold("Thresholds and levels").given
     user.type(field, "33 %")
     assert "Porosity 0.3300" in user.text
-    assert "given, not measured" in user.text
+    assert "Given, not measured" in user.text
     for text, words in (("0.99", "they allow"), ("much", "as a share")):
         user.type(field, text)
         assert words in user.text
