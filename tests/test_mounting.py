@@ -9,7 +9,7 @@ import tifffile
 from scipy import ndimage
 
 from kdthresh._cli import main
-from tests.benchmarks import materials, mounts, rings
+from tests.benchmarks import materials, mounts, rings, scenes
 from tests.benchmarks.scenes import Studio
 from tests.benchmarks.whole_scans import SCENES
 from tests.helpers import Watched, again, segment
@@ -135,3 +135,8 @@ def test_the_samples_own_round_features_stay():
     assert "Removed rings" in " ".join(result.notes)
     away = ~ndimage.binary_dilation(ring > 0.01 * span, iterations=2)
     assert np.abs(np.mean(result.prepared[...] - scene.image, axis=0))[away].max() < 0.04 * span
+
+
+def test_a_tube_that_is_denser_than_the_sample_leaves_its_gap_out():
+    scene = scenes.scene("tube with a gap", 1001)
+    assert segment(scene.image, auto=True).porosity.total == pytest.approx(scene.porosity, abs=0.02)

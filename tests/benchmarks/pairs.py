@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -48,6 +49,7 @@ def carried(greys, matrix, shape, fill=0.0):
     )
 
 
+@lru_cache(2)
 def simulated(seed, depth=56, side=112, bath=None, voids=True, fluid=None):
     """A plug with a porous phase and a lighter solid of exactly its dry grey, scanned twice."""
     rng = np.random.default_rng([seed, 22])

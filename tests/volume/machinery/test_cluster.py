@@ -17,7 +17,7 @@ from kdthresh._pipeline import Job
 from kdthresh._results.pore_space import pore_space
 from kdthresh._volume.machinery import parallel
 from kdthresh._volume.pores.connectivity import find_pores
-from tests.benchmarks import scenes
+from tests.benchmarks import pairs, scenes
 from tests.foams import cut, foam, segmented
 from tests.helpers import segment
 
@@ -56,13 +56,22 @@ def test_the_command_gives_what_it_gives_locally(cluster, tall_file, tmp_path, c
 def test_auto_gives_what_it_gives_locally(cluster, tmp_path):
     tile = scenes.scene("bright rim", 0).image
     tifffile.imwrite(path := tmp_path / "plug.tif", np.concatenate([tile, tile[::-1]] * 3))
-    local, before = segment(path, auto=True), tasks_run(cluster)
-    remote = segment(
-        path, auto=True, scheduler=cluster.scheduler_address, output=tmp_path / "a.zarr"
-    )
-    assert remote.porosity == local.porosity
+    options, output = {"auto": True, "sizes": True}, tmp_path / "a.zarr"
+    local, before = segment(path, **options), tasks_run(cluster)
+    remote = segment(path, **options, scheduler=cluster.scheduler_address, output=output)
+    assert (remote.porosity, remote.sizes) == (local.porosity, local.sizes)
     assert np.array_equal(open_scan(tmp_path / "a.zarr").data, local.labels)
     assert tasks_run(cluster) - before > 15
+
+
+def test_a_pair_gives_what_it_gives_locally(cluster, tmp_path):
+    made, names = pairs.simulated(3, depth=40, side=96), [tmp_path / f"{n}.tif" for n in "ab"]
+    for name, image in zip(names, (made.dry, made.wet), strict=True):
+        tifffile.imwrite(name, image)
+    local = segment(names[0], auto=True, saturated=names[1], output=tmp_path / "a.json")
+    before = tasks_run(cluster)
+    remote = segment(names[0], recipe=tmp_path / "a.json", scheduler=cluster.scheduler_address)
+    assert (remote.porosity, tasks_run(cluster) > before) == (local.porosity, True)
 
 
 @pytest.mark.parametrize("persist", [False, True])

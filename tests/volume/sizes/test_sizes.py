@@ -14,8 +14,11 @@ from kdthresh._cli import main
 from kdthresh._formats.read import open_scan
 from kdthresh._results.sizes import size_warnings
 from kdthresh._results.tables import Source
+from kdthresh._volume.machinery.blocks import whole
+from kdthresh._volume.pores.stack import Stack
 from kdthresh._volume.sizes import size_map
-from tests.benchmarks.sizes import SHAPES, sizes_of, solid_shape
+from kdthresh._volume.sizes.thickness import measure_sizes
+from tests.benchmarks.sizes import SHAPES, Tiled, sizes_of, solid_shape
 from tests.helpers import segment
 
 
@@ -123,3 +126,14 @@ def test_through_a_round_plug():
     space = segment(image, 2, mask=np.hypot(y, x) < 28, pore_space=True).pore_space
     assert space.box == ((0, 9), (10, 50), (10, 50))
     assert (space.through[2], space.through_box) == (0, (0.1, 0, 0.1))
+
+
+def test_progress_rises_and_cancels():
+    stack, told = (
+        Stack.within(Tiled(np.uint8(np.indices((99, 8, 8))[0] % 9 > 3) + 1), whole((99, 8, 8))),
+        [],
+    )
+    measure_sizes(stack, (1,), (1, 1, 1), told.append)
+    assert (told == sorted(told), told[-1]) == (True, 1)
+    with pytest.raises(ZeroDivisionError):
+        measure_sizes(stack, (1,), (1, 1, 1), lambda done: 1 / (done < 0.5))

@@ -55,13 +55,17 @@ def find_mountings(greys: Array, spacing: float) -> Mountings:
             body = found[0].body
             depths = depths_in(body)
         air = few(greys[view & ~body])
-        if jacket := jacket_cut(greys, depths, float(np.median(air)) if air.size > 99 else None):
+        wall, has_gap = (0, False) if cut is None else wall_depth(greys, dense, depths)
+        level = float(np.median(air)) if air.size > 99 else None
+        if not has_gap and (jacket := jacket_cut(greys, depths, level)):
             grey, is_denser = jacket
             dense = greys > grey
             if is_denser:
                 room = find_body((greys < grey) & (depths > 2), view, spacing)[0].body & body
+                # The jacket's edge passes through the sample's grey, and would seal a gap in.
+                room = depths_in(room) > 1.5
                 dense, _ = dense_cells(np.where(room, greys, np.float32(np.nan)))
-        elif cut is not None and (wall := wall_depth(greys, dense, depths)):
+        elif wall:
             room = depths > wall
             dense = dense & room
         else:

@@ -30,23 +30,23 @@ LEAST_SHELL = 40
 """Cells."""
 
 
-def wall_depth(greys: Array, dense: Array, depths: Array) -> float:
-    """Return the depth, in cells, to which a wall must be taken off a body; 0 if it has none."""
+def wall_depth(greys: Array, dense: Array, depths: Array) -> tuple[float, bool]:
+    """Return the cells to take off a body with its wall, or 0; and whether a gap lies within."""
     greys, dense, depths = (few(part, 400_000) for part in (greys, dense, depths))
     inside = (depths > 0) & np.isfinite(greys)
     if not inside.any() or (last := int(THICKEST * depths.max())) < 4:
-        return 0
+        return 0, False
     shells = np.rint(depths[inside]).astype(int).clip(None, last + 1)
     sizes = np.bincount(shells, minlength=last + 2)
     if sizes[1:].min() < LEAST_SHELL:
-        return 0
+        return 0, False
     contrast = np.ptp(np.quantile(greys[np.isfinite(greys)], [0.02, 0.98]))
     greys, dense = greys[inside], dense[inside]
 
     hollow = np.bincount(shells, ~dense) / sizes.clip(1)
     gap = 1 + int(np.argmax(hollow[1:-1]))
     if hollow[1 : gap + 1].min() < 0.05 and hollow[gap] > max(0.5, hollow[-1] + 0.35):
-        return float(np.argmax(hollow > (hollow[gap] + 0.05) / 2) + 1)
+        return float(np.argmax(hollow > (hollow[gap] + 0.05) / 2) + 1), True
 
     # The two outer shells are partly air.
     level = np.median(greys[shells == 3])
@@ -60,7 +60,7 @@ def wall_depth(greys: Array, dense: Array, depths: Array) -> float:
     is_wall &= abs(np.median(greys[shells == 3 + int(0.6 * begins)]) - level) < max(
         noise, 0.04 * contrast
     )
-    return float(3 + ends + 1) if is_wall and ends <= begins + 2 + 0.12 * last else 0
+    return float(3 + ends + 1) if is_wall and ends <= begins + 2 + 0.12 * last else 0, False
 
 
 def jacket_cut(greys: Array, depths: Array, air: float | None) -> tuple[float, bool] | None:

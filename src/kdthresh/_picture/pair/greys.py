@@ -176,7 +176,7 @@ def _open_gain(
     dry: Array, gains: Array, steepness: Array, materials: Array, around: Array, slope: float
 ) -> tuple[float, float, str]:
     """A voxel that is nine tenths pore has nine tenths of the gain."""
-    dark = np.flatnonzero(dry < DARK)
+    dark = np.flatnonzero(np.abs(dry) < DARK)
     if materials[:, 0].min() < DARK and materials[:, 1].max() < FAINT:
         return float(materials[materials[:, 0].argmin(), 1]), 0.0, ""
     if dark.size >= max(FEWEST, 2e-4 * dry.size):

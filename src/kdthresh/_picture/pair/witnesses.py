@@ -49,7 +49,9 @@ def unchanged_slope(
     """Return the slope of what stayed, and what showed it. `alike` is that of equal scales."""
 
     def lines(materials: Array, dark: str, other: str) -> list[tuple[float, float, str]]:
-        kept = materials[np.abs(materials[:, 0] - 1) > DARK]
+        # What is much darker than air is a fringe, and no material.
+        dry = materials[:, 0]
+        kept = materials[((dry > -2 * NEAR) & (dry < 1 - DARK)) | (dry > 1 + NEAR)]
         return [(w / (d - 1), d, dark if d < DARK else other) for d, w, _ in kept]
 
     own = lines(within, "pores that did not fill", "another mineral")
