@@ -9,7 +9,7 @@ import tifffile
 from scipy import ndimage
 
 from kdthresh._cli import main
-from tests.benchmarks import materials, mounts, rings, scenes
+from tests.benchmarks import changes, materials, mounts, rings, scenes
 from tests.benchmarks.scenes import Studio
 from tests.benchmarks.whole_scans import SCENES
 from tests.helpers import Watched, again, segment
@@ -140,3 +140,10 @@ def test_the_samples_own_round_features_stay():
 def test_a_tube_that_is_denser_than_the_sample_leaves_its_gap_out():
     scene = scenes.scene("tube with a gap", 1001)
     assert segment(scene.image, auto=True).porosity.total == pytest.approx(scene.porosity, abs=0.02)
+
+
+def test_a_few_fibres_in_a_small_cut_out_are_all_inside(real):
+    image = changes.greys_of("fiberform")[5:-5, 5:-5, 5:-5]
+    assert segment(image, auto=True).porosity.total == pytest.approx(
+        real("fiberform").porosity.total, abs=0.02
+    )

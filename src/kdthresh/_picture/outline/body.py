@@ -72,7 +72,7 @@ def find_body(dense: Array, view: Array, spacing: float) -> list[Mounting]:
     share, rim = dense[part][core].mean() if core.any() else 0.0, rim_of(view)
     whole, pores = view.copy(), usual(pore_radii(dense[part], view[part]))
     # Slices of one large pore, as between a few fibres, are no end.
-    if FAR * pores < min(dense.shape[1:]) / 2:
+    if has_room := FAR * pores < min(dense.shape[1:]) / 2:
         whole[: part.start] = whole[part.stop :] = False
 
     def is_open(far: float) -> Array:
@@ -84,7 +84,8 @@ def find_body(dense: Array, view: Array, spacing: float) -> list[Mounting]:
     if dense[part][rim[part]].mean() >= FREE * share:
         if not (opened := is_open(FAR / DOUBT))[part].any():
             return [Mounting([whole])]
-        if is_outside := bool((wider := is_open(FAR))[part].any()):
+        # A view of a few pores cannot show that a void is far larger than they are.
+        if is_outside := has_room and bool((wider := is_open(FAR))[part].any()):
             opened, is_sure = wider, bool(is_open(FAR * DOUBT)[part].any())
         # Where the border cuts the sample, the pores that it opens are still pores.
         sealed = dense | (rim & ~opened)
