@@ -1,3 +1,4 @@
+import os
 from functools import cache
 from pathlib import Path
 
@@ -8,6 +9,18 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_fits(tmp_path_factory):
+    """CI names a folder, so that its runs under both Qt bindings share them too."""
+    from tests.fits import share_fits
+
+    own = tmp_path_factory.getbasetemp()
+    folder = os.environ.get("KDTHRESH_FITS") or (own.parent if "popen-" in own.name else own)
+    with pytest.MonkeyPatch.context() as patch:
+        share_fits(patch, Path(folder))
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -35,7 +35,10 @@ def test_the_command_measures_a_pair_and_its_recipe_repeats_it(made, tmp_path, m
         porosity["low"] < made.porosities[inside].mean() < porosity["high"] < porosity["low"] + 0.03
     )
     assert found[inside].mean() == pytest.approx(porosity["total"], abs=1e-5)
-    assert abs(found[inside & ndimage.binary_erosion(made.phases == pairs.LIGHT)].mean()) < 0.03
+    assert (
+        abs(found[inside & ndimage.binary_erosion(made.phases == pairs.LIGHT, iterations=2)].mean())
+        < 0.02
+    )
     closed = np.mean(made.phases[inside] == pairs.CLOSED)
     assert line["pair"]["unfilled"] == pytest.approx(closed, rel=0.5)
     assert (line["warnings"], line["sizes"]["pore"]["mean"] > 3) == ([], True)

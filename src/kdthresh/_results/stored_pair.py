@@ -18,13 +18,13 @@ def pair_fields(pair: Pair) -> dict[str, Any]:
 
 
 def stored_pair(fields: dict[str, Any]) -> Pair:
-    padding, (dry, wet) = fields["padding"], map(str, fields["fingerprints"])
+    padding, (dry, wet) = fields["blank"], map(str, fields["fingerprints"])
     return Pair(
         _array(fields, "matrix", 4, 4),
         _field(fields["dry"]),
         _field(fields["wet"]),
         float(_array(fields, "span")),
-        None if padding is None else float(_array(fields, "padding")),
+        None if padding is None else float(_array(fields, "blank")),
         float(_array(fields, "unfilled")),
         tuple(map(str, fields["notes"])),
         tuple(map(str, fields["doubts"])),

@@ -27,7 +27,7 @@ class Traced(dict[str, Any]):
         self._asked[:], value = [key], super().get(key, default)
         if isinstance(value, Traced):
             value.name = key
-        elif key in _OBJECTS and self.name != "steps" and not isinstance(value, dict | None):
+        elif key in _OBJECTS and not isinstance(value, dict | bool | None):
             raise ValueError(f"{key} must be an object with keys")
         return value
 

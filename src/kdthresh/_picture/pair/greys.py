@@ -22,7 +22,7 @@ FLAT = 0.4
 """The share of the probes that are taken to lie in one material."""
 
 HARDENING_DOUBT = 0.1
-"""Of the porosity's root, for each contrast's worth of shading in the saturated scan."""
+"""Of the porosity's root, for each contrast's worth of shading in either scan."""
 BATH = "the fluid round the sample"
 UNCHANGED = (
     "The pores are no brighter in the second scan, so both seem to be dry, or both saturated. "
@@ -118,7 +118,8 @@ def match_greys(probes: Probes, shares: Array, air: float) -> Match:
     dry, above = (probes.dry[inside] - air) / (dry_solids - air), probes.wet[inside] - wet_solids
     within = find_materials(dry[flat], above[flat], COMMON)
     is_alike, dark = abs(wet_solid - dry_solid) < NEAR * span, dry < DARK
-    leeway = min(0.05 + np.ptp(np.quantile(dry_solids[held], [0.02, 0.98])) / span, 0.25)
+    hardening = np.ptp(np.quantile(dry_solids[held], [0.02, 0.98])) / span
+    leeway = min(0.05 + hardening, 0.25)
     # Small pores are nowhere flat.
     small = [[np.median(dry[dark]), np.median(above[dark]), 0]] if dark.sum() > FEWEST else []
     seen = np.vstack([within, *small * bool(within[:, 0].min() > DARK)])
@@ -148,7 +149,7 @@ def match_greys(probes: Probes, shares: Array, air: float) -> Match:
     # Where air was not the anchor, a lighter mineral's gain of 0 is assumed, and not measured.
     lighter = abs(np.mean(1 - dry - porosities)) / gain * (0.01 if anchor == "air" else 0.05)
     # Under hardening, greys are no longer in proportion to density, least of all at the surface.
-    hardening = np.ptp(np.quantile(wet_spans[held], [0.02, 0.98])) / slope
+    hardening = max(hardening, np.ptp(np.quantile(wet_spans[held], [0.02, 0.98])) / slope)
     bent = HARDENING_DOUBT * hardening * max(porosities.mean(), 0) ** 0.5
     gain_doubt = np.hypot(gain_doubt, hardening * gain * (source == BATH)) if source else gain / 2
     stayed = materials[(np.abs(materials[:, 1]) < NEAR * gain) & (materials[:, 0] > DARK), 0]

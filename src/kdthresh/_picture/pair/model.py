@@ -50,7 +50,7 @@ class Pair:
     wet: Field
     span: float
     """From air to solid in the dry scan. Gains are in its greys."""
-    padding: float | None
+    blank: float | None
     """The saturated scan's grey where nothing was measured."""
     unfilled: float
     notes: tuple[str, ...]

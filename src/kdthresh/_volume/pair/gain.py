@@ -62,7 +62,7 @@ class Gain(LazyArray):
     def __init__(self, dry: ArrayLike, wet: ArrayLike, pair: Pair, padded: Region) -> None:
         """`padded` leaves out the dry scan's padding, which keeps its grey."""
         self.dry, self.pair, self._padded = dry, pair, padded
-        self.aligned = Aligned(wet, pair.matrix, pair.padding)
+        self.aligned = Aligned(wet, pair.matrix, pair.blank)
         self.shape, self.dtype = tuple(dry.shape), np.dtype(np.float32)
         depth = min(max(CHUNK_VOXELS // (self.shape[1] * self.shape[2]), 1), DEEPEST)
         self.chunks = depth, *self.shape[1:]

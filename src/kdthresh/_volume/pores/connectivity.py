@@ -115,7 +115,8 @@ def connect(
         boxed = connect(inner, labeller, lambda done: progress(shown + done * (1 - shown)), client)
         # A box of one slice is measured in 2D, where every pore runs through along z.
         shares = ((boxed.open + boxed.closed) / boxed.voxels, *boxed.through_box)[-len(through) :]
-    progress(1)
+    elif shown < 1:
+        progress(1)
     figures = voxels, opened, closed, (*through,)
     return Pores(labeller.connectivity, *figures, table, boxes.curve(), openness, box, shares)
 

@@ -1,0 +1,35 @@
+"""Work out each slow, pure fit once, however many tests and processes ask for it."""
+
+import hashlib
+import os
+import pickle
+
+from kdthresh._method import search
+from kdthresh._picture.outline import fit
+from kdthresh._picture.preparation import materials
+
+FITS = (
+    (search, "fit_density"),
+    (search, "rank"),
+    (materials, "find_readings"),
+    (fit, "find_mountings"),
+)
+
+
+def share_fits(patch, folder):
+    for module, name in FITS:
+        patch.setattr(module, name, _shared(getattr(module, name), folder))
+
+
+def _shared(work, folder):
+    def shared(*arguments):
+        key = hashlib.sha1(pickle.dumps(arguments)).hexdigest()
+        if (path := folder / f"{work.__name__}-{key}").exists():
+            return pickle.loads(path.read_bytes())
+        outcome = work(*arguments)
+        own = path.with_suffix(f".{os.getpid()}-{id(outcome)}")
+        own.write_bytes(pickle.dumps(outcome))
+        own.replace(path)
+        return outcome
+
+    return shared
