@@ -4,13 +4,13 @@ Importing numba is slow, so a module of kernels is imported where it is used, ne
 """
 
 import os
+import re
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 _listeners: list[Callable[[], None]] = []
@@ -62,7 +62,7 @@ def meanwhile(
     started: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
-        if Path(sys.executable).name.lower().startswith("python") and not _uncached:
+        if re.search(r"(?i)python[^/\\]*$", sys.executable) and not _uncached:
             code = f"from {work.__module__} import {work.__name__} as work; work({argument!r})"
             paths = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
             silent: Any = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)

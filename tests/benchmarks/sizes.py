@@ -5,6 +5,7 @@ python -m tests.benchmarks.sizes shapes|peers|scaling
 
 import sys
 import time
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -95,9 +96,12 @@ def peers():
         mean = np.average(sizes.diameters, weights=sizes.counts[0])
         print(f"{name}: both phases and the area in {own:.2f} s; mean pore {mean:.2f}")
         for peer in (porespy.filters.local_thickness, localthickness.local_thickness):
-            seconds, radii = timed(lambda peer=peer, pores=pores: peer(pores))
-            off = 2 * radii[pores].mean() / mean - 1
-            print(f"  {peer.__module__}, pores: {seconds:.2f} s, {off:+.0%}; {own / seconds:.2f}×")
+            rounds = 3 if peer is porespy.filters.local_thickness else 1
+            (one, radii), (other, _) = (timed(partial(peer, e), rounds) for e in (pores, ~pores))
+            print(
+                f"  {peer.__module__}: pores {one:.2f} s, {2 * radii[pores].mean() / mean - 1:+.0%}"
+                f", {own / one:.2f}×; both {one + other:.2f} s, {own / (one + other):.2f}×"
+            )
 
         def distances(pores=pores):
             steps, out = np.uint8(127) * pores, np.empty(pores.shape, np.float32)

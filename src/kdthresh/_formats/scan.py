@@ -12,6 +12,7 @@ from kdthresh._formats.export_layout import Note
 from kdthresh._formats.space.geometry import Geometry, Place
 from kdthresh._formats.space.units import parse_voxel_size, ratio, unit_symbol
 from kdthresh._formats.storage.arrays import FileArray, Squeezed
+from kdthresh._formats.storage.colour import INVERTED_PALETTE
 from kdthresh._voxels import ArrayLike
 
 SET_SIZE = "Set it with --voxel-size, or in the panel."
@@ -19,10 +20,6 @@ SET_SIZE = "Set it with --voxel-size, or in the panel."
 INVERTED = (
     "The file says that its lowest value is white, but values are read as stored. If the pores "
     "have the high values, give --void bright."
-)
-INVERTED_PALETTE = (
-    "The file's palette runs from white to black, and greys are read as it shows them, so dense "
-    "matter may be dark. If the pores look bright, give --void bright."
 )
 ANSWERED_BY_BRIGHT = (INVERTED, INVERTED_PALETTE)
 _ASSUMED = f"The slice spacing is not given; it is taken to equal the pixel size. {SET_SIZE}"

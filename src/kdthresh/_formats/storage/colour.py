@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from kdthresh._formats.errors import UnreadableError, colour_error
-from kdthresh._formats.scan import INVERTED_PALETTE
 from kdthresh._formats.storage.arrays import FileArray, Stack
 from kdthresh._voxels import Array
 
@@ -15,6 +14,10 @@ _MEAN_TINT = 0.025
 _MOST_TINT = 0.1
 _DIMMEST_WHITE = 128
 """An 8-bit slice of air is judged as if it held something bright."""
+INVERTED_PALETTE = (
+    "The file's palette runs from white to black, and greys are read as it shows them, so dense "
+    "matter may be dark. If the pores look bright, give --void bright."
+)
 
 
 class _TintError(UnreadableError):
