@@ -23,6 +23,8 @@ def share_fits(patch, folder):
 
 def _shared(work, folder):
     def shared(*arguments):
+        if os.environ.get("PYTEST_CURRENT_TEST", "").startswith("tests/method"):
+            return work(*arguments)  # these test that the fits repeat
         key = hashlib.sha1(pickle.dumps(arguments)).hexdigest()
         if (path := folder / f"{work.__name__}-{key}").exists():
             return pickle.loads(path.read_bytes())

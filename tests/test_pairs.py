@@ -18,7 +18,7 @@ from tests.helpers import Watched, again, segment
 
 @pytest.fixture(scope="module")
 def made():
-    return pairs.simulated(3, depth=40, side=96)
+    return pairs.simulated(3, depth=40, side=96, fluid=1.5)
 
 
 def test_the_command_measures_a_pair_and_its_recipe_repeats_it(made, tmp_path, monkeypatch, capsys):
@@ -57,7 +57,8 @@ def test_the_command_measures_a_pair_and_its_recipe_repeats_it(made, tmp_path, m
         segment("dry.tif", saturated="wet.tif", output="wet.tif", overwrite=True)
 
 
-def test_wrong_pairs_are_named(made):
+def test_wrong_pairs_are_named():
+    made = pairs.simulated(3, depth=40, side=96)
     assert "swapped" in segment(made.wet, auto=True, saturated=made.dry).warnings[0]
     dry = pairs.simulated(3, depth=40, side=96, fluid=0).wet
     assert "dry" in segment(made.dry, auto=True, saturated=dry).warnings[0]
