@@ -250,9 +250,8 @@ def _stored_region(fields: dict[str, Any]) -> Region:
         cylinder = Cylinder((y, x), (dy, dx), float(cylinder["radius"]))
     kind, margin = one_of("kind", fields["kind"], KINDS), typed(fields, "margin", float | int, 0)
     if slices := typed(fields, "slices", list):
-        start, stop = slices = operator.index(slices[0]), operator.index(*slices[1:])
-        if not 0 <= start < stop:
-            raise ValueError("slices must be a start and a later stop")
+        start, stop = (end if end is None else operator.index(end) for end in slices)
+        slices = start, stop
     envelope = stored_envelope(fields["envelope"]) if fields.get("envelope") else None
     region = Region((), kind, None, slices, margin, padding, cylinder)
     return replace(

@@ -33,9 +33,9 @@ class Traced(dict[str, Any]):
 
 
 def typed(fields: dict[str, Any], key: str, kind: Any, default: Any = None) -> Any:
-    if not isinstance(value := fields.get(key, default), kind | type(default)):
+    if not isinstance(value := fields.get(key), kind | None):
         raise TypeError(key)
-    return value
+    return default if value is None else value
 
 
 def fault_of(error: Exception, asked: list[str]) -> str:
