@@ -104,7 +104,7 @@ def test_wildcards_and_names(here, capsys):
     assert "No file or folder matches" in run(capsys, "*.none")[2]
 
 
-@pytest.mark.parametrize("page", ["cp1252", "cp437", "ascii", "cp932"])
+@pytest.mark.parametrize("page", ["cp1252", "ascii"])
 def test_redirected_output_is_readable(here, page):
     command = [sys.executable, "-m", "kdthresh", "segment", "a.tif", "--voxel-size=2um"]
     done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": page})

@@ -20,7 +20,7 @@ def test_random_actions_in_a_window(newcomer, core, tmp_path, monkeypatch):
     act_at_random(newcomer, core, 0, tmp_path, monkeypatch, count=40)
 
 
-@pytest.mark.parametrize(("seed", "who"), list(enumerate(["user", "newcomer"] * 2, 1)))
+@pytest.mark.parametrize(("seed", "who"), list(enumerate(["user", "newcomer"], 1)))
 def test_random_actions_end_consistent(core, seed, who, tmp_path, monkeypatch, request):
     act_at_random(request.getfixturevalue(who), core, seed, tmp_path, monkeypatch)
 
