@@ -13,9 +13,10 @@ from tests.helpers import segment
 
 STORED = Path(__file__).parent / "stored"
 POROSITIES = json.loads((STORED / "porosities.json").read_text())
+FORMAT_3 = json.loads((STORED / "format-3-steps" / "figures.json").read_text())
 
 
-@pytest.mark.parametrize("version", ["format-1", "format-2"])
+@pytest.mark.parametrize("version", ["format-1", "format-2", "format-3"])
 @pytest.mark.parametrize(
     "name", ["labels.tif", "labels.nrrd", "labels.mhd", "labels.zarr", "labels"]
 )
@@ -38,6 +39,18 @@ def test_every_steps_model_repeats_its_labels_and_all_figures(name):
     assert asdict(again.porosity) == pytest.approx(figures, abs=1e-12)
     if "labels" in name:
         assert np.array_equal(again.labels, open_scan(STORED / name).data)
+
+
+@pytest.mark.parametrize("name", FORMAT_3)
+def test_format_3_repeats_its_outlines_samples_points_and_pairs(name):
+    folder, stored = STORED / "format-3-steps", FORMAT_3[name]
+    per_sample = bool(stored["samples"])
+    again = segment(folder / stored["image"], recipe=folder / name, per_sample=per_sample)
+    assert np.array_equal(again.labels, open_scan(folder / name).data)
+    assert asdict(again.porosity) == pytest.approx(stored["porosity"], abs=1e-12)
+    assert [each.porosity.total for each in again.samples] == pytest.approx(stored["samples"])
+    assert [each["total"] for each in again.readings] == pytest.approx(stored["readings"])
+    assert len(again.warnings) == len(stored["warnings"])
 
 
 @pytest.mark.parametrize("name", ["crop", "coarse"])

@@ -16,8 +16,9 @@ from tests.helpers import segment
 REQUIRED = inspect.Parameter.empty
 UNSET = """thresholds placement levels void roles mask region margin slices recipe scheduler shape
     dtype dataset output pore_mask pore_class porosity_map class_table profile report
-    formula shading denoise rims prepared voxel_size connectivity pore_table"""
-SWITCHES = "overwrite auto per_frame pore_space"
+    formula shading denoise rims prepared voxel_size connectivity pore_table
+    reading pore_at solid_at outside_at match_porosity saturated like rings size_table size_map"""
+SWITCHES = "overwrite auto per_frame pore_space per_sample sizes"
 # For each function: its leading arguments, in order, and then its keywords.
 SIGNATURES = {
     "threshold_kd": ({"image": None, "classes": 3}, {"hist": None, "placement": "valley"}),
@@ -35,7 +36,8 @@ FLAGS = {
         --region --margin --mask --slices --output --pore-mask --pore-class --porosity-map
         --class-table --profile --report --summary --overwrite --json --scheduler --auto --formula
         --shading --denoise --rims --prepared --voxel-size --per-frame --pore-space
-        --connectivity --pore-table""",
+        --connectivity --pore-table --reading --pore-at --solid-at --outside-at --match-porosity
+        --saturated --like --rings --sizes --size-table --size-map --per-sample""",
 }
 KEYS = "input shape voxel_size unit voxels thresholds evidence classes porosity notes warnings"
 POROSITY = "total resolved unresolved low high void_level solid_level"
@@ -96,6 +98,22 @@ def test_whole_scans_keep_their_attributes_and_keys(core, tmp_path, capsys):
     printed = json.loads(capsys.readouterr().out.splitlines()[1])
     assert printed["frame"] == 1
     assert set(PORE_SPACE.split()) <= set(printed["pore_space"])
+
+
+def test_sizes_and_interpretations_keep_their_attributes_and_keys(core_file, capsys):
+    result = segment(core_file, auto=True, sizes=True, pore_space=True, reading=1)
+    assert (result.given, result.pair, result.samples) == (False, None, [])
+    assert result.size_map.shape == result.labels.shape
+    assert len(result.pore_space.through_box) == len(result.pore_space.box) == 3
+    flags = ["--auto", "--sizes", "--pore-space", "--reading", "1", "--json"]
+    assert main(["segment", str(core_file), *flags]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert (printed["readings"], printed["sizes"]) == (result.readings, result.sizes)
+    assert {"reading", "says", "total", "resolved"} <= set(result.readings[0])
+    assert {"pore", "solid", "surface_area", "surface_per_volume", "unit"} <= set(result.sizes)
+    assert {"mean", "sd", "d10", "d50", "d90"} <= set(result.sizes["pore"])
+    assert {"through_box", "box"} <= set(printed["pore_space"])
+    assert printed["given"] is False
 
 
 def test_the_plugin_keeps_its_ids():
