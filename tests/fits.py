@@ -11,7 +11,7 @@ from kdthresh._picture.preparation import materials
 FITS = (
     (search, "fit_density"),
     (search, "rank"),
-    (materials, "find_readings"),
+    (materials, "find_interpretations"),
     (fit, "find_mountings"),
 )
 

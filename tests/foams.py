@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from kdthresh._volume.pores import stack
+from kdthresh._measure import stack
 from tests.helpers import segment
 
 VOID, SOLID = 10, 200

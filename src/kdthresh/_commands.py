@@ -12,12 +12,12 @@ from typing import Any
 from tqdm import tqdm
 
 from kdthresh import _sample
+from kdthresh._analysis.matching import GIVEN
 from kdthresh._batch_names import expanded, names_of
 from kdthresh._formats.scan import with_voxel_size
 from kdthresh._inputs import open_image
 from kdthresh._jit import on_compiling
 from kdthresh._options import Options, flag_name
-from kdthresh._phases.matching import GIVEN
 from kdthresh._pipeline import PRODUCTS, Job, require_distinct
 from kdthresh._plugin.launch import open_viewer, why_no_window
 from kdthresh._plugin.viewer.reader import is_recipe

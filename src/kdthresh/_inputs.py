@@ -9,8 +9,8 @@ from kdthresh._formats.read import open_scan
 from kdthresh._formats.scan import ANSWERED_BY_BRIGHT, SET_SIZE, Scan, with_voxel_size
 from kdthresh._formats.space.alignment import align_mask
 from kdthresh._options import Options, Voxels
-from kdthresh._results.older_recipes import brought_up_to_date
-from kdthresh._results.recipe import Recipe, reading_options
+from kdthresh._recipe.older_recipes import brought_up_to_date
+from kdthresh._recipe.recipe import Recipe, reading_options
 from kdthresh._results.tables import Source
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.frames import frame_warnings

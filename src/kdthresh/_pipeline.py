@@ -8,29 +8,29 @@ from typing import Any, cast
 import numpy as np
 
 from kdthresh._choices import METHOD_OPTIONS, STEP_OPTIONS, Choices, checked_choices, spelled_out
+from kdthresh._diagnostics import not_answered_by
 from kdthresh._formats.space.units import parse_voxel_size, ratio
 from kdthresh._inputs import Inputs, open_inputs
+from kdthresh._measure.connectivity.pores import checked_connectivity, find_pores
+from kdthresh._measure.sizes.thickness import find_sizes
+from kdthresh._measure.stack import require_one_volume
 from kdthresh._options import Options, Voxels
-from kdthresh._picture.outline.fit import POOLED
+from kdthresh._recipe.recipe import Recipe
+from kdthresh._recipe.recipe_file import load_recipe
 from kdthresh._results.export import Export, Morphology, export
-from kdthresh._results.recipe import Recipe
-from kdthresh._results.recipe_file import load_recipe
 from kdthresh._results.report import write_report
 from kdthresh._results.result import EmptyFrame, Result
 from kdthresh._results.tables import Source, Style
 from kdthresh._settings import Settings
-from kdthresh._volume.count.measurement import Measurement, measure
+from kdthresh._volume.count.counted import CountedVolume, measure
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.frames import segment_frames
 from kdthresh._volume.input_doubts import grey_doubts
-from kdthresh._volume.look.survey import Seen, survey
+from kdthresh._volume.look.survey import SurveyCache, survey
 from kdthresh._volume.machinery.parallel import Progress, cluster, no_progress
 from kdthresh._volume.pair.pairing import gain_again, paired, require_volumes
-from kdthresh._volume.pores.connectivity import checked_connectivity, find_pores
-from kdthresh._volume.pores.stack import require_one_volume
 from kdthresh._volume.region import Region, checked_region
 from kdthresh._volume.segmentation import Segmentation, analyse
-from kdthresh._volume.sizes.thickness import find_sizes
 
 PRODUCTS = {
     "output": "labels",
@@ -61,9 +61,9 @@ class Job:
     choices: Choices
     recipe: Recipe | None
     exports: list[Export]
-    seen: Seen | None = None
+    seen: SurveyCache | None = None
     """From an earlier run on the same voxels, region and steps."""
-    surveyed: Callable[[Measurement], None] = lambda _: None
+    surveyed: Callable[[CountedVolume], None] = lambda _: None
     """Is handed the count of a sample, before every voxel is counted."""
 
     @classmethod
@@ -159,7 +159,11 @@ class Job:
             require_one_volume(region.box)
         if self.options.per_sample and region.kind != "sample":
             raise ValueError("--per-sample needs the samples' outlines. Use the region 'sample'.")
-        settings, steps, seen = self.choices.settings, self.choices.steps, self.seen or Seen()
+        settings, steps, seen = (
+            self.choices.settings,
+            self.choices.steps,
+            self.seen or SurveyCache(),
+        )
         for point in () if recipe else settings.points:
             point.within(region.shape)
         is_stored, void = region.located, settings.void
@@ -187,8 +191,8 @@ class Job:
                 surveyed = paired(surveyed, wet.data, (inputs.source.voxel_size, size), stage)
             self.surveyed(surveyed)
             if self.options.per_sample:
-                doubts = tuple(each for each in surveyed.region.doubts if POOLED not in each)
-                surveyed = replace(surveyed, region=replace(surveyed.region, doubts=doubts))
+                doubts = not_answered_by("per_sample", surveyed.region.diagnostics)
+                surveyed = replace(surveyed, region=replace(surveyed.region, diagnostics=doubts))
             measured = measure(surveyed, stage("Measuring"), client)
             odd = grey_doubts(measured)
             measured = replace(measured, advice=(*inputs.warnings, *odd, *measured.advice))

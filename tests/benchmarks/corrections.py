@@ -10,7 +10,7 @@ import kdthresh
 from kdthresh._options import Options
 from kdthresh._pipeline import Job
 from kdthresh._settings import POINTS
-from kdthresh._volume.look.survey import Seen
+from kdthresh._volume.look.survey import SurveyCache
 from tests.benchmarks import changes, materials, mounts, scanner, scenes
 from tests.benchmarks.common import parser_for, print_table, real_scans
 from tests.helpers import again
@@ -43,7 +43,7 @@ def cases(seed):
 
 def pointed(image):
     """Return what segments an image with some points. As in the panel, it is looked at once."""
-    seen, counted = Seen(), {}
+    seen, counted = SurveyCache(), {}
 
     def run(points=(), **options):
         given = {f"{name}_at": [at for k, at in points if k == i] for i, name in enumerate(POINTS)}

@@ -12,12 +12,12 @@ import numpy as np
 import tifffile
 from scipy import ndimage
 
+from kdthresh._measure.connectivity.pieces import Labeller
+from kdthresh._measure.connectivity.pores import connect, find_pores
+from kdthresh._measure.connectivity.runs import Runs
+from kdthresh._measure.stack import Stack
 from kdthresh._results.pore_table import write_pore_table
 from kdthresh._results.tables import Source
-from kdthresh._volume.pores.connectivity import connect, find_pores
-from kdthresh._volume.pores.pieces import Labeller
-from kdthresh._volume.pores.runs import Runs
-from kdthresh._volume.pores.stack import Stack
 from tests.benchmarks import stacks
 from tests.benchmarks.common import parser_for, print_table
 from tests.foams import segmented

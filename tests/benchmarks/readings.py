@@ -19,7 +19,7 @@ from tests.benchmarks import changes, materials
 from tests.benchmarks.common import SCANS, parser_for, print_table, real_scans
 
 SCENES = "air-and-water two-beds thin-crack tight-with-dense-grains pores-near-the-blur"
-MODULES = [f"kdthresh._phases.{name}" for name in ("mixing", "materials", "priors", "readings")]
+MODULES = [f"kdthresh._analysis.{name}" for name in ("mixing", "materials", "priors", "readings")]
 
 
 def auto(image):
@@ -108,11 +108,13 @@ def numbers(_):
     """The outline, the shading and the filters stay as the usual numbers found them."""
     cases = {}
     for name, scan in real_scans().items():
-        with patch.object(evidence, "find_readings", wraps=evidence.find_readings) as spy:
+        with patch.object(
+            evidence, "find_interpretations", wraps=evidence.find_interpretations
+        ) as spy:
             result = auto(SCANS / scan["input"])
         seen = [call.args[0] for call in spy.call_args_list]
         made = result._found.measured.preparation
-        arches = next(each for each in seen if evidence.find_readings(each) == made.readings)
+        arches = next(each for each in seen if evidence.find_interpretations(each) == made.readings)
         cases[name] = result, arches, import_module(MODULES[1]).fits_of(arches)
     rows, count = [], 0
     for changed, where, trees in _variants():
@@ -126,7 +128,7 @@ def numbers(_):
                 if changed in MODULES[2:]:
                     module.fits_of = lambda _, fits=fits: fits
                 measured = result._found.measured
-                made = replace(measured.preparation, readings=module.find_readings(arches))
+                made = replace(measured.preparation, readings=module.find_interpretations(arches))
                 telling = Telling(measured.search, measured.tally.moments, made)
                 total = telling.porosities("classes")[0].total
                 if all(abs(total - row["total"]) > 0.02 for row in result.readings):

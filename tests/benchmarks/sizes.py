@@ -11,9 +11,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from kdthresh._measure.sizes.thickness import measure_sizes
+from kdthresh._measure.stack import Stack
 from kdthresh._volume.machinery.blocks import whole
-from kdthresh._volume.pores.stack import Stack
-from kdthresh._volume.sizes.thickness import measure_sizes
 from kdthresh._voxels import LazyArray
 
 SHAPES = ("ball", "rod", "slab")
@@ -85,7 +85,7 @@ def peers():
     import localthickness
     import porespy
 
-    from kdthresh._volume.sizes.ball_kernels import squared_distances
+    from kdthresh._measure.sizes.ball_kernels import squared_distances
 
     porespy.settings.tqdm["disable"] = True
     for name, width in (("fine", 2), ("coarse", 8)):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from kdthresh._phases import mixing
+from kdthresh._analysis.materials import mixing
 from kdthresh._picture.coarse.probes import SIDE, lattice, windows_in
 from kdthresh._picture.preparation import materials
 
@@ -34,7 +34,7 @@ def test_a_level_that_few_voxels_show_is_the_more_doubted():
 
 
 def test_the_jacobian_is_that_of_the_residuals(monkeypatch):
-    monkeypatch.setattr(materials, "find_readings", lambda arches: arches)
+    monkeypatch.setattr(materials, "find_interpretations", lambda arches: arches)
     arches = evidence_of(0.6, 1.0).readings(None)
     # The spacing of the nodes, which the Jacobian leaves out, must not count here.
     model = mixing._Model(arches, np.array([12.0, 50, 84]), np.full(3, 0.01))

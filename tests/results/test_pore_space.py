@@ -7,13 +7,13 @@ import re
 import numpy as np
 import pytest
 
+from kdthresh._measure.connectivity.pores import find_pores
 from kdthresh._results import pore_table
 from kdthresh._results.decimals import csv_lines
 from kdthresh._results.export import Export, Morphology
 from kdthresh._results.pore_space import PoreSpace, pore_sentences, pore_space, pore_space_object
 from kdthresh._results.report import write_report
 from kdthresh._results.tables import Source, Style
-from kdthresh._volume.pores.connectivity import find_pores
 from tests.foams import SOLID, VOID, foam, segmented
 
 CUBE = ((0, 10),) * 3

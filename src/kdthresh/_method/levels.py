@@ -25,7 +25,7 @@ LOWEST_PEAK = 0.25
 @dataclass(frozen=True)
 class Level:
     grey: float
-    doubt: float = 0.0
+    uncertainty: float = 0.0
 
 
 def peak_level(search: Search, bins: slice, outwards: int) -> Level | None:
@@ -47,8 +47,8 @@ def peak_level(search: Search, bins: slice, outwards: int) -> Level | None:
     flank = search.space.curves[FITTED, round(first) :: outwards]
     width = np.argmax(np.append(flank, 0) <= flank[0] / 2) / HALF_WIDTH
     noise = NOISE_DOUBT * width / np.sqrt(counts.sum())
-    doubt = np.linalg.norm([drift, PEAK_DOUBT * width, noise])
-    return Level(float(curve.grey(first)), float(doubt * curve.step))
+    uncertainty = np.linalg.norm([drift, PEAK_DOUBT * width, noise])
+    return Level(float(curve.grey(first)), float(uncertainty * curve.step))
 
 
 def _summit(heights: Floats, low: float, high: float) -> float | None:

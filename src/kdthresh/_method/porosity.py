@@ -78,8 +78,8 @@ def measure_porosity(
     contrast = abs(solid.grey - void.grey)
     shift = search.density.sigma * search.curve.step / 2
     moves = [
-        best * void.doubt / contrast,
-        (1 - best) * solid.doubt / contrast,
+        best * void.uncertainty / contrast,
+        (1 - best) * solid.uncertainty / contrast,
         (total(thresholds + shift, void.grey, solid.grey) - best) / np.sqrt(2),
         (total(thresholds - shift, void.grey, solid.grey) - best) / np.sqrt(2),
     ]
@@ -122,7 +122,7 @@ def find_levels(
             found.append(Level(mean, abs(mean - inner)))
             warnings.append(f"{name} has no peak: its mean is its level. Set the level if known.")
         elif levels == "mean":
-            found.append(Level(mean, float(np.hypot(mean - peak.grey, peak.doubt))))
+            found.append(Level(mean, float(np.hypot(mean - peak.grey, peak.uncertainty))))
         else:
             found.append(peak)
     return found[0], found[1], warnings

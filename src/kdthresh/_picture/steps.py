@@ -13,15 +13,15 @@ WIDEST = 8.0
 
 @dataclass(frozen=True)
 class Steps:
-    shading: bool = False
+    hardening: bool = False
     denoise: float | Literal["auto"] = 0.0
     """The Gaussian's σ in voxels."""
-    rims: bool = False
+    partial_volume: bool = False
     rings: bool = False
 
 
 def checked_steps(
-    shading: Any = None, denoise: Any = None, rims: Any = None, rings: Any = None
+    hardening: Any = None, denoise: Any = None, rims: Any = None, rings: Any = None
 ) -> Steps:
     """Build Steps from what a user gave. None stands for the default."""
     width: Any = 0.0 if denoise is None or denoise == "off" else denoise
@@ -32,7 +32,8 @@ def checked_steps(
             f"not {quoted(denoise)}."
         )
     return Steps(
-        one_of("shading", "keep" if shading is None else shading, ("correct", "keep")) != "keep",
+        one_of("shading", "keep" if hardening is None else hardening, ("correct", "keep"))
+        != "keep",
         float(width) if is_number else "auto",
         one_of("rims", "keep" if rims is None else rims, ("remove", "keep")) != "keep",
         one_of("rings", "keep" if rings is None else rings, ("remove", "keep")) != "keep",

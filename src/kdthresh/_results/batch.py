@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._phases.matching import GIVEN
+from kdthresh._analysis.matching import GIVEN
 from kdthresh._results.png import png
 from kdthresh._results.report import CSS, middle_slice, slice_pictures
 from kdthresh._results.result import Result, json_objects

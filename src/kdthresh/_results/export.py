@@ -9,9 +9,12 @@ import numpy as np
 
 from kdthresh._formats.export_layout import Layout
 from kdthresh._formats.write import volume_format, write_mask, write_volume
+from kdthresh._measure.connectivity.pores import Pores
+from kdthresh._measure.sizes.size_map import SizeMap
+from kdthresh._measure.sizes.thickness import Sizes
 from kdthresh._method.search import MAX_CLASSES
+from kdthresh._recipe.recipe_file import SUFFIX, recipe_text
 from kdthresh._results.pore_table import write_pore_table
-from kdthresh._results.recipe_file import SUFFIX, recipe_text
 from kdthresh._results.sizes import size_rows
 from kdthresh._results.staging import Stage, check_target, staged
 from kdthresh._results.tables import (
@@ -26,10 +29,7 @@ from kdthresh._results.tables import (
 from kdthresh._volume.label.labels import ClassMask, Labels
 from kdthresh._volume.machinery.blocks import read, usable, whole
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
-from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._volume.segmentation import Segmentation
-from kdthresh._volume.sizes.size_map import SizeMap
-from kdthresh._volume.sizes.thickness import Sizes
 from kdthresh._voxels import Box
 
 VOLUMES = ("labels", "pore_mask", "porosity_map", "prepared", "size_map")

@@ -6,7 +6,7 @@ import numpy as np
 
 from kdthresh._picture.pair.binned import blurred
 from kdthresh._results.png import png
-from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.machinery.blocks import slice_range, whole
 from kdthresh._volume.pair.gain import Gain
 from kdthresh._volume.segmentation import Segmentation
@@ -29,7 +29,7 @@ class JointHistogram:
     """The ends of the axes."""
 
     @classmethod
-    def of(cls, measured: Measurement) -> "JointHistogram":
+    def of(cls, measured: CountedVolume) -> "JointHistogram":
         gain, region, parts = measured.data, measured.region, []
         assert isinstance(gain, Gain)
         slices = np.array(slice_range(region.box))

@@ -4,11 +4,11 @@ from html import escape
 
 import numpy as np
 
+from kdthresh._measure.connectivity.pores import Pores
+from kdthresh._measure.connectivity.representative import TOLERANCE, representative_side
 from kdthresh._results.pore_space import Ruler, pore_sentences
-from kdthresh._results.svg import BOTTOM, HEIGHT, TOP, Chart
 from kdthresh._results.tables import PALETTE, Source
-from kdthresh._volume.pores.connectivity import Pores
-from kdthresh._volume.pores.representative import TOLERANCE, representative_side
+from kdthresh._svg import BOTTOM, HEIGHT, TOP, Chart
 from kdthresh._voxels import Array
 
 OPEN_COLOUR, CLOSED_COLOUR = PALETTE[:2]

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._measure.connectivity.pores import Pores
+from kdthresh._measure.connectivity.representative import TOLERANCE, representative_side
 from kdthresh._results.tables import Source
-from kdthresh._volume.pores.connectivity import Pores
-from kdthresh._volume.pores.representative import TOLERANCE, representative_side
 from kdthresh._voxels import Array
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from kdthresh._measure.connectivity.pores import Pores
 from kdthresh._results.pore_space import Ruler
 from kdthresh._results.tables import Source, as_cell
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
-from kdthresh._volume.pores.connectivity import Pores
 from kdthresh._voxels import Array
 
 ROWS = 1 << 13

@@ -12,9 +12,9 @@ from kdthresh._results.pore_report import pore_section
 from kdthresh._results.size_report import size_section
 from kdthresh._results.staging import staged
 from kdthresh._results.step_report import step_sections
-from kdthresh._results.svg import TOP, Chart, round_ticks
 from kdthresh._results.tables import Source, Style, class_rows, rgb
 from kdthresh._results.text import doubt, grey_range, porosity_range, share_text, volumes
+from kdthresh._svg import TOP, Chart, round_ticks
 from kdthresh._volume.segmentation import Segmentation
 from kdthresh._voxels import Array
 
@@ -81,7 +81,7 @@ def _readings(found: Segmentation) -> str:
     rows = "".join(
         f"<tr><td>{row['reading']}{' (taken)' * (row['reading'] == taken)}<td>{escape(row['says'])}"
         f"<td>{row['total']:.4f}<td>{row['resolved']:.4f}"
-        for row in found.readings
+        for row in found.interpretations
     )
     head = "<h2>Readings</h2><table><tr><th>Reading<th>Says<th>Total<th>Resolved"
     return f"{head}{rows}</table>" if rows else ""

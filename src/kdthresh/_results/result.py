@@ -92,7 +92,7 @@ class Result:
         self.given = found.is_given
         pair = found.measured.pair
         self.pair = pair and {"matrix": pair.matrix.tolist(), "unfilled": pair.unfilled}
-        self.readings = found.readings
+        self.readings = found.interpretations
         self.classes = class_rows(found, source, style)
         self.voxels = found.measured.voxels
         empty = (each.warnings[0] for each in frames if isinstance(each, EmptyFrame))

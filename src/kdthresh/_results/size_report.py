@@ -4,10 +4,10 @@ from html import escape
 
 import numpy as np
 
+from kdthresh._measure.sizes.thickness import Sizes
 from kdthresh._results.sizes import RELIABLE, Bars, size_sentences, size_warnings, unit_of
-from kdthresh._results.svg import TOP, Chart, round_ticks
 from kdthresh._results.tables import PALETTE, Source
-from kdthresh._volume.sizes.thickness import Sizes
+from kdthresh._svg import TOP, Chart, round_ticks
 from kdthresh._voxels import Array
 
 PORE_COLOUR, UNRESOLVED_COLOUR, SOLID_COLOUR = PALETTE[:3]

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._measure.sizes.thickness import Sizes
 from kdthresh._results.pore_space import Ruler
 from kdthresh._results.tables import Source
-from kdthresh._volume.sizes.thickness import Sizes
 from kdthresh._voxels import Array
 
 PHASES = ("pore", "solid")

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
-from kdthresh._picture.shading.model import Shading
+from kdthresh._picture.hardening.model import Hardening
 from kdthresh._results.png import png
-from kdthresh._results.svg import Chart, round_ticks
-from kdthresh._volume.count.measurement import Measurement
+from kdthresh._svg import Chart, round_ticks
+from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.look.coarse_view import middle_frame
 from kdthresh._volume.machinery.blocks import read, slice_range
 from kdthresh._volume.machinery.parallel import run
@@ -17,14 +17,14 @@ SIDE = 512
 OUTLINE = (255, 200, 0)
 
 
-def step_sections(measured: Measurement) -> str:
+def step_sections(measured: CountedVolume) -> str:
     preparation, page = measured.preparation, ""
     if measured.region.envelope:
         pictures = (png(_outlined(*cut), name) for name, cut in _sections(measured).items())
         page += f'<h2>Outline</h2><div class="sections">{" ".join(pictures)}</div>'
         page += "<p>Yellow: the region's edge, on sections through its middle.</p>"
-    if preparation and preparation.shading.corrects:
-        page += f"<h2>Shading</h2>{_before_and_after(measured, preparation.shading)}"
+    if preparation and preparation.hardening.corrects:
+        page += f"<h2>Shading</h2>{_before_and_after(measured, preparation.hardening)}"
     return page
 
 
@@ -32,7 +32,7 @@ def _every(part: slice, step: int) -> slice:
     return slice(part.start, part.stop, step)
 
 
-def _middle_slice(measured: Measurement) -> Box:
+def _middle_slice(measured: CountedVolume) -> Box:
     frame = middle_frame(measured.region)
     step = -(-max(measured.data.shape[-2:]) // SIDE)
     slices = np.array(slice_range(frame))
@@ -44,7 +44,7 @@ def _middle_slice(measured: Measurement) -> Box:
     ]
 
 
-def _cut(measured: Measurement, box: Box) -> tuple[Array, Array]:
+def _cut(measured: CountedVolume, box: Box) -> tuple[Array, Array]:
     greys, inside = measured.region.read(measured.data, box)
     shape = greys.shape[-2:]
     return greys.reshape(shape), np.ones(shape, bool) if inside is None else inside.reshape(
@@ -52,7 +52,7 @@ def _cut(measured: Measurement, box: Box) -> tuple[Array, Array]:
     ) > 0
 
 
-def _sections(measured: Measurement) -> dict[str, tuple[Array, Array]]:
+def _sections(measured: CountedVolume) -> dict[str, tuple[Array, Array]]:
     box = _middle_slice(measured)
     across = _cut(measured, box)
     slices = slice_range(measured.region.box)
@@ -86,20 +86,20 @@ def _outlined(greys: Array, inside: Array) -> Array:
     return picture
 
 
-def _before_and_after(measured: Measurement, shading: Shading) -> str:
-    box, frame = _middle_slice(measured), shading.frame
+def _before_and_after(measured: CountedVolume, hardening: Hardening) -> str:
+    box, frame = _middle_slice(measured), hardening.frame
     before = read(measured.data, box).astype(float)
     axes = np.array(slice_range(box)), *(np.arange(p.start, p.stop, p.step) for p in box[-2:])
     shares = frame.share(before.reshape(1, *before.shape[-2:]))
-    after, limits = shading.evened(shares, *axes)[0], np.array([-0.2, 1.6])
+    after, limits = hardening.evened(shares, *axes)[0], np.array([-0.2, 1.6])
     page = (
         png(_stretched(shares[0], limits), "before") + " " + png(_stretched(after, limits), "after")
     )
     page += "<p>A slice before and after.</p>"
-    if shading.along:
-        slices = shading.first + np.arange(len(shading.solids), dtype=float)
-        chart = Chart(slices[0], slices[-1], 1.1 * max(shading.solids))
-        chart.shape("polyline", slices, np.array(shading.solids), 'stroke="#b00"')
+    if hardening.along:
+        slices = hardening.first + np.arange(len(hardening.solids), dtype=float)
+        chart = Chart(slices[0], slices[-1], 1.1 * max(hardening.solids))
+        chart.shape("polyline", slices, np.array(hardening.solids), 'stroke="#b00"')
         chart.shape("polyline", slices, np.ones(slices.size), 'stroke="#000"')
         chart.label_y()
         page += chart.svg("slice", round_ticks(slices[0], slices[-1], least=1))

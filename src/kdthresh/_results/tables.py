@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._analysis.matching import GIVEN
 from kdthresh._formats.space.geometry import Place
-from kdthresh._phases.matching import GIVEN
 from kdthresh._volume.segmentation import Segmentation
 
 # Okabe and Ito's palette, then Paul Tol's "muted" one: both made for colour-blind readers.

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from kdthresh._analysis.formula import Formula, Moments
 from kdthresh._method.histogram import Floats
 from kdthresh._method.levels import Level
 from kdthresh._method.porosity import Porosity
-from kdthresh._phases.formula import Formula, Moments
 
 FAINT = 0.8
 """Of the contrast: a porous class that is brighter may as well be a lighter mineral."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._phases.matching import GIVEN
-from kdthresh._volume.count.measurement import EmptyRegionError, Measurement, measure
+from kdthresh._analysis.matching import GIVEN
+from kdthresh._volume.count.counted import CountedVolume, EmptyRegionError, measure
 from kdthresh._volume.look.sections import take_sample
 from kdthresh._volume.machinery.parallel import Progress, no_progress
 from kdthresh._volume.segmentation import Segmentation, analyse
@@ -31,7 +31,7 @@ def frame_warnings(shape: tuple[int, ...], per_frame: bool) -> list[str]:
     return []
 
 
-def analyse_frame(pooled: Segmentation, measured: Measurement) -> Segmentation:
+def analyse_frame(pooled: Segmentation, measured: CountedVolume) -> Segmentation:
     """Apply the series' thresholds, roles and levels to a frame that is counted already."""
     void, solid = pooled.levels
     levels = void.grey, solid.grey
@@ -65,7 +65,7 @@ def segment_frame(
     return replace(found, warnings=list(dict.fromkeys([*found.warnings, *shared])))
 
 
-def _is_blank(measured: Measurement) -> bool:
+def _is_blank(measured: CountedVolume) -> bool:
     """Shading that is taken out of one grey makes many, so look at the scan's own."""
     if not measured.preparation:
         return False

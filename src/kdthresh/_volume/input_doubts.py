@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from kdthresh._picture.coarse.cells import few
-from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.tally import Tally
 from kdthresh._volume.look.sections import take_sample
 from kdthresh._volume.machinery.blocks import boxes, read, whole
@@ -34,7 +34,7 @@ def mask_doubts(mask: ArrayLike) -> list[str]:
     return []
 
 
-def grey_doubts(measured: Measurement) -> list[str]:
+def grey_doubts(measured: CountedVolume) -> list[str]:
     """Look at the stored greys for a wrong sign, and for a value that marks masked voxels."""
     data, tally = getattr(measured.data, "dry", measured.data), measured.tally
     dtype = np.dtype(data.dtype).newbyteorder("=")

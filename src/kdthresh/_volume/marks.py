@@ -4,10 +4,10 @@ from functools import cache, partial
 
 import numpy as np
 
-from kdthresh._phases.pointing import Mark
+from kdthresh._analysis.pointing import Mark
 from kdthresh._settings import Point
 from kdthresh._volume.machinery.halos import widened
-from kdthresh._volume.prepared.words import Words
+from kdthresh._volume.prepared.packed import PackedVoxels
 
 REACH, SHARE = 2, 0.25
 """A point means the darkest or brightest share of the voxels within reach, so an edge or a noisy
@@ -17,7 +17,7 @@ voxel under it does no harm."""
 class Marker:
     """Each point is read once, so dragging a line afterwards reads nothing."""
 
-    def __init__(self, words: Words, sign: int) -> None:
+    def __init__(self, words: PackedVoxels, sign: int) -> None:
         self._mark = cache(partial(_mark, words, sign))
 
     def __call__(self, points: tuple[Point, ...]) -> tuple[tuple[Mark, ...], list[str]]:
@@ -33,7 +33,7 @@ class Marker:
         return marks, [doubt] * bool(astray)
 
 
-def _mark(words: Words, sign: int, point: Point) -> Mark | None:
+def _mark(words: PackedVoxels, sign: int, point: Point) -> Mark | None:
     """Return None outside the region."""
     reach = (*[0] * len(words.shape), *(REACH * bool(r) for r in words.preparation.filters.reach))
     voxel = tuple(slice(at, at + 1, 1) for at in point.within(words.shape))

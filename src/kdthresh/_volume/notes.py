@@ -6,12 +6,12 @@ from typing import Any
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._settings import Settings
-from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.region import Region
 from kdthresh._voxels import box_shape
 
 
-def region_notes(measured: Measurement) -> list[str]:
+def region_notes(measured: CountedVolume) -> list[str]:
     region, notes = measured.region, []
     if padding := region.padding:
         around = (
@@ -32,10 +32,10 @@ def region_notes(measured: Measurement) -> list[str]:
 
 
 def step_notes(
-    measured: Measurement,
+    measured: CountedVolume,
     settings: Settings,
     roles: tuple[str, ...],
-    readings: list[dict[str, Any]],
+    interpretations: list[dict[str, Any]],
     taken: int | None,
 ) -> dict[str, str]:
     """Return a sentence for each step that was asked for."""
@@ -45,18 +45,18 @@ def step_notes(
         return notes
     if steps.rings and not measured.pair:
         notes["rings"] = _rings(made)
-    if steps.shading and not measured.pair:
+    if steps.hardening and not measured.pair:
         notes["shading"] = _shading(made)
     if steps.denoise:
         notes["noise"] = _noise(made)
-    if steps.rims:
+    if steps.partial_volume:
         reach = max(made.filters.reach)
         notes["rims"] = (
             f"Removed rims: a voxel on an edge takes the nearer side's grey, from within {reach} "
             f"voxel{'s' * (reach > 1)}."
         )
-    if settings.finds_roles and readings:
-        notes["classes"] = _classes(readings, taken, roles)
+    if settings.finds_roles and interpretations:
+        notes["classes"] = _classes(interpretations, taken, roles)
         if count := len(settings.points):
             notes["classes"] += f" {count} point{'s were' if count > 1 else ' was'} weighed."
     return notes
@@ -96,10 +96,10 @@ def _rings(made: Preparation) -> str:
 
 
 def _shading(made: Preparation) -> str:
-    shading = made.shading
+    hardening = made.hardening
     if made.contrast.caveat == "solid":
         return "Kept the shading: no solid is thick enough to measure it on."
-    parts = [(shading.across, "within the slices"), (shading.along, "along the stack")]
+    parts = [(hardening.across, "within the slices"), (hardening.along, "along the stack")]
     if not (found := [f"{size:.0%} of the contrast {where}" for size, where in parts if size]):
         return "Found no shading to correct."
     return f"Evened out shading of {' and '.join(found)}."
@@ -113,14 +113,18 @@ def _noise(made: Preparation) -> str:
     return f"The noise is {made.filters.noise:.0%} of the contrast; smoothed it over {how}."
 
 
-def _classes(readings: list[dict[str, Any]], taken: int | None, roles: tuple[str, ...]) -> str:
+def _classes(
+    interpretations: list[dict[str, Any]], taken: int | None, roles: tuple[str, ...]
+) -> str:
     own = [
-        f"The phases, as reading {taken}: {r['says']}" for r in readings if r["reading"] == taken
+        f"The phases, as reading {taken}: {r['says']}"
+        for r in interpretations
+        if r["reading"] == taken
     ]
     own = own or ["The phases are as the points tell them."]
     others = [
         f"Reading {row['reading']} would give {row['total']:.3f}: {row['says']}"
-        for row in readings
+        for row in interpretations
         if row["reading"] != taken
     ]
     return " ".join([*own, f"The {len(roles)} classes are {', '.join(roles)}.", *others])

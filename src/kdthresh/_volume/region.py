@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._diagnostics import Diagnostic
 from kdthresh._picture.outline.model import Cylinder, Envelope
 from kdthresh._picture.padding.model import Padding, Rectangle, unlettered
 from kdthresh._settings import Point, one_of
@@ -35,9 +36,9 @@ class Region:
     """Whether the geometry was looked for already."""
     lettering: tuple[Rectangle, ...] = ()
     envelope: Envelope | None = None
-    rivals: tuple[Envelope, ...] = ()
+    alternatives: tuple[Envelope, ...] = ()
     """Other outlines that the picture allows."""
-    doubts: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     """About the outline."""
 
     @property
@@ -49,7 +50,7 @@ class Region:
     def samples(self) -> list["Region"]:
         """Each one's own, where there are several."""
         own = self.envelope.samples if self.envelope else ()
-        return [replace(self, envelope=each, rivals=(), doubts=()) for each in own]
+        return [replace(self, envelope=each, alternatives=(), diagnostics=()) for each in own]
 
     def holds(self, point: Point) -> bool:
         """Whether a point is inside the outline."""

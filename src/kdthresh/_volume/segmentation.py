@@ -5,6 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._analysis.doubts import sentence, with_outlines
+from kdthresh._analysis.formula import Formula
+from kdthresh._analysis.matching import MATCHED, NO_VOID, matched_level
+from kdthresh._analysis.materials.interpretations import Interpretation
+from kdthresh._analysis.pointing import Verdict
 from kdthresh._method.histogram import Floats
 from kdthresh._method.levels import Level
 from kdthresh._method.porosity import (
@@ -15,13 +20,8 @@ from kdthresh._method.porosity import (
     porosity_map,
 )
 from kdthresh._method.thresholds import Thresholds, find_thresholds, require_greys
-from kdthresh._phases.doubts import sentence, with_outlines
-from kdthresh._phases.formula import Formula
-from kdthresh._phases.matching import MATCHED, NO_VOID, matched_level
-from kdthresh._phases.pointing import Verdict
-from kdthresh._phases.readings import Reading
 from kdthresh._settings import Settings, Stored
-from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.profile import Profile, porosity_profile, prepared_profile
 from kdthresh._volume.count.tally import Tally
 from kdthresh._volume.label.labels import Greys, Labels, PorosityMap
@@ -33,7 +33,7 @@ from kdthresh._voxels import ArrayLike
 
 @dataclass(frozen=True, eq=False)
 class Segmentation:
-    measured: Measurement
+    measured: CountedVolume
     settings: Settings
     thresholds: Thresholds
     formula: Formula
@@ -64,11 +64,11 @@ class Segmentation:
         """What repeats this result, beside its thresholds, roles and levels."""
         settings, (void, solid) = self.settings, self.levels
         is_found = settings.stored.has_found_roles or (settings.finds_roles and not settings.roles)
-        return Stored((void.doubt, solid.doubt), self.formula.own, is_found)
+        return Stored((void.uncertainty, solid.uncertainty), self.formula.own, is_found)
 
     @property
-    def reading(self) -> Reading | None:
-        return self.verdict.reading if self.verdict else None
+    def reading(self) -> Interpretation | None:
+        return self.verdict.interpretation if self.verdict else None
 
     @property
     def taken(self) -> int | None:
@@ -78,16 +78,21 @@ class Segmentation:
         return self.verdict.number if self.verdict else None
 
     @property
-    def readings(self) -> list[dict[str, Any]]:
+    def interpretations(self) -> list[dict[str, Any]]:
         """Best first, whichever is taken. Those of other outlines come last."""
         best, name = self.measured.best, self.formula.name
         if not (telling := best.telling):
             return []
-        rows = list(zip(map(sentence, telling.readings), telling.porosities(name), strict=True))
-        rows += [(f"As reading 1, but {says}.", own) for says, own in _other_outlines(best, name)]
+        rows = list(
+            zip(map(sentence, telling.interpretations), telling.porosities(name), strict=True)
+        )
+        rows += [
+            (f"As reading 1, but {description}.", own)
+            for description, own in _other_outlines(best, name)
+        ]
         return [
-            {"reading": number, "says": says, "total": own.total, "resolved": own.resolved}
-            for number, (says, own) in enumerate(rows, 1)
+            {"reading": number, "says": description, "total": own.total, "resolved": own.resolved}
+            for number, (description, own) in enumerate(rows, 1)
         ]
 
     @property
@@ -136,20 +141,22 @@ class Segmentation:
     @property
     def step_notes(self) -> dict[str, str]:
         """What each step did, or why it did nothing."""
-        return step_notes(self.measured, self.settings, self.roles, self.readings, self.taken)
+        return step_notes(
+            self.measured, self.settings, self.roles, self.interpretations, self.taken
+        )
 
     @property
     def notes(self) -> list[str]:
         return [
             *region_notes(self.measured),
-            *(self.measured.pair.notes if self.measured.pair else ()),
+            *(self.measured.pair.sentences("note") if self.measured.pair else ()),
             *(n for s, n in self.step_notes.items() if s != "outline"),
             *[MATCHED.format(self.porosity.solid_level)] * self.is_given,
         ]
 
 
 def analyse(
-    measured: Measurement, settings: Settings, thresholds: Thresholds | None = None
+    measured: CountedVolume, settings: Settings, thresholds: Thresholds | None = None
 ) -> Segmentation:
     """Segment from the histogram alone. Given `thresholds`, this is quick enough for dragging."""
     given, (measured, settings) = settings, _taken(measured, settings)
@@ -165,7 +172,7 @@ def analyse(
     if telling:
         formula, porosity, doubts = telling.tell(settings, verdict, greys)
         if settings.reading is None and (others := _other_outlines(measured, formula.name)):
-            best, first = telling.porosities(formula.name)[0], len(telling.readings) + 1
+            best, first = telling.porosities(formula.name)[0], len(telling.interpretations) + 1
             porosity, more = with_outlines(porosity, best, others, first)
             doubts += more
         if settings.thresholds is not None and settings.roles is None:
@@ -182,7 +189,9 @@ def analyse(
     if settings.match_porosity is not None:
         unmatched = formula
         formula, porosity = _matched(measured, formula, porosity, greys, settings.match_porosity)
-        is_guess = verdict and verdict.reading.unseen == "void" and not settings.has_typed_levels
+        is_guess = (
+            verdict and verdict.interpretation.guessed == "void" and not settings.has_typed_levels
+        )
         doubts = [*(verdict.doubts if verdict else ()), *[NO_VOID] * bool(is_guess)]
     # A line beyond all greys is weak only in that the sample lacks a phase, which is told apart.
     ends = measured.histogram.centers[[0, -1]]
@@ -212,7 +221,7 @@ def _for_gains(settings: Settings) -> Settings:
 
 
 def _matched(
-    measured: Measurement, formula: Formula, porosity: Porosity, greys: Floats, wanted: float
+    measured: CountedVolume, formula: Formula, porosity: Porosity, greys: Floats, wanted: float
 ) -> tuple[Formula, Porosity]:
     """The paper's line serves, since only it gives the solid class pores of its own."""
     tally, formula = measured.tally, replace(formula, name="linear", own=())
@@ -231,45 +240,45 @@ def _matched(
     )
 
 
-def _taken(measured: Measurement, settings: Settings) -> tuple[Measurement, Settings]:
+def _taken(measured: CountedVolume, settings: Settings) -> tuple[CountedVolume, Settings]:
     """Return what was measured in the chosen reading's outline, and how to read its greys."""
     best = measured.best
     if any(point.kind != "outside" for point in settings.points):
         return best, replace(settings, reading=None)
-    own = len(best.telling.readings) if best.telling else 0
+    own = len(best.telling.interpretations) if best.telling else 0
     index = (settings.reading or 0) - own - 1
     if not own or index < 0:
         return best, settings
-    if index >= len(best.region.rivals) and (settings.points or settings.roles):
+    if index >= len(best.region.alternatives) and (settings.points or settings.roles):
         return best, replace(settings, reading=None)  # points have ruled that outline out
-    if index >= len(best.region.rivals):
+    if index >= len(best.region.alternatives):
         raise ValueError(
             f"There is no reading {settings.reading}: this scan has "
-            f"{own + len(best.region.rivals)}. Leave the option out to see them."
+            f"{own + len(best.region.alternatives)}. Leave the option out to see them."
         )
     return best.others[index] if index < len(best.others) else best, replace(settings, reading=1)
 
 
-def _other_outlines(best: Measurement, formula: str) -> list[tuple[str, Porosity]]:
+def _other_outlines(best: CountedVolume, formula: str) -> list[tuple[str, Porosity]]:
     return [
-        (each.region.envelope.says, each.telling.porosities(formula)[0])
+        (each.region.envelope.description, each.telling.porosities(formula)[0])
         for each in best.others
-        if each.region.envelope and each.telling and each.telling.readings
+        if each.region.envelope and each.telling and each.telling.interpretations
     ]
 
 
-def _thresholds(measured: Measurement, settings: Settings, verdict: Verdict | None) -> Thresholds:
+def _thresholds(measured: CountedVolume, settings: Settings, verdict: Verdict | None) -> Thresholds:
     if settings.thresholds is not None:
         return Thresholds.by_hand(settings.thresholds)
     classes, placement = settings.classes, settings.placement
     require_greys(measured.histogram, classes)
     telling = measured.telling
     if (settings.needs_edges or classes == "auto") and telling and verdict:
-        return telling.thresholds(settings, verdict.reading)
+        return telling.thresholds(settings, verdict.interpretation)
     return find_thresholds(measured.search, classes, placement)
 
 
-def _threshold_doubts(measured: Measurement, greys: Floats, counts: Floats) -> list[str]:
+def _threshold_doubts(measured: CountedVolume, greys: Floats, counts: Floats) -> list[str]:
     """Thresholds that were not searched for may miss the greys, or cut through a bin."""
     doubts = []
     if empty := ", ".join(map(str, np.flatnonzero(counts == 0) + 1)):

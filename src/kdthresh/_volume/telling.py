@@ -6,16 +6,16 @@ from itertools import product
 
 import numpy as np
 
+from kdthresh._analysis.classes import beside_greys, find_classes
+from kdthresh._analysis.doubts import UNSEEN, class_doubts, figure_doubts, rival_doubt, with_rivals
+from kdthresh._analysis.formula import Formula, Moments
+from kdthresh._analysis.materials.interpretations import Interpretation
+from kdthresh._analysis.pointing import Mark, Verdict, weigh
 from kdthresh._method.histogram import Floats
 from kdthresh._method.levels import Level
 from kdthresh._method.porosity import Porosity, class_moments, find_levels, mineral_roles
 from kdthresh._method.search import Search
 from kdthresh._method.thresholds import Thresholds
-from kdthresh._phases.classes import beside_greys, find_classes
-from kdthresh._phases.doubts import UNSEEN, class_doubts, figure_doubts, rival_doubt, with_rivals
-from kdthresh._phases.formula import Formula, Moments
-from kdthresh._phases.pointing import Mark, Verdict, weigh
-from kdthresh._phases.readings import Reading
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._settings import Settings
 from kdthresh._volume.format_2 import widened
@@ -25,7 +25,7 @@ class Telling:
     """Applies the readings to a prepared histogram. It reads no voxel, and keeps what it found."""
 
     def __init__(self, search: Search, moments: Moments, preparation: Preparation) -> None:
-        self.readings, self._doubt = preparation.readings, preparation.doubt
+        self.interpretations, self._doubt = preparation.interpretations, preparation.uncertainty
         self._search, self._moments = search, moments
         self._classes = lru_cache(64)(partial(find_classes, search))
         self.porosities = cache(self._porosities)
@@ -33,7 +33,7 @@ class Telling:
     def _porosities(self, name: str) -> list[Porosity]:
         """Return each reading's own, with a formula."""
         found = []
-        for reading in self.readings:
+        for reading in self.interpretations:
             classes = self._classes(reading, len(reading.materials))
             greys = beside_greys(self._search, classes.cuts)
             formula, _ = self._formula(Settings(formula=name), reading, greys, classes.roles)
@@ -42,28 +42,28 @@ class Telling:
 
     def verdict(self, settings: Settings, marks: tuple[Mark, ...] = ()) -> Verdict | None:
         """Return the reading that the user's number, points and levels come to."""
-        if not self.readings:
+        if not self.interpretations:
             return None
         number = settings.reading or 1
         verdict = Verdict(
-            self.readings[number - 1], number, tuple(range(2, len(self.readings) + 1))
+            self.interpretations[number - 1], number, tuple(range(2, len(self.interpretations) + 1))
         )
         if marks:
             verdict = self._weighed(marks, settings.void == "dark")
         if isinstance(settings.levels, str) or not settings.has_typed_levels:
             return verdict
-        told = verdict.reading.between(*map(Level, settings.levels))
+        told = verdict.interpretation.between(*map(Level, settings.levels))
         is_turned = (told.void.level.grey < told.solid.level.grey) != (settings.void == "dark")
-        is_same = is_turned or told.roles == verdict.reading.roles
-        return verdict if is_same else replace(verdict, reading=told)
+        is_same = is_turned or told.roles == verdict.interpretation.roles
+        return verdict if is_same else replace(verdict, interpretation=told)
 
     def _weighed(self, marks: tuple[Mark, ...], is_dark: bool) -> Verdict:
         if is_dark:
-            return weigh(self.readings, marks)
-        verdict = weigh(tuple(each.mirrored() for each in self.readings), marks)
-        return replace(verdict, reading=verdict.reading.mirrored())
+            return weigh(self.interpretations, marks)
+        verdict = weigh(tuple(each.mirrored() for each in self.interpretations), marks)
+        return replace(verdict, interpretation=verdict.interpretation.mirrored())
 
-    def thresholds(self, settings: Settings, reading: Reading) -> Thresholds:
+    def thresholds(self, settings: Settings, reading: Interpretation) -> Thresholds:
         count = len(reading.materials) if settings.classes == "auto" else settings.classes
         return self._classes(reading, count).thresholds(self._search, settings.placement)
 
@@ -71,7 +71,7 @@ class Telling:
         self, settings: Settings, verdict: Verdict | None, greys: Floats
     ) -> tuple[Formula, Porosity, list[str]]:
         count = greys.size + 1
-        roles, reading = settings.roles_for(count), verdict.reading if verdict else None
+        roles, reading = settings.roles_for(count), verdict.interpretation if verdict else None
         is_found = settings.finds_roles and settings.roles is None
         if reading and is_found:
             roles = self._classes(reading, count).roles
@@ -81,24 +81,31 @@ class Telling:
             porosity = widened(porosity, formula, self._moments, greys)
             return formula, porosity, doubts + figure_doubts(porosity, roles, False)
 
-        rivals = {}
+        alternatives = {}
         is_open = is_found or settings.stored.has_found_roles
         if is_open and settings.reading is None and not settings.has_typed_levels:
-            listed = enumerate(zip(self.readings, self.porosities(formula.name), strict=True), 1)
+            listed = enumerate(
+                zip(self.interpretations, self.porosities(formula.name), strict=True), 1
+            )
             others = set(verdict.allowed) - {verdict.number}
-            rivals = {
-                number: pair for number, pair in listed if pair[0].is_rival and number in others
+            alternatives = {
+                number: pair for number, pair in listed if pair[0].is_plausible and number in others
             }
-        unseen = "" if settings.has_typed_levels else reading.unseen
+        guessed = "" if settings.has_typed_levels else reading.guessed
         porosity = with_rivals(
             porosity,
-            [with_rivals(own, [], each.roles, each.unseen) for each, own in rivals.values()],
+            [with_rivals(own, [], each.roles, each.guessed) for each, own in alternatives.values()],
             roles,
-            unseen,
+            guessed,
         )
-        doubts += [*verdict.doubts, *([UNSEEN.get(formula.name, UNSEEN[unseen])] if unseen else [])]
-        if rivals:
-            doubts += rival_doubt(self.porosities(formula.name)[(verdict.number or 1) - 1], rivals)
+        doubts += [
+            *verdict.doubts,
+            *([UNSEEN.get(formula.name, UNSEEN[guessed])] if guessed else []),
+        ]
+        if alternatives:
+            doubts += rival_doubt(
+                self.porosities(formula.name)[(verdict.number or 1) - 1], alternatives
+            )
         if settings.roles is None or settings.stored.has_found_roles:
             doubts += class_doubts(reading, formula, greys)
         shares = class_moments(self._search, greys)[0] / self._moments.counts.sum()
@@ -110,7 +117,11 @@ class Telling:
         return formula, porosity, doubts + figure_doubts(porosity, roles, bool(doubts))
 
     def _formula(
-        self, settings: Settings, reading: Reading | None, greys: Floats, roles: tuple[str, ...]
+        self,
+        settings: Settings,
+        reading: Interpretation | None,
+        greys: Floats,
+        roles: tuple[str, ...],
     ) -> tuple[Formula, list[str]]:
         own = self._classes(reading, len(roles)).levels(reading, greys, roles) if reading else []
         voids, solids = (

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import kdthresh
 from kdthresh._settings import Settings
-from kdthresh._volume.count.measurement import measure
+from kdthresh._volume.count.counted import measure
 from kdthresh._volume.histogram import histogram_of
 from kdthresh._volume.look.survey import survey
 from kdthresh._volume.machinery.blocks import boxes, whole

@@ -12,11 +12,11 @@ from distributed import Client, LocalCluster
 
 from kdthresh._cli import main
 from kdthresh._formats.read import open_scan
+from kdthresh._measure.connectivity.pores import find_pores
 from kdthresh._options import Options
 from kdthresh._pipeline import Job
 from kdthresh._results.pore_space import pore_space
 from kdthresh._volume.machinery import parallel
-from kdthresh._volume.pores.connectivity import find_pores
 from tests.benchmarks import pairs, scenes
 from tests.foams import cut, foam, segmented
 from tests.helpers import segment

@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from kdthresh._measure.connectivity.openness import CLOSED, OPEN
+from kdthresh._measure.connectivity.pieces import Labeller
+from kdthresh._measure.connectivity.pores import connect, find_pores
+from kdthresh._measure.connectivity.representative import Spread, representative_side
+from kdthresh._measure.stack import Stack
 from kdthresh._volume.machinery.blocks import whole
-from kdthresh._volume.pores.connectivity import connect, find_pores
-from kdthresh._volume.pores.openness import CLOSED, OPEN
-from kdthresh._volume.pores.pieces import Labeller
-from kdthresh._volume.pores.representative import Spread, representative_side
-from kdthresh._volume.pores.stack import Stack
 from tests.foams import VOID, cut, foam, segmented
 from tests.helpers import Watched, segment
 

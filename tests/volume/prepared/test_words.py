@@ -11,7 +11,7 @@ from kdthresh._options import Options
 from kdthresh._pipeline import Job
 from kdthresh._volume.machinery import parallel
 from kdthresh._volume.machinery.blocks import whole
-from kdthresh._volume.prepared import words as prepared
+from kdthresh._volume.prepared import packed as prepared
 from tests.benchmarks import scenes
 from tests.benchmarks.common import SCANS
 from tests.helpers import Watched, segment
@@ -106,7 +106,7 @@ def test_slices_that_are_far_apart_are_not_mixed():
     changed = image.copy()
     changed[1] = image[1, ::-1]
     again = result._found.measured.words
-    other = prepared.Words(changed, again.region, again.preparation)
+    other = prepared.PackedVoxels(changed, again.region, again.preparation)
     assert np.array_equal(all_of(other)[0], all_of(again)[0])
     assert any("within each slice only" in note for note in result.notes)
 
@@ -114,7 +114,7 @@ def test_slices_that_are_far_apart_are_not_mixed():
 def test_what_lies_outside_is_never_mixed_in(plug):
     image, result, labels = plug
     words = result._found.measured.words
-    other = prepared.Words(
+    other = prepared.PackedVoxels(
         np.where(labels > 0, image, 1).astype(image.dtype), words.region, words.preparation
     )
     assert np.array_equal(all_of(other), all_of(words))

@@ -12,12 +12,12 @@ from scipy.spatial.distance import cdist
 
 from kdthresh._cli import main
 from kdthresh._formats.read import open_scan
+from kdthresh._measure.sizes import size_map
+from kdthresh._measure.sizes.thickness import measure_sizes
+from kdthresh._measure.stack import Stack
 from kdthresh._results.sizes import size_warnings
 from kdthresh._results.tables import Source
 from kdthresh._volume.machinery.blocks import whole
-from kdthresh._volume.pores.stack import Stack
-from kdthresh._volume.sizes import size_map
-from kdthresh._volume.sizes.thickness import measure_sizes
 from tests.benchmarks.sizes import SHAPES, Tiled, sizes_of, solid_shape
 from tests.helpers import segment
 

@@ -51,9 +51,9 @@ class Mounting:
     """One way to tell what is sample."""
 
     samples: list[Array]
-    says: str = ""
+    description: str = ""
     """How it differs from the best."""
-    is_rival: bool = True
+    is_plausible: bool = True
     """False where only a user's point can speak for it."""
 
     @property
@@ -95,8 +95,8 @@ def find_body(dense: Array, view: Array, spacing: float) -> list[Mounting]:
         return [Mounting([whole])]
     within, beyond = (dense[cells].mean() if cells.any() else 0.0 for cells in (body, view & ~body))
     if not is_outside or beyond >= CLUTTER * within:
-        says = "the open space on the border of the view is air beside the sample"
-        return [Mounting([whole]), Mounting([body], says, beyond < CLUTTER * within)]
+        description = "the open space on the border of the view is air beside the sample"
+        return [Mounting([whole]), Mounting([body], description, beyond < CLUTTER * within)]
     is_sure &= body.mean() >= SMALL or (body & rim).sum() <= 0.02 * rim.sum()
     return [*found, Mounting([whole], WHOLE, not is_sure)]
 
@@ -132,10 +132,10 @@ def _thickest(
     for width in (crack, crack * DOUBT**2, crack / DOUBT)[: 1 + 2 * (len(pieces) > 1)]:
         samples = joined(pieces, width, spacing)
         if not found or len(samples) != len(found[0].samples):
-            says = "the gap is a crack in one sample"
-            says = says if width > crack else "the crack is a gap between two samples"
+            description = "the gap is a crack in one sample"
+            description = description if width > crack else "the crack is a gap between two samples"
             own = (_closed(each, dense, radius, width, spacing, is_telling) for each in samples)
-            found.append(Mounting([each & view for each in own], says))
+            found.append(Mounting([each & view for each in own], description))
     return found
 
 

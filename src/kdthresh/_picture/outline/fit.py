@@ -7,6 +7,8 @@ from itertools import islice
 
 import numpy as np
 
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.region import SAMPLES_POOLED
 from kdthresh._picture.coarse.cells import Cells, Overview, few
 from kdthresh._picture.coarse.morphology import depths_in, distances, some_sections
 from kdthresh._picture.coarse.spacing import slice_spacing
@@ -23,7 +25,6 @@ MOST_RIVALS = 2
 """Each costs a pass over the stack."""
 SAME = 0.005
 """Outlines whose shares of pores are closer are one."""
-POOLED = "--per-sample measures each."
 UNLIKE = 0.02, 0.1
 """Samples differ if their shares of pores do by the first, or their solids by the second."""
 
@@ -33,8 +34,8 @@ class Finding:
     envelope: Envelope
     air: float | None = None
     """The grey of the air that was left out, turned as the overview is."""
-    doubts: tuple[str, ...] = ()
-    rivals: tuple[Envelope, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
+    alternatives: tuple[Envelope, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,20 +55,20 @@ class Outlines:
         missed = [misses(each, spots) for each in found.each]
         # All of the view holds every pore and solid, so it says least.
         costs = [
-            len(own) + 1.5 * (index > 0 and each.says == WHOLE and not each.is_rival)
+            len(own) + 1.5 * (index > 0 and each.description == WHOLE and not each.is_plausible)
             for index, (own, each) in enumerate(zip(missed, found.each, strict=True))
         ]
         taken = int(np.argmin(costs))
-        rivals = [
+        alternatives = [
             index
             for index, each in enumerate(found.each)
-            if each.is_rival and each.says and index != taken and not missed[index]
+            if each.is_plausible and each.description and index != taken and not missed[index]
         ]
-        if (key := (taken, *missed[taken], *rivals)) not in self._findings:
-            self._findings[key] = self._finding(taken, tuple(missed[taken]), rivals)
+        if (key := (taken, *missed[taken], *alternatives)) not in self._findings:
+            self._findings[key] = self._finding(taken, tuple(missed[taken]), alternatives)
         return self._findings[key]
 
-    def _finding(self, taken: int, missed: tuple[Spot, ...], rivals: list[int]) -> Finding:
+    def _finding(self, taken: int, missed: tuple[Spot, ...], alternatives: list[int]) -> Finding:
         found, drawing, greys = self.found, self.drawing, self.drawing.greys
         best, surface, air = found.each[taken], found.surface, found.air
         dense = found.first | found.dense
@@ -76,14 +77,14 @@ class Outlines:
         if missed or taken:
             surface, air = best.body, np.isfinite(greys) & ~best.body & ~dense
         share = _pore_share(dense if taken else found.dense, best.body)
-        others = (found.each[index] for index in rivals if not missed)
+        others = (found.each[index] for index in alternatives if not missed)
         others = (each for each in others if abs(_pore_share(dense, each.body) - share) > SAME)
         return Finding(
             drawing.envelope(best, surface),
             _air_grey(greys, self.slopes, best.body, air),
             _sample_doubts(greys, dense, best.samples),
             tuple(
-                replace(drawing.envelope(each, each.body), says=each.says)
+                replace(drawing.envelope(each, each.body), description=each.description)
                 for each in islice(others, MOST_RIVALS)
             ),
         )
@@ -125,7 +126,7 @@ def _pore_share(dense: Array, body: Array) -> float:
     return 1 - int(np.count_nonzero(dense & body)) / max(int(np.count_nonzero(body)), 1)
 
 
-def _sample_doubts(greys: Array, dense: Array, samples: list[Array]) -> tuple[str, ...]:
+def _sample_doubts(greys: Array, dense: Array, samples: list[Array]) -> tuple[Diagnostic, ...]:
     if len(samples) < 2:
         return ()
     shares = [_pore_share(dense, sample) for sample in samples]
@@ -133,7 +134,7 @@ def _sample_doubts(greys: Array, dense: Array, samples: list[Array]) -> tuple[st
     contrast = max(solids) - np.nanquantile(few(greys), 0.02)
     if np.ptp(shares) < UNLIKE[0] and np.ptp(solids) < UNLIKE[1] * contrast:
         return ()
-    return (f"The {len(samples)} samples differ, but are pooled. {POOLED}",)
+    return (SAMPLES_POOLED(count=len(samples)),)
 
 
 def _air_grey(greys: Array, slopes: Array, body: Array, outside: Array) -> float | None:

@@ -34,7 +34,7 @@ class Envelope:
     """The sample stood on it. Depths are measured across it."""
     samples: tuple["Envelope", ...] = ()
     """Each one's own, in order, where there are several."""
-    says: str = ""
+    description: str = ""
     """Of a rival: how it differs from the best."""
 
     @cached_property

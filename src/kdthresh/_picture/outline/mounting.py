@@ -100,12 +100,16 @@ def _hollowed(filled: Mounting, dense: Array, spacing: float) -> list[Mounting]:
         return Mounting([each & ~np.any(out, axis=0) for each in filled.samples]) if out else filled
 
     mountings = [without([each.is_bore for each in found])]
-    for is_bore, says in (
+    for is_bore, description in (
         (True, "the bore is a pore of the sample"),
         (False, "the large cavity is a bore, and so outside"),
     ):
         if own := [each for each in found if each.is_bore == is_bore]:
-            is_rival = not all(each.is_sure for each in own)
-            is_out = [not is_bore or (is_rival and each.is_sure and each.is_bore) for each in found]
-            mountings.append(replace(without(is_out), says=says, is_rival=is_rival))
+            is_plausible = not all(each.is_sure for each in own)
+            is_out = [
+                not is_bore or (is_plausible and each.is_sure and each.is_bore) for each in found
+            ]
+            mountings.append(
+                replace(without(is_out), description=description, is_plausible=is_plausible)
+            )
     return mountings

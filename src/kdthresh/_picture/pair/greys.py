@@ -84,7 +84,7 @@ class Match:
     """Each microporous material's gain and share."""
     open: float
     unfilled: float
-    doubt: float
+    uncertainty: float
     """How far the match may put the porosity off."""
     doubts: list[str]
 

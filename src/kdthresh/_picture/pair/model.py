@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kdthresh._diagnostics import Diagnostic
 from kdthresh._voxels import Array
 
 POWERS = 7
@@ -53,7 +54,9 @@ class Pair:
     blank: float | None
     """The saturated scan's grey where nothing was measured."""
     unfilled: float
-    notes: tuple[str, ...]
-    doubts: tuple[str, ...]
+    diagnostics: tuple[Diagnostic, ...]
     fingerprints: tuple[str, ...] = ()
     """Of the dry and of the saturated scan."""
+
+    def sentences(self, severity: str) -> list[str]:
+        return [str(each) for each in self.diagnostics if each.severity == severity]

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._phases.priors import SHOWN
-from kdthresh._phases.readings import Reading
+from kdthresh._analysis.materials.interpretations import Interpretation
+from kdthresh._analysis.materials.priors import SHOWN
 from kdthresh._picture.coarse.bricks import Brick
 from kdthresh._picture.coarse.cells import Cells, Overview, few, plausible
 from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.coarse.spacing import slice_spacing
 from kdthresh._picture.filters.fit import size_filters
+from kdthresh._picture.hardening.fit import fit_hardening
+from kdthresh._picture.hardening.model import Hardening
 from kdthresh._picture.outline.fit import Finding, surface_of
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.preparation.bounds import Bounds, probes_inside
@@ -20,8 +22,6 @@ from kdthresh._picture.preparation.gates import MERGED, pore_gate, rim_gate, tru
 from kdthresh._picture.preparation.materials import Evidence
 from kdthresh._picture.preparation.model import Preparation, Scale, choose_scales
 from kdthresh._picture.rings.model import Rings
-from kdthresh._picture.shading.fit import fit_shading
-from kdthresh._picture.shading.model import Shading
 from kdthresh._picture.steps import Steps
 from kdthresh._voxels import Array, is_short_integer
 
@@ -53,53 +53,65 @@ def fit_preparation(
             "Choose another image or region."
         )
     evidence = Evidence(*probes_inside(overview.probes, bounds, bricks, blocks, limits))
-    readings = evidence.readings(air)
-    shading = Shading(_contrast(readings[0]))
-    if steps.shading and not evidence.is_exact:
+    interpretations = evidence.interpretations(air)
+    hardening = Hardening(_contrast(interpretations[0]))
+    if steps.hardening and not evidence.is_exact:
         surface = surface_of(found.envelope, bounds.is_padded, overview.sections)
-        shading, readings = _evened(evidence, readings, air, inside, surface)
-    contrast, rough, quantum = _contrast(readings[0]), shading.frame, _quantum(bricks, dtype)
-    if shading.corrects:
-        even = shading.evened(_shares(sections, rough).greys, *sections.axes)
+        hardening, interpretations = _evened(evidence, interpretations, air, inside, surface)
+    contrast, rough, quantum = (
+        _contrast(interpretations[0]),
+        hardening.frame,
+        _quantum(bricks, dtype),
+    )
+    if hardening.corrects:
+        even = hardening.evened(_shares(sections, rough).greys, *sections.axes)
         sections = replace(sections, greys=rough.void + rough.span * even)
         bricks = [
-            rough.void + rough.span * shading.evened(rough.share(brick), *block.axes)
+            rough.void + rough.span * hardening.evened(rough.share(brick), *block.axes)
             for brick, block in zip(bricks, blocks, strict=True)
         ]
 
     width = None if steps.denoise == "auto" else steps.denoise
     sizes = _sizes(voxel_size, slice_spacing(thumbnails))
-    solid = readings[0].solid
+    solid = interpretations[0].solid
     noise = solid.noise / contrast.span
     filters = size_filters(
         [contrast.share(b).astype(np.float32) for b in bricks],
-        contrast.share(evidence.some(*shading.at(*evidence.places))),
+        contrast.share(evidence.some(*hardening.at(*evidence.places))),
         sizes,
         width,
         noise,
     )
-    rim = rim_gate(filters) if steps.rims else None
-    trust = trust_in_flats(readings[0])
+    rim = rim_gate(filters) if steps.partial_volume else None
+    trust = trust_in_flats(interpretations[0])
     filters = replace(filters, edge=round(filters.edge * trust, 3))
-    doubt = math.hypot(
+    uncertainty = math.hypot(
         _outline_doubt(_shares(sections, contrast), bounds),
         SHADING_DOUBT
-        * (shading.along + shading.across)
+        * (hardening.along + hardening.across)
         * _mean_porosity(sections, contrast) ** 0.5,
     )
-    pore_edge = pore_gate(contrast.share(few(sections.greys)), readings[0], trust)
+    pore_edge = pore_gate(contrast.share(few(sections.greys)), interpretations[0], trust)
     low, high = sorted(sign * float(end(sections.greys)) for end in (np.nanmin, np.nanmax))
     contrast, frame = (
         replace(c, void=sign * c.void, solid=sign * c.solid) for c in (contrast, rough)
     )
-    shading = replace(shading, frame=frame)
-    readings = tuple(each if sign > 0 else each.mirrored() for each in readings)
+    hardening = replace(hardening, frame=frame)
+    interpretations = tuple(each if sign > 0 else each.mirrored() for each in interpretations)
     # Smoothing fills the gaps between the scan's own greys.
     scales = choose_scales(
         contrast, low, high, quantum / (4 if min(filters.widths[1:]) > 0.4 else 1)
     )
     made = Preparation(
-        contrast, shading, filters, rim, *scales, round(doubt, 5), pore_edge, readings, rings
+        contrast,
+        hardening,
+        filters,
+        rim,
+        *scales,
+        round(uncertainty, 5),
+        pore_edge,
+        interpretations,
+        rings,
     )
     if not made.alters_greys:
         made = replace(made, bins=_own_bins(made.bins, dtype))
@@ -108,41 +120,47 @@ def fit_preparation(
 
 def _evened(
     evidence: Evidence,
-    readings: tuple[Reading, ...],
+    interpretations: tuple[Interpretation, ...],
     air: float | None,
     inside: tuple[Cells, Cells],
     surface: Envelope,
-) -> tuple[Shading, tuple[Reading, ...]]:
+) -> tuple[Hardening, tuple[Interpretation, ...]]:
     """Return the shading, and the readings of the greys without it."""
-    best, (sections, thumbnails) = readings[0], inside
-    kept, spread = Shading(_contrast(best)), evidence.spread(np.ones(1), np.zeros(1))
+    best, (sections, thumbnails) = interpretations[0], inside
+    kept, spread = Hardening(_contrast(best)), evidence.spread(np.ones(1), np.zeros(1))
     # Where the peaks have merged, flat places follow the porosity. Only hardening is then told
     # from it, by the surface. With no contrast to measure by, another mineral would pass for it.
-    is_merged = best.solid.purity < MERGED[0] and best.void.purity < SHOWN / 2 < 4 * best.void.share
-    is_unknown = best.unseen == "solid" or (best.unseen == "void" and len(best.materials) > 2)
+    is_merged = (
+        best.solid.purity < MERGED[0] and best.void.purity < SHOWN / 2 < 4 * best.void.fraction
+    )
+    is_unknown = best.guessed == "solid" or (best.guessed == "void" and len(best.materials) > 2)
     if is_unknown or (is_merged and surface.body is None):
-        return kept, readings
+        return kept, interpretations
     thumbnails = thumbnails.pick(slice(1)) if is_merged else thumbnails
     # Strong shading can mislead the first reading. The second then gives the frame.
     for _ in range(2):
-        frame = _contrast(readings[0])
-        shading = fit_shading(_shares(sections, frame), _shares(thumbnails, frame), surface, frame)
-        correction = shading.at(*evidence.places)
+        frame = _contrast(interpretations[0])
+        hardening = fit_hardening(
+            _shares(sections, frame), _shares(thumbnails, frame), surface, frame
+        )
+        correction = hardening.at(*evidence.places)
         # A correction that blurs the histogram, or doubles the contrast, has followed the sample.
         if (
-            not shading.corrects
-            or shading.across > 1
+            not hardening.corrects
+            or hardening.across > 1
             or (own := evidence.spread(*correction)) >= spread
         ):
             break
-        kept, spread, readings = shading, own, evidence.readings(air, *correction)
-        if abs(_contrast(readings[0]).span / frame.span - 1) < 1 / 3:
+        kept, spread, interpretations = hardening, own, evidence.interpretations(air, *correction)
+        if abs(_contrast(interpretations[0]).span / frame.span - 1) < 1 / 3:
             break
-    return kept, readings
+    return kept, interpretations
 
 
-def _contrast(reading: Reading) -> Contrast:
-    return Contrast(reading.void.level.grey, reading.solid.level.grey, reading.unseen)
+def _contrast(interpretation: Interpretation) -> Contrast:
+    return Contrast(
+        interpretation.void.level.grey, interpretation.solid.level.grey, interpretation.guessed
+    )
 
 
 def _own_bins(bins: Scale, dtype: np.dtype[Any]) -> Scale:

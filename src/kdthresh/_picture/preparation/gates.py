@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kdthresh._phases.priors import RARE
-from kdthresh._phases.readings import Reading
+from kdthresh._analysis.materials.interpretations import Interpretation
+from kdthresh._analysis.materials.priors import RARE
 from kdthresh._picture.filters.fit import MAD_TO_SIGMA
 from kdthresh._picture.filters.model import Filters
 from kdthresh._picture.preparation.model import PORE_EDGE, RIM
@@ -15,11 +15,14 @@ SECOND_ROCK = (1.6, 0.2)
 """A solid that is less dense and more common than this has pores of its own, as a bed has."""
 
 
-def trust_in_flats(reading: Reading) -> float:
+def trust_in_flats(interpretation: Interpretation) -> float:
     """Return how surely a flat place is pure. Where none is, every voxel counts as an edge."""
-    void, pores = reading.void, sum(m.share for m in reading.materials if m.role != "solid")
+    void, pores = (
+        interpretation.void,
+        sum(m.fraction for m in interpretation.materials if m.role != "solid"),
+    )
     # Of a foam, the void is what is flat. And pores that are rare mix with little of the solid.
-    purity = max(reading.solid.purity, void.purity * (void.share > 0.5))
+    purity = max(interpretation.solid.purity, void.purity * (void.fraction > 0.5))
     is_rare = np.interp(pores, [RARE / 2, RARE], [1, 0])
     return float(max(np.interp(purity, MERGED, [0, 1]), is_rare))
 
@@ -30,14 +33,14 @@ def rim_gate(filters: Filters) -> tuple[float, float]:
     return begins, round(begins + RIM[1] - RIM[0], 3)
 
 
-def pore_gate(shares: Array, reading: Reading, trust: float) -> tuple[float, float]:
+def pore_gate(shares: Array, interpretation: Interpretation, trust: float) -> tuple[float, float]:
     """A mottled solid must not pass for pores. Its bright side shows how mottled it is."""
     (darker, denser), own = PORE_EDGE, PORE_EDGE[1]
-    for other in reading.materials:
-        place = (other.level.grey - reading.void.level.grey) / (
-            reading.solid.level.grey - reading.void.level.grey
+    for other in interpretation.materials:
+        place = (other.level.grey - interpretation.void.level.grey) / (
+            interpretation.solid.level.grey - interpretation.void.level.grey
         )
-        if 1 < place < SECOND_ROCK[0] and other.share > SECOND_ROCK[1]:
+        if 1 < place < SECOND_ROCK[0] and other.fraction > SECOND_ROCK[1]:
             own, denser = min(own, (1 + place) / 2), max(denser, place + 1 - darker)
     above = shares[(shares > 1) & (shares < own)] - 1
     scatter = MAD_TO_SIGMA * float(np.median(above)) if above.size else 0.0

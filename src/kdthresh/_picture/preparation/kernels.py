@@ -8,7 +8,8 @@ import numpy as np
 
 from kdthresh._jit import compiled, inner
 from kdthresh._picture.filters.kernels import extremes, smooth_along, smooth_within
-from kdthresh._picture.preparation.words import (
+from kdthresh._picture.hardening.kernels import flatten, spread
+from kdthresh._picture.preparation.packing import (
     BIN_SHIFT,
     EDGE,
     FLAT,
@@ -17,7 +18,6 @@ from kdthresh._picture.preparation.words import (
     LAST_GREY,
     OTHER_EDGE,
 )
-from kdthresh._picture.shading.kernels import flatten, spread
 from kdthresh._voxels import Array
 
 TILE_WIDTH = 256
@@ -77,7 +77,7 @@ def prepare(
     skip: Array,
     voids: Array,
     gains: Array,
-    bowl: Array,
+    cupping: Array,
     places: Array,
     stride: float,
     lift: float,
@@ -128,12 +128,12 @@ def prepare(
                     row = even[(y - top) * width + first - left :]
                     inside = flags[z % len(flags), y, first:last]
                     _load(greys[z, y, first:last], inside, voids[z], gains[z], row)
-                if bowl.size:
+                if cupping.size:
                     section = int(places[z])
                     for other in range(
                         section + (section == held + 1), section + 2 * (section != held)
                     ):
-                        field = bowl[min(other, len(bowl) - 1)]
+                        field = cupping[min(other, len(cupping) - 1)]
                         spread(
                             field,
                             stride,

@@ -5,9 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
+from kdthresh._analysis.materials.gradients import BINS, FINE, Gradients
+from kdthresh._analysis.materials.interpretations import (
+    Interpretation,
+    exact_interpretations,
+    find_interpretations,
+)
 from kdthresh._method.cleaning import FEW_GREYS
-from kdthresh._phases.arches import BINS, FINE, Arches
-from kdthresh._phases.readings import Reading, exact_readings, find_readings
 from kdthresh._picture.coarse.probes import MIDDLE, SIDE
 from kdthresh._voxels import Array
 
@@ -58,9 +62,9 @@ class Evidence:
         counts = _binned(self.greys * gain + offset, *_limits(self.greys))(flat) + 1e-9
         return float(-counts @ np.log(counts / counts.sum()) / counts.sum())
 
-    def readings(
+    def interpretations(
         self, air: float | None, gain: Array | float = 1.0, offset: Array | float = 0.0
-    ) -> tuple[Reading, ...]:
+    ) -> tuple[Interpretation, ...]:
         if self.is_exact or self.zones.size < FEWEST:
             return self._exact(air)
         sound = slice(None) if self.is_sound.all() else self.is_sound
@@ -79,7 +83,7 @@ class Evidence:
                 np.arange(BINS), np.flatnonzero(held), binned(values)[held] / counts[held]
             )
 
-        arches = Arches(
+        gradients = Gradients(
             start,
             step,
             counts,
@@ -94,15 +98,15 @@ class Evidence:
             _filters(self.scale)[1],
             float(np.linalg.norm(_filters(self.scale)[0][:, 0])),
         )
-        return find_readings(arches)
+        return find_interpretations(gradients)
 
-    def _exact(self, air: float | None) -> tuple[Reading, ...]:
+    def _exact(self, air: float | None) -> tuple[Interpretation, ...]:
         greys, counts = np.unique(self.middles.astype(float), return_counts=True)
         if greys.size < 2:
             void = greys[0] - max(abs(greys[0]), 1) if air is None or air >= greys[0] else air
-            return exact_readings(np.append(void, greys), np.array([0.0, 1.0]))
+            return exact_interpretations(np.append(void, greys), np.array([0.0, 1.0]))
         picked = slice(None) if greys.size <= FEW_GREYS else [0, -1]
-        return exact_readings(greys[picked], counts[picked] / counts.sum())
+        return exact_interpretations(greys[picked], counts[picked] / counts.sum())
 
 
 def _filters(scale: float) -> tuple[Array, float]:

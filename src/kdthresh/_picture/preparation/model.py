@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from kdthresh._phases.readings import Reading
+from kdthresh._analysis.materials.interpretations import Interpretation
 from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.filters.model import Filters, gaussian
-from kdthresh._picture.preparation.words import LAST_BIN, LAST_GREY
+from kdthresh._picture.hardening.model import Hardening
+from kdthresh._picture.preparation.packing import LAST_BIN, LAST_GREY
 from kdthresh._picture.rings.model import Rings
-from kdthresh._picture.shading.model import Shading
 from kdthresh._voxels import Array
 
 RIM = (0.4, 0.7)
@@ -33,24 +33,24 @@ class Scale:
 @dataclass(frozen=True, eq=False)
 class Preparation:
     contrast: Contrast
-    shading: Shading
+    hardening: Hardening
     filters: Filters
-    rim: tuple[float, float] | None
+    partial_volume: tuple[float, float] | None
     """As `RIM`; None keeps the rims."""
     bins: Scale
     """Of the prepared greys."""
     before: Scale
     """Of the greys before smoothing."""
-    doubt: float = 0.0
+    uncertainty: float = 0.0
     """How far the outline and the shading may put the porosity off."""
     pore_edge: tuple[float, float] = PORE_EDGE
-    readings: tuple[Reading, ...] = ()
+    interpretations: tuple[Interpretation, ...] = ()
     """Best first. A recipe of format 2 has none."""
     rings: Rings | None = None
 
     @property
     def alters_greys(self) -> bool:
-        return any((self.shading.corrects, *self.filters.widths, self.rim, self.rings))
+        return any((self.hardening.corrects, *self.filters.widths, self.partial_volume, self.rings))
 
     @cached_property
     def _weights(self) -> tuple[Array, ...]:
@@ -64,19 +64,19 @@ class Preparation:
         """Return this for a copy that is smaller by factors along z, y and x, for display."""
         z, y, x = (width / by for width, by in zip(self.filters.widths, factors, strict=True))
         filters = replace(self.filters, widths=(z, y, x))
-        shading = self.shading.shrunk(factors, (1, *shape)[-3])
-        return replace(self, shading=shading, filters=filters, rings=None)
+        hardening = self.hardening.shrunk(factors, (1, *shape)[-3])
+        return replace(self, hardening=hardening, filters=filters, rings=None)
 
     def words(self, greys: Array, flags: Array, corner: Array, skip: Array, out: Array) -> None:
         """Prepare the part of a 3D block, which lies at `corner`, that begins at `skip`."""
         from kdthresh._picture.preparation.kernels import prepare
 
-        frame, bowl = self.shading.frame, self.shading.bowl
+        frame, cupping = self.hardening.frame, self.hardening.cupping
         void, span = frame.void, frame.span
         slices = corner[0] + np.arange(len(greys))
-        voids, solids = self.shading.levels(slices)
+        voids, solids = self.hardening.levels(slices)
         # The pass works in the shading's frame, and the gates are shares of the contrast.
-        begins, full = self.rim or (math.inf, 0.0)
+        begins, full = self.partial_volume or (math.inf, 0.0)
         gates = self.filters.edge, begins, max(full - begins, 1e-6)
         numbers = [gate * self.contrast.span / span for gate in gates]
         numbers += [
@@ -91,10 +91,10 @@ class Preparation:
             skip,
             (void + voids * span).astype(np.result_type(greys, np.float32)),
             (1 / ((solids - voids) * span)).astype(np.float32),
-            bowl.field if bowl else np.empty((0, 0, 0), np.float32),
-            bowl.places(slices) if bowl else np.empty(0),
-            bowl.stride if bowl else 1.0,
-            float(bowl.lift) if bowl else 0.0,
+            cupping.field if cupping else np.empty((0, 0, 0), np.float32),
+            cupping.places(slices) if cupping else np.empty(0),
+            cupping.stride if cupping else 1.0,
+            float(cupping.lift) if cupping else 0.0,
             self._weights,
             np.array(self.filters.reach),
             np.array(numbers, np.float32),

@@ -96,8 +96,8 @@ def _add_ray(ray: Array, width: float, noise: float, sums: Array, weights: Array
 @compiled
 def _believed(mean: Any, variance: Any, errors: float) -> Any:
     """Shrink to 0 what noise could have made, and leave the rest nearly whole."""
-    doubt = F(errors * errors) * variance / (mean * mean)
-    return mean * (F(1) - doubt * doubt) if doubt < 1 else F(0)
+    uncertainty = F(errors * errors) * variance / (mean * mean)
+    return mean * (F(1) - uncertainty * uncertainty) if uncertainty < 1 else F(0)
 
 
 @compiled
@@ -137,16 +137,16 @@ def measure(polar: Array, distinct: Array, noise: float, limit: float, offsets: 
                 total[i] += own[i]
                 support[i] += weight[i]
         for i in range(count):
-            doubt = variance / (support[i] * distinct[i] + F(0.1))
-            total[i] = _believed(total[i] / (support[i] + F(0.5)), doubt, WHOLE)
+            uncertainty = variance / (support[i] * distinct[i] + F(0.1))
+            total[i] = _believed(total[i] / (support[i] + F(0.5)), uncertainty, WHOLE)
         _pool(sums, pooled)
         _pool(weights, held)
         for s in range(sectors):
             own, weight, out = pooled[s], held[s], offsets[s]
             for i in range(count):
                 apart = (own[i] - total[i] * weight[i]) / (weight[i] + F(1))
-                doubt = variance / (weight[i] * distinct[i] * F(0.8) + F(0.1))
-                ring = total[i] + _believed(apart, doubt, PARTIAL)
+                uncertainty = variance / (weight[i] * distinct[i] * F(0.8) + F(0.1))
+                ring = total[i] + _believed(apart, uncertainty, PARTIAL)
                 out[i] = ring if (abs(ring) < limit) & (weight[i] > 0) else F(0)
 
 

@@ -17,9 +17,9 @@ from kdthresh._results.export import Export, Morphology
 from kdthresh._results.tables import Source
 from kdthresh._sample import whole_scan
 from kdthresh._settings import Point, Settings
-from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.label.labels import Labels
-from kdthresh._volume.look.survey import Seen, survey
+from kdthresh._volume.look.survey import SurveyCache, survey
 from kdthresh._volume.machinery.blocks import as_array, read, slice_range, whole
 from kdthresh._volume.machinery.parallel import Progress, cluster
 from kdthresh._volume.region import checked_region
@@ -35,7 +35,7 @@ Stage = Callable[[str], Progress]
 _rehearsed: set[np.dtype[Any]] = set()
 
 
-def preview(data: Any, show: Callable[[Measurement], None]) -> None:
+def preview(data: Any, show: Callable[[CountedVolume], None]) -> None:
     """Count a few slices. That, and labelling a voxel, compiles the plain method's kernels."""
     data = as_array(data)
     sample = survey(data, checked_region(data.shape), advise=False)
@@ -57,7 +57,7 @@ def segment(
     job: Job,
     warnings: tuple[str, ...],
     stage: Stage,
-    provisional: Callable[[Measurement], None] | None,
+    provisional: Callable[[CountedVolume], None] | None,
 ) -> Segmentation:
     """Run the command's job, and hand out a sample's count meanwhile if that takes long.
 
@@ -91,7 +91,7 @@ def segment(
     return replace(found, measured=replace(best, advice=advice))
 
 
-def _sample(job: Job, progress: Progress) -> Measurement | None:
+def _sample(job: Job, progress: Progress) -> CountedVolume | None:
     data, options = as_array(job.image), job.options
     if options.saturated is not None:
         return None
@@ -113,10 +113,10 @@ def _sample(job: Job, progress: Progress) -> Measurement | None:
         found = Job(job.image, middle, choices, job.recipe, []).run(lambda _: progress)._found
     except ValueError:  # the other slices may yet hold a sample
         return None
-    return replace(found.measured.best, summaries=None, rivals=())
+    return replace(found.measured.best, summaries=None, alternatives=())
 
 
-def search(measured: Measurement, samples: list[Measurement], choices: UserChoices) -> Outcome:
+def search(measured: CountedVolume, samples: list[CountedVolume], choices: UserChoices) -> Outcome:
     outcome = work_out(measured, choices)
     _compile_labels(outcome.found)
     settings = replace(choices.settings, reading=None, points=(), match_porosity=None)
@@ -124,7 +124,7 @@ def search(measured: Measurement, samples: list[Measurement], choices: UserChoic
     return replace(outcome, found=replace(outcome.found, samples=own))
 
 
-def fits_outline(measured: Measurement, seen: Seen, points: tuple[Point, ...]) -> bool:
+def fits_outline(measured: CountedVolume, seen: SurveyCache, points: tuple[Point, ...]) -> bool:
     """Whether these points would lead to the outline that was measured in."""
     region = measured.region
     if region.kind != "sample" or measured.summaries is None:

@@ -14,9 +14,9 @@ from kdthresh._options import Options
 from kdthresh._pipeline import Job
 from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.model.workers import CancelledError, Task, Workers
+from kdthresh._recipe.recipe import Recipe, reading_options
+from kdthresh._recipe.recipe_file import parse_recipe, recipe_text
 from kdthresh._results.batch import Entry, write_summary
-from kdthresh._results.recipe import Recipe, reading_options
-from kdthresh._results.recipe_file import parse_recipe, recipe_text
 
 
 class Batch:

@@ -11,7 +11,7 @@ from kdthresh._method.histogram import Histogram
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._options import FLAGS, Options
 from kdthresh._plugin.model.switches import is_on
-from kdthresh._results.recipe import Recipe
+from kdthresh._recipe.recipe import Recipe
 from kdthresh._results.tables import Style
 from kdthresh._settings import Point, Settings, Stored
 from kdthresh._volume.segmentation import Segmentation
@@ -60,9 +60,12 @@ class UserChoices:
         given |= {"thresholds": None, "region": region.kind, "margin": region.margin or None}
         given["formula"] = None if settings.formula == Settings.formula else settings.formula
         if steps := recipe.steps:
-            given["shading"] = "correct" if steps.shading else None
+            given["shading"] = "correct" if steps.hardening else None
             given["rings"] = "remove" if steps.rings else None
-            given |= {"denoise": steps.denoise or None, "rims": "remove" if steps.rims else None}
+            given |= {
+                "denoise": steps.denoise or None,
+                "rims": "remove" if steps.partial_volume else None,
+            }
         options = Options(**given, slices=region.slices)
         greys, roles = settings.thresholds or (), settings.roles or ()
         # A recipe spells out the default names, which should go on following the roles.

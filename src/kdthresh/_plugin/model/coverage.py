@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._voxels import Array, box_shape
 
 
-def covered_slices(measured: Measurement) -> Array | None:
+def covered_slices(measured: CountedVolume) -> Array | None:
     """Return their numbers in C order, if a mask of several slices leaves some of them out."""
     mask, summaries = measured.region.mask, measured.summaries
     if mask is None or summaries is None or math.prod(mask.shape[:-2]) == 1:
@@ -17,11 +17,11 @@ def covered_slices(measured: Measurement) -> Array | None:
     return covered if covered.size < slice_count(measured) else None
 
 
-def slice_count(measured: Measurement) -> int:
+def slice_count(measured: CountedVolume) -> int:
     return math.prod(box_shape(measured.region.box)[:-2])
 
 
-def lone_slice(measured: Measurement) -> tuple[int, ...] | None:
+def lone_slice(measured: CountedVolume) -> tuple[int, ...] | None:
     """Return the index into the mask of its only slice that is not empty."""
     covered, mask = covered_slices(measured), measured.region.mask
     if covered is None or mask is None:
@@ -31,7 +31,7 @@ def lone_slice(measured: Measurement) -> tuple[int, ...] | None:
     return tuple(own[0].tolist()) if len(own) == 1 else None
 
 
-def mask_advice(measured: Measurement) -> list[str]:
+def mask_advice(measured: CountedVolume) -> list[str]:
     """An unbroken run of slices is taken to be meant: a sample need not fill the stack."""
     if (covered := covered_slices(measured)) is None:
         return []

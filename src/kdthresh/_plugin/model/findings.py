@@ -28,7 +28,7 @@ def finding(step: str, result: Segmentation) -> str:
         size = made.rings.strength / abs(made.contrast.span) if made.rings else 0
         return f"{size:.0%}, removed" if size else "none found"
     if step == "shading":
-        size = max(made.shading.across, made.shading.along)
+        size = max(made.hardening.across, made.hardening.along)
         unmoved = "cannot be measured" if made.contrast.caveat == "solid" else "none found"
         return f"{size:.0%}, evened out" if size else unmoved
     if step == "noise":

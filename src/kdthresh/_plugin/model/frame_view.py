@@ -4,7 +4,7 @@ from psygnal import Signal
 
 from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.model.workers import Task, Workers
-from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.frames import analyse_frame, segment_frame
 from kdthresh._volume.segmentation import Segmentation
 
@@ -23,7 +23,7 @@ class FrameView:
         self.error = ""
         self.work = Activities(workers)
         self._pooled: Segmentation | None = None
-        self._counted: dict[int, Measurement] = {}
+        self._counted: dict[int, CountedVolume] = {}
 
     def follow(self, pooled: Segmentation | None, number: int | None) -> None:
         if pooled is None or number is None:
@@ -44,10 +44,10 @@ class FrameView:
         self.changed.emit()
 
     def _count(self, pooled: Segmentation, number: int) -> None:
-        def work(task: Task) -> Measurement:
+        def work(task: Task) -> CountedVolume:
             return segment_frame(pooled, number, lambda _: task.check()).measured
 
-        def done(measured: Measurement) -> None:
+        def done(measured: CountedVolume) -> None:
             self._counted = dict([*self._counted.items(), (number, measured)][-KEPT_FRAMES:])
             self._analyse(self._pooled or pooled, measured)
             self.changed.emit()
@@ -58,7 +58,7 @@ class FrameView:
 
         self.work.start("Frame", work, done, failed)
 
-    def _analyse(self, pooled: Segmentation, measured: Measurement) -> None:
+    def _analyse(self, pooled: Segmentation, measured: CountedVolume) -> None:
         try:
             self.result = analyse_frame(pooled, measured)
         except ValueError as error:

@@ -23,12 +23,12 @@ from kdthresh._plugin.model.outcome import Outcome, work_out
 from kdthresh._plugin.model.pore_space import FoundPores, FoundSizes, morphology_for
 from kdthresh._plugin.model.switches import SWITCHES, is_on, switched
 from kdthresh._plugin.model.workers import Task, Workers
+from kdthresh._recipe.recipe import Recipe
 from kdthresh._results.export import Export
-from kdthresh._results.recipe import Recipe
 from kdthresh._results.tables import Source, Style
 from kdthresh._settings import Point, checked_roles
-from kdthresh._volume.count.measurement import Measurement
-from kdthresh._volume.look.survey import Seen
+from kdthresh._volume.count.counted import CountedVolume
+from kdthresh._volume.look.survey import SurveyCache
 from kdthresh._volume.machinery.parallel import Progress
 from kdthresh._volume.segmentation import Segmentation
 
@@ -39,7 +39,7 @@ class ImageState:
     def __init__(self, workers: Workers) -> None:
         self.history, self.work = History(), Activities(workers)
         self.scheduler: str | None = None
-        self.preview: Measurement | None = None
+        self.preview: CountedVolume | None = None
         """A sample's histogram, to look at until there is a result."""
         self.outcome: Outcome | None = None
         self.saved: tuple[Segmentation, Path] | None = None
@@ -51,9 +51,9 @@ class ImageState:
         """Why the result no longer describes the image, if so."""
         self.error = self.notice = ""
         self._looking = Activities(workers)
-        self._measured: Measurement | None = None
-        self._samples: list[Measurement] = []
-        self._seen = Seen()
+        self._measured: CountedVolume | None = None
+        self._samples: list[CountedVolume] = []
+        self._seen = SurveyCache()
         self._pointed: tuple[Point, ...] = ()
         """Those that the last pass knew of."""
         self._again: Callable[[Recipe | None], None] = lambda _: None
@@ -106,7 +106,7 @@ class ImageState:
     def look(self, data: Any) -> None:
         """Get the preview. Should that fail, Segment will say why."""
 
-        def show(sample: Measurement | None) -> None:
+        def show(sample: CountedVolume | None) -> None:
             self.preview = sample
             self.changed.emit()
 
@@ -141,7 +141,7 @@ class ImageState:
             "voxel_size": sizes,
             "saturated": saturated,
         }
-        self._seen, self._again = Seen(), partial(self._measure, data, given, warnings)
+        self._seen, self._again = SurveyCache(), partial(self._measure, data, given, warnings)
         self._again(recipe)
 
     def _measure(
@@ -191,7 +191,7 @@ class ImageState:
         if self.work.long:
             self.notice = f"{self.notice} {self.work.long} was cancelled. {reason}".lstrip()
         self.work.stop()
-        self._measured, self._samples, self._seen = None, [], Seen()
+        self._measured, self._samples, self._seen = None, [], SurveyCache()
         if self.choices.options.reading:  # other voxels have other readings
             self.history.now = self.choices.with_options(reading=None)
         self.stale = reason if self.result else ""
@@ -376,7 +376,7 @@ class ImageState:
         carried = ("colours", *["roles"] * bool(roles), *["names"] * names)
         self._tune(replace(new, style=style, marked_at=greys), (*edited, *carried))
 
-    def _take(self, measured: Measurement) -> None:
+    def _take(self, measured: CountedVolume) -> None:
         self._measured = measured
         self._search()
 

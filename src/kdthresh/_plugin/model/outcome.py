@@ -12,7 +12,7 @@ from kdthresh._method.histogram import Floats, Histogram
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._plugin.model.choices import UserChoices
 from kdthresh._results.tables import PALETTE, Style
-from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.segmentation import Segmentation, analyse
 
 
@@ -34,7 +34,7 @@ class Outcome:
 
 
 def work_out(
-    measured: Measurement, choices: UserChoices, thresholds: Thresholds | None = None
+    measured: CountedVolume, choices: UserChoices, thresholds: Thresholds | None = None
 ) -> Outcome:
     """With `thresholds` or the user's lines, this is quick enough for dragging."""
     settings, roles, style, note = choices.settings, choices.roles, choices.style, ""

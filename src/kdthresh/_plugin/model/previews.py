@@ -30,7 +30,7 @@ class Previews:
         if self._shown[0] is best and self._shown[1] == number:
             return
         self.pictures *= self._shown[0] is best
-        self._shown, count = (best, number), len(result.readings)
+        self._shown, count = (best, number), len(result.interpretations)
 
         def work(task: Task) -> list[Array]:
             pictures = []

@@ -13,7 +13,7 @@ from kdthresh._method.scale_space import FITTED
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.wording import decimals
 from kdthresh._plugin.ui.chart import Chart
-from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.segmentation import Segmentation
 
 TOOLTIP = """How many voxels have each grey.
@@ -33,7 +33,7 @@ class HistogramPlot(Chart):
         super().__init__(TOOLTIP, 190)
         self._state = state
         self._result: Segmentation | None = None
-        self._measured: Measurement | None = None
+        self._measured: CountedVolume | None = None
         self._log, self._selected = False, 0
         self._backdrop: Any = None
         self.lines: list[Any] = []
@@ -51,7 +51,7 @@ class HistogramPlot(Chart):
         self._log = log
 
     def draw(
-        self, result: Segmentation | None, colours: list[str], preview: Measurement | None
+        self, result: Segmentation | None, colours: list[str], preview: CountedVolume | None
     ) -> None:
         """Until there is a result, the `preview` is drawn as one class."""
         measured = result.measured if result else preview

@@ -74,7 +74,7 @@ class PairFold(Fold):
         self.plot.setVisible(bool(pair and self._joint))
         if result and pair and self._joint:
             self.plot.draw(self._joint[0], result)
-        self.text.setText("\n".join(pair.notes) if pair else "")
+        self.text.setText("\n".join(pair.sentences("note")) if pair else "")
         self.text.setVisible(bool(pair))
 
     def _take(self, joint: JointHistogram) -> None:

@@ -72,7 +72,9 @@ class ReadingFold(Fold):
     def refresh(self) -> None:
         state = self.controller.current and self.controller.current.state
         result = state.result if state and not state.stale else None
-        has_choice = bool(result and result.settings.needs_edges and len(result.readings) > 1)
+        has_choice = bool(
+            result and result.settings.needs_edges and len(result.interpretations) > 1
+        )
         if result and has_choice and self._offered is not (tally := result.measured.best.tally):
             self._offered = tally
             self.header.setChecked(any("--reading" in each for each in result.warnings))
@@ -83,7 +85,7 @@ class ReadingFold(Fold):
     def draw(self, tracked: TrackedImage) -> None:
         if not (result := tracked.state.result):
             return
-        readings = result.readings
+        readings = result.interpretations
         self._previews.follow(result, self.controller.slice_number)
         for index in range(len(self.cards), len(readings)):
             self.cards.append(Card(partial(self._choose, index + 1)))

@@ -24,9 +24,9 @@ from kdthresh._plugin.viewer.masks import mask_of
 from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of
 from kdthresh._plugin.viewer.reader import layer_data
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
+from kdthresh._recipe.recipe import Recipe
+from kdthresh._recipe.recipe_file import load_recipe, parse_recipe, recipe_text
 from kdthresh._results.export import Export
-from kdthresh._results.recipe import Recipe
-from kdthresh._results.recipe_file import load_recipe, parse_recipe, recipe_text
 from kdthresh._volume.look.survey import survey
 from kdthresh._volume.machinery.blocks import as_array
 from kdthresh._volume.machinery.parallel import Progress

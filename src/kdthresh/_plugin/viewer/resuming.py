@@ -11,7 +11,7 @@ from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.placement import KEY
 from kdthresh._plugin.viewer.reader import scan_layer
-from kdthresh._results.recipe import Recipe
+from kdthresh._recipe.recipe import Recipe
 
 
 def resume_opened(controller: Controller) -> None:

@@ -6,14 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from kdthresh._volume.count.prepared_tally import PreparedTally
 from kdthresh._volume.count.tally import Tally
-from kdthresh._volume.count.word_tally import WordTally
 from kdthresh._volume.machinery.blocks import usable
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
 from kdthresh._volume.prepared.base import Prepared
 from kdthresh._voxels import Array, Box
 
-Counts = TypeVar("Counts", Tally, WordTally)
+Counts = TypeVar("Counts", Tally, PreparedTally)
 
 
 def count(

@@ -12,7 +12,7 @@ from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic
 
 from kdthresh._jit import compiled, inner
-from kdthresh._picture.preparation.words import BIN_SHIFT, KIND_BITS, KINDS, LAST_GREY
+from kdthresh._picture.preparation.packing import BIN_SHIFT, KIND_BITS, KINDS, LAST_GREY
 from kdthresh._volume.count.grid import ABOVE, BELOW, CODES, NOT_FINITE
 from kdthresh._voxels import Array
 

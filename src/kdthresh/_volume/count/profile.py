@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kdthresh._analysis.formula import Line
 from kdthresh._method.histogram import Floats, class_bounds
-from kdthresh._phases.formula import Line
+from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.grid import ABOVE, BELOW
-from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.count.prepared_tally import PreparedTally
 from kdthresh._volume.count.tally import Tally
-from kdthresh._volume.count.word_tally import WordTally
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Profile:
 
 
 def porosity_profile(
-    measured: Measurement, thresholds: Floats, line: tuple[Floats, Floats], is_void: Floats
+    measured: CountedVolume, thresholds: Floats, line: tuple[Floats, Floats], is_void: Floats
 ) -> Profile:
     """A coarse bin that holds a threshold is divided as the whole stack divides it."""
     assert measured.summaries is not None
@@ -48,11 +48,11 @@ def porosity_profile(
 
 
 def prepared_profile(
-    measured: Measurement, thresholds: Floats, line: Line, is_void: Floats
+    measured: CountedVolume, thresholds: Floats, line: Line, is_void: Floats
 ) -> Profile:
     """As `porosity_profile`, with each kind of voxel apart, and the greys before smoothing."""
     assert measured.summaries is not None
-    assert isinstance(measured.tally, WordTally)
+    assert isinstance(measured.tally, PreparedTally)
     tally, (offsets, slopes) = measured.tally, line
     cumulative = tally.moments.cumulative
     edges = (tally.edges - tally.bins.start).clip(0, cumulative.shape[2] - 1)

@@ -6,8 +6,8 @@ from contextlib import closing
 
 import numpy as np
 
+from kdthresh._analysis.formula import Line
 from kdthresh._method.histogram import Floats
-from kdthresh._phases.formula import Line
 from kdthresh._volume.machinery.blocks import as_rows, runs
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
 from kdthresh._volume.prepared.base import Prepared

@@ -8,13 +8,13 @@ import numpy as np
 from kdthresh._jit import meanwhile
 from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.filters.model import Filters
+from kdthresh._picture.hardening.model import Hardening
 from kdthresh._picture.preparation.model import Preparation, Scale
-from kdthresh._picture.shading.model import Shading
-from kdthresh._volume.count.word_tally import WordTally
+from kdthresh._volume.count.prepared_tally import PreparedTally
 from kdthresh._volume.label.labels import Labels
 from kdthresh._volume.machinery.blocks import whole
 from kdthresh._volume.machinery.parallel import Progress
-from kdthresh._volume.prepared.words import Words
+from kdthresh._volume.prepared.packed import PackedVoxels
 from kdthresh._volume.region import Region
 
 SHAPE = (2, 2, 2)
@@ -24,7 +24,7 @@ def preparing_ahead(dtype: np.dtype[Any], progress: Progress) -> AbstractContext
     def waiting() -> None:
         progress(1)
         words, blank = _words(dtype.name), np.zeros(SHAPE, np.uint32)
-        WordTally.empty(words).add(blank, None)
+        PreparedTally.empty(words).add(blank, None)
         Labels(words, np.zeros(1)).compute(blank, None)
 
     return meanwhile(prepare, dtype.name, waiting)
@@ -34,7 +34,9 @@ def prepare(dtype: str) -> None:
     _words(dtype).block(whole(SHAPE))
 
 
-def _words(dtype: str) -> Words:
+def _words(dtype: str) -> PackedVoxels:
     unit, scale = Contrast(0.0, 1.0), Scale(0.0, 1.0)
-    made = Preparation(unit, Shading(unit), Filters((1, 1, 1), (1, 1, 1), 0, 0), None, scale, scale)
-    return Words(np.zeros(SHAPE, dtype), Region(SHAPE), made)
+    made = Preparation(
+        unit, Hardening(unit), Filters((1, 1, 1), (1, 1, 1), 0, 0), None, scale, scale
+    )
+    return PackedVoxels(np.zeros(SHAPE, dtype), Region(SHAPE), made)

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._picture.artefacts import UNEVEN, signs_in_slices
 from kdthresh._picture.coarse.cells import Overview
 from kdthresh._picture.coarse.sections import Sections
 from kdthresh._picture.outline.fit import Finding, Outlines, find_outlines, surface_of
-from kdthresh._picture.plain_doubts import UNEVEN, signs_in_slices
 from kdthresh._picture.preparation.bounds import Bounds
 from kdthresh._picture.preparation.fit import fit_preparation
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._picture.rings.model import Rings
 from kdthresh._picture.steps import Steps
 from kdthresh._settings import Point
+from kdthresh._volume.count.counted import NOT_FINITE_DOUBT, CountedVolume
 from kdthresh._volume.count.counting import count
 from kdthresh._volume.count.grid import choose_grid
-from kdthresh._volume.count.measurement import NOT_FINITE_DOUBT, Measurement
+from kdthresh._volume.count.prepared_tally import PreparedTally
 from kdthresh._volume.count.tally import Tally
-from kdthresh._volume.count.word_tally import WordTally
 from kdthresh._volume.look.bricks import brick_boxes, read_bricks
 from kdthresh._volume.look.coarse_view import middle_frame, take_overview, with_a_frame_to_fit
 from kdthresh._volume.look.geometry import holder_share, located
@@ -29,13 +29,13 @@ from kdthresh._volume.look.rings import rings_in
 from kdthresh._volume.look.sections import take_sample
 from kdthresh._volume.machinery.blocks import slice_range
 from kdthresh._volume.machinery.parallel import Progress, no_progress
-from kdthresh._volume.prepared.words import Words
+from kdthresh._volume.prepared.packed import PackedVoxels
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, is_short_integer
 
 
 @dataclass
-class Seen:
+class SurveyCache:
     """What one look at every slice has shown. Further outlines are fitted from it, unread."""
 
     overview: Overview | None = None
@@ -82,9 +82,9 @@ def survey(
     voxel_size: tuple[float, ...] | None = None,
     progress: Progress = no_progress,
     client: Any = None,
-    seen: Seen | None = None,
+    seen: SurveyCache | None = None,
     points: tuple[Point, ...] = (),
-) -> Measurement:
+) -> CountedVolume:
     """Locate the region, fit the `steps` unless their `preparation` is given, and count a sample.
 
     Only an outline or a preparation that must be fitted makes this read every slice.
@@ -95,7 +95,7 @@ def survey(
     region, advice, counted = located(region, sample, void), list[str](), sample.boxes[:1]
     if (steps and not preparation) or (region.kind == "sample" and not region.envelope):
         with preparing_ahead(data.dtype, progress) if steps else nullcontext():
-            seen = seen or Seen()
+            seen = seen or SurveyCache()
             seen.look(data, region, sign, bool(steps and steps.rings), progress, client)
             assert seen.overview
             overview, found = seen.overview, seen.finding(points, region.shape)
@@ -103,7 +103,10 @@ def survey(
                 found = replace(found, envelope=region.envelope)
             elif region.kind == "sample":
                 region = replace(
-                    region, envelope=found.envelope, rivals=found.rivals, doubts=found.doubts
+                    region,
+                    envelope=found.envelope,
+                    alternatives=found.alternatives,
+                    diagnostics=found.diagnostics,
                 )
             if steps and not preparation:
                 advice += [NOT_FINITE_DOUBT.format(overview.not_finite)] * bool(overview.not_finite)
@@ -131,16 +134,16 @@ def survey(
         holder = holder_share(region, sample, void) if is_new and region.mask is None else 0.0
         is_placed = region.mask is not None or holder > 0
         signs = signs_in_slices(sample, flags, region.padding, sign, is_placed)
-        signs = [each for each in signs if not (each == UNEVEN and steps and steps.shading)]
-    tally: Tally | WordTally
+        signs = [each for each in signs if not (each == UNEVEN and steps and steps.hardening)]
+    tally: Tally | PreparedTally
     if preparation:
         counted = [(*box[:-2], *(slice(p.start, p.stop, 1) for p in box[-2:])) for box in counted]
-        words = Words(data, region, preparation)
-        tally, _ = count(words, WordTally.empty(words), counted)
+        words = PackedVoxels(data, region, preparation)
+        tally, _ = count(words, PreparedTally.empty(words), counted)
     else:
         tally = _count_sample(np.dtype(data.dtype), list(zip(sample.planes, flags, strict=True)))
     noted = None if signs is None else tuple(signs)
-    return Measurement(data, region, tally, None, tuple(advice), holder, noted, steps, sign)
+    return CountedVolume(data, region, tally, None, tuple(advice), holder, noted, steps, sign)
 
 
 def _flags(sample: Sections, region: Region) -> list[Array | None]:

@@ -7,18 +7,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from kdthresh._analysis.materials.interpretations import Interpretation, Material
+from kdthresh._diagnostics import Diagnostic
 from kdthresh._method.levels import Level
-from kdthresh._phases.readings import Material, Reading
 from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.filters.fit import width_for
+from kdthresh._picture.hardening.model import Hardening
 from kdthresh._picture.pair.greys import Match, match_greys
 from kdthresh._picture.pair.model import Pair
 from kdthresh._picture.pair.refine import Motion
 from kdthresh._picture.pair.witnesses import FEWEST
 from kdthresh._picture.preparation.gates import rim_gate
 from kdthresh._picture.preparation.model import Preparation, choose_scales
-from kdthresh._picture.shading.model import Shading
-from kdthresh._volume.count.measurement import Measurement
+from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.look.survey import survey
 from kdthresh._volume.machinery.blocks import read
@@ -61,11 +62,11 @@ def gain_again(dry: ArrayLike, wet: ArrayLike, pair: Pair, region: Region, stage
 
 
 def paired(
-    dry: Measurement,
+    dry: CountedVolume,
     wet: ArrayLike,
     sides: tuple[tuple[float, ...] | None, tuple[float, ...] | None],
     stage: Stage,
-) -> Measurement:
+) -> CountedVolume:
     """`sides` are the two voxel sizes in one unit, where they are known."""
     made, region, prints = dry.preparation, dry.region, (fingerprint(dry.data), fingerprint(wet))
     assert made
@@ -78,9 +79,9 @@ def paired(
     probes = take_probes(dry.data, aligned, region, stage("Matching greys"))
     if probes.inside.sum() < 50 * FEWEST:
         raise ValueError("The two scans have almost none of the region in common. Widen it.")
-    solids = [each for each in made.readings[0].materials if each.role == "solid"]
-    rock = max(solids, key=lambda each: (min(each.share, ROCK), each.level.grey)).level.grey
-    scale, offset = made.shading.at(*probes.places.astype(int).T)
+    solids = [each for each in made.interpretations[0].materials if each.role == "solid"]
+    rock = max(solids, key=lambda each: (min(each.fraction, ROCK), each.level.grey)).level.grey
+    scale, offset = made.hardening.at(*probes.places.astype(int).T)
     shares = Contrast(made.contrast.void, rock).share(probes.dry * scale + offset)
     match = match_greys(probes, shares, made.contrast.void)
     doubts = (
@@ -88,8 +89,12 @@ def paired(
         *[LOOSE.format(SPREAD * motion.error)] * (SPREAD * motion.error > ALIGNED),
     )
     notes = _notes(motion, match, scans)
+    told = (
+        *(Diagnostic("pair", "note", each) for each in notes),
+        *(Diagnostic("pair", "warning", each) for each in doubts),
+    )
     figures = match.span, padding, match.unfilled
-    pair = Pair(motion.matrix, match.dry, match.wet, *figures, notes, doubts, prints)
+    pair = Pair(motion.matrix, match.dry, match.wet, *figures, told, prints)
     gain = Gain(dry.data, wet, pair, Region(region.shape, padding=region.padding))
     made = _preparation(dry, match, motion)
     surveyed = survey(gain, region, "bright", advise=False, steps=dry.steps, preparation=made)
@@ -110,7 +115,7 @@ def _padding(data: ArrayLike) -> float | None:
     return None
 
 
-def _preparation(dry: Measurement, match: Match, motion: Motion) -> Preparation:
+def _preparation(dry: CountedVolume, match: Match, motion: Motion) -> Preparation:
     made, steps = dry.preparation, dry.steps
     assert made
     assert steps
@@ -133,15 +138,17 @@ def _preparation(dry: Measurement, match: Match, motion: Motion) -> Preparation:
         Material(Level(0.0, SOLID_DOUBT * whole), "solid", rest, 1.0, width),
     )
     # A misalignment moves porosity about, and takes some from the open pores' gain.
-    doubt = math.hypot(made.doubt / 2, match.doubt, 0.1 * motion.error * (1 - rest))
+    uncertainty = math.hypot(
+        made.uncertainty / 2, match.uncertainty, 0.1 * motion.error * (1 - rest)
+    )
     return Preparation(
         contrast,
-        Shading(contrast),
+        Hardening(contrast),
         filters,
-        rim_gate(filters) if steps.rims else None,
+        rim_gate(filters) if steps.partial_volume else None,
         *choose_scales(contrast, -2 * whole, 3 * whole, 0.0),
-        round(doubt, 5),
-        readings=(Reading(materials, "void" * (not match.source)),),
+        round(uncertainty, 5),
+        interpretations=(Interpretation(materials, "void" * (not match.source)),),
     )
 
 

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from kdthresh._analysis.formula import Line
 from kdthresh._method.histogram import Floats
-from kdthresh._phases.formula import Line
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box
 

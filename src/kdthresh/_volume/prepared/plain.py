@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._analysis.formula import Line
 from kdthresh._method.histogram import Floats
-from kdthresh._phases.formula import Line
 from kdthresh._volume.machinery.blocks import boxes, chunk_shape, from_corner, runs, whole
 from kdthresh._volume.machinery.parallel import run
 from kdthresh._volume.prepared.base import Convert, Outcome, Prepared, Use, float_floor

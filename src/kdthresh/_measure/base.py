@@ -1,0 +1,128 @@
+"""What a measurement takes, what it gives, and the row that describes it.
+
+Nothing heavy is imported here, since `kdthresh --help` reads the rows.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from kdthresh._diagnostics import Diagnostic
+
+if TYPE_CHECKING:
+    from kdthresh._voxels import Array, Box, LazyArray
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """All that a measurement knows of a scan."""
+
+    labels: "LazyArray"
+    """0 is outside the region."""
+    pores: tuple[int, ...]
+    """The labels of the void classes. All others are solid."""
+    box: "Box"
+    """The slices, and the time point, to measure."""
+    voxel_size: tuple[float, ...] | None = None
+    unit: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """Bars for the panel. Each holds the values from its lower edge to just under its upper."""
+
+    edges: "Array"
+    porosity: "Array"
+    axis: str
+    reliable_from: float
+    about: str
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A lazy volume for the viewer: labels if it has `colours`, else values within `limits`."""
+
+    name: str
+    voxels: "LazyArray"
+    colours: tuple[str, ...] = ()
+    limits: tuple[float, float] = (0.0, 1.0)
+
+
+class Measured(ABC):
+    """The result of a measurement, in each form that a front end asks for."""
+
+    @abstractmethod
+    def as_json(self) -> dict[str, Any]:
+        """Return the object that `--json` prints. The summary's columns are made from it."""
+
+    def as_attribute(self) -> Any:
+        """Return what `Result` holds under the row's name."""
+        return self.as_json()
+
+    @abstractmethod
+    def diagnostics(self) -> list[Diagnostic]:
+        """Return the figures as notes, and any warnings."""
+
+    @abstractmethod
+    def table(self, name: str) -> Sequence[Mapping[str, "Array"]]:
+        """Return a table's columns, in one or more runs of rows that are made when indexed."""
+
+    def map(self, name: str) -> "LazyArray":
+        raise KeyError(name)
+
+    @abstractmethod
+    def charts(self, unresolved: float) -> str:
+        """Return HTML for the report, which puts the title and the diagnostics above it."""
+
+    def distribution(self) -> Distribution | None:
+        return None
+
+    def layer(self, within: tuple[float, float] = (0, math.inf)) -> Layer | None:
+        """`within` is a bar of the distribution, to show by itself."""
+        return None
+
+    def places(self) -> list[tuple[str, tuple[int, ...]]]:
+        """Return what the panel lists: a description, and a voxel to go to."""
+        return []
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """An option that changes how a measurement is made."""
+
+    check: Callable[[Any], Any]
+    """Takes what the user gave, or None for the default. It raises a ValueError."""
+    about: str
+    choices: tuple[tuple[str, Any], ...]
+    """What the panel offers, with the default first."""
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """One row of the table of measurements."""
+
+    name: str
+    """Of the option that asks for it, of its JSON key, and of its attribute of `Result`."""
+    title: str
+    about: str
+    button: str
+    show_button: str
+    module: str
+    """Has `measure(labelled, progress, client, **parameters)`, and is imported only when used."""
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    tables: Mapping[str, str] = field(default_factory=dict)
+    """For each option that writes a CSV file, the name of its table in `Result.tables`."""
+    maps: tuple[str, ...] = ()
+    """The options that write a volume. Each is also an attribute of `Result`."""
+
+    @property
+    def products(self) -> tuple[str, ...]:
+        return (*self.tables, *self.maps)
+
+    def measure(
+        self, labelled: Labelled, progress: Callable[[float], None], client: Any, **parameters: Any
+    ) -> Measured:
+        return import_module(self.module).measure(labelled, progress, client, **parameters)

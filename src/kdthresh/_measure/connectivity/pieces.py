@@ -1,0 +1,83 @@
+"""Label one block of whole slices, and keep only what the whole needs of its pieces of pores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kdthresh._measure.connectivity.columns import EXPOSED
+from kdthresh._measure.connectivity.representative import CELL
+from kdthresh._measure.connectivity.runs import Runs, components, steps_within
+from kdthresh._voxels import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """The first or the last slice of a block."""
+
+    void: Runs
+    pieces: Array
+    """The piece that each void run belongs to."""
+    outside: Runs
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    slices: slice
+    sums: Array
+    """One row a piece; see `columns`."""
+    head: Face
+    tail: Face
+    voxels: int
+    """Those inside the region."""
+    occupied: tuple[Array, Array, Array]
+    """Which slices, rows and columns hold some of the region."""
+    cells: Array
+    """The void voxels, then those outside the region, in each cell."""
+    inside: Array
+    """Each slice's flags, as packed bits."""
+
+
+@dataclass(frozen=True)
+class Labeller:
+    voids: tuple[int, ...]
+    connectivity: int
+
+    def is_void(self, labels: Array) -> Array:
+        void = np.zeros(labels.shape, bool)
+        for label in self.voids:
+            void |= labels == label
+        return void
+
+    def number(self, flags: Array) -> tuple[Runs, Array, int]:
+        """Return the runs, the piece of each, and the number of pieces.
+
+        Labelling runs is quicker than labelling voxels, and needs no volume of numbers.
+        """
+        runs = Runs.of(flags)
+        onward = [step for step in steps_within(self.connectivity) if step[:2] > (0, 0)]
+        return runs, *components(len(runs.spans), *runs.touching(runs, onward))
+
+    def pieces(self, labels: Array, slices: slice, origin: int) -> Pieces:
+        """Describe the labels of these slices. The cells' layers begin at slice `origin`."""
+        from kdthresh._measure.connectivity import kernels
+
+        depth, height, width = labels.shape
+        void, pieces, count = self.number(self.is_void(labels))
+        sums = kernels.sum_runs(void.first, void.spans, pieces, count, slices.start, height, width)
+        outside = Runs.of(labels == 0)
+        exposed, _ = void.touching(outside, steps_within(self.connectivity))
+        sums[pieces[exposed], EXPOSED] = 1
+
+        def face(z: int) -> Face:
+            runs, where = void.in_slice(z)
+            return Face(runs, pieces[where].copy(), outside.in_slice(z)[0])
+
+        skipped = (slices.start - origin) % CELL
+        cells = np.zeros((2, *(-(-n // CELL) for n in (skipped + depth, height, width))), np.uint8)
+        for runs, counts in zip((void, outside), cells, strict=True):
+            kernels.count_cells(runs.first, runs.spans, height, skipped, counts)
+        rows = labels.max(axis=2)
+        occupied = rows.any(axis=1), rows.any(axis=0), labels.max(axis=(0, 1)) > 0
+        voxels = int(np.count_nonzero(labels))
+        inside = np.packbits(labels.reshape(depth, -1) > 0, axis=1)
+        return Pieces(slices, sums, face(0), face(depth - 1), voxels, occupied, cells, inside)

@@ -1,0 +1,66 @@
+"""Join the blocks' pieces into pores, holding open only those that reach the latest seam."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kdthresh._measure.connectivity import columns as c
+from kdthresh._measure.connectivity.pieces import Face, Pieces
+from kdthresh._measure.connectivity.runs import components, steps_across
+from kdthresh._voxels import Array
+
+
+class Joiner:
+    """Takes the blocks in order. Pores are numbered from 0, in the order in which they end."""
+
+    def __init__(self, connectivity: int) -> None:
+        self._steps = steps_across(connectivity)
+        self._growing: Array = np.empty((0, c.COLUMNS), np.int64)
+        self._seam: Face | None = None
+        self._ended = 0
+        # For each block, what became of the pores that grew into it and of its own pieces:
+        # the number of a pore that ended, or the complement of a place among those still growing.
+        self._fates: list[tuple[Array, Array]] = []
+
+    def add(self, block: Pieces, *, is_last: bool) -> Array:
+        """Return the sums of the pores that are now known to have ended."""
+        from kdthresh._measure.connectivity import kernels
+
+        earlier = len(self._growing)
+        sums = np.concatenate([self._growing, block.sums])
+        these = those = np.empty(0, np.int64)
+        if self._seam:
+            head = replace(block.head, pieces=block.head.pieces + earlier)
+            for near, far in ((self._seam, head), (head, self._seam)):
+                sums[near.pieces[near.void.touching(far.outside, self._steps)[0]], c.EXPOSED] = 1
+            these, those = self._seam.void.touching(head.void, self._steps)
+            these, those = self._seam.pieces[these], head.pieces[those]
+        groups, count = components(len(sums), these, those)
+        sums = kernels.merge(sums, groups, count)
+
+        at_tail = groups[block.tail.pieces + earlier]
+        grows = np.zeros(len(sums), bool)
+        grows[at_tail] = not is_last
+        ended = np.flatnonzero(~grows)
+        ended = ended[np.argsort(sums[ended, c.LAST])]
+        fates = -np.cumsum(grows)
+        fates[ended] = self._ended + np.arange(ended.size)
+        self._ended += ended.size
+        self._growing, self._seam = sums[grows], replace(block.tail, pieces=~fates[at_tail])
+        fates = fates[groups].astype(np.int32 if self._ended < 1 << 31 else np.int64)
+        self._fates.append((fates[:earlier], fates[earlier:]))
+        return sums[ended]
+
+    def by_piece(self, flags: Array) -> list[Array]:
+        """Hand a flag for each pore on to its pieces, block by block."""
+        blocks, growing = [], flags[:0]
+
+        def look_up(fates: Array) -> Array:
+            found, ended = np.empty(fates.size, bool), fates >= 0
+            found[ended], found[~ended] = flags[fates[ended]], growing[~fates[~ended]]
+            return found
+
+        for earlier, own in reversed(self._fates):
+            blocks.append(look_up(own))
+            growing = look_up(earlier)
+        return blocks[::-1]

@@ -1,0 +1,98 @@
+"""The balls of a whole stack, and the pores' local thickness as a lazy array."""
+
+import math
+from collections.abc import Generator, Iterable
+from contextlib import closing
+
+import numpy as np
+
+from kdthresh._measure.sizes.ball import LARGEST, PORE
+from kdthresh._measure.sizes.blocks import Balls, Painting
+from kdthresh._measure.stack import Stack
+from kdthresh._volume.machinery.parallel import Progress, no_progress, run
+from kdthresh._volume.machinery.spool import Packed, Spool
+from kdthresh._voxels import Array, Box, LazyArray, box_shape
+
+BLOCK_VOXELS, THIN, THICK = 1 << 24, 4, 32
+"""A thread's share, and its least and most slices."""
+
+
+class Packing:
+    """Each slice's phases and balls, from which any slice can be painted."""
+
+    def __init__(self, stack: Stack, sides: tuple[float, ...]) -> None:
+        self.stack, self.sides, self.spool = stack, sides, Spool()
+        self.slices = range(stack.slices.start, stack.slices.stop)
+        self.depth = min(max(BLOCK_VOXELS // math.prod(stack.shape[-2:]), THIN), THICK)
+        self.blocks = _cut(self.slices, self.depth)
+        self._reached: dict[int, list[range]] = {}
+        self._outside = Packed.of(np.zeros(stack.shape[-2:], np.int8))
+
+    def add(self, balls: Iterable[Balls]) -> None:
+        for each in balls:
+            own = self._reached.setdefault(each.centre, [])
+            key = each.centre, len(own)
+            self.spool["fields", *key], self.spool["squares", *key] = each.fields, each.squares
+            own.append(each.slices)
+
+    def phases(self, slices: range) -> list[Packed]:
+        return [self.spool["phases", z] if z in self.slices else self._outside for z in slices]
+
+    def painting(self, slices: range) -> Painting:
+        balls = [
+            Balls(z, reached, self.spool["fields", z, i], self.spool["squares", z, i])
+            for z in range(slices[0] - LARGEST, slices[-1] + LARGEST)
+            for i, reached in enumerate(self._reached.get(z, ()))
+            if reached[0] <= slices[-1] and reached[-1] >= slices[0]
+        ]
+        return Painting(slices, self.phases(slices), balls, self.sides)
+
+
+class SizeMap(LazyArray):
+    """In a pore, the diameter of the largest ball that holds the voxel; else 0."""
+
+    def __init__(
+        self, packing: Packing, unit: float, within: tuple[float, float] = (0, math.inf)
+    ) -> None:
+        self.shape, self.dtype = packing.stack.labels.shape, np.dtype(np.float32)
+        self._packing, self._unit, self._within = packing, unit, within
+
+    def only(self, low: float, high: float) -> "SizeMap":
+        """Return the map of the pores from one diameter to just under another."""
+        return SizeMap(self._packing, self._unit, (low, high))
+
+    def read(self, box: Box) -> Array:
+        out = np.zeros(box_shape(box), self.dtype)
+        volume, slices = self._packing.stack.volume_in(box, out)
+        inside = [z for z in slices if z in self._packing.slices]
+
+        def fill(part: range) -> None:
+            for z, (squares, phases) in zip(
+                part, self._packing.painting(part).planes(), strict=True
+            ):
+                sizes = 2 * self._unit * np.sqrt(squares[box[-2:]], dtype=float)
+                is_shown = (sizes >= self._within[0]) & (sizes < self._within[1])
+                volume[slices.index(z)] = sizes * (is_shown & (phases[box[-2:]] == PORE))
+
+        if inside:
+            list(
+                run(fill, _cut(range(inside[0], inside[-1] + 1, slices.step), self._packing.depth))
+            )
+        return out
+
+    def slices(self, progress: Progress = no_progress) -> Generator[Array]:
+        """Yield every 2D slice in order, holding few of them at a time."""
+        count = self.shape[-3] if self.ndim > 2 else 1
+        parts = [
+            (*frame, slice(part.start, part.stop))[: self.ndim - 2]
+            for frame in np.ndindex(self.shape[:-3])
+            for part in _cut(range(count), self._packing.depth // 2 or 1)
+        ]
+        with closing(run(self.__getitem__, parts)) as blocks:
+            for done, block in enumerate(blocks, 1):
+                yield from block.reshape(-1, *self.shape[-2:])
+                progress(done / len(parts))
+
+
+def _cut(slices: range, depth: int) -> list[range]:
+    return [slices[start : start + depth] for start in range(0, len(slices), depth)]

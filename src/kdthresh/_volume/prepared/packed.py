@@ -1,0 +1,134 @@
+"""Voxels that steps have prepared, computed where they are asked for from blocks with a halo."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from kdthresh._analysis.formula import Line
+from kdthresh._method.histogram import Floats
+from kdthresh._picture.preparation.model import Preparation
+from kdthresh._picture.preparation.packing import BIN_SHIFT, KIND_BITS, KINDS, LAST_BIN, LAST_GREY
+from kdthresh._volume.machinery.blocks import from_corner, runs, whole
+from kdthresh._volume.machinery.halos import Block, widened
+from kdthresh._volume.machinery.parallel import run
+from kdthresh._volume.prepared.base import Convert, Outcome, Prepared, Use, float_floor
+from kdthresh._volume.prepared.rings import read_without
+from kdthresh._volume.region import Region
+from kdthresh._voxels import Array, ArrayLike, Box, box_shape
+
+SLAB_VOXELS = 32 << 20
+"""A slab is read once and shared by all threads, so this bounds the memory."""
+THIN, THICK = 12, 48
+"""Slices. In a thinner slab the halo would be most of the work."""
+STRIP_ROWS = 32
+
+
+class PackedVoxels(Prepared):
+    """The values are the words that `_picture.preparation.words` describes."""
+
+    shares_boxes = True
+    dtype, grey_type = np.dtype(np.uint32), np.dtype(np.float32)
+
+    def __init__(self, data: ArrayLike, region: Region, preparation: Preparation) -> None:
+        self.data, self.region, self.preparation = data, region, preparation
+        plane = self.shape[-2] * self.shape[-1]
+        self._depth = max(min(SLAB_VOXELS // plane, THICK), min(2 * SLAB_VOXELS // plane, THIN), 1)
+        self.chunks = (*[1] * len(self.shape), self._depth, *self.shape[-2:])[-len(self.shape) :]
+
+    def at_level(self, level: ArrayLike) -> "PackedVoxels":
+        """Return the words of a coarser copy of the image."""
+        if tuple(level.shape) == self.shape:
+            return self
+        factors = [full / own for full, own in zip(self.shape, level.shape, strict=True)]
+        return PackedVoxels(
+            level, self.region, self.preparation.shrunk((1, *factors)[-3:], level.shape)
+        )
+
+    def _slabs(self, box: Box) -> list[Box]:
+        """Cut a box into runs of slices, each in one frame."""
+        if len(box) == 2:
+            return [box]
+        frames = np.ndindex(box_shape(box)[:-3])
+        return [
+            (
+                *(slice(p.start + i, p.start + i + 1, 1) for p, i in zip(box, frame, strict=False)),
+                part,
+                *box[-2:],
+            )
+            for frame in frames
+            for part in runs(box[-3], self._depth)
+        ]
+
+    def batches(self, box: Box) -> list[list[Box]]:
+        return [[slab] for slab in self._slabs(box)]
+
+    def slabs(self, itemsize: int) -> list[Box]:
+        return self._slabs(whole(self.shape))
+
+    def block(self, box: Box) -> tuple[Array, None]:
+        out = np.empty(box_shape(box), self.dtype)
+        self.fill(box, lambda words, _, part: np.copyto(part, words), out)
+        return out, None
+
+    def over(self, box: Box, use: Use[Outcome]) -> Iterator[Outcome]:
+        return self._over_strips(box, lambda _, words: use(words, None))
+
+    def fill(self, box: Box, convert: Convert, out: Array) -> None:
+        if any(part.step > 1 for part in box):
+            plane = tuple(slice(part.start, part.stop, 1) for part in box[-2:])
+            dense = np.empty((*[1] * len(box[:-2]), *box_shape(plane)), out.dtype)
+            for index in np.ndindex(out.shape[:-2]):
+                at = (p.start + i * p.step for p, i in zip(box, index, strict=False))
+                self.fill((*(slice(i, i + 1, 1) for i in at), *plane), convert, dense)
+                out[index] = dense.reshape(dense.shape[-2:])[:: box[-2].step, :: box[-1].step]
+            return
+
+        def write(strip: Box, words: Array) -> None:
+            part = np.empty(words.shape, out.dtype)
+            convert(words, None, part)
+            target = out[from_corner(strip, [p.start for p in box])]
+            target[...] = part.reshape(target.shape)
+
+        for slab in self._slabs(box):
+            list(self._over_strips(slab, write))
+
+    def _over_strips(self, slab: Box, use: Callable[[Box, Array], Outcome]) -> Iterator[Outcome]:
+        """Hand each strip's box and 3D words to `use`, on threads."""
+        halo = (*[0] * len(slab), *self.preparation.halo)[-len(slab) :]
+        wide = widened(slab, halo, self.shape)
+        read = partial(read_without, self.preparation.rings, self.data, self.region)
+        block = Block.of(self.data, read, wide)
+        first, depth = (slab[-3].start, box_shape(slab)[-3]) if len(slab) > 2 else (0, 1)
+        rows = max(STRIP_ROWS, 4 * halo[-2])
+
+        def work(part: slice) -> Outcome:
+            top, bottom = max(part.start - halo[-2], 0), min(part.stop + halo[-2], self.shape[-2])
+            greys, flags = block.rows(top, bottom)
+            corner = np.array([wide[-3].start if len(slab) > 2 else 0, top, wide[-1].start])
+            skip = np.array([first, part.start, slab[-1].start]) - corner
+            words = np.empty((depth, part.stop - part.start, box_shape(slab)[-1]), np.uint32)
+            self.preparation.words(greys, flags, corner, skip, words)
+            return use((*slab[:-2], part, slab[-1]), words)
+
+        return run(work, runs(slab[-2], rows))
+
+    @cached_property
+    def bin_greys(self) -> Array:
+        bins = self.preparation.bins
+        return (bins.first + bins.step * np.arange(LAST_BIN + 1)).astype(self.grey_type)
+
+    def cuts(self, thresholds: Floats, dtype: np.dtype[Any]) -> tuple[Array, int]:
+        """The first is the word 0, which every voxel inside exceeds."""
+        below = np.searchsorted(self.bin_greys, float_floor(thresholds, self.grey_type), "right")
+        return np.append(0, (below << BIN_SHIFT) - 1).clip(0).astype(np.uint32), 0
+
+    def greys(self, values: Array) -> Array:
+        return self.bin_greys[values >> BIN_SHIFT]
+
+    def porosities(self, values: Array, labels: Array, line: Line) -> Array:
+        before, at = self.preparation.before, (values & KINDS, labels)
+        offsets, slopes = (np.pad(part, [(1, 0), (1, 0)], constant_values=np.nan) for part in line)
+        steps = (values >> KIND_BITS) & LAST_GREY
+        return (offsets + slopes * before.first)[at] + (slopes * before.step)[at] * steps
