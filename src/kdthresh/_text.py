@@ -1,6 +1,7 @@
 """Text that any terminal can show. Nothing heavy is imported here."""
 
 import unicodedata
+from collections.abc import Sequence
 
 LONGEST = 80
 _PLAIN = {"≤": "<=", "×": "x", "–": "-", "−": "-", "µ": "u", "²": "^2", "³": "^3", "°": " deg"}
@@ -23,3 +24,12 @@ def spelled_plainly(error: UnicodeError) -> tuple[str, int]:
     sign = error.object[error.start]
     bare = unicodedata.normalize("NFKD", sign).encode("ascii", "ignore").decode()
     return _PLAIN.get(sign) or bare or ascii(sign)[1:-1], error.start + 1
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(words: Sequence[str]) -> str:
+    """Join words as in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

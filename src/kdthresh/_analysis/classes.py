@@ -1,4 +1,4 @@
-"""From a reading to classes. The thresholds are minima of the paper's density."""
+"""From an interpretation to classes. The thresholds are minima of the paper's density."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -14,18 +14,18 @@ from kdthresh._method.search import Cut, Search
 from kdthresh._method.thresholds import Thresholds, in_greys, placed, require_greys
 
 WINDOW = 0.2
-"""Of the way between two phases: how far from the middle their threshold is sought."""
+"""A threshold is sought this fraction of the gap to either side of two phases' midpoint."""
 FLOOR = 1.25
-"""Of a valley's lowest density: so far up, its floor reaches."""
+"""A valley's floor is where the density is below this multiple of its minimum."""
 EMPTY_VALLEY = 0.05
-"""Of the tallest peak: so low, the density parts two phases even with no minimum."""
+"""A density below this fraction of the tallest peak separates phases even with no minimum."""
 NEAR = 0.16
-"""Of the contrast: a class that holds no material takes the role of a level that is so near."""
+"""A class with no material takes the role of an end point within this fraction of the contrast."""
 
 
 @dataclass(frozen=True, eq=False)
 class Classes:
-    """Roles and materials belong to a class by its place in the order, wherever its lines go."""
+    """A class keeps its role and its material when the user moves its thresholds."""
 
     cuts: list[Cut]
     roles: tuple[str, ...]
@@ -33,8 +33,8 @@ class Classes:
 
     def thresholds(self, search: Search, placement: str) -> Thresholds:
         cuts, components = placed(search, self.cuts, placement)
-        # With few greys, two cuts may fall between the same two.
-        if all(self.materials) and all(np.diff(found := beside_greys(search, cuts)) > 0):
+        # With few grey values, two cuts may fall into the same gap between them.
+        if all(self.materials) and all(np.diff(found := on_bin_edges(search, cuts)) > 0):
             return Thresholds(found, tuple(cut.evidence for cut in cuts), FITTED, components)
         require_greys(search.histogram, len(self.roles))
         return replace(in_greys(search, cuts, FITTED), components=components)
@@ -42,14 +42,14 @@ class Classes:
     def levels(
         self, interpretation: Interpretation, greys: Floats, roles: tuple[str, ...]
     ) -> list[Level | None]:
-        """Return each class's own level. A role that the user changed is that of what it holds."""
+        """Return each class's grey value. If its role was changed, the material in it gives that."""
         rows = zip(self.materials, _held(interpretation, greys), self.roles, roles, strict=True)
         own = (usual if found == role and usual else held for usual, held, found, role in rows)
         return [material.level if material else None for material in own]
 
 
 def find_classes(search: Search, interpretation: Interpretation, count: int) -> Classes:
-    """Cut between materials, the most telling border first; then take the paper's minima."""
+    """Cut between the materials. For any further classes, take the paper's other minima."""
     pairs = list(pairwise(interpretation.materials))
     # The border of the pores comes first, then the solid's, then those within one role.
     pairs.sort(key=lambda p: (p[0].role == p[1].role, p[0].role != "void", -p[1].fraction))
@@ -81,8 +81,8 @@ def _held(interpretation: Interpretation, greys: Floats) -> tuple[Material | Non
     return tuple(held)
 
 
-def beside_greys(search: Search, cuts: list[Cut]) -> Floats:
-    """Put each cut on a bin edge. It may lie beyond all greys: a dense sample has no void."""
+def on_bin_edges(search: Search, cuts: list[Cut]) -> Floats:
+    """Put each cut on a bin edge. It may lie beyond the histogram: a dense sample has no void."""
     centers = search.histogram.centers
     greys = search.curve.grey(np.array([cut.position for cut in cuts]))
     return np.where(
@@ -109,7 +109,10 @@ def _cut(search: Search, first: Material, second: Material) -> Cut:
 
 
 def _along_floor(density: Floats, minimum: float, middle: float) -> float:
-    """In a broad valley the lowest point is chance. An edge is cut in half at the middle."""
+    """Move from the minimum towards the midpoint, as far as the valley's floor reaches.
+
+    In a broad valley the lowest point is set by noise, while the midpoint cuts each edge in half.
+    """
     way = np.linspace(minimum, middle, 64)
     heights = np.interp(way, np.arange(density.size), density)
     is_floor = np.append(heights <= FLOOR * heights[0] + 1e-4 * density.max(), False)

@@ -1,4 +1,4 @@
-"""The total porosity of a prepared scan, from its greys before smoothing."""
+"""The total porosity of a prepared scan, from its grey values before smoothing."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,9 +10,9 @@ from kdthresh._method.levels import Level
 from kdthresh._method.porosity import Porosity, porosity_map
 
 FLAT, EDGE, OTHER_EDGE = range(3)
-"""The kinds of voxel. The last has no pore near, or a dense mineral that outshines it."""
-EDGE_DOUBT = 0.015
-"""Of each edge voxel: blur reaches further than the edges that are counted."""
+"""The kinds of voxel. OTHER_EDGE lies between solids, or beside a dense mineral that hides a pore."""
+EDGE_UNCERTAINTY = 0.015
+"""The porosity of an edge voxel is uncertain by this much, as blur reaches beyond it."""
 
 Line = tuple[Floats, Floats]
 """Offsets and slopes, shape (kinds, classes): φ = offset + slope × grey before smoothing."""
@@ -20,12 +20,12 @@ Line = tuple[Floats, Floats]
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """For each kind of voxel and each bin of the prepared histogram."""
+    """Its arrays have a row for each kind of voxel, and a column for each bin of the histogram."""
 
     histogram: Histogram
     counts: Floats
     sums: Floats
-    """Of the greys before smoothing."""
+    """The sums of the grey values before smoothing."""
 
     @cached_property
     def cumulative(self) -> Floats:
@@ -38,20 +38,21 @@ class Moments:
 
 @dataclass(frozen=True)
 class Formula:
-    """How each class's greys become porosity."""
+    """How each class's grey values become porosity."""
 
     name: str
     roles: tuple[str, ...]
     void: Level
     solid: Level
-    own: tuple[float | None, ...] = ()
-    """The level of each further void or solid class that has one: water, or a second mineral."""
+    class_levels: tuple[float | None, ...] = ()
+    """The grey value of each further void or solid class, such as water or a second mineral."""
 
     def line(self, moments: Moments, thresholds: Floats) -> Line:
-        """With "classes", greys count only on edges and in porous classes; elsewhere roles do.
+        """With "classes", grey values count only on edges and in porous classes. Elsewhere the
+        role gives 1 or 0.
 
         Single voxels are not clipped, which would bias them under noise. Each part's mean is.
-        With "gain", a saturated scan has measured every voxel, so all of them count by grey.
+        With "gain", a saturated scan has measured every voxel, so all count by their values.
         """
         (counts, sums), roles = moments.by_class(thresholds), np.array(self.roles)
         if self.name == "linear":
@@ -62,21 +63,20 @@ class Formula:
             return -self.solid.grey * slopes, slopes
         ends = np.outer([self.void.grey, self.solid.grey], np.ones(roles.size))
         for end, role, other in zip(ends, ("void", "solid"), ("solid", "void"), strict=True):
-            if own := {
-                i: at for i, at in enumerate(self.own) if at is not None and roles[i] == role
-            }:
+            levels = enumerate(self.class_levels)
+            if own := {i: at for i, at in levels if at is not None and roles[i] == role}:
                 end[list(own)] = list(own.values())
-                # Across an edge lies each class of the other role, as often as it has edges.
+                # An edge may border any class of this role, so weight them by their edge voxels.
                 edges = (counts[EDGE] + 1e-9) * (roles == role)
                 end[roles == other] = np.average(end, weights=edges)
         void, solid = ends
-        # A porous class beyond the solid is a denser mineral's matter, with pores in it.
+        # A porous class beyond the solid is a denser mineral with pores in it.
         onwards, level = 1 if self.solid.grey > self.void.grey else -1, self.solid.grey
         main = int(np.searchsorted(thresholds, level))
-        for index in range(len(self.own))[main::onwards][::-1]:
+        for index in range(len(self.class_levels))[main::onwards][::-1]:
             if roles[index] == "porous":
                 solid[index] = level
-            elif roles[index] == "solid" and self.own[index] is not None:
+            elif roles[index] == "solid" and self.class_levels[index] is not None:
                 level = solid[index]
         slope = 1 / (void - solid)
         means = (sums / counts.clip(1) - solid) * slope
@@ -86,22 +86,20 @@ class Formula:
         return np.where(on_line, -solid * slope, fixed), on_line * slope
 
     def total(self, moments: Moments, thresholds: Floats) -> float:
-        (counts, sums), (offsets, slopes) = (
-            moments.by_class(thresholds),
-            self.line(moments, thresholds),
-        )
+        counts, sums = moments.by_class(thresholds)
+        offsets, slopes = self.line(moments, thresholds)
         value = float((offsets * counts + slopes * sums).sum() / counts.sum())
         return value if self.name == "linear" else min(max(value, 0.0), 1.0)
 
     def porosity(self, moments: Moments, thresholds: Floats, uncertainty: float) -> Porosity:
-        """Its range is the doubt within one reading. `uncertainty` is the outline's and the shading's."""
+        """The range covers one interpretation. `uncertainty` is that of the preparation."""
         void, solid, best = self.void, self.solid, self.total(moments, thresholds)
         counts, span = moments.by_class(thresholds)[0], solid.grey - void.grey
         darker = replace(self, void=Level(void.grey - np.sign(span) * void.uncertainty))
         brighter = replace(self, solid=Level(solid.grey + np.sign(span) * solid.uncertainty))
         others = [each.total(moments, thresholds) for each in (darker, brighter)]
         others.append(self.total(moments, thresholds + 0.05 * span))
-        edges = EDGE_DOUBT * min(counts[EDGE].sum() / counts.sum(), 10 * abs(best))
+        edges = EDGE_UNCERTAINTY * min(counts[EDGE].sum() / counts.sum(), 10 * abs(best))
         half = float(np.linalg.norm([*np.subtract(others, best), edges, uncertainty]))
         resolved = float(counts[:, np.array(self.roles) == "void"].sum() / counts.sum())
         low, high = max(best - half, min(best, 0.0)), min(best + half, max(best, 1.0))

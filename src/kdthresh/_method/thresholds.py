@@ -1,4 +1,4 @@
-"""From cuts on the cleaned curve to thresholds in the image's own greys."""
+"""From cuts on the cleaned curve to thresholds in the image's own grey values."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -20,6 +20,8 @@ class Thresholds:
     """The resolving scale."""
     components: Floats | None = None
     """The mixture's classes, with bayes placement."""
+    histogram: Histogram | None = None
+    """The one that the evidence comes from, where these may be applied to another."""
 
     @property
     def classes(self) -> int:
@@ -35,21 +37,12 @@ class Thresholds:
         greys[index], evidence[index] = grey, "manual"
         return replace(self, greys=greys, evidence=tuple(evidence))
 
-    @property
-    def warnings(self) -> list[str]:
-        return self.warnings_within(-np.inf, np.inf)
-
-    def warnings_within(self, low: float, high: float) -> list[str]:
-        pairs = zip(self.greys, self.evidence, strict=True)
-        weak = [f"{grey:.6g}" for grey, own in pairs if own == "weak" and low <= grey <= high]
-        if not weak:
-            return []
-        subject = "threshold at {} is" if len(weak) == 1 else "thresholds at {} are"
-        remedy = "Try fewer classes, or check" if self.classes > 2 else "Check"
-        return [
-            f"The {subject.format(', '.join(weak))} weak: the histogram does not show "
-            f"{self.classes} classes. {remedy} the labels by eye."
-        ]
+    def on(self, histogram: Histogram) -> "Thresholds":
+        """Evidence holds only on its own histogram. A weak threshold stays weak on any."""
+        own = self.histogram
+        if own is None or own is histogram or np.array_equal(own.counts, histogram.counts):
+            return self
+        return Thresholds(self.greys, tuple("weak" if e == "weak" else "manual" for e in self.evidence))
 
 
 def require_greys(histogram: Histogram, classes: int | str) -> None:
@@ -57,7 +50,7 @@ def require_greys(histogram: Histogram, classes: int | str) -> None:
     greys = np.count_nonzero(histogram.counts)
     if greys < needed:
         remedy = "Ask for fewer classes." if greys > 1 else "Choose another image or region."
-        held = "is constant: it has 1 grey" if greys == 1 else f"has only {greys} greys"
+        held = "is constant: it has 1 grey value" if greys == 1 else f"has only {greys} grey values"
         raise ValueError(f"The image {held}, and {needed} classes need {needed}. {remedy}")
 
 

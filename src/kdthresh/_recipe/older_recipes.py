@@ -1,47 +1,42 @@
 """Recipes that were saved before some files were read as they are now."""
 
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.inputs import RECIPE_MISREAD, RECIPE_SHIFTED
+from kdthresh._recipe.likeness import Likeness
 from collections.abc import Sequence
 from dataclasses import replace
 
 from kdthresh._formats.storage.arrays import SIGN_SHIFT, SignedGreys, Stack
 from kdthresh._recipe.recipe import Recipe
-from kdthresh._recipe.recipe_file import READING
+from kdthresh._recipe.recipe_file import READERS
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._voxels import ArrayLike
 
 
 def brought_up_to_date(
-    recipe: Recipe, data: ArrayLike, corrections: Sequence[str]
-) -> tuple[Recipe, list[str]]:
-    """Return the recipe to apply to `data`, and a warning for each of its scan's `corrections`."""
-    if recipe.reading >= READING or recipe.is_like:
+    recipe: Recipe, data: ArrayLike, faults: Sequence[str]
+) -> tuple[Recipe, list[Diagnostic]]:
+    """Return the recipe to apply to `data`, and a warning for each way that it was misread."""
+    if recipe.readers >= READERS or recipe.is_like:
         return recipe, []
-    warnings = [
-        f"The recipe is from an earlier version, which read this input wrongly: {correction}. "
-        "That is corrected, so the result has changed. Check it, or segment anew."
-        for correction in corrections
-    ]
+    warnings = [RECIPE_MISREAD(fault=fault) for fault in faults]
     if (unsigned := _as_stored(data)) is None:
         return recipe, warnings
     settings, region = recipe.settings, recipe.region
-    assert settings.thresholds is not None
-    assert not isinstance(settings.levels, str)
-    void, solid = (grey - SIGN_SHIFT for grey in settings.levels)
-    thresholds = tuple(grey - SIGN_SHIFT for grey in settings.thresholds)
+    assert settings.thresholds
+    thresholds = replace(settings.thresholds, greys=settings.thresholds.greys - SIGN_SHIFT)
+    ends = tuple(replace(end, grey=end.grey - SIGN_SHIFT) for end in settings.fixed_end_points)
     padding = region.padding and replace(region.padding, value=region.padding.value - SIGN_SHIFT)
     is_original = fingerprint(unsigned) == recipe.fingerprint
-    warnings.append(
-        f"The recipe is from an earlier version, which read ImageJ's signed greys {SIGN_SHIFT} too "
-        "high. Its thresholds and levels are lowered by as much, so the labels are the same."
-    )
     shifted = replace(
         recipe,
-        settings=replace(settings, thresholds=thresholds, levels=(void, solid)),
+        settings=replace(settings, thresholds=thresholds, end_points=ends),
         region=replace(region, padding=padding),
+        likeness=Likeness(tuple(end.grey for end in ends)),
         fingerprint=fingerprint(data) if is_original else recipe.fingerprint,
-        reading=READING,
+        readers=READERS,
     )
-    return shifted, warnings
+    return shifted, [*warnings, RECIPE_SHIFTED(shift=SIGN_SHIFT)]
 
 
 def _as_stored(data: ArrayLike) -> ArrayLike | None:

@@ -6,34 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._formats.errors import UnreadableError
-from kdthresh._method.candidates import Evidence
+from kdthresh._diagnostics import Diagnostic, RemediableError
+from kdthresh._diagnostics import inputs as kinds
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._picture.pair.model import Pair
 from kdthresh._picture.preparation.model import Preparation
-from kdthresh._picture.steps import Steps
-from kdthresh._recipe.likeness import Likeness, carried
-from kdthresh._results.tables import Style
-from kdthresh._settings import Settings, finite_numbers
+from kdthresh._recipe.likeness import Likeness, fixed_figures, transferred
+from kdthresh._segmentation.style import Style
+from kdthresh._settings import Settings
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.fingerprint import fingerprint
-from kdthresh._volume.region import Region, checked_region
-from kdthresh._volume.segmentation import Segmentation, analyse
+from kdthresh._volume.region import Region
 from kdthresh._voxels import ArrayLike
 
 MISFIT = 0.005
-"""A recipe that is further off on another scan, in porosity, does not fit it."""
-_MISFIT = (
-    "The recipe was made on another scan, and does not fit this one: {}. --like fits its "
-    "decisions to this scan."
-)
-_UNLIKE = "This scan does not resemble the recipe's: {}. Check the labels, or segment it anew."
-_NO_MASK = "The recipe's mask belongs to its own scan, and is not used. Give one with --mask."
+"""A recipe does not fit another scan if it puts that scan's porosity off by more than this."""
 
 
 def reading_options(file: dict[str, Any] | None) -> dict[str, Any]:
+    """Pick out the options that say how a file is read."""
     names = ("shape", "dtype", "offset", "dataset")
-    return {name: value for name, value in (file or {}).items() if name in names}
+    return {name: value for name, value in (file or {}).items() if name in names and value is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,25 +34,25 @@ class Recipe:
     path: Path
     product: str
     settings: Settings
-    evidence: tuple[Evidence, ...]
+    """With the thresholds, the roles and the end points fixed."""
     style: Style
     region: Region
     """With the geometry that was found on the original image, and no shape or mask."""
     masks: tuple[Path, ...] | None
-    """Where the mask may be; None if there was none."""
+    """Where the mask may be. None if there was none."""
     fingerprint: str | None
     voxels: int | None
     placement: dict[str, Any] | None
-    reading: int
-    steps: Steps | None = None
-    preparation: Preparation | None = None
+    readers: int
+    """The version of the file readers that read its scan."""
+    preparation: Preparation | None
+    likeness: Likeness
     samples: tuple["Recipe", ...] = ()
-    likeness: Likeness | None = None
     file: dict[str, Any] | None = None
     """Where the scan was, and how it was opened."""
     pair: Pair | None = None
     saturated: dict[str, Any] | None = None
-    """As `file`."""
+    """The same as `file`, for the saturated scan."""
     is_like: bool = False
 
     @property
@@ -76,88 +69,85 @@ class Recipe:
 
     def for_others(self) -> "Recipe":
         """Keep the decisions, and drop all that belongs to the first scan alone."""
-        region = replace(self.region, slices=None)
+        settings = replace(self.settings, slices=None, match_porosity=None)
         masks = () if self.masks is not None else None
-        return replace(self, region=region, masks=masks, fingerprint=None, samples=(), is_like=True)
+        return replace(self, settings=settings, masks=masks, fingerprint=None, samples=(), is_like=True)
 
     def mask_file(self) -> Path | None:
         if self.masks is None or self.is_like:
             return None
         if found := next(filter(Path.exists, self.masks), None):
             return found
-        cause = f"its mask {self.masks[0]} is missing" if self.masks else "its mask was not saved"
-        raise UnreadableError(self.path, cause, "Put the mask back, or give it with --mask.")
+        fault = f"{self.masks[0]} is missing" if self.masks else "was not saved"
+        message = f"Cannot repeat {self.path}: its mask {fault}."
+        raise RemediableError(message, "Put the mask back, or give it.", "--mask FILE")
 
-    def region_for(
-        self, data: ArrayLike, mask: Any, kind: Any = None, slices: Any = None, margin: Any = None
-    ) -> Region:
-        """On the original image the stored geometry holds; on another, it is found anew."""
+    def with_geometry(self, region: Region, data: ArrayLike) -> Region:
+        """On the original image the stored geometry holds. On another, it is found anew."""
         stored = self.region
-        kind = kind or stored.kind
-        margin = stored.margin if margin is None and kind == stored.kind else margin
-        region = checked_region(data.shape, kind, mask, slices or stored.slices, margin)
-        is_whole = kind == stored.kind and (kind == "cylinder") == bool(stored.cylinder)
+        is_complete = region.kind == stored.kind and (region.kind == "cylinder") == bool(stored.cylinder)
         # What was fitted to some slices says nothing of the others.
-        is_fitted = stored.slices is None or slices is None or not (self.steps or stored.envelope)
-        if not is_whole or not is_fitted or fingerprint(data) != self.fingerprint:
+        is_fitted = stored.slices in (None, region.slices) or not (self.settings.steps or stored.envelope)
+        if not is_complete or not is_fitted or fingerprint(data) != self.fingerprint:
             return region
         names = "padding", "cylinder", "lettering", "envelope", "alternatives", "diagnostics"
         return replace(region, located=True, **{name: getattr(stored, name) for name in names})
 
     def of_sample(self, number: int, is_stored: bool) -> "Recipe":
-        """Without one of its own, a sample gets the thresholds and levels of them all."""
+        """A sample with no recipe of its own gets the thresholds and end points of them all."""
         if is_stored and number <= len(self.samples):
             return self.samples[number - 1]
-        return replace(self, voxels=None, settings=replace(self.settings, reading=None, points=()))
+        return replace(self, voxels=None, settings=replace(self.settings, interpretation=None, points=()))
 
-    def apply(self, measured: CountedVolume) -> Segmentation:
-        """The evidence was for the original histogram; on any other, thresholds are manual."""
-        is_original, advice = measured.fingerprint == self.fingerprint, list(measured.advice)
+    def settings_for(self, volume: CountedVolume) -> tuple[Settings, list[Diagnostic]]:
+        """Return the settings to analyse a counted volume with, and warnings on how they fit."""
+        warnings = []
         if self.product == "edited_labels":
-            advice.append("The recipe's labels were painted on; the painting is not repeated.")
+            warnings.append(kinds.RECIPE_PAINTED())
         if "\N{REPLACEMENT CHARACTER}" in "".join(self.style.names):
-            advice.append("Some letters of the class names are lost. Save the recipe as UTF-8.")
-        if is_original and self.voxels not in (None, measured.voxels):
-            advice.append(
-                f"The region holds {measured.voxels:,} voxels, but held {self.voxels:,} when the "
-                "recipe was saved. Check the mask and the region."
-            )
-        measured = replace(measured, advice=tuple(advice))
-        if is_original:
-            thresholds = Thresholds(np.array(self.settings.thresholds), self.evidence)
-            return analyse(measured, self.settings, thresholds)
-        settings = replace(self.settings, points=(), match_porosity=None, reading=None)
-        if self.settings.reading or any(each.kind != "outside" for each in self.settings.points):
-            # The user has settled the roles, so this scan's rival readings do not count.
-            settings = replace(settings, stored=replace(settings.stored, has_found_roles=False))
-        likeness = self.likeness or Likeness(self._levels())
-        if self.is_like:
-            found, reasons = carried(measured, settings, self.preparation, likeness)
-            doubts = [_UNLIKE.format(" and ".join(reasons))] * bool(reasons)
-            doubts += [_NO_MASK] * (self.masks is not None and measured.region.mask is None)
-        else:
-            found = analyse(measured, settings)
-            doubts = self._misfits(found, likeness)
-        # As advice, so that they outlast a change of the lines in the panel.
-        measured = replace(measured, advice=(*measured.advice, *doubts)) if doubts else measured
-        return analyse(measured, found.settings, found.thresholds)
+            warnings.append(kinds.RECIPE_ENCODING())
+        if volume.fingerprint == self.fingerprint:
+            if self.voxels not in (None, volume.voxels):
+                warnings.append(kinds.RECIPE_REGION(voxels=volume.voxels, stored=self.voxels))
+            return self.settings, warnings
+        settings = self._without_own_scan()
+        if not self.is_like:
+            if reasons := self._misfits(volume, settings):
+                warnings.append(kinds.RECIPE_MISFIT(reasons="; ".join(reasons)))
+            return settings, warnings
+        settings, reasons = transferred(settings, volume, self.preparation, self.likeness)
+        if reasons:
+            warnings.append(kinds.RECIPE_UNLIKE(reasons=" and ".join(reasons)))
+        if self.masks is not None and volume.region.mask is None:
+            warnings.append(kinds.RECIPE_MASK_UNUSED())
+        return settings, warnings
 
-    def _levels(self) -> tuple[float, ...]:
-        if made := self.preparation:
-            return made.contrast.void, made.contrast.solid
-        return finite_numbers("levels", self.settings.levels)
+    def _without_own_scan(self) -> Settings:
+        """Points, a given porosity and the thresholds' evidence belong to the original scan."""
+        stored = self.settings
+        assert stored.thresholds
+        # Where the user settled the roles, another scan's alternatives do not count.
+        is_settled = bool(stored.interpretation or stored.phase_points)
+        return replace(
+            stored,
+            thresholds=Thresholds.by_hand(stored.thresholds.greys),
+            points=(),
+            match_porosity=None,
+            interpretation=None,
+            has_found_roles=stored.has_found_roles and not is_settled,
+        )
 
-    def _misfits(self, found: Segmentation, likeness: Likeness) -> list[str]:
-        """Compare with what the same decisions give when they follow this scan's own greys."""
+    def _misfits(self, volume: CountedVolume, settings: Settings) -> list[str]:
+        """Compare with what the same decisions give when they follow this scan's grey values."""
         try:
-            fitted, reasons = carried(found.measured, found.settings, self.preparation, likeness)
+            fitted, reasons = transferred(settings, volume, self.preparation, self.likeness)
         except ValueError:
-            return [_MISFIT.format("its classes are not found there")]
-        own, other = found.porosity, fitted.porosity
+            return ["its classes are not found there"]
+        own, other = (fixed_figures(volume.counts, each) for each in (settings, fitted))
         if max(abs(own.total - other.total), abs(own.resolved - other.resolved) / 2) > MISFIT:
-            reasons.append(f"with levels of its own, the porosity would be {other.total:.3f}")
-        if self.masks is not None and found.measured.region.mask is not None:
-            was = likeness.fractions or np.inf
-            if np.abs(found.fractions - was).max() > MISFIT:
-                reasons.append("the mask holds other shares of the classes, so check where it lies")
-        return [_MISFIT.format("; ".join(reasons))] * bool(reasons)
+            reasons.append(f"with end points of its own, the porosity would be {other.total:.3f}")
+        if self.masks is not None and volume.region.mask is not None:
+            before = self.likeness.fractions or np.inf
+            if np.abs(own.fractions - before).max() > MISFIT:
+                reasons.append("the mask holds other volume fractions, so check where it lies")
+        return reasons

@@ -5,7 +5,8 @@ from typing import Any, cast
 import numpy as np
 
 from kdthresh._method.histogram import Histogram
-from kdthresh._volume.count.counted import CountedVolume, require_voxels
+from kdthresh._volume.count.counted import CountedVolume
+from kdthresh._volume.count.volume import require_voxels
 from kdthresh._volume.count.counting import count
 from kdthresh._volume.count.grid import choose_grid
 from kdthresh._volume.count.tally import Tally
@@ -27,5 +28,5 @@ def histogram_of(data: ArrayLike, region: Region, client: Any = None) -> Histogr
     while True:
         tally, _ = count(Plain(data, region), Tally.empty(grid), [region.box], client=client)
         if not (wider := grid.widened(tally.counts, tally.strays)):
-            return require_voxels(CountedVolume(data, region, tally)).histogram
+            return require_voxels(CountedVolume(data, region, tally)).counts.histogram
         grid = wider

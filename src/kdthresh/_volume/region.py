@@ -9,12 +9,11 @@ import numpy as np
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._picture.outline.model import Cylinder, Envelope
 from kdthresh._picture.padding.model import Padding, Rectangle, unlettered
-from kdthresh._settings import Point, one_of
+from kdthresh._settings import Point, Settings
 from kdthresh._text import quoted
 from kdthresh._volume.machinery.blocks import as_array, read, whole
 from kdthresh._voxels import Array, ArrayLike, Box
 
-KINDS = ("auto", "all", "cylinder", "sample")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +38,7 @@ class Region:
     alternatives: tuple[Envelope, ...] = ()
     """Other outlines that the picture allows."""
     diagnostics: tuple[Diagnostic, ...] = ()
-    """About the outline."""
+    """The warnings about the outline."""
 
     @property
     def box(self) -> Box:
@@ -48,9 +47,11 @@ class Region:
 
     @property
     def samples(self) -> list["Region"]:
-        """Each one's own, where there are several."""
-        own = self.envelope.samples if self.envelope else ()
-        return [replace(self, envelope=each, alternatives=(), diagnostics=()) for each in own]
+        """Each sample's own region, where there are several."""
+        return list(map(self.inside_outline, self.envelope.samples if self.envelope else ()))
+
+    def inside_outline(self, envelope: Envelope) -> "Region":
+        return replace(self, envelope=envelope, alternatives=(), diagnostics=())
 
     def holds(self, point: Point) -> bool:
         """Whether a point is inside the outline."""
@@ -62,7 +63,7 @@ class Region:
         return self.padding is not None and self.padding.outline is None
 
     def read(self, data: ArrayLike, box: Box) -> tuple[Array, Array | None]:
-        """Return a box's greys and its flags; `data` may be a coarser level of the image."""
+        """Return a box's grey values and which are inside; `data` may be a coarser level of the image."""
         plane = whole(data.shape)[-2:]
         if not self.needs_whole_slices or box[-2:] == plane:
             greys = read(data, box)
@@ -128,21 +129,8 @@ def _covering(indices: Array, step: int) -> slice:
     return slice(int(indices[0]), int(indices[-1]) + 1, step)
 
 
-def checked_region(
-    shape: tuple[int, ...],
-    kind: Any = None,
-    mask: Any = None,
-    slices: Any = None,
-    margin: Any = None,
-) -> Region:
-    """Build a Region from what a user gave. None stands for the default."""
-    kind = one_of("region", "auto" if kind is None else kind, KINDS)
-    if margin is not None and not (isinstance(margin, Real) and np.isfinite(float(margin))):
-        raise ValueError(f"margin must be a number of voxels, not {quoted(margin)}.")
-    if margin and kind not in ("cylinder", "sample"):
-        raise ValueError(
-            "A margin belongs to the cylinder or the sample. Choose that region, or give no margin."
-        )
+def checked_region(shape: tuple[int, ...], settings: Settings, mask: Any = None) -> Region:
+    """Check the mask and the slices against the image's shape."""
     shape = tuple(shape)
     if mask is not None:
         mask = as_array(mask, "mask")
@@ -155,7 +143,7 @@ def checked_region(
                 f"The mask has shape {own}, but the image has {shape}. "
                 "Give a mask of the image's shape, or of one slice."
             )
-    return Region(shape, kind, mask, _checked_slices(slices, shape), float(margin or 0))
+    return Region(shape, settings.region, mask, _checked_slices(settings.slices, shape), settings.margin)
 
 
 def _checked_slices(slices: Any, shape: tuple[int, ...]) -> tuple[int, int] | None:
@@ -163,7 +151,7 @@ def _checked_slices(slices: Any, shape: tuple[int, ...]) -> tuple[int, int] | No
         return None
     count = shape[-3] if len(shape) > 2 else 1
     try:
-        start, stop = (slices.start, slices.stop) if isinstance(slices, slice) else slices
+        start, stop = slices
         picked = range(count)[start:stop]
     except (TypeError, ValueError):
         picked = range(0)

@@ -22,7 +22,7 @@ from kdthresh._picture.preparation.gates import MERGED, pore_gate, rim_gate, tru
 from kdthresh._picture.preparation.materials import Evidence
 from kdthresh._picture.preparation.model import Preparation, Scale, choose_scales
 from kdthresh._picture.rings.model import Rings
-from kdthresh._picture.steps import Steps
+from kdthresh._settings import Steps
 from kdthresh._voxels import Array, is_short_integer
 
 SHADING_DOUBT = 0.02

@@ -22,24 +22,24 @@ class Profile:
 
 
 def porosity_profile(
-    measured: CountedVolume, thresholds: Floats, line: tuple[Floats, Floats], is_void: Floats
+    volume: CountedVolume, thresholds: Floats, line: tuple[Floats, Floats], is_void: Floats
 ) -> Profile:
     """A coarse bin that holds a threshold is divided as the whole stack divides it."""
-    assert measured.summaries is not None
-    assert isinstance(measured.tally, Tally)
-    tally, grid = measured.tally, measured.tally.grid
-    summaries = measured.summaries.reshape(-1, tally.edges.size)
-    cumulative = measured.search.cumulative
-    # Counts and sums of greys for each pair of coarse bin and class.
+    assert volume.summaries is not None
+    assert isinstance(volume.tally, Tally)
+    tally, grid = volume.tally, volume.tally.grid
+    summaries = volume.summaries.reshape(-1, tally.edges.size)
+    cumulative = volume.counts.search.cumulative
+    # Counts and sums of grey values for each pair of coarse bin and class.
     edges = (tally.edges - grid.bins(tally.counts).start).clip(0, cumulative.shape[1] - 1)
-    bounds = class_bounds(measured.histogram, thresholds)
+    bounds = class_bounds(volume.counts.histogram, thresholds)
     counts, sums = np.diff(cumulative[:, bounds.clip(edges[:-1, None], edges[1:, None])])
     size = counts.sum(axis=1)
     offsets, slopes = line
     per_voxel = np.array([size, counts @ offsets + sums @ slopes, counts @ is_void]) / size.clip(1)
     voxels, pores, voids = np.einsum("kc,zc->kz", per_voxel, summaries[:, :-1])
     if slopes.all() and (grid.exact or not tally.counts[[BELOW, ABOVE]].any()):
-        # With every class on the line, a slice's sum of greys gives its porosity exactly.
+        # With every class on the line, a slice's sum of grey values gives its porosity exactly.
         skipped = 0 if grid.exact else summaries[:, -2] * (grid.size - 1)
         greys = (summaries[:, -1] - skipped + grid.first * voxels) * grid.width
         pores = offsets[0] * voxels + slopes[0] * greys
@@ -48,22 +48,22 @@ def porosity_profile(
 
 
 def prepared_profile(
-    measured: CountedVolume, thresholds: Floats, line: Line, is_void: Floats
+    volume: CountedVolume, thresholds: Floats, line: Line, is_void: Floats
 ) -> Profile:
-    """As `porosity_profile`, with each kind of voxel apart, and the greys before smoothing."""
-    assert measured.summaries is not None
-    assert isinstance(measured.tally, PreparedTally)
-    tally, (offsets, slopes) = measured.tally, line
+    """As `porosity_profile`, with each kind of voxel apart, and the grey values before smoothing."""
+    assert volume.summaries is not None
+    assert isinstance(volume.tally, PreparedTally)
+    tally, (offsets, slopes) = volume.tally, line
     cumulative = tally.moments.cumulative
     edges = (tally.edges - tally.bins.start).clip(0, cumulative.shape[2] - 1)
-    bounds = class_bounds(measured.histogram, thresholds).clip(edges[:-1, None], edges[1:, None])
+    bounds = class_bounds(volume.counts.histogram, thresholds).clip(edges[:-1, None], edges[1:, None])
     # Axes: kind, coarse bin, class.
     counts, sums = np.diff(cumulative[..., bounds])
     size = counts.sum(axis=2).clip(1)
     pores = (counts * offsets[:, None] + sums * slopes[:, None]).sum(axis=2) / size
     slope = (counts * slopes[:, None]).sum(axis=2) / size
     offset = pores - slope * sums.sum(axis=2) / size
-    own_counts, steps = measured.summaries.reshape(-1, *measured.summaries.shape[-3:]).T
+    own_counts, steps = volume.summaries.reshape(-1, *volume.summaries.shape[-3:]).T
     total = np.einsum("kc,kcz->z", offset, own_counts)
     total += np.einsum("kc,kcz->z", slope, tally.sums(own_counts, steps))
     voids = np.einsum("kc,kcz->z", counts @ is_void / size, own_counts)

@@ -82,7 +82,7 @@ class ClassMask(Labels):
 
 
 class Greys(Labels):
-    """The greys that the thresholds apply to; NaN outside the region."""
+    """The grey values that the thresholds apply to; NaN outside the region."""
 
     def __init__(self, prepared: Prepared) -> None:
         super().__init__(prepared, np.zeros(1))

@@ -1,5 +1,6 @@
 """Find the geometry that a region's kind asks for, from a few slices."""
 
+from kdthresh._diagnostics import RemediableError
 from dataclasses import replace
 
 import numpy as np
@@ -26,13 +27,15 @@ def located(region: Region, sample: Sections, void: str) -> Region:
 def _with_cylinder(region: Region, sample: Sections, void: str) -> Region:
     if cylinder := find_cylinder(sample, region.padding, void):
         return replace(region, cylinder=cylinder)
-    raise ValueError(
-        "No cylindrical sample was found: the dense matter in these slices is not round. "
-        "Use --auto, which finds a sample of any shape; or the region 'auto', or draw a mask."
+    raise RemediableError(
+        "No cylindrical sample was found: the dense matter in these slices is not round.",
+        "Draw a mask, or use the automatic steps, which find a sample of any shape.",
+        "--auto",
     )
 
 
-def holder_share(region: Region, sample: Sections, void: str) -> float:
+def holder_fraction(region: Region, sample: Sections, void: str) -> float:
+    """Return the fraction of the view that lies round a cylinder in the middle slice."""
     middle = slice(len(sample.boxes) // 2, len(sample.boxes) // 2 + 1)
     one = Sections(sample.boxes[middle], sample.planes[middle])
     if not (cylinder := find_cylinder(one, region.padding, void)):

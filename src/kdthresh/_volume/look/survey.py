@@ -14,16 +14,16 @@ from kdthresh._picture.preparation.bounds import Bounds
 from kdthresh._picture.preparation.fit import fit_preparation
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._picture.rings.model import Rings
-from kdthresh._picture.steps import Steps
+from kdthresh._settings import Steps
 from kdthresh._settings import Point
-from kdthresh._volume.count.counted import NOT_FINITE_DOUBT, CountedVolume
+from kdthresh._volume.count.counted import CountedVolume, Observations
 from kdthresh._volume.count.counting import count
 from kdthresh._volume.count.grid import choose_grid
 from kdthresh._volume.count.prepared_tally import PreparedTally
 from kdthresh._volume.count.tally import Tally
 from kdthresh._volume.look.bricks import brick_boxes, read_bricks
 from kdthresh._volume.look.coarse_view import middle_frame, take_overview, with_a_frame_to_fit
-from kdthresh._volume.look.geometry import holder_share, located
+from kdthresh._volume.look.geometry import holder_fraction, located
 from kdthresh._volume.look.rehearsal import preparing_ahead
 from kdthresh._volume.look.rings import rings_in
 from kdthresh._volume.look.sections import take_sample
@@ -36,7 +36,7 @@ from kdthresh._voxels import Array, ArrayLike, is_short_integer
 
 @dataclass
 class SurveyCache:
-    """What one look at every slice has shown. Further outlines are fitted from it, unread."""
+    """A coarse view of every slice, from which further outlines are fitted without reading."""
 
     overview: Overview | None = None
     outlines: Outlines | None = None
@@ -82,23 +82,24 @@ def survey(
     voxel_size: tuple[float, ...] | None = None,
     progress: Progress = no_progress,
     client: Any = None,
-    seen: SurveyCache | None = None,
+    cache: SurveyCache | None = None,
     points: tuple[Point, ...] = (),
 ) -> CountedVolume:
     """Locate the region, fit the `steps` unless their `preparation` is given, and count a sample.
 
-    Only an outline or a preparation that must be fitted makes this read every slice.
+    Only an outline or a preparation that must be fitted makes this read every slice. With
+    `advise`, it also looks for a holder and for artefacts that a plain histogram cannot handle.
     """
     region = with_a_frame_to_fit(data, region)
     sample = take_sample(data, region.box, {"cylinder": 7, "sample": 3}.get(region.kind, 1))
     is_new, sign = not region.located, 1 if void == "dark" else -1
-    region, advice, counted = located(region, sample, void), list[str](), sample.boxes[:1]
+    region, not_finite, counted = located(region, sample, void), 0, sample.boxes[:1]
     if (steps and not preparation) or (region.kind == "sample" and not region.envelope):
         with preparing_ahead(data.dtype, progress) if steps else nullcontext():
-            seen = seen or SurveyCache()
-            seen.look(data, region, sign, bool(steps and steps.rings), progress, client)
-            assert seen.overview
-            overview, found = seen.overview, seen.finding(points, region.shape)
+            cache = cache or SurveyCache()
+            cache.look(data, region, sign, bool(steps and steps.rings), progress, client)
+            assert cache.overview
+            overview, found = cache.overview, cache.finding(points, region.shape)
             if region.envelope:
                 found = replace(found, envelope=region.envelope)
             elif region.kind == "sample":
@@ -109,11 +110,11 @@ def survey(
                     diagnostics=found.diagnostics,
                 )
             if steps and not preparation:
-                advice += [NOT_FINITE_DOUBT.format(overview.not_finite)] * bool(overview.not_finite)
+                not_finite = overview.not_finite
                 bounds = Bounds(region.envelope, region.margin, region.padding is not None)
                 inside = bounds.cells(overview)
                 counted = brick_boxes(inside[0], middle_frame(region))
-                bricks = read_bricks(data, region, seen.rings, counted)
+                bricks = read_bricks(data, region, cache.rings, counted)
                 preparation = fit_preparation(
                     overview,
                     inside,
@@ -121,7 +122,7 @@ def survey(
                     found,
                     bounds,
                     steps,
-                    seen.rings,
+                    cache.rings,
                     sign,
                     data.dtype,
                     voxel_size,
@@ -131,19 +132,19 @@ def survey(
     flags = _flags(sample, region) if is_plain or not preparation else []
     holder, signs = 0.0, None
     if is_plain:
-        holder = holder_share(region, sample, void) if is_new and region.mask is None else 0.0
+        holder = holder_fraction(region, sample, void) if is_new and region.mask is None else 0.0
         is_placed = region.mask is not None or holder > 0
         signs = signs_in_slices(sample, flags, region.padding, sign, is_placed)
         signs = [each for each in signs if not (each == UNEVEN and steps and steps.hardening)]
     tally: Tally | PreparedTally
     if preparation:
         counted = [(*box[:-2], *(slice(p.start, p.stop, 1) for p in box[-2:])) for box in counted]
-        words = PackedVoxels(data, region, preparation)
-        tally, _ = count(words, PreparedTally.empty(words), counted)
+        packed = PackedVoxels(data, region, preparation)
+        tally, _ = count(packed, PreparedTally.empty(packed), counted)
     else:
         tally = _count_sample(np.dtype(data.dtype), list(zip(sample.planes, flags, strict=True)))
-    noted = None if signs is None else tuple(signs)
-    return CountedVolume(data, region, tally, None, tuple(advice), holder, noted, steps, sign)
+    observed = Observations(not_finite, holder, None if signs is None else tuple(signs))
+    return CountedVolume(data, region, tally, None, observed, steps, sign)
 
 
 def _flags(sample: Sections, region: Region) -> list[Array | None]:

@@ -98,7 +98,7 @@ def paired(
     gain = Gain(dry.data, wet, pair, Region(region.shape, padding=region.padding))
     made = _preparation(dry, match, motion)
     surveyed = survey(gain, region, "bright", advise=False, steps=dry.steps, preparation=made)
-    return replace(surveyed, advice=dry.advice, holder=dry.holder, signs=dry.signs)
+    return replace(surveyed, observed=dry.observed)
 
 
 def _padding(data: ArrayLike) -> float | None:

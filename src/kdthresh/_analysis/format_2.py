@@ -1,4 +1,4 @@
-"""The range of a format 2 recipe, which stores no readings and must repeat its figures."""
+"""The range of a format 2 recipe, which stores no interpretations and must repeat its figures."""
 
 from dataclasses import replace
 
@@ -10,13 +10,13 @@ from kdthresh._method.levels import Level
 from kdthresh._method.porosity import Porosity
 
 FAINT = 0.8
-"""Of the contrast: a porous class that is brighter may as well be a lighter mineral."""
+"""A porous class above this fraction of the contrast may as well be a lighter mineral."""
 BULK = 2
-"""So may one that is so many times larger than the solid."""
+"""So may a porous class with this many times the solid's volume."""
 
 
 def widened(porosity: Porosity, formula: Formula, moments: Moments, greys: Floats) -> Porosity:
-    """Reach down to the porosity without the porous classes that may be solid."""
+    """Extend the range down to the porosity without the porous classes that may be solid."""
     (counts, sums), roles = moments.by_class(greys), np.array(formula.roles)
     sizes = counts.sum(axis=0)
     means = sums.sum(axis=0) / sizes.clip(1)

@@ -1,0 +1,143 @@
+"""Use the user's points to choose an interpretation, or to change one until it fits them."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from kdthresh._analysis.materials.interpretations import INFERRED_DOUBT, NOMINAL, Interpretation, Material
+from kdthresh._analysis.materials.priors import FIRM, LIKELY, RARE, SHOWN
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.analysis import POINT_UNUSED, POINTS_CONTRADICT
+from kdthresh._method.levels import Level
+from kdthresh._settings import Point
+
+FLAT = 0.12
+"""A mark lies in one material if its grey values span less than this fraction of the contrast."""
+ON_EDGE = 0.35
+"""The log odds against an interpretation that an edge mark does not fit. It may be a tiny pore."""
+MOST_INDEPENDENT = 3
+"""The points of a stroke count as at most this many independent ones."""
+DISTINCT = 4.0
+"""A grey value that is more peak widths than this from a material belongs to another."""
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A point with the prepared grey values round it, negated if pores are bright."""
+
+    point: Point
+    grey: float
+    low: float
+    high: float
+
+    @property
+    def is_pore(self) -> bool:
+        return self.point.kind == "pore"
+
+    @property
+    def role(self) -> str:
+        return "void" if self.is_pore else "solid"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The interpretation in use."""
+
+    interpretation: Interpretation
+    number: int | None
+    """None where the marks have changed it."""
+    allowed: tuple[int, ...]
+    """The numbers of the interpretations that fit the marks equally well."""
+    warnings: tuple[Diagnostic, ...] = ()
+
+
+def choose_by_marks(known: tuple[Interpretation, ...], marks: tuple[Mark, ...]) -> Choice:
+    """The first interpretation holds unless the marks contradict it. Pores are dark."""
+    span = max(each.solid.level.grey - each.void.level.grey for each in known)
+    width = min(each.solid.width for each in known)
+    flat = {mark for mark in marks if mark.high - mark.low <= max(FLAT * span, DISTINCT * width)}
+    clashes = [
+        (pore, solid)
+        for pore, solid in product(marks, marks)
+        if pore.is_pore and not solid.is_pore and _clash(pore, solid, flat, known[0])
+    ]
+    marks = tuple(mark for mark in marks if not any(mark in pair for pair in clashes))
+    costs = np.array([_cost(each, marks, flat) for each in known])
+    priors = [0, *(LIKELY if each.is_plausible else 2 * LIKELY for each in known[1:])]
+    best = int(np.argmin(costs + priors))
+    fitted, warnings = known[best], [_contradiction(clashes)] if clashes else []
+    for mark in sorted(flat.intersection(marks), key=lambda m: (not m.is_pore, m.grey)):
+        fitted = _fitted_to(fitted, mark, [each for each in marks if each in flat])
+        if _nearest(fitted, mark.grey).role != mark.role:
+            warnings.append(POINT_UNUSED(point=str(mark.point)))
+    if fitted is not known[best]:
+        return Choice(fitted, None, (), tuple(warnings))
+    allowed = tuple(1 + int(i) for i in np.flatnonzero(costs < costs[best] + LIKELY))
+    return Choice(fitted, best + 1, allowed, tuple(warnings))
+
+
+def _clash(pore: Mark, solid: Mark, flat: set[Mark], interpretation: Interpretation) -> bool:
+    if pore.point.index == solid.point.index:
+        return True
+    if pore in flat and solid in flat:
+        return pore.grey > solid.grey - _nearest(interpretation, solid.grey).width * DISTINCT / 2
+    return pore.low > solid.high
+
+
+def _contradiction(clashes: list[tuple[Mark, Mark]]) -> Diagnostic:
+    pairs = [f"the {pore.point} is no darker than the {solid.point}" for pore, solid in clashes]
+    if len(pairs) > 3:
+        pairs[3:] = [f"and {len(pairs) - 3} more"]
+    return POINTS_CONTRADICT(pairs="; ".join(pairs))
+
+
+def _nearest(interpretation: Interpretation, grey: float) -> Material:
+    return min(interpretation.materials, key=lambda each: abs(each.level.grey - grey))
+
+
+def _cost(interpretation: Interpretation, marks: tuple[Mark, ...], flat: set[Mark]) -> float:
+    """Return the log odds that the marks put against an interpretation."""
+    firm, loose = 0.0, 0.0
+    for mark in marks:
+        if mark in flat:
+            firm += FIRM if _nearest(interpretation, mark.grey).role != mark.role else 0
+            continue
+        role = _nearest(interpretation, mark.low if mark.is_pore else mark.high).role
+        if role != mark.role:
+            # A thin wall is blurred towards the void, but never all the way to it.
+            loose += LIKELY if role == "void" else ON_EDGE
+    return firm + loose * min(MOST_INDEPENDENT / max(len(set(marks) - flat), 1), 1)
+
+
+def _fitted_to(old: Interpretation, mark: Mark, flat: list[Mark]) -> Interpretation:
+    """Return the smallest change that fits a flat mark, or the same object if none is needed."""
+    role, nearest = mark.role, _nearest(old, mark.grey)
+    end, outwards = (old.void, -1) if mark.is_pore else (old.solid, 1)
+    span = old.solid.level.grey - old.void.level.grey
+    visible = [each for each in old.materials if each.fraction > 0 and each.purity > SHOWN]
+    is_new = all(abs(mark.grey - each.level.grey) > DISTINCT * each.width for each in visible)
+    # The grey values of a very rare material are cut off with the outliers.
+    is_visible = end.purity >= SHOWN and end.fraction >= RARE / 10
+    is_far_beyond = (mark.grey - end.level.grey) * outwards > 2 * FLAT * span
+    materials = list(old.materials)
+    if is_new and (old.guessed == role or (is_far_beyond and not is_visible)):
+        # The model could only infer this end point, and the marks show it.
+        alike = [each.grey for each in flat if each.is_pore == mark.is_pore]
+        marked = Level(float(np.median(alike)), INFERRED_DOUBT * span / len(alike) ** 0.5)
+        materials[materials.index(end)] = replace(end, level=marked, purity=1.0)
+    elif nearest.role == role:
+        return old
+    else:
+        for index, each in enumerate(materials):
+            if outwards * (each.level.grey - nearest.level.grey) >= 0:
+                materials[index] = replace(each, role=role)
+    roles, guessed = [each.role for each in materials], "" if old.guessed == role else old.guessed
+    if "solid" not in roles:
+        return old
+    if "void" not in roles:
+        # Nothing darker is known, so the void's end point is a guess, as for a scan of one peak.
+        guess = Level(nearest.level.grey - max(NOMINAL * nearest.width, span))
+        materials, guessed = [Material(guess, "void", 0.0, 0.0), *materials], "void"
+    materials.sort(key=lambda each: each.level.grey)
+    return Interpretation(tuple(materials), guessed) if materials[0].role == "void" else old

@@ -1,0 +1,123 @@
+"""Widen a porosity's range to cover what the scan leaves open."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from kdthresh._analysis.counts import Counts
+from kdthresh._analysis.marks import Choice
+from kdthresh._analysis.materials.interpretations import TYPED, Interpretation
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.analysis import SEVERAL_INTERPRETATIONS, SEVERAL_OUTLINES
+from kdthresh._method.porosity import Porosity
+from kdthresh._settings import ROLES, Settings
+
+SIGNIFICANT = 0.03
+"""Porosities that differ by more than this lead to different conclusions."""
+LOOSEST_PACKING = 0.4
+"""A packing of grains has no higher porosity, and nor has a solid in which no pore is resolved."""
+UNMODELLED = 0.007
+"""Streaks and fringes move the porosity of even a sharp scan by this much."""
+LEAST_RANGE = 1e-4
+"""A smaller porosity can hide in the noise."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One entry of the numbered list of interpretations that the user can choose from."""
+
+    number: int
+    description: str
+    porosity: Porosity
+
+
+def candidates(counts: Counts, formula: str) -> list[Candidate]:
+    """The best comes first, whichever is in use. Those with another outline come last."""
+    if not counts.interpretations:
+        return []
+    porosities = counts.classifier.porosities(formula)
+    rows = list(zip(map(described, counts.interpretations), porosities, strict=True))
+    rows += [
+        (f"As interpretation 1, but {description}.", own.classifier.porosities(formula)[0])
+        for description, own in counts.outlines
+        if own
+    ]
+    return [Candidate(number, *row) for number, row in enumerate(rows, 1)]
+
+
+def described(interpretation: Interpretation) -> str:
+    """Return a sentence such as a geologist would use."""
+    voids, porous, solids = (interpretation.roles.count(role) for role in ROLES)
+    fraction = interpretation.void.fraction
+    pores = "Pores" if fraction > 0.02 else "A few pores" if fraction else "No visible pores"
+    if voids > 1:
+        pores += ", some of them filled with a liquid,"
+    solid = "one solid" if solids == 1 else f"a solid of {solids} minerals"
+    commonest = max(interpretation.materials[voids:], key=lambda material: material.fraction)
+    if solids > 1 and commonest is interpretation.solid:
+        solid = f"a solid with {'a denser mineral' if solids == 2 else 'denser minerals'}"
+    middle = ["", ", with a microporous phase", f", with {porous} microporous phases"]
+    return f"{pores} in {solid}{middle[min(porous, 2)]}."
+
+
+def with_model_error(porosity: Porosity, roles: Sequence[str], guessed: str) -> Porosity:
+    """Cover artefacts, and all that the `guessed` end point allows, if there is one."""
+    total, error = porosity.total, UNMODELLED
+    if "porous" not in roles:
+        # Sub-resolution pores on edges suggest finer ones, which darken the solid's end point.
+        error += min(abs(porosity.unresolved) / 2, 2 * UNMODELLED)
+    error = min(error, total / 4)
+    beyond = {"void": LOOSEST_PACKING * (1 - total), "solid": (1 - total) / 2}.get(guessed, LEAST_RANGE)
+    high = max(porosity.high, min(total + error, 1), min(total + beyond, 1.0))
+    return replace(porosity, low=min(porosity.low, total - error), high=high)
+
+
+def with_alternatives(
+    porosity: Porosity, counts: Counts, settings: Settings, choice: Choice
+) -> tuple[Porosity, list[Diagnostic]]:
+    """Cover the plausible interpretations that the user has not ruled out."""
+    is_open = settings.roles == "auto" or settings.has_found_roles
+    if not is_open or settings.interpretation is not None:
+        return porosity, []
+    listed, sentences = candidates(counts, settings.formula), []
+    in_use = listed[(choice.number or 1) - 1].porosity
+    for number in sorted(set(choice.allowed) - {choice.number}):
+        other, own = counts.interpretations[number - 1], listed[number - 1]
+        if not other.is_plausible or _is_ruled_out(other, choice.interpretation, settings):
+            continue
+        wide = with_model_error(own.porosity, other.roles, other.guessed)
+        porosity = replace(porosity, low=min(porosity.low, wide.low), high=max(porosity.high, wide.high))
+        if abs(wide.total - in_use.total) > SIGNIFICANT:
+            sentences.append(f"Interpretation {number} gives {wide.total:.3f}: {own.description}")
+    if not sentences:
+        return porosity, []
+    return porosity, [SEVERAL_INTERPRETATIONS(alternatives=" ".join(sentences))]
+
+
+def _is_ruled_out(other: Interpretation, in_use: Interpretation, settings: Settings) -> bool:
+    """Giving one end point leaves open the alternatives that disagree on the other."""
+    given = settings.given_end_points
+    contrast = abs(in_use.solid.level.grey - in_use.void.level.grey)
+    ends = {"void": (other.void, in_use.void), "solid": (other.solid, in_use.solid)}
+    return bool(given) and all(
+        role in given or abs(a.level.grey - b.level.grey) < TYPED * contrast
+        for role, (a, b) in ends.items()
+    )
+
+
+def with_outlines(
+    porosity: Porosity, counts: Counts, formula: str
+) -> tuple[Porosity, list[Diagnostic]]:
+    """Widen the range by as much as each alternative outline moves the best interpretation."""
+    listed = candidates(counts, formula)
+    others = listed[len(counts.interpretations) :]
+    if not others:
+        return porosity, []
+    moves = [each.porosity.total - listed[0].porosity.total for each in others]
+    sentences = [
+        f"Interpretation {each.number} gives {porosity.total + move:.3f}: {description}."
+        for each, move, (description, _) in zip(others, moves, counts.outlines, strict=True)
+        if abs(move) > SIGNIFICANT / 2
+    ]
+    low, high = max(porosity.low + min(0, *moves), 0), min(porosity.high + max(0, *moves), 1)
+    widened = replace(porosity, low=min(low, porosity.low), high=max(high, porosity.high))
+    return widened, [SEVERAL_OUTLINES(alternatives=" ".join(sentences))] if sentences else []

@@ -1,0 +1,189 @@
+"""From the options as they were given to `Settings`, and back."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from kdthresh import _checks as check
+from kdthresh._diagnostics import OPTION_IGNORED, Diagnostic
+from kdthresh._flags import flag_name
+from kdthresh._options import FLAGS, Options
+from kdthresh._settings import FORMULAS, PLACEMENTS, POINTS, REGIONS, VOIDS, EndPoint, Settings, Steps
+
+AUTO_STEPS = Steps(hardening=True, denoise="auto", partial_volume=True, rings=True)
+AUTO = Settings(region="sample", steps=AUTO_STEPS, classes="auto", roles="auto", formula="classes")
+"""What `--auto` stands for. Options that are given beside it win."""
+SET_BY_RECIPE = (
+    *("classes", "thresholds", "placement", "levels", "void", "roles", "formula", "reading"),
+    *("interpretation", "match_porosity", "pore_at", "solid_at", "outside_at"),
+    *("shading", "denoise", "rims", "rings"),
+)
+
+
+def settings_from(options: Options) -> Settings:
+    """Check the options, and fill in what `auto`, points and a saturated scan imply."""
+    pore, solid, outside = (check.checked_points(kind, _given(getattr(options, f"{kind}_at"), ())) for kind in POINTS)
+    needs_outline = options.auto or options.per_sample or outside
+    region = check.one_of("region", _given(options.region, "sample" if needs_outline else None), REGIONS)
+    needs_phases = options.auto or pore or solid or options.saturated is not None
+    defaults = AUTO if needs_phases else Settings()
+    void = check.one_of("void", options.void, VOIDS)
+    if options.saturated is not None and void == "bright":
+        raise ValueError("Pores are dark in a dry scan. Give that one first, and leave --void out.")
+    settings = Settings(
+        region=region,
+        margin=check.checked_margin(options.margin, region),
+        slices=_slices(options.slices),
+        per_sample=bool(options.per_sample),
+        steps=_steps(options),
+        void=void,
+        points=(*pore, *solid, *(outside if region == "sample" else ())),
+        placement=check.one_of("placement", options.placement, PLACEMENTS),
+        end_points=check.checked_end_points(options.levels),
+        formula=check.one_of("formula", _given(options.formula, defaults.formula), FORMULAS),
+        **_classes(options, defaults),
+    )
+    if options.match_porosity is not None:
+        settings = replace(settings, match_porosity=check.checked_porosity(options.match_porosity))
+    if numbers := {check.checked_interpretation(n) for n in (options.interpretation, options.reading) if n is not None}:
+        if len(numbers) > 1:
+            raise ValueError("--reading is another name for --interpretation. Give only one.")
+        if not settings.needs_edges:
+            raise ValueError("Interpretations belong to the automatic mode. Add --auto.")
+        settings = replace(settings, interpretation=numbers.pop())
+    if settings.classes != "auto":
+        settings.roles_for(settings.classes)
+    return settings
+
+
+def _given(value: Any, default: Any) -> Any:
+    return default if value is None else value
+
+
+def _slices(value: Any) -> Any:
+    """They are checked once the stack's shape is known."""
+    if isinstance(value, slice):
+        return value.start, value.stop
+    return tuple(value) if isinstance(value, list) else value
+
+
+def _steps(options: Options) -> Steps | None:
+    def is_on(option: str, on: str) -> bool:
+        value = _given(getattr(options, option), on if options.auto else "keep")
+        return check.one_of(option, value, (on, "keep")) == on
+
+    steps = Steps(
+        hardening=is_on("shading", "correct"),
+        denoise=check.checked_smoothing(_given(options.denoise, "auto" if options.auto else None)),
+        partial_volume=is_on("rims", "remove"),
+        rings=is_on("rings", "remove"),
+    )
+    return None if steps == Steps() else steps
+
+
+def _classes(options: Options, defaults: Settings) -> dict[str, Any]:
+    """Return the class count, the thresholds and the roles, each of which may imply the count."""
+    classes, thresholds = defaults.classes, None
+    roles = _given(options.roles, defaults.roles)
+    if check.is_auto(roles):
+        roles = "auto"
+    elif roles is not None:
+        roles = check.checked_roles(roles)
+        classes = len(roles)
+    if options.classes is not None:
+        classes = check.checked_classes(options.classes)
+    if options.thresholds is not None:
+        thresholds = check.checked_thresholds(options.thresholds)
+        if options.classes is not None and classes not in ("auto", thresholds.classes):
+            raise ValueError(
+                f"{thresholds.classes - 1} thresholds make {thresholds.classes} classes, "
+                f"not {classes}. Leave the class count out."
+            )
+        classes = thresholds.classes
+    return {"classes": classes, "thresholds": thresholds, "roles": roles}
+
+
+def beside_recipe(stored: Settings, options: Options) -> Settings:
+    """Return a recipe's settings, with the region options that were given beside it."""
+    for name in SET_BY_RECIPE:
+        value = getattr(options, name)
+        if value is not None and (name != "classes" or value != stored.classes):
+            raise ValueError(
+                "The recipe sets the thresholds, end points and roles, and how the grey values "
+                f"are prepared. Leave out {name}."
+            )
+    region = check.one_of("region", _given(options.region, stored.region), REGIONS)
+    margin = _given(options.margin, stored.margin if region == stored.region else None)
+    return replace(
+        stored,
+        region=region,
+        margin=check.checked_margin(margin, region),
+        slices=_slices(options.slices) or stored.slices,
+        per_sample=bool(options.per_sample),
+    )
+
+
+def ignored_options(options: Options, settings: Settings) -> Iterator[Diagnostic]:
+    """Warn of each option that another overrules, or that would do nothing."""
+    is_paired, is_given = options.saturated is not None, options.match_porosity is not None
+    has_thresholds = options.thresholds is not None
+    roles = settings.given_roles or ("void", "solid")
+    void = "dark" if roles.index("void") < roles.index("solid") else "bright"
+    rules = [
+        ("auto", options.recipe or options.like, "the recipe sets the steps"),
+        ("outside_at", settings.region != "sample", "--region is not 'sample'"),
+        ("pore_class", options.pore_mask is None, "no --pore-mask is written"),
+        ("placement", has_thresholds, "--thresholds are given"),
+        ("classes", has_thresholds and check.is_auto(options.classes), "--thresholds are given"),
+        ("void", settings.given_roles and void != settings.void, f"--roles make the void {void}"),
+        ("formula", is_paired, "a saturated scan measures each voxel's porosity"),
+        ("formula", is_given and options.formula == "classes", "--match-porosity is linear"),
+        ("rings", is_paired and options.rings == "remove", "a pair of scans keeps its rings"),
+    ]
+    if settings.steps is None and not is_paired:
+        reason = "--roles and --formula linear leave only the plain histogram"
+        rules += [(f"{point.kind}_at", True, reason) for point in settings.phase_points]
+    for option, applies, reason in dict.fromkeys(rules):
+        if applies and getattr(options, option) is not getattr(Options, option):
+            yield OPTION_IGNORED(flag=flag_name(option), reason=reason, advice="Leave one out.")
+
+
+def options_for(settings: Settings) -> Options | None:
+    """Return the fewest options that give these settings; None if only a recipe can."""
+    steps = settings.steps or Steps()
+    levels = [end.grey if isinstance(end, EndPoint) else end for end in settings.end_points]
+    spelled_out: dict[str, Any] = {
+        name: getattr(settings, name) for name in FLAGS.keys() & vars(settings).keys()
+    }
+    spelled_out |= {
+        "thresholds": settings.thresholds and settings.thresholds.greys.tolist(),
+        "levels": levels[0] if levels[0] == levels[1] else levels,
+        "shading": "correct" if steps.hardening else "keep",
+        "denoise": steps.denoise or "off",
+        "rims": "remove" if steps.partial_volume else "keep",
+        "rings": "remove" if steps.rings else "keep",
+        **{f"{kind}_at": [p.index for p in settings.points if p.kind == kind] for kind in POINTS},
+    }
+    is_automatic = settings.formula == "classes" and settings.roles is not None
+    options = Options(auto=is_automatic, **spelled_out)
+    if not _gives(options, settings):
+        return None
+    for name in spelled_out:
+        shorter = replace(options, **{name: getattr(Options, name)})
+        if _gives(shorter, settings):
+            options = shorter
+    return options
+
+
+def _gives(options: Options, settings: Settings) -> bool:
+    def comparable(own: Settings) -> tuple[Any, ...]:
+        points = tuple(sorted(own.points, key=str))
+        if not own.thresholds:
+            return replace(own, points=points), None
+        rest = replace(own, points=points, thresholds=None, classes="auto", placement="valley")
+        return rest, own.thresholds.greys.tolist()
+
+    with suppress(ValueError):
+        return comparable(settings_from(options)) == comparable(settings)
+    return False

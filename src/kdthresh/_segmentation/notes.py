@@ -1,0 +1,82 @@
+"""What each step did to a scan, or why it did nothing."""
+
+import math
+from collections.abc import Iterator
+
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics import region as kinds
+from kdthresh._picture.outline.model import Envelope
+from kdthresh._picture.preparation.model import Preparation
+from kdthresh._text import counted, listed
+from kdthresh._volume.count.counted import CountedVolume
+from kdthresh._volume.region import Region
+from kdthresh._voxels import box_shape
+
+
+def region_notes(volume: CountedVolume) -> Iterator[Diagnostic]:
+    region = volume.region
+    if padding := region.padding:
+        is_cut_out = padding.outline and not padding.outline.left
+        yield kinds.PADDING(grey=padding.value, around="a cut-out" if is_cut_out else "the field of view")
+    if cylinder := region.cylinder:
+        yield kinds.CYLINDER(radius=cylinder.radius - region.margin, tilt=math.hypot(*cylinder.tilt))
+    if region.envelope:
+        yield outline_note(region, region.envelope)
+    if (padding or cylinder or region.envelope) and volume.summaries is not None:
+        yield kinds.REGION_SIZE(fraction=volume.voxels / math.prod(box_shape(region.box)))
+
+
+def outline_note(region: Region, envelope: Envelope) -> Diagnostic:
+    left_out = []
+    if gaps := sum(stop - start for start, stop in envelope.gaps):
+        left_out.append(counted(gaps, "blank or empty slice"))
+    if region.lettering:
+        left_out.append("burnt-in lettering")
+    if envelope.body is None:
+        return kinds.NO_OUTLINE(but=f" but for {listed(left_out)}" if left_out else "")
+    also, depth = "".join(f", {each}" for each in left_out), envelope.inset + region.margin
+    if not envelope.samples:
+        return kinds.OUTLINE(also=also, depth=depth)
+    places = (f"sample {n} at {each.middle}" for n, each in enumerate(envelope.samples, 1))
+    return kinds.SAMPLES(count=len(envelope.samples), also=also, depth=depth, places="; ".join(places))
+
+
+def step_notes(volume: CountedVolume) -> dict[str, Diagnostic]:
+    """Return a note for each field of `Steps` that is on. A pair has notes of its own."""
+    steps, made, notes = volume.steps, volume.preparation, dict[str, Diagnostic]()
+    if steps is None or made is None:
+        return notes
+    if steps.rings and not volume.pair:
+        notes["rings"] = _rings(made)
+    if steps.hardening and not volume.pair:
+        notes["hardening"] = _hardening(made)
+    if steps.denoise:
+        notes["denoise"] = _noise(made)
+    if steps.partial_volume:
+        notes["partial_volume"] = kinds.PARTIAL_VOLUME(reach=counted(max(made.filters.reach), "voxel"))
+    return notes
+
+
+def _rings(made: Preparation) -> Diagnostic:
+    if not (rings := made.rings):
+        return kinds.STEP_SKIPPED(step="rings", reason="none were found")
+    row, column = rings.centre
+    return kinds.RINGS(size=rings.strength / abs(made.contrast.span), row=row, column=column)
+
+
+def _hardening(made: Preparation) -> Diagnostic:
+    step, across, along = "beam hardening or drift", made.hardening.across, made.hardening.along
+    if made.contrast.caveat == "solid":
+        return kinds.STEP_SKIPPED(step=step, reason="no solid is thick enough to measure it on")
+    parts = [(across, "within the slices"), (along, "along the stack")]
+    if not (sizes := [f"{size:.0%} of the contrast {where}" for size, where in parts if size]):
+        return kinds.STEP_SKIPPED(step=step, reason="none was found")
+    return kinds.HARDENING(sizes=listed(sizes), size=max(across, along))
+
+
+def _noise(made: Preparation) -> Diagnostic:
+    z, y, x = made.filters.widths
+    widths = f"{z:g}, {y:g} and {x:g} voxels along z, y and x"
+    if y == x and z in (0, x):
+        widths = f"{x:g} voxels" if z else f"{x:g} voxels, within each slice only"
+    return kinds.NOISE(noise=made.filters.noise, widths=widths)

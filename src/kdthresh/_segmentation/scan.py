@@ -1,0 +1,52 @@
+"""A counted scan, and the warnings about it that do not depend on thresholds or roles."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from kdthresh._diagnostics import OPTION_IGNORED, Diagnostic, not_answered_by
+from kdthresh._diagnostics import region as kinds
+from kdthresh._diagnostics.inputs import NOT_FINITE
+from kdthresh._settings import Settings
+from kdthresh._text import listed
+from kdthresh._volume.count.counted import CountedVolume
+
+
+@dataclass(frozen=True, eq=False)
+class CountedScan:
+    volume: CountedVolume
+    warnings: tuple[Diagnostic, ...] = ()
+    """Those about its files, its options and its recipe."""
+    samples: tuple["CountedScan", ...] = ()
+    """Each sample's own, where several were counted apart."""
+    recipe_settings: Settings | None = None
+    """What a recipe prescribes for this scan or sample."""
+
+
+def scan_warnings(scan: CountedScan, volume: CountedVolume, settings: Settings) -> Iterator[Diagnostic]:
+    """`volume` is the scan's inside the outline that is in use."""
+    region, observed = volume.region, volume.observed
+    if volume.pair:
+        yield from (each for each in volume.pair.diagnostics if each.severity == "warning")
+    yield from not_answered_by("void", scan.warnings) if settings.void == "bright" else scan.warnings
+    yield from not_answered_by("per_sample", region.diagnostics) if settings.per_sample else region.diagnostics
+    if not volume.preparation:
+        for outline in region.alternatives:
+            yield kinds.OUTLINE_UNCERTAIN(description=outline.description)
+    if observed.holder:
+        yield kinds.HOLDER(fraction=observed.holder)
+    if observed.signs:
+        yield kinds.NEEDS_PREPARATION(signs=listed(observed.signs))
+    if observed.not_finite:
+        yield NOT_FINITE(count=observed.not_finite)
+    if region.margin and region.envelope and region.envelope.body is None:
+        reason = "the sample fills the view, and so has no surface to measure from"
+        yield OPTION_IGNORED(flag="--margin", reason=reason, advice="Give a mask instead.")
+    misplaced = [
+        f"the {point}"
+        for point, mark in volume.marks(settings.points).items()
+        if (mark is None) != (point.kind == "outside")
+    ]
+    if len(misplaced) > 3:
+        misplaced[3:] = ["more"]
+    if misplaced:
+        yield kinds.POINTS_MISPLACED(points=listed(misplaced))

@@ -1,0 +1,31 @@
+"""The names and colours of the classes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+# Okabe and Ito's palette, then Paul Tol's "muted" one: both made for colour-blind readers.
+PALETTE = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999"),
+    *("#332288", "#ddcc77", "#882255", "#44aa99", "#999933", "#aa4499", "#117733", "#dddddd"),
+)
+
+
+@dataclass(frozen=True)
+class Style:
+    """The user's names and colours for the classes; the rest keep their defaults."""
+
+    names: tuple[str, ...] = ()
+    colours: tuple[str, ...] = ()
+
+    def colour(self, index: int) -> str:
+        return (self.colours[index : index + 1] or ("",))[0] or PALETTE[index]
+
+    def name(self, index: int, roles: Sequence[str]) -> str:
+        role = roles[index]
+        default = f"{role} {roles[: index + 1].count(role)}" if roles.count(role) > 1 else role
+        return (self.names[index : index + 1] or ("",))[0] or default
+
+
+def rgb(colour: str) -> tuple[int, int, int]:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return red, green, blue

@@ -1,0 +1,122 @@
+"""Count every voxel of a surveyed volume."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kdthresh._picture.artefacts import signs_along_stack
+from kdthresh._picture.padding.model import Padding, convex_outline
+from kdthresh._picture.preparation.model import Preparation
+from kdthresh._volume.count.counted import CountedVolume
+from kdthresh._volume.count.counting import count
+from kdthresh._volume.count.prepared_tally import PreparedTally
+from kdthresh._volume.count.tally import Tally
+from kdthresh._volume.machinery.blocks import read, whole
+from kdthresh._volume.machinery.parallel import Progress, no_progress
+from kdthresh._volume.prepared.packed import PackedVoxels
+from kdthresh._volume.prepared.plain import Plain
+from kdthresh._voxels import Array, ArrayLike
+
+COARSE_BINS = 256
+
+
+class EmptyRegionError(ValueError):
+    """No voxel was counted."""
+
+
+def count_volume(
+    surveyed: CountedVolume, progress: Progress = no_progress, client: Any = None
+) -> CountedVolume:
+    """One pass is enough, unless the survey's sample of slices proves to be untypical."""
+    data, region, guide = surveyed.data, surveyed.region, surveyed.tally
+    if isinstance(guide, PreparedTally):
+        return _count_prepared(surveyed, guide.words.preparation, progress, client)
+    grid, edges = guide.grid, _coarse_edges(guide, region.padding)
+    while True:
+        empty = Tally.empty(grid, edges)
+        tally, summaries = count(Plain(data, region), empty, [region.box], progress, client)
+        if wider := grid.widened(tally.counts, tally.strays):
+            grid, edges = wider, _coarse_edges(Tally.empty(wider), None)
+        elif region.padding and _view_shrinks(data, tally, summaries, region.padding):
+            region = replace(region, padding=replace(region.padding, outline=None))
+        else:
+            break
+    counted = require_voxels(replace(surveyed, region=region, tally=tally, summaries=summaries))
+    signs = counted.observed.signs
+    if signs is not None and not region.frame:
+        signs += _signs_along_stack(tally, summaries, counted.sign)
+    return replace(counted, observed=replace(counted.observed, not_finite=tally.not_finite, signs=signs))
+
+
+def _count_prepared(
+    surveyed: CountedVolume, preparation: Preparation, progress: Progress, client: Any
+) -> CountedVolume:
+    region = surveyed.region
+    regions, counted = [region, *map(region.inside_outline, region.alternatives)], list[CountedVolume]()
+
+    def advance(done: float) -> None:
+        progress((len(counted) + done) / len(regions))
+
+    for own in regions:
+        packed = PackedVoxels(surveyed.data, own, preparation)
+        tally, summaries = count(packed, PreparedTally.empty(packed), [own.box], advance, client)
+        counted.append(replace(surveyed, region=own, tally=tally, summaries=summaries, alternatives=()))
+    best = require_voxels(counted[0])
+    # A mask may leave nothing of an alternative outline, or nothing in which it differs.
+    kept = tuple(each for each in counted[1:] if 0 < each.voxels != best.voxels)
+    outlines = tuple(each.region.envelope for each in kept if each.region.envelope)
+    return replace(best, region=replace(region, alternatives=outlines), alternatives=kept)
+
+
+def _signs_along_stack(tally: Tally, summaries: Array, sign: int) -> tuple[str, ...]:
+    # The last column holds sums, and the one before it may hold what is not finite.
+    bins = slice(None, -1 if tally.grid.exact else -2)
+    counts = summaries.reshape(-1, tally.edges.size)[:, bins]
+    occupied = tally.grid.bins(tally.counts)
+    edges = tally.edges.clip(occupied.start, occupied.stop)
+    greys = ((edges[1:] + edges[:-1]) / 2)[: counts.shape[1]]
+    return tuple(signs_along_stack(counts[:, ::sign], sign * greys[::sign]))
+
+
+def require_voxels(counted: CountedVolume) -> CountedVolume:
+    if counted.voxels:
+        return counted
+    if isinstance(counted.tally, Tally) and counted.tally.not_finite:
+        raise EmptyRegionError("No voxel in the region is finite. Choose another image or region.")
+    if counted.region.mask is not None:
+        raise EmptyRegionError(
+            "The mask is empty here: no voxel is inside it. Draw the region first."
+        )
+    raise EmptyRegionError("The region is empty. Choose a smaller margin, or other slices.")
+
+
+def _coarse_edges(guide: Tally, padding: Padding | None) -> Array:
+    """Space half of the edges evenly and half by voxel count. The padding gets its own bin."""
+    grid, bins = guide.grid, guide.grid.bins(guide.counts)
+    if grid.size <= COARSE_BINS:
+        return np.arange(grid.size + 1)
+    shares = np.linspace(0, 1, COARSE_BINS // 2)
+    even = bins.start + shares * ((bins.stop or grid.size) - bins.start)
+    by_mass = np.searchsorted(np.cumsum(guide.counts), shares * guide.counts.sum())
+    own = [grid.index(padding.value) + side for side in (0, 1)] if padding else []
+    return np.unique(np.concatenate([even, by_mass, own]).astype(int))
+
+
+def _view_shrinks(data: ArrayLike, tally: Tally, summaries: Array, padding: Padding) -> bool:
+    """Whether the slice with most voxels of the padding's value has a smaller field of view.
+
+    A cone beam's does at the ends of the stack, and so does a blank slice.
+    """
+    if padding.outline is None or not padding.outline.left:
+        return False
+    coarse = np.searchsorted(tally.edges, tally.grid.index(padding.value), "right") - 1
+    padded = summaries[..., coarse]
+    if padded.max() <= 0.01 * summaries[..., :-1].sum(axis=-1).max():
+        return False
+    worst = np.unravel_index(np.argmax(padded), padded.shape)
+    plane = read(data, (*(slice(int(i), int(i) + 1, 1) for i in worst), *whole(data.shape)[-2:]))
+    rows, columns = map(np.arange, data.shape[-2:])
+    own = convex_outline(plane.reshape(data.shape[-2:]) != padding.value, rows, columns)
+    own_area, area = (np.diff(o.spans(rows), axis=0).clip(0).sum() for o in (own, padding.outline))
+    return bool(own_area < 0.98 * area)
