@@ -5,9 +5,37 @@ from unittest.mock import patch
 import numpy as np
 
 from kdthresh._measure import stack
+from kdthresh._measure.base import Labelled
+from kdthresh._volume.machinery.blocks import whole
+from kdthresh._voxels import LazyArray
 from tests.helpers import segment
 
 VOID, SOLID = 10, 200
+
+
+class Tiled(LazyArray):
+    """Labels, repeated to any shape."""
+
+    def __init__(self, labels, shape=None):
+        self.labels, self.shape, self.dtype = labels, shape or labels.shape, labels.dtype
+
+    def read(self, box):
+        if self.shape == self.labels.shape:
+            return self.labels[box]
+        out = self.labels
+        for axis, part in enumerate(box):
+            out = out.take(range(part.start, part.stop), axis, mode="wrap")
+        return out
+
+
+def labelled(labels, voxel_size=None, unit=None):
+    """Label 1 is the pores."""
+    return Labelled(Tiled(labels), (1,), whole(labels.shape), voxel_size, unit)
+
+
+def labelled_from(found, voxel_size=None, unit=None):
+    """Take the lazy labels of a segmentation."""
+    return Labelled(found.labels(), found.voids, found.measured.region.box, voxel_size, unit)
 
 
 def cut(slab, block):

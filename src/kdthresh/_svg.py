@@ -7,6 +7,7 @@ import numpy as np
 from kdthresh._method.histogram import Floats
 
 WIDTH, HEIGHT, LEFT, TOP, BOTTOM = 860, 260, 50, 22, 42
+BLUE, ORANGE, GREEN = "#0072b2", "#e69f00", "#009e73"
 
 
 class Chart:
@@ -26,12 +27,17 @@ class Chart:
         points = " ".join(map("{:.1f},{:.1f}".format, self.x(xs), self.y(ys)))
         self.parts.append(f'<{tag} points="{points}" {attributes}/>')
 
+    def bars(self, edges: Floats | list[float], heights: Floats | float, attributes: str) -> None:
+        self.shape("polygon", np.repeat(edges, 2), np.pad(np.repeat(heights, 2), 1), attributes)
+
     def text(self, x: Floats | float, y: Floats | float, text: str, anchor: str = "middle") -> None:
         self.parts.append(f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{text}</text>')
 
-    def label_y(self) -> None:
+    def label_y(self, name: str = "") -> None:
         for tick in round_ticks(0, self.top):
             self.text(LEFT - 8, self.y(tick) + 4, f"{tick:.3g}", "end")
+        if name:
+            self.text(LEFT, TOP - 8, name, "start")
 
     def svg(self, title: str, ticks: Iterable[float]) -> str:
         ends = np.array([self.low, self.low + self.span])

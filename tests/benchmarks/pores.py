@@ -12,15 +12,15 @@ import numpy as np
 import tifffile
 from scipy import ndimage
 
+from kdthresh._measure.connectivity.measured import measure
 from kdthresh._measure.connectivity.pieces import Labeller
 from kdthresh._measure.connectivity.pores import connect, find_pores
 from kdthresh._measure.connectivity.runs import Runs
+from kdthresh._measure.csv_table import write_table
 from kdthresh._measure.stack import Stack
-from kdthresh._results.pore_table import write_pore_table
-from kdthresh._results.tables import Source
 from tests.benchmarks import stacks
 from tests.benchmarks.common import parser_for, print_table
-from tests.foams import segmented
+from tests.foams import labelled_from, segmented
 from tests.helpers import segment
 
 SLICES, TILE = 192, (64, 256, 256)
@@ -79,10 +79,11 @@ def with_scipy(labels, connectivity):
 
 def _race(found, connectivity):
     """Take the best of two turns each. Ours starts from the greys, scipy's from finished labels."""
-    labels, laps = np.asarray(found.labels()), []
-    stack = Stack.within(found.labels(), found.measured.region.box)
+    scan = labelled_from(found)
+    labels, laps = np.asarray(scan.labels), []
+    stack = Stack.within(scan.labels, scan.box)
     for _ in range(2):
-        pores, ours = timed(find_pores, found, connectivity)
+        pores, ours = timed(find_pores, scan, connectivity)
         (expected, labelling), theirs = timed(with_scipy, labels, connectivity)
         laps.append([ours, theirs, labelling])
         laps[-1] += [timed(connect, stack, other((1,), connectivity))[1] for other in OTHERS]
@@ -105,9 +106,9 @@ def speed(_):
 
 def _in_own_process(path):
     found = segmented(path, thresholds=[20000])
-    pores, finding = timed(find_pores, found)
-    source = Source(voxel_size=(2.2315,) * 3, unit="µm")
-    _, writing = timed(write_pore_table, path.with_suffix(".csv"), pores, source)
+    measured, finding = timed(measure, labelled_from(found, (2.2315,) * 3, "µm"))
+    pores = measured.pores
+    _, writing = timed(write_table, path.with_suffix(".csv"), measured.table("pores"))
     _, showing = timed(pores.openness.__getitem__, len(pores.openness) // 2)
     peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
     return f"{len(pores.table):,}", *(f"{s:.2f}" for s in (finding, writing, showing)), round(peak)

@@ -14,24 +14,9 @@ from scipy.spatial.transform import Rotation
 from kdthresh._measure.sizes.thickness import measure_sizes
 from kdthresh._measure.stack import Stack
 from kdthresh._volume.machinery.blocks import whole
-from kdthresh._voxels import LazyArray
+from tests.foams import Tiled
 
 SHAPES = ("ball", "rod", "slab")
-
-
-class Tiled(LazyArray):
-    """Labels, repeated to any shape."""
-
-    def __init__(self, labels, shape=None):
-        self.labels, self.shape, self.dtype = labels, shape or labels.shape, labels.dtype
-
-    def read(self, box):
-        if self.shape == self.labels.shape:
-            return self.labels[box]
-        out = self.labels
-        for axis, part in enumerate(box):
-            out = out.take(range(part.start, part.stop), axis, mode="wrap")
-        return out
 
 
 def sizes_of(labels, sides=(1, 1, 1), shape=None):

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from kdthresh._diagnostics import RemediableError
 from kdthresh._volume.machinery.blocks import runs, whole
 from kdthresh._volume.prepared.plain import SLAB_BYTES
 from kdthresh._voxels import Array, Box, LazyArray, box_shape
@@ -16,9 +17,10 @@ BLOCK_SLICES, BLOCK_VOXELS = 2, 1 << 22
 def require_one_volume(box: Box) -> None:
     """Refuse a region that spans several time points."""
     if (frames := math.prod(box_shape(box)[:-3])) > 1:
-        raise ValueError(
-            f"The pore space is measured in one volume, but this image holds {frames}. "
-            "Measure each time point by itself (--per-frame), or pass only one."
+        raise RemediableError(
+            f"The pore space is measured in one volume, but this image holds {frames}.",
+            "Pass only one time point, or measure each by itself.",
+            "--per-frame",
         )
 
 
@@ -46,13 +48,6 @@ class Stack:
         plane = self.labels.shape[-2:]
         box = (*(slice(i, i + 1, 1) for i in self.frame), slices, *whole(plane))
         return self.labels.read(box[-self.labels.ndim :]).reshape(-1, *plane)
-
-    def sides(self, voxel_size: tuple[float, ...] | None) -> tuple[float, ...]:
-        """Return a voxel's side for each axis of the `shape`; all 1 if any is unknown."""
-        count = len(self.shape)
-        # A viewer flips an axis by a negative scale.
-        sides = tuple(map(abs, voxel_size or ()))[-count:]
-        return sides if len(sides) == count else (1.0,) * count
 
     def volume_in(self, box: Box, out: Array) -> tuple[Array, range]:
         """Return the part of a box's voxels that is of this frame, in 3D, and its slices."""

@@ -4,25 +4,22 @@ import math
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from kdthresh._measure.base import Labelled
+from kdthresh._measure.connectivity import checked_connectivity
 from kdthresh._measure.connectivity.inner_box import Cropped, Pillars
 from kdthresh._measure.connectivity.openness import Openness
 from kdthresh._measure.connectivity.pieces import Labeller, Pieces
-from kdthresh._measure.connectivity.representative import BoxCounter, Spread
+from kdthresh._measure.connectivity.representative import BoxCounter, Variation
 from kdthresh._measure.connectivity.seams import Joiner
 from kdthresh._measure.connectivity.table import PoreTable
 from kdthresh._measure.stack import Stack
-from kdthresh._text import quoted
-from kdthresh._volume.machinery.blocks import usable
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
-from kdthresh._volume.segmentation import Segmentation
 from kdthresh._voxels import Array, Box, box_shape
 
-CONNECTIVITIES = (6, 26)
 FIRST_PASS = 0.6
 """Of the progress."""
 
@@ -39,7 +36,7 @@ class Pores:
     through: tuple[int, ...]
     """For each axis; a single slice has two."""
     table: PoreTable
-    spreads: list[Spread]
+    variations: list[Variation]
     openness: Openness
     box: Box
     """The largest inside the region, on three axes."""
@@ -51,28 +48,14 @@ class Pores:
         return len(self.through)
 
 
-def checked_connectivity(connectivity: Any) -> int:
-    """None stands for the default."""
-    if connectivity is None:
-        return CONNECTIVITIES[0]
-    if not isinstance(connectivity, Integral) or int(connectivity) not in CONNECTIVITIES:
-        raise ValueError(
-            "connectivity must be 6 (voxels join by their faces) or 26 (by edges and corners too), "
-            f"also for a single slice; not {quoted(connectivity)}."
-        )
-    return int(connectivity)
-
-
 def find_pores(
-    found: Segmentation,
+    labelled: Labelled,
     connectivity: int | None = None,
     progress: Progress = no_progress,
     client: Any = None,
 ) -> Pores:
-    """Read the labels once, and return their pores."""
-    labeller, measured = Labeller(found.voids, checked_connectivity(connectivity)), found.measured
-    stack = Stack.within(found.labels(), measured.region.box)
-    return connect(stack, labeller, progress, usable(client, measured.data, measured.region))
+    labeller = Labeller(labelled.pores, checked_connectivity(connectivity))
+    return connect(Stack.within(labelled.labels, labelled.box), labeller, progress, client)
 
 
 def connect(

@@ -14,7 +14,7 @@ TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
-class Spread:
+class Variation:
     """Among the cubes (in 2D, squares) of a grid that lie wholly inside the region."""
 
     side: int
@@ -23,7 +23,7 @@ class Spread:
     """The standard deviation of their resolved porosity."""
 
 
-def representative_side(curve: list[Spread]) -> int | None:
+def representative_side(curve: list[Variation]) -> int | None:
     """Return the side from which the spread stays under TOLERANCE; None in too small a scan."""
     side = None
     for spread in reversed(curve):
@@ -71,11 +71,11 @@ class BoxCounter:
         porosity = void[outside == 0] / boxes.side**self._ndim
         boxes.moments += porosity.size, porosity.sum(), (porosity**2).sum()
 
-    def curve(self) -> list[Spread]:
+    def curve(self) -> list[Variation]:
         curve = []
         for boxes in self._sizes:
             number, total, squares = boxes.moments
             if number >= FEWEST_BOXES:
                 variance = max(squares - total**2 / number, 0) / (number - 1)
-                curve.append(Spread(boxes.side, int(number), float(variance**0.5)))
+                curve.append(Variation(boxes.side, int(number), float(variance**0.5)))
         return curve

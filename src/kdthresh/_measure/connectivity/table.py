@@ -60,9 +60,12 @@ class PoreTable:
 
     def largest(self, count: int) -> list[Pore]:
         """Return the largest pores, and of equal ones the earliest."""
-        pores, before = [], 0
+        pores: list[Pore] = []
+        before = 0
         for batch in self.batches:
-            for row in np.argsort(-batch["voxels"], kind="stable")[:count]:
+            least = pores[-1].voxels if len(pores) == count else 0
+            rows = np.flatnonzero(batch["voxels"] > least)
+            for row in rows[np.argsort(-batch["voxels"][rows], kind="stable")[:count]]:
                 voxels, flat, is_open = batch[["voxels", "point", "open"]][row].item()
                 point = (*self._frame, *map(int, np.unravel_index(flat, self._shape)))
                 pores.append(Pore(before + int(row) + 1, voxels, is_open, point))

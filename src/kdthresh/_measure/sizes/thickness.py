@@ -17,10 +17,8 @@ from kdthresh._measure.sizes.ball import LARGEST, PORE, SOLID
 from kdthresh._measure.sizes.blocks import HALO, SQUARES, Search, far_steps, step_on
 from kdthresh._measure.sizes.size_map import Packing, SizeMap
 from kdthresh._measure.stack import Stack
-from kdthresh._volume.machinery.blocks import usable
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
 from kdthresh._volume.machinery.spool import Packed
-from kdthresh._volume.segmentation import Segmentation
 from kdthresh._voxels import Array
 
 WIDEST = 32_000
@@ -49,17 +47,8 @@ class Sizes:
         """Without a wall, nothing bounds a ball."""
         return bool(self.counts.any(axis=1).all())
 
-
-def find_sizes(
-    found: Segmentation,
-    voxel_size: tuple[float, ...] | None,
-    progress: Progress = no_progress,
-    client: Any = None,
-) -> Sizes:
-    measured = found.measured
-    stack = Stack.within(found.labels(), measured.region.box)
-    client = usable(client, measured.data, measured.region)
-    return measure_sizes(stack, found.voids, stack.sides(voxel_size), progress, client)
+    def largest(self, phase: int) -> float:
+        return float(self.diameters[self.counts[phase] > 0][-1])
 
 
 def measure_sizes(

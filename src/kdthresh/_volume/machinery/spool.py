@@ -42,6 +42,10 @@ class Spool:
         self._lock = threading.Lock()
         weakref.finalize(self, self._file.close)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle the arrays and not the file. Unpickling stores them in a new spool."""
+        return Spool, (), None, None, ((key, self[key]) for key in list(self._index))
+
     def __setitem__(self, key: Hashable, packed: Packed) -> None:
         with self._lock:
             self._index[key] = (

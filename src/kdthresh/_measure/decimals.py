@@ -1,4 +1,4 @@
-"""Rows of numbers as CSV text. Compiled, since Python takes a minute over ten million rows."""
+"""Rows of numbers as CSV text. This is compiled, as Python takes a minute for ten million rows."""
 
 import numpy as np
 
@@ -6,14 +6,12 @@ from kdthresh._jit import compiled
 from kdthresh._voxels import Array
 
 DIGITS = 7
-"""Significant ones. Whole numbers of more digits are written in full."""
+"""The number of significant digits. Longer whole numbers are written in full."""
 ZERO, POINT, COMMA = b"0.,"
 
 
 def csv_lines(rows: Array, ending: bytes) -> bytes:
-    """Write finite numbers that are not negative, with `ending` after each row's last comma."""
-    if not 0 <= rows.min() <= rows.max() < np.inf:
-        raise ValueError("A size is negative or not finite. Check the voxel size.")
+    """Write finite numbers that are not negative, with `ending` after each row."""
     magnitudes = np.floor(np.log10(np.where(rows > 0, rows, 1))).astype(np.int64)
     # A float holds 15 digits; zeros stand for the rest.
     places = np.maximum(DIGITS - 1 - magnitudes, np.minimum(14 - magnitudes, 0))
@@ -35,8 +33,9 @@ def _spell(digits: Array, places: Array, ending: Array, out: Array) -> int:
             out[at + i] = ending[i]
         for column in range(digits.shape[1] - 1, -1, -1):
             rest, decimals = digits[row, column], places[row, column]
-            at -= 1
-            out[at] = COMMA
+            if column < digits.shape[1] - 1:
+                at -= 1
+                out[at] = COMMA
             while decimals > 0 and rest % ten == 0:
                 rest, decimals = rest // ten, decimals - 1
             while decimals < 0:

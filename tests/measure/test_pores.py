@@ -8,14 +8,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from kdthresh._diagnostics import RemediableError
 from kdthresh._measure.connectivity.openness import CLOSED, OPEN
 from kdthresh._measure.connectivity.pieces import Labeller
 from kdthresh._measure.connectivity.pores import connect, find_pores
-from kdthresh._measure.connectivity.representative import Spread, representative_side
+from kdthresh._measure.connectivity.representative import Variation, representative_side
 from kdthresh._measure.stack import Stack
 from kdthresh._volume.machinery.blocks import whole
-from tests.foams import VOID, cut, foam, segmented
+from tests.foams import VOID, cut, foam, labelled_from, segmented
 from tests.helpers import Watched, segment
+
+
+def pores_of(found, *arguments):
+    return find_pores(labelled_from(found), *arguments)
 
 
 def assert_as_scipy(pores, labels, voids=(1,)):
@@ -90,44 +95,44 @@ def test_any_labels_cut_anywhere(shape, porosity, holes, padding, connectivity, 
 def test_a_core_is_open_at_its_own_surface(core, options, connectivity):
     found = segment(core.image, **options)._found
     with cut(5, 2):
-        pores = find_pores(found, connectivity)
+        pores = pores_of(found, connectivity)
     assert_as_scipy(pores, np.asarray(found.labels()), [found.roles.index("void") + 1])
     assert (pores.open + pores.closed) / pores.voxels == pytest.approx(found.porosity.resolved)
 
 
 def test_a_picture_is_measured_in_two_dimensions():
     found = segmented(foam((30, 40)))
-    pores = find_pores(found)
+    pores = pores_of(found)
     assert (pores.ndim, pores.connectivity) == (2, 6)
     assert pores.closed > 0
     assert_as_scipy(pores, np.asarray(found.labels()))
 
 
 @pytest.mark.parametrize("shape", [(37, 50, 67), (70, 101)])
-def test_the_spread_is_that_of_the_boxes_inside_the_region(shape):
+def test_the_deviation_is_that_of_the_boxes_inside_the_region(shape):
     image, mask = foam(shape), np.ones(shape, bool)
     mask[..., :9, :5] = False
     start = 3 if len(shape) == 3 else 0
     found = segmented(image, mask=mask, slices=(start, None))
     with cut(7, 3):
-        spreads = find_pores(found).spreads
-    assert spreads == find_pores(found).spreads
+        variations = pores_of(found).variations
+    assert variations == pores_of(found).variations
     void, expected = np.where(mask, image == VOID, np.nan)[start:], []
     for side in (4, 8, 12, 16, 24, 32):
         windows = np.lib.stride_tricks.sliding_window_view(void, [side] * void.ndim)
         boxes = windows[(slice(None, None, side),) * void.ndim].reshape(-1, side**void.ndim)
         means = boxes.mean(axis=1)[~np.isnan(boxes).any(axis=1)]
         if means.size >= 8:
-            expected.append(Spread(side, means.size, pytest.approx(means.std(ddof=1))))
+            expected.append(Variation(side, means.size, pytest.approx(means.std(ddof=1))))
     assert len(expected) > 2
-    assert spreads == expected
+    assert variations == expected
 
 
 @pytest.mark.parametrize(
     ("deviations", "side"), [([], None), ([0.005, 0.02], None), ([0.005, 0.02, 0.009, 0.001], 2)]
 )
-def test_the_spread_must_stay_low(deviations, side):
-    assert representative_side([Spread(i, 8, d) for i, d in enumerate(deviations)]) == side
+def test_the_deviation_must_stay_low(deviations, side):
+    assert representative_side([Variation(i, 8, d) for i, d in enumerate(deviations)]) == side
 
 
 def test_voxels_are_read_once_and_one_slice_needs_one_block():
@@ -135,7 +140,7 @@ def test_voxels_are_read_once_and_one_slice_needs_one_block():
     found = segmented(image)
     image.reads.clear()
     with cut(16, 4):
-        pores = find_pores(found)
+        pores = pores_of(found)
     assert image.reads == [16 * 32 * 32] * 4
     image.reads.clear()
     planes = [pores.openness[21], pores.openness[22]]
@@ -153,7 +158,7 @@ def test_slabs_of_large_slices_are_bounded(chunks, depth):
 
 def test_a_changed_image_is_not_painted_wrongly():
     image = foam((6, 20, 20))
-    pores = find_pores(segmented(image))
+    pores = pores_of(segmented(image))
     image[:] = VOID
     with pytest.raises(ValueError, match="has changed"):
         pores.openness[0]
@@ -161,35 +166,35 @@ def test_a_changed_image_is_not_painted_wrongly():
 
 def test_progress_cancels():
     image = Watched(foam((8, 32, 32)), slices=64)
-    found, shares = segmented(image), []
+    found, fractions = segmented(image), []
 
     def progress(done):
         if done > 0.1:
             raise KeyboardInterrupt
 
     with cut(16, 4):
-        find_pores(found, 6, shares.append)
+        pores_of(found, 6, fractions.append)
         image.reads.clear()
         with pytest.raises(KeyboardInterrupt):
-            find_pores(found, 6, progress)
-    assert shares == [block / 16 for block in range(17)]
+            pores_of(found, 6, progress)
+    assert fractions == [block / 16 for block in range(17)]
     assert len(image.reads) == 1
 
 
 @pytest.mark.parametrize("connectivity", [0, 4, 18, 6.5, "6", True])
 def test_other_neighbours_are_refused(connectivity):
     with pytest.raises(ValueError, match="connectivity must be 6"):
-        find_pores(segmented(foam((9, 9))), connectivity)
+        pores_of(segmented(foam((9, 9))), connectivity)
 
 
 def test_a_time_series_is_measured_one_frame_at_a_time():
     found = segmented(foam((3, 6, 20, 20)))
-    with pytest.raises(ValueError, match="holds 3"):
-        find_pores(found)
+    with pytest.raises(RemediableError, match=r"holds 3.*\(--per-frame\)"):
+        pores_of(found)
     labels = found.labels()
     stack = Stack.within(labels, (slice(1, 2, 1), *whole(labels.shape[1:])))
     pores = connect(stack, Labeller((1,), 6))
-    alone = find_pores(segmented(foam((3, 6, 20, 20))[1]))
+    alone = pores_of(segmented(foam((3, 6, 20, 20))[1]))
     assert (pores.open, pores.closed, pores.through) == (alone.open, alone.closed, alone.through)
     assert np.array_equal(pores.openness[1], alone.openness)
     assert not pores.openness[::2].any()

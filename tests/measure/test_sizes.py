@@ -13,12 +13,12 @@ from scipy.spatial.distance import cdist
 from kdthresh._cli import main
 from kdthresh._formats.read import open_scan
 from kdthresh._measure.sizes import size_map
+from kdthresh._measure.sizes.measured import measure
 from kdthresh._measure.sizes.thickness import measure_sizes
 from kdthresh._measure.stack import Stack
-from kdthresh._results.sizes import size_warnings
-from kdthresh._results.tables import Source
 from kdthresh._volume.machinery.blocks import whole
-from tests.benchmarks.sizes import SHAPES, Tiled, sizes_of, solid_shape
+from tests.benchmarks.sizes import SHAPES, sizes_of, solid_shape
+from tests.foams import Tiled, labelled
 from tests.helpers import segment
 
 
@@ -75,9 +75,11 @@ def test_the_boundary_is_no_wall_and_shrinks_no_pore():
 def test_a_huge_cavity_gets_the_limit():
     labels = np.ones((3, 400, 700), np.uint8)
     labels[:, :2] = 2
-    sizes = sizes_of(labels, (1, 1, 1))
-    assert "thicker than 254 voxels" in size_warnings(sizes, Source())[0]
-    assert (np.asarray(sizes.map)[:, 2:] == 254).all()
+    measured = measure(labelled(labels))
+    warning = measured.diagnostics()[-1]
+    assert (warning.code, warning.severity) == ("size-limit", "warning")
+    assert "thicker than 254 voxels" in warning.message
+    assert (np.asarray(measured.map("size_map"))[:, 2:] == 254).all()
 
 
 def test_the_command_gives_figures_table_map_and_report(tmp_path, monkeypatch, capsys):
@@ -129,11 +131,11 @@ def test_through_a_round_plug():
 
 
 def test_progress_rises_and_cancels():
-    stack, told = (
+    stack, reported = (
         Stack.within(Tiled(np.uint8(np.indices((99, 8, 8))[0] % 9 > 3) + 1), whole((99, 8, 8))),
         [],
     )
-    measure_sizes(stack, (1,), (1, 1, 1), told.append)
-    assert (told == sorted(told), told[-1]) == (True, 1)
+    measure_sizes(stack, (1,), (1, 1, 1), reported.append)
+    assert (reported == sorted(reported), reported[-1]) == (True, 1)
     with pytest.raises(ZeroDivisionError):
         measure_sizes(stack, (1,), (1, 1, 1), lambda done: 1 / (done < 0.5))
