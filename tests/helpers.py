@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 import kdthresh
-from kdthresh._volume.segmentation import analyse
+from kdthresh._segmentation.segmentation import analyse
 from kdthresh._voxels import LazyArray
 
 

@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from kdthresh._api import histogram, segment, threshold_kd
+    from kdthresh._results.result import Result
 
-__all__ = ["histogram", "segment", "threshold_kd"]
+__version__ = "0.1.0"
+__all__ = ["Result", "__version__", "histogram", "segment", "threshold_kd"]
 
 
 def __getattr__(name: str) -> Any:

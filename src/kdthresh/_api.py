@@ -4,15 +4,18 @@ import warnings
 from collections.abc import Iterable
 from typing import Any, Literal
 
+from kdthresh._analysis.checks import weak_thresholds
 from kdthresh._formats.space.alignment import align_mask
-from kdthresh._inputs import open_image, open_mask
 from kdthresh._method.histogram import Floats, Histogram, as_histogram
 from kdthresh._method.search import Search
 from kdthresh._method.thresholds import find_thresholds, require_greys
 from kdthresh._options import Options, Voxels
-from kdthresh._pipeline import Job
+from kdthresh._pipeline.choices import settings_from
+from kdthresh._pipeline.inputs import open_image, open_mask
+from kdthresh._pipeline.request import Request
+from kdthresh._pipeline.run import run
 from kdthresh._results.result import Result
-from kdthresh._settings import checked_settings
+from kdthresh._settings import Settings
 from kdthresh._signature import takes
 from kdthresh._volume.histogram import histogram_of
 from kdthresh._volume.look.survey import survey
@@ -21,7 +24,7 @@ from kdthresh._volume.region import checked_region
 
 
 def threshold_kd(
-    image: "Voxels | None" = None,
+    image: Voxels | None = None,
     classes: int | Literal["auto"] = 3,
     *,
     hist: Any = None,
@@ -32,7 +35,7 @@ def threshold_kd(
     Parameters
     ----------
     image : array or path, optional
-        Greys of any shape. Constant padding round the field of view is left out.
+        Grey values, of any shape. Constant padding round the field of view is left out.
     classes : int or "auto"
         From 2 to 16.
     hist : counts or (counts, centers), optional
@@ -60,25 +63,24 @@ def threshold_kd(
     >>> threshold_kd([10, 10, 20, 20, 30, 30], classes=3)
     array([15.5, 25.5])
     """
-    settings = checked_settings(classes=classes, placement=placement)
+    settings = settings_from(Options(classes, placement=placement))
     if (image is None) == (hist is None):
         raise ValueError("Give either an image or hist.")
-    doubts: Iterable[str] = ()
     if image is not None:
         scan = open_image(image)
-        region = survey(scan.data, checked_region(scan.data.shape), advise=False).region
+        region = survey(scan.data, checked_region(scan.data.shape, settings), advise=False).region
         with cluster(None) as client:
             counted = histogram_of(scan.data, region, client)
-        doubts = scan.warnings
+        _warn(scan.warnings)
     else:
         counted = as_histogram(hist)
     require_greys(counted, settings.classes)
     found = find_thresholds(Search(counted), settings.classes, settings.placement)
-    _warn([*doubts, *found.warnings])
+    _warn(weak_thresholds(found))
     return found.greys
 
 
-def histogram(image: Voxels, mask: "Voxels | None" = None) -> Histogram:
+def histogram(image: Voxels, mask: Voxels | None = None) -> Histogram:
     """Count an image's finite voxels, without holding the image in memory.
 
     Parameters
@@ -90,7 +92,7 @@ def histogram(image: Voxels, mask: "Voxels | None" = None) -> Histogram:
     Returns
     -------
     Histogram
-        With `counts` (int64) and `centers`, from the darkest grey to the brightest. Integers of
+        With `counts` (int64) and `centers`, from the lowest value to the highest. Integers of
         8 or 16 bits get one bin a value; other types get up to 65,535 bins.
 
     Examples
@@ -104,7 +106,7 @@ def histogram(image: Voxels, mask: "Voxels | None" = None) -> Histogram:
         aligned = align_mask(own.data, own.geometry, scan.geometry)
         inside = aligned.mask
         _warn(aligned.warnings)
-    data, region = scan.data, checked_region(scan.data.shape, "all", inside)
+    data, region = scan.data, checked_region(scan.data.shape, Settings(region="all"), inside)
     with cluster(None) as client:
         return histogram_of(data, region, client)
 
@@ -116,14 +118,13 @@ def segment(image: Voxels, options: Options) -> Result:
     Parameters
     ----------
     image : array or path
-        A numpy, dask or Zarr array of greys, or a file or folder. The last two axes are a slice.
+        A numpy, dask or Zarr array, or a file or folder. The last two axes are a slice.
     {options}
 
     Returns
     -------
     Result
-        With `thresholds`, `evidence`, `labels`, `porosity`, `classes`, `voxels`, `warnings`,
-        `frames` and `samples`.
+        With `labels`, `porosity`, `thresholds`, `tables`, `diagnostics` and more.
 
     Notes
     -----
@@ -134,11 +135,11 @@ def segment(image: Voxels, options: Options) -> Result:
     >>> segment([[0, 255], [255, 255]], classes=2).porosity.total
     0.25
     """
-    result = Job.checked(image, options).run()
+    result = run(image, Request.checked(options))
     _warn(result.warnings, depth=2)
     return result
 
 
-def _warn(messages: Iterable[str], depth: int = 1) -> None:
+def _warn(messages: Iterable[object], depth: int = 1) -> None:
     for message in messages:
-        warnings.warn(message, UserWarning, stacklevel=2 + depth)
+        warnings.warn(str(message), UserWarning, stacklevel=2 + depth)

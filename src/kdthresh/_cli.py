@@ -8,7 +8,8 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
-from kdthresh._options import FLAGS, Options, flag_name
+from kdthresh._flags import flag_name
+from kdthresh._options import FLAGS, Options
 from kdthresh._text import clipped, spelled_plainly
 
 
@@ -17,12 +18,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="kdthresh")
-    given = vars(_parser().parse_args(_joined(sys.argv[1:] if argv is None else argv)))
+    given = vars(_parser().parse_args(_rejoined(sys.argv[1:] if argv is None else argv)))
     options = Options(**{name: given.pop(name) for name in FLAGS if name in given})
     from kdthresh import _commands
 
     try:
-        with _commands.telling_of_compiling():
+        with _commands.announcing_compilation():
             return getattr(_commands, given.pop("command"))(options, **given)
     except (ValueError, OSError, MemoryError) as error:
         print(f"kdthresh: {error}", file=sys.stderr)
@@ -32,9 +33,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 128 + signal.SIGINT
 
 
-def _joined(argv: Sequence[str]) -> list[str]:
-    """argparse takes the value in `--thresholds -500,300` for an option. And a shell splits a
-    list at the blanks after its commas."""
+def _rejoined(argv: Sequence[str]) -> list[str]:
+    """Join a negative value to its flag, and a list that the shell split after its commas.
+
+    argparse would take the value in `--thresholds -500,300` for an option.
+    """
     words: list[str] = []
     for word in argv:
         if words and re.fullmatch(r"--[a-z-]+", words[-1]) and re.match(r"-[\d.]", word):
@@ -71,13 +74,15 @@ def _parser() -> argparse.ArgumentParser:
     segment = commands.add_parser("segment", help="segment without a window", allow_abbrev=False)
     segment.add_argument("inputs", nargs="+", metavar="INPUT", help="files, or folders of slices")
 
-    for name in ("method", "preparation", "region", "pore space"):
-        _add_group(segment, name)
+    groups = ["method", "preparation", "region", *(flag.group for flag in FLAGS.values())]
+    for name in dict.fromkeys(groups):
+        if name not in ("results", "input"):
+            _add_group(segment, name)
     add = _add_group(segment, "results", "With several inputs, put {name} in each FILE.")
     add("--summary", metavar="FILE", help="one row an input: .csv, or .html with pictures")
     add("--json", action="store_true", help="print one JSON object an input, and nothing else")
     for command in (segment, view):
-        _add_group(command, "reading")
+        _add_group(command, "input")
     return parser
 
 
@@ -91,7 +96,7 @@ def _add_group(
         if flag.metavar is None:
             add(flag_name(name), action="store_true", help=flag.help)
         else:
-            parse, default = _worded(flag.parse), getattr(Options, name)
+            parse, default = _with_our_message(flag.parse), getattr(Options, name)
             add(
                 flag_name(name),
                 action="append" if flag.repeats else "store",
@@ -103,7 +108,7 @@ def _add_group(
     return add
 
 
-def _worded(parse: Callable[[str], object]) -> Callable[[str], object]:
+def _with_our_message(parse: Callable[[str], object]) -> Callable[[str], object]:
     """argparse shows the message of its own kind of error only."""
 
     def parsed(text: str) -> object:

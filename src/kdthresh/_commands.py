@@ -12,18 +12,21 @@ from typing import Any
 from tqdm import tqdm
 
 from kdthresh import _sample
-from kdthresh._analysis.matching import GIVEN
 from kdthresh._batch_names import expanded, names_of
+from kdthresh._diagnostics.analysis import GIVEN
+from kdthresh._flags import flag_name
 from kdthresh._formats.scan import with_voxel_size
-from kdthresh._inputs import open_image
 from kdthresh._jit import on_compiling
-from kdthresh._options import Options, flag_name
-from kdthresh._pipeline import PRODUCTS, Job, require_distinct
+from kdthresh._options import Options
+from kdthresh._pipeline.counting import Stage
+from kdthresh._pipeline.inputs import open_image
+from kdthresh._pipeline.request import Request, require_distinct
+from kdthresh._pipeline.run import run
 from kdthresh._plugin.launch import open_viewer, why_no_window
 from kdthresh._plugin.viewer.reader import is_recipe
-from kdthresh._results.batch import Entry, is_page, write_summary
-from kdthresh._results.export import Export
-from kdthresh._results.result import json_object
+from kdthresh._results.batch import Entry, is_page, porosity_text, write_summary
+from kdthresh._results.export import PRODUCTS, Export
+from kdthresh._results.result import Result
 from kdthresh._results.text import describe, table
 from kdthresh._volume.machinery.parallel import Progress
 
@@ -32,17 +35,17 @@ BAR_DELAY = 0.3
 """Seconds of work before a progress bar appears."""
 
 
-def telling_of_compiling() -> AbstractContextManager[None]:
+def announcing_compilation() -> AbstractContextManager[None]:
     return on_compiling(lambda: tqdm.write(COMPILING, sys.stderr))
 
 
 def demo(options: Options) -> int:
     core, obstacle = _sample.whole_scan(), why_no_window()
-    names = (Path(f"kdthresh-demo{f'-{n}' * (n > 1)}.tif") for n in itertools.count(1))
+    names = (Path(f"kdthresh-demo{f'-{n}' if n > 1 else ''}.tif") for n in itertools.count(1))
     unused = (name for name in names if not any(Path().glob(f"{name}*")))
     output = next(unused) if obstacle else None
-    result = Job.checked(core.image, replace(options, auto=True, output=output)).run()
-    print(describe(core.name, json_object(result)))
+    result = run(core.image, Request.checked(replace(options, auto=True, output=output)))
+    print(describe(core.name, result._findings))
     print(f"The sample was generated with a porosity of {core.porosity:.4f}.", flush=True)
     if output:
         print(f"{obstacle}\nThe labels are in {output.absolute()}")
@@ -67,32 +70,32 @@ def segment(options: Options, inputs: list[str], summary: str | None, json: bool
     sheets = [summary] if summary else []
     if len(inputs) > 1 and options.report and "{name}" not in str(options.report):
         sheets, options = [*sheets, str(options.report)], replace(options, report=None)
-    named = zip(inputs, names_of(inputs), strict=True)
-    jobs = [Job.checked(path, _for_input(options, name, len(inputs))) for path, name in named]
+    requests = [Request.checked(_for_input(options, n, len(inputs))) for n in names_of(inputs)]
     summaries = [Export("summary", Path(each), options.overwrite) for each in sheets]
-    require_distinct([*(export for job in jobs for export in job.exports), *summaries])
+    require_distinct([*(export for each in requests for export in each.exports), *summaries])
     for sheet in summaries:
         sheet.check(protected)
     entries, has_page = [], any(is_page(sheet.path) for sheet in summaries)
-    for name, job in zip(inputs, jobs, strict=True):
+    for name, request in zip(inputs, requests, strict=True):
         try:
             with _progress_bar() as stage:
-                entries.append(Entry.of(name, job.run(stage, protected), with_picture=has_page))
+                result = run(name, request, stage, protected)
+            entries.append(Entry.of(name, result, with_picture=has_page))
         except (ValueError, OSError, MemoryError) as error:
             if len(inputs) == 1:
                 raise
             entries.append(Entry.failed(name, error))
-        _announce(name, entries[-1].outcomes, job, as_json=json, alone=len(inputs) == 1)
-    rows = [row for entry in entries for row in entry.rows]
-    if len(rows) > 1 and not json:
-        part = ["frame"] * options.per_frame + ["sample"] * options.per_sample
-        columns = ("input", *part, "porosity", "low", "high", "resolved", "thresholds", "status")
-        print(table([columns, *([_cell(row.get(key, "")) for key in columns] for row in rows)]))
-        if options.match_porosity is not None:
-            print(GIVEN)
+        if json:
+            lines = (dumps({"input": name} | each) for each in entries[-1].outcomes)
+            print(*lines, sep="\n", flush=True)
+        elif len(inputs) == 1:
+            _print_result(name, result, request)
+        _print_warnings(entries[-1])
+    if not json and sum(len(entry.outcomes) for entry in entries) > 1:
+        _print_table(entries, options)
     for sheet in summaries:
         write_summary(sheet.path, entries, overwrite=sheet.overwrite, inputs=protected)
-    return 2 if any(row["status"] == "failed" for row in rows) else 0
+    return 2 if any("error" in entry.outcomes[0] for entry in entries) else 0
 
 
 def _for_input(options: Options, name: str, inputs: int) -> Options:
@@ -108,36 +111,45 @@ def _for_input(options: Options, name: str, inputs: int) -> Options:
     return replace(options, **{key: file.replace("{name}", name) for key, file in files.items()})
 
 
-def _announce(
-    name: str, outcomes: list[dict[str, Any]], job: Job, *, as_json: bool, alone: bool
-) -> None:
-    if as_json:
-        print(*(dumps({"input": name} | each) for each in outcomes), sep="\n", flush=True)
-    elif alone:
-        if len(outcomes) == 1:  # several frames or samples get a table instead
-            print(describe(name, outcomes[0]))
-        elif job.options.per_sample:
-            print(
-                *(f"Sample {each['sample']}: {' '.join(each['notes'])}" for each in outcomes),
-                sep="\n",
-            )
-        for export in job.exports:
-            print(f"Wrote {export.path}")
+def _print_result(name: str, result: Result, request: Request) -> None:
+    """Several frames or samples get a table instead."""
+    parts = result.frames or result.samples or [result]
+    if len(parts) == 1 and isinstance(parts[0], Result):
+        print(describe(name, parts[0]._findings))
+    else:
+        for number, each in enumerate(result.samples, 1):
+            print(f"Sample {number}: {' '.join(each.notes)}")
+    for export in request.exports:
+        print(f"Wrote {export.path}")
+
+
+def _print_warnings(entry: Entry) -> None:
+    name, outcomes = entry.name, entry.outcomes
     if "error" in outcomes[0]:
         print(f"kdthresh: {name}: {outcomes[0]['error']}", file=sys.stderr)
+    part = "sample" if "sample" in outcomes[0] else "frame"
     for warning in dict.fromkeys(w for each in outcomes for w in each.get("warnings", ())):
-        part = "sample" if "sample" in outcomes[0] else "frame"
         numbers = [str(each.get(part)) for each in outcomes if warning in each["warnings"]]
         where = name if len(numbers) == len(outcomes) else f"{name}, {part} {', '.join(numbers)}"
         print(f"Warning: {where}: {warning}", file=sys.stderr)
 
 
-def _cell(value: Any) -> Any:
-    return f"{value:.4f}" if isinstance(value, float) else value
+def _print_table(entries: list[Entry], options: Options) -> None:
+    part = ["frame"] if options.per_frame else ["sample"] if options.per_sample else []
+    columns = ["input", *part, "porosity", "low", "high", "resolved", "thresholds", "status"]
+    lines = [columns]
+    for entry in entries:
+        for outcome, row in zip(entry.outcomes, entry.rows, strict=True):
+            if text := porosity_text(outcome):
+                row |= {"porosity": text.total, "low": text.low, "high": text.high, "resolved": text.resolved}
+            lines.append([row.get(key, "") for key in columns])
+    print(table(lines))
+    if options.match_porosity is not None:
+        print(GIVEN)
 
 
 @contextmanager
-def _progress_bar() -> Iterator[Callable[[str], Progress]]:
+def _progress_bar() -> Iterator[Stage]:
     """One bar for all steps; tqdm shows it only on a terminal, and only for long work."""
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
     with tqdm(

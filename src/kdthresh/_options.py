@@ -1,41 +1,27 @@
-"""Every option, declared once for the command, `segment` and the panel.
+"""Every option, declared once for the command and `segment`.
 
 A field becomes a flag, a keyword and a line of help. Nothing heavy is imported here.
 """
 
-import os
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any, Literal, Protocol, TypeAlias
 
+from kdthresh._flags import File, Flag, flag
+from kdthresh._measure.table import MeasurementOptions
 from kdthresh._text import quoted
 
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike, DTypeLike
 
-    from kdthresh import _voxels
+class Shaped(Protocol):
+    """A numpy, dask or Zarr array, or any other with a shape and numpy's indexing."""
 
-File: TypeAlias = str | os.PathLike[str]
+    @property
+    def shape(self) -> tuple[Any, ...]: ...
+
+
+Voxels: TypeAlias = File | Shaped | Sequence[Any]
 Points: TypeAlias = Sequence[Sequence[int]]
-Voxels: TypeAlias = "File | _voxels.ArrayLike | ArrayLike"
-"""A file or folder, or a numpy, dask or Zarr array."""
-
-
-@dataclass(frozen=True)
-class Flag:
-    group: Literal["method", "preparation", "region", "pore space", "results", "reading"]
-    metavar: str | None
-    """None for a switch."""
-    help: str
-    parse: Callable[[str], object] = str
-    """From the command's text to the value."""
-    repeats: bool = False
-    """Whether it may be given again, and its values make a list."""
-
-
-def _flag(*flag: Any, default: object = None) -> Any:
-    return field(default=default, metadata={"flag": Flag(*flag)})
 
 
 def _numbers(text: str) -> list[float]:
@@ -61,8 +47,11 @@ def _classes(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
 
 
-def _levels(text: str) -> list[float] | str:
-    return _numbers(text) if "," in text else text
+def _levels(text: str) -> list[float | str] | str:
+    if "," not in text:
+        return text
+    parts = [part.strip() for part in text.split(",")]
+    return [part if part in ("peak", "mean") else _numbers(part)[0] for part in parts]
 
 
 def _width(text: str) -> float | str:
@@ -79,125 +68,107 @@ def _slices(text: str) -> list[int | None]:
 
 
 @dataclass(frozen=True, eq=False)
-class Options:
-    """What the user asked for, not yet checked. None stands for the default."""
+class Options(MeasurementOptions):
+    """What the user asked for, as typed. `settings_from` checks it. None stands for the default."""
 
-    classes: int | Literal["auto"] | None = _flag(
+    classes: int | Literal["auto"] | None = flag(
         "method", "N|auto", "2 to 16 (default: 3)", _classes
     )
     _: KW_ONLY
-    auto: bool = _flag(
+    auto: bool = flag(
         "method",
         None,
-        "for a whole scan: find the sample and its classes, and prepare the greys",
+        "for a whole scan: find the sample and its classes, and correct its grey values",
         default=False,
     )
-    thresholds: Sequence[float] | None = _flag(
+    thresholds: Sequence[float] | None = flag(
         "method", "A,B", "by hand, instead of searching", _numbers
     )
-    placement: Literal["valley", "bayes"] | None = _flag(
+    placement: Literal["valley", "bayes"] | None = flag(
         "method", "valley|bayes", "density minima (default) or mixture crossings"
     )
-    levels: Literal["peak", "mean"] | Sequence[float] | None = _flag(
-        "method", "peak|mean|V,S", "void and solid greys (default: peak)", _levels
+    levels: Literal["peak", "mean"] | Sequence[float | str] | None = flag(
+        "method", "peak|mean|V,S", "end-point grey values of the void and the solid; either may be peak (default) or mean", _levels
     )
-    void: Literal["dark", "bright"] | None = _flag(
+    void: Literal["dark", "bright"] | None = flag(
         "method", "dark|bright", "how pores look (default: dark)"
     )
-    roles: Sequence[str] | None = _flag(
+    roles: Sequence[str] | None = flag(
         "method", "auto|R,R,R", "void, porous or solid for each class, dark to bright"
     )
-    formula: Literal["classes", "linear"] | None = _flag(
+    formula: Literal["classes", "linear"] | None = flag(
         "method", "classes|linear", "of the total porosity (default: linear, the paper's)"
     )
-    reading: int | None = _flag(
-        "method", "N", "take this one of the readings that --auto lists (default: 1)", int
-    )
-    pore_at: Points | None = _flag(
+    interpretation: int | None = flag("method", "N", "use this one of those that --auto lists", int)
+    reading: int | None = flag("method", "N", "another name for --interpretation", int)
+    pore_at: Points | None = flag(
         "method", "Z,Y,X", "this voxel is pore; repeatable", _voxel, True
     )
-    solid_at: Points | None = _flag("method", "Z,Y,X", "this voxel is solid", _voxel, True)
-    outside_at: Points | None = _flag(
+    solid_at: Points | None = flag("method", "Z,Y,X", "this voxel is solid", _voxel, True)
+    outside_at: Points | None = flag(
         "method", "Z,Y,X", "this voxel is not part of the sample", _voxel, True
     )
-    match_porosity: float | None = _flag(
-        "method", "P", "find the solid level that gives this measured porosity", float
+    match_porosity: float | None = flag(
+        "method", "P", "find the solid end point that gives this lab porosity", float
     )
-    saturated: "Voxels | None" = _flag(
+    saturated: Voxels | None = flag(
         "method", "FILE", "the same sample, filled with a contrast fluid"
     )
-    recipe: File | None = _flag("method", "FILE", "repeat a saved segmentation")
-    like: File | None = _flag("method", "RECIPE", "its decisions, fitted anew to this scan")
+    recipe: File | None = flag("method", "FILE", "repeat a saved segmentation")
+    like: File | None = flag("method", "RECIPE", "its decisions, fitted anew to this scan")
 
-    rings: Literal["remove", "keep"] | None = _flag(
-        "preparation", "remove|keep", "the scanner's rings, if it left any (default: keep)"
+    rings: Literal["remove", "keep"] | None = flag(
+        "preparation", "remove|keep", "ring artefact correction (default: keep)"
     )
-    shading: Literal["correct", "keep"] | None = _flag(
-        "preparation", "correct|keep", "even out beam hardening and drift (default: keep)"
+    shading: Literal["correct", "keep"] | None = flag(
+        "preparation", "correct|keep", "beam-hardening and drift correction (default: keep)"
     )
-    denoise: Literal["auto", "off"] | float | None = _flag(
+    denoise: Literal["auto", "off"] | float | None = flag(
         "preparation", "auto|off|WIDTH", "a Gaussian's sigma in voxels (default: off)", _width
     )
-    rims: Literal["remove", "keep"] | None = _flag(
+    rims: Literal["remove", "keep"] | None = flag(
         "preparation",
         "remove|keep",
-        "sharpen edges, which pass through middle greys (default: keep)",
+        "partial-volume correction of edges (default: keep)",
     )
 
-    region: Literal["auto", "all", "cylinder", "sample"] | None = _flag(
+    region: Literal["auto", "all", "cylinder", "sample"] | None = flag(
         "region", "auto|all|cylinder|sample", "auto (default) leaves out constant padding only"
     )
-    margin: float | None = _flag("region", "VOXELS", "taken off the cylinder or the sample", float)
-    mask: "Voxels | None" = _flag("region", "FILE", "non-zero is inside; one slice serves for all")
-    slices: tuple[int, int] | None = _flag(
+    margin: float | None = flag("region", "VOXELS", "taken off the cylinder or the sample", float)
+    mask: Voxels | None = flag("region", "FILE", "non-zero is inside; one slice serves for all")
+    slices: tuple[int, int] | None = flag(
         "region", "START:STOP", "from 0, without the stop", _slices
     )
 
-    pore_space: bool = _flag(
-        "pore space", None, "measure the open, closed and through porosity", default=False
-    )
-    connectivity: Literal[6, 26] | None = _flag(
-        "pore space", "6|26", "the neighbours that join a pore (default: 6)", int
-    )
-    pore_table: File | None = _flag("pore space", "FILE", "CSV, one row a pore")
-    sizes: bool = _flag(
-        "pore space", None, "measure pore sizes, wall thickness and surface area", default=False
-    )
-    size_table: File | None = _flag("pore space", "FILE", "CSV, one row a size")
-    size_map: File | None = _flag("pore space", "FILE", "the pores' local thickness, as float32")
-
-    output: File | None = _flag(
+    output: File | None = flag(
         "results", "FILE", "labels: .tif, .zarr, .nrrd, .mhd, .nii or a folder; or a .json recipe"
     )
-    pore_mask: File | None = _flag("results", "FILE", "1 in the void classes, else 0")
-    pore_class: int | None = _flag(
+    pore_mask: File | None = flag("results", "FILE", "1 in the void classes, else 0")
+    pore_class: int | None = flag(
         "results", "LABEL", "the pore mask holds this class instead", int
     )
-    porosity_map: File | None = _flag("results", "FILE", "each voxel's porosity, as float32")
-    prepared: File | None = _flag("results", "FILE", "the greys that the thresholds apply to")
-    class_table: File | None = _flag("results", "FILE", "CSV, one row a class")
-    profile: File | None = _flag("results", "FILE", "CSV, one row a slice")
-    report: File | None = _flag("results", "FILE", "one HTML page")
-    per_frame: bool = _flag("results", None, "a result for each time point", default=False)
-    per_sample: bool = _flag("results", None, "a result for each of several samples", default=False)
-    overwrite: bool = _flag("results", None, "replace files that exist", default=False)
-    scheduler: str | None = _flag("results", "ADDRESS", "work on this dask.distributed cluster")
+    porosity_map: File | None = flag("results", "FILE", "each voxel's porosity, as float32")
+    prepared: File | None = flag("results", "FILE", "the corrected grey values, as thresholded")
+    class_table: File | None = flag("results", "FILE", "CSV, one row a class")
+    profile: File | None = flag("results", "FILE", "CSV, one row a slice")
+    report: File | None = flag("results", "FILE", "one HTML page")
+    per_frame: bool = flag("results", None, "a result for each time point", default=False)
+    per_sample: bool = flag("results", None, "a result for each of several samples", default=False)
+    overwrite: bool = flag("results", None, "replace files that exist", default=False)
+    scheduler: str | None = flag("results", "ADDRESS", "work on this dask.distributed cluster")
 
-    shape: Sequence[int] | None = _flag("reading", "Z,Y,X", "of a raw file", _shape)
-    dtype: "DTypeLike | None" = _flag(
-        "reading", "TYPE", "of a raw file: uint16, 16bit, float32, '>u2' and so on"
+    shape: Sequence[int] | None = flag("input", "Z,Y,X", "of a raw file", _shape)
+    dtype: Any = flag(
+        "input", "TYPE", "of a raw file: uint16, 16bit, float32, '>u2' and so on"
     )
-    offset: int = _flag("reading", "BYTES", "a raw file's header length", int, default=0)
-    dataset: str | None = _flag(
-        "reading", "NAME", "the array in an HDF5 or NetCDF file or Zarr group"
+    offset: int = flag("input", "BYTES", "a raw file's header length", int, default=0)
+    dataset: str | None = flag(
+        "input", "NAME", "the array in an HDF5 or NetCDF file or Zarr group"
     )
-    voxel_size: str | float | Sequence[float] | None = _flag(
-        "reading", "SIZE", "2.5um, or z, y and x: 4,2.5,2.5um"
+    voxel_size: str | float | Sequence[float] | None = flag(
+        "input", "SIZE", "2.5um, or z, y and x: 4,2.5,2.5um"
     )
 
 
 FLAGS: dict[str, Flag] = {option.name: option.metadata["flag"] for option in fields(Options)}
-
-
-def flag_name(option: str) -> str:
-    return "--" + option.replace("_", "-")

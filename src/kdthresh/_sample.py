@@ -11,9 +11,9 @@ VOXEL_SIZE, UNIT = 5.0, "µm"
 VOID_GREY, SOLID_GREY, NOISE = 9_000, 31_000, 1_700
 CLAY_POROSITY = 0.42
 PLUG, HOLDER = 0.74, (0.86, 0.94)
-"""Radii, of half the slice's side."""
+"""Radii, as fractions of half the slice's side."""
 HOLDER_DENSITY, HARDENING, DRIFT = 0.35, 0.25, 0.08
-"""Of the contrast between void and solid."""
+"""As fractions of the contrast between void and solid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,21 +33,21 @@ def three_phase_core(shape: tuple[int, int, int] = (48, 320, 320)) -> Core:
 
 
 def whole_scan(shape: tuple[int, int, int] = (48, 320, 320)) -> Core:
-    """Return a plug of that rock as a scanner sees it: in air, in a tube, shaded and noisy."""
+    """Return a plug of that rock as a scanner sees it: in air, in a tube, cupped and noisy."""
     porosity, noise = _rock(shape)
     radii = (_radii(shape) / (min(shape[1:]) / 2)).astype(np.float32)
     inside = radii < PLUG
     along = np.linspace(-0.5, 0.5, shape[0], dtype=np.float32)[:, None, None]
-    shading = 1 + HARDENING * ((radii / PLUG) ** 2 - 0.5) + DRIFT * along
+    brightness = 1 + HARDENING * ((radii / PLUG) ** 2 - 0.5) + DRIFT * along
     tube = np.float32(HOLDER_DENSITY) * ((radii > HOLDER[0]) & (radii < HOLDER[1]))
-    density = ndimage.gaussian_filter(np.where(inside, (1 - porosity) * shading, tube), 0.6)
+    density = ndimage.gaussian_filter(np.where(inside, (1 - porosity) * brightness, tube), 0.6)
     greys = VOID_GREY + (SOLID_GREY - VOID_GREY) * density + 1.3 * noise
     image = greys.clip(0, 65535).astype(np.uint16)
     return Core("whole scan", image, float(porosity[:, inside].mean(dtype=float)))
 
 
 def _rock(shape: tuple[int, int, int]) -> tuple[Array, Array]:
-    """Return each voxel's porosity, and the noise on its grey."""
+    """Return each voxel's porosity, and the noise on its grey value."""
     rng = np.random.default_rng(6197)
 
     def field(sigma: float) -> Array:

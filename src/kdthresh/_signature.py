@@ -28,8 +28,12 @@ def takes(
         def public(image: Voxels, *args: P.args, **kwargs: P.kwargs) -> Outcome:
             return function(image, build(*args, **kwargs))
 
-        lines = (f"{name} : {f.metavar or 'bool'}\n        {f.help}" for name, f in FLAGS.items())
+        flags = ((each.name, FLAGS[each.name]) for each in parameters[1:])
+        lines = (f"{name} : {flag.metavar or 'bool'}\n        {flag.help}" for name, flag in flags)
         public.__doc__ = (function.__doc__ or "").replace("{options}", "\n    ".join(lines))
+        # `wraps` copied those of the function, which has only `image` and `options`.
+        public.__annotations__ = {each.name: each.annotation for each in parameters}
+        public.__annotations__["return"] = own.return_annotation
         vars(public)["__signature__"] = own.replace(parameters=parameters)
         return public
 

@@ -7,7 +7,7 @@ import pytest
 from kdthresh._formats.read import open_scan
 from kdthresh._options import Options
 from kdthresh._pipeline import Job
-from kdthresh._results.tables import as_cell
+from kdthresh._measure.csv_table import as_cell
 from tests.helpers import Watched, expected_labels, segment
 
 NAMES = ["a.tif", "a", "a.ome.zarr", "a.nrrd", "a.mhd"]

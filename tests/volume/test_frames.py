@@ -7,7 +7,7 @@ import tifffile
 
 from kdthresh._cli import main
 from kdthresh._formats.read import open_scan
-from kdthresh._volume.frames import segment_frame
+from kdthresh._segmentation.frames import segment_frame
 from tests.helpers import Watched, segment
 
 RANDOM = np.random.default_rng(0)

@@ -55,6 +55,14 @@ class Analysis:
         """Whether the total porosity is the lab's."""
         return self.settings.match_porosity is not None
 
+    @property
+    def candidates_as_used(self) -> list[Candidate]:
+        """The one in use has this result's figures, with all that the user set by hand."""
+        return [
+            replace(each, porosity=self.porosity) if each.number == self.number else each
+            for each in self.candidates
+        ]
+
     def fixed(self, formula: Formula) -> Settings:
         """Return settings that repeat this result with no search, for a recipe or a frame."""
         settings, ends = self.settings, {"void": formula.void, "solid": formula.solid}

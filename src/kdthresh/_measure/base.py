@@ -100,7 +100,7 @@ class Parameter:
     """What the panel offers, with the default first."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Measurement:
     """One row of the table of measurements."""
 
@@ -112,11 +112,15 @@ class Measurement:
     show_button: str
     module: str
     """Has `measure(labelled, progress, client, **parameters)`, and is imported only when used."""
-    parameters: Mapping[str, Parameter] = field(default_factory=dict)
-    tables: Mapping[str, str] = field(default_factory=dict)
+    parameters: Mapping[str, Parameter] = field(default_factory=dict, compare=False)
+    tables: Mapping[str, str] = field(default_factory=dict, compare=False)
     """For each option that writes a CSV file, the name of its table in `Result.tables`."""
     maps: tuple[str, ...] = ()
     """The options that write a volume. Each is also an attribute of `Result`."""
+
+    @property
+    def activity(self) -> str:
+        return f"Measuring the {self.title.lower()}"
 
     @property
     def products(self) -> tuple[str, ...]:

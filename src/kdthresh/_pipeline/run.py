@@ -50,7 +50,7 @@ def run(
 
         def findings(part: Segmentation) -> Findings:
             measured = {
-                row: measure(row, part, source, stage(row.title), client, parameters)
+                row: measure(row, part, source, stage(row.activity), client, parameters)
                 for row, parameters in request.measurements.items()
             }
             return Findings(part, source, style, measured)
@@ -62,7 +62,7 @@ def run(
             return Result(pooled if is_measured else findings(part), is_flat)
 
         parts = segment_frames(found, stage("Frames"), client) if options.per_frame else []
-        frames = [result(part) if part else EmptyFrame(FRAME_EMPTY(frame=number)) for number, part in enumerate(parts)]
+        frames = [result(part) if part else EmptyFrame([FRAME_EMPTY(frame=number)]) for number, part in enumerate(parts)]
         samples = [result(part) for part in found.samples or [found]] if options.per_sample else []
         for each in request.exports:
             export(each, pooled, stage(f"Writing {each.path.name}"), client)

@@ -7,17 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._analysis.matching import GIVEN
+from kdthresh._diagnostics import Diagnostic, error_without_flag, of_severity
+from kdthresh._diagnostics.analysis import GIVEN
+from kdthresh._measure.table import MEASUREMENTS
+from kdthresh._method.porosity import Porosity
 from kdthresh._results.png import png
 from kdthresh._results.report import CSS, middle_slice, slice_pictures
 from kdthresh._results.result import Result, json_objects
-from kdthresh._results.sizes import PHASES
 from kdthresh._results.staging import staged
+from kdthresh._results.tables import Row
 from kdthresh._results.tables import write_csv
+from kdthresh._results.text import PorosityText
 from kdthresh._voxels import Array
 
 THUMBNAIL = 96
-"""Pixels."""
+"""In pixels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +32,22 @@ class Entry:
     outcomes: list[dict[str, Any]]
     """As `--json` prints them."""
     thumbnail: Array | None = None
-    """RGB: the labels over the greys of the middle slice."""
+    """The labels over the middle slice, in RGB."""
+    warnings: tuple[Diagnostic, ...] = ()
+    error: str = ""
+    """For the panel, which names no flag."""
 
     @classmethod
     def of(cls, name: str, result: Result, *, with_picture: bool = True) -> "Entry":
-        found, picture = result._found, None
+        found, style, picture = result._findings.found, result._findings.style, None
         if with_picture:
-            greys, labels = slice_pictures(found, result._style, middle_slice(found), THUMBNAIL)
-            picture = blended(greys, labels)
-        return cls(name, json_objects(result), picture)
+            picture = blended(*slice_pictures(found, style, middle_slice(found), THUMBNAIL))
+        warnings = of_severity("warning", result._diagnostics)
+        return cls(name, json_objects(result), picture, tuple(warnings))
 
     @classmethod
     def failed(cls, name: str, error: Exception) -> "Entry":
-        return cls(name, [{"error": str(error)}])
+        return cls(name, [{"error": str(error)}], error=error_without_flag(error))
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -69,14 +76,29 @@ def _row(name: str, outcome: dict[str, Any]) -> dict[str, Any]:
         "thresholds": str(outcome["thresholds"]),
         "evidence": " ".join(outcome["evidence"]),
         "roles": " ".join(each["role"] for each in outcome["classes"]),
-        **_size_cells(outcome.get("sizes", {})),
-        "messages": " ".join([GIVEN] * outcome["given"] + outcome["warnings"]),
+        **_measurement_cells(outcome),
+        "messages": " ".join([GIVEN, *outcome["warnings"]] if outcome["given"] else outcome["warnings"]),
     }
 
 
-def _size_cells(sizes: dict[str, Any]) -> dict[str, Any]:
-    cells = {f"{phase}_{key}": at for phase in PHASES for key, at in sizes.get(phase, {}).items()}
-    return cells | {key: value for key, value in sizes.items() if key not in PHASES}
+def _measurement_cells(outcome: dict[str, Any]) -> Row:
+    """Name the columns after the JSON keys. A list of numbers has one entry for each axis."""
+    cells: Row = {}
+    for row in MEASUREMENTS:
+        for key, value in outcome.get(row.name, {}).items():
+            if isinstance(value, dict):
+                cells |= {f"{key}_{name}": each for name, each in value.items()}
+            elif isinstance(value, list) and not isinstance(value[0], list):
+                axes = zip("zyx"[-len(value) :], value, strict=True)
+                cells |= {f"{key}_{axis}": each for axis, each in axes}
+            else:
+                cells[key] = str(value) if isinstance(value, list) else value
+    return cells
+
+
+def porosity_text(outcome: dict[str, Any]) -> PorosityText | None:
+    porosity = outcome.get("porosity")
+    return PorosityText(Porosity(**porosity), outcome["given"]) if porosity else None
 
 
 def is_page(path: Path) -> bool:
@@ -90,28 +112,31 @@ def write_summary(
         if is_page(path):
             stage.path.write_text(_page(entries), encoding="utf-8", errors="replace")
         else:
-            write_csv(stage.path, (row for entry in entries for row in entry.rows))
+            write_csv(stage.path, [row for entry in entries for row in entry.rows])
 
 
 def _page(entries: list[Entry]) -> str:
     lines = []
     for entry in entries:
         picture = "" if entry.thumbnail is None else png(entry.thumbnail, "labels")
-        for row in entry.rows:
+        for outcome, row in zip(entry.outcomes, entry.rows, strict=True):
             part = "".join(f", {key} {row[key]}" for key in ("frame", "sample") if key in row)
             figures = f"<td colspan=2>{row['status']}"
-            if "porosity" in row:
-                figures = (
-                    f"<td>{row['porosity']:.4f}<td>{row['low']:.3f}&nbsp;to&nbsp;{row['high']:.3f}"
-                )
+            if text := porosity_text(outcome):
+                figures = f"<td>{text.total}<td>{text.low}&nbsp;to&nbsp;{text.high}"
+            measured = (
+                escape(f"{key} {value:.4g}" if isinstance(value, float) else f"{key} {value}")
+                for key, value in _measurement_cells(outcome).items()
+                if value is not None
+            )
             lines.append(
                 f"<tr><td>{picture}<td>{escape(entry.name)}{part}{figures}"
-                f"<td>{escape(row['messages'])}"
+                f"<td>{'; '.join(measured)}<td>{escape(row['messages'])}"
             )
     style = f"{CSS} td img {{ width: {THUMBNAIL}px }} td:nth-child(2) {{ overflow-wrap: anywhere }}"
     return f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>Porosity of {len(entries)} scans</title>
 <style>{style}</style><h1>Porosity of {len(entries)} scans</h1>
-<table><tr><th>Middle slice<th>Scan<th>Porosity<th>Range<th>Warnings
+<table><tr><th>Middle slice<th>Scan<th>Porosity<th>Range<th>Measurements<th>Warnings
 {chr(10).join(lines)}</table></html>
 """

@@ -9,40 +9,35 @@ import numpy as np
 
 from kdthresh._formats.export_layout import Layout
 from kdthresh._formats.write import volume_format, write_mask, write_volume
-from kdthresh._measure.connectivity.pores import Pores
-from kdthresh._measure.sizes.size_map import SizeMap
-from kdthresh._measure.sizes.thickness import Sizes
+from kdthresh._measure.csv_table import write_table
+from kdthresh._measure.table import MEASUREMENTS
 from kdthresh._method.search import MAX_CLASSES
 from kdthresh._recipe.recipe_file import SUFFIX, recipe_text
-from kdthresh._results.pore_table import write_pore_table
-from kdthresh._results.sizes import size_rows
+from kdthresh._results.findings import Findings
+from kdthresh._results.report import report_page
 from kdthresh._results.staging import Stage, check_target, staged
-from kdthresh._results.tables import (
-    Source,
-    Style,
-    class_rows,
-    profile_rows,
-    rgb,
-    table_rows,
-    write_csv,
-)
+from kdthresh._results.tables import class_rows
+from kdthresh._results.tables import profile_rows
+from kdthresh._results.tables import table_rows
+from kdthresh._results.tables import write_csv
+from kdthresh._segmentation.style import rgb
 from kdthresh._volume.label.labels import ClassMask, Labels
 from kdthresh._volume.machinery.blocks import read, usable, whole
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
-from kdthresh._volume.segmentation import Segmentation
-from kdthresh._voxels import Box
+from kdthresh._voxels import Box, LazyArray
 
-VOLUMES = ("labels", "pore_mask", "porosity_map", "prepared", "size_map")
-SUFFIXES = dict.fromkeys(("class_table", "profile", "pore_table", "size_table", "summary"), ".csv")
-SUFFIXES |= {"report": ".html", "recipe": ".json"}
-
-
-@dataclass(frozen=True)
-class Morphology:
-    """What further passes have found of a result's pores."""
-
-    pores: Pores | None = None
-    sizes: Sizes | None = None
+MADE_BY = {product: row for row in MEASUREMENTS for product in row.products}
+VOLUMES = ("pore_mask", "porosity_map", "prepared", *(n for row in MEASUREMENTS for n in row.maps))
+TABLES = ("class_table", "profile", *(name for row in MEASUREMENTS for name in row.tables))
+PRODUCTS = {"output": "labels", **{name: name for name in (*VOLUMES, *TABLES, "report")}}
+"""The product that each option writes."""
+SUFFIXES = {
+    **dict.fromkeys(TABLES, (".csv",)),
+    "report": (".html", ".htm"),
+    "summary": (".csv", ".html", ".htm"),
+    "recipe": (".json",),
+}
+"""The suffixes of each product that is not a volume."""
 
 
 @dataclass(frozen=True)
@@ -57,12 +52,10 @@ class Export:
         """Refuse now what would fail after a long read."""
         if self.pore_class not in (None, *range(1, classes + 1)):
             raise ValueError(f"The pore class must be a label from 1 to {classes}.")
-        if self.product in VOLUMES:
+        if not (suffixes := SUFFIXES.get(self.product)):
             volume_format(self.path)
-        elif not self.path.suffix.lower().startswith(
-            (SUFFIXES[self.product][:4], *[".htm"] * (self.product == "summary"))
-        ):
-            raise ValueError(f"Cannot write {self.path}: end its name in {SUFFIXES[self.product]}.")
+        elif self.path.suffix.lower() not in suffixes:
+            raise ValueError(f"Cannot write {self.path}: end its name in {suffixes[0]}.")
         for path in (self.path, *self.companions):
             check_target(path, overwrite=self.overwrite, inputs=inputs)
 
@@ -72,46 +65,34 @@ class Export:
         return [] if has_own else [self.path.with_name(self.path.name + SUFFIX)]
 
 
-def export(
-    job: Export,
-    result: Segmentation,
-    source: Source,
-    style: Style,
-    progress: Progress = no_progress,
-    client: Any = None,
-    more: Morphology = Morphology(),
-) -> None:
-    """Write any product but the report."""
-    job.check(source.files, result.thresholds.classes)
+def export(job: Export, findings: Findings, progress: Progress = no_progress, client: Any = None) -> None:
+    found, source, style = findings.found, findings.source, findings.style
+    job.check(source.files, found.thresholds.classes)
     with staged(job.path, overwrite=job.overwrite, inputs=source.files) as stage:
-        recipe = staged_recipe(stage, job, result, source, style)
-        if job.product in VOLUMES:
-            volume, colours = _volume(job, result, style, more)
+        recipe = _staged_recipe(stage, job, findings)
+        if job.product not in SUFFIXES:
+            volume, colours = _volume(job, findings)
             described = source.voxel_size, source.unit, colours, recipe, source.place
-            client = usable(client, result.measured.data, result.measured.region)
-            _write_volume(
-                stage, volume, Layout(volume.shape, volume.dtype, *described), progress, client
-            )
-        elif job.product == "size_table":
-            assert more.sizes
-            write_csv(stage.path, size_rows(more.sizes, source))
+            layout = Layout(volume.shape, volume.dtype, *described)
+            client = usable(client, found.volume.data, found.volume.region)
+            _write_volume(stage, volume, layout, progress, client)
+        elif row := MADE_BY.get(job.product):
+            write_table(stage.path, findings.measured[row].table(row.tables[job.product]), progress)
         elif job.product == "class_table":
-            rows = table_rows(result, lambda each: class_rows(each, source, style))
-            write_csv(stage.path, ({"image": source.name} | row for row in rows))
-        elif job.product == "pore_table":
-            assert more.pores
-            write_pore_table(stage.path, more.pores, source, progress)
+            rows = table_rows(found, lambda each: class_rows(each, source, style))
+            write_csv(stage.path, [{"image": source.name} | each for each in rows])
         elif job.product == "profile":
-            write_csv(stage.path, table_rows(result, profile_rows))
+            write_csv(stage.path, table_rows(found, profile_rows))
+        elif job.product == "report":
+            stage.path.write_text(report_page(findings, recipe), encoding="utf-8", errors="replace")
         else:
             stage.path.write_text(recipe, encoding="ascii")
 
 
-def staged_recipe(
-    stage: Stage, job: Export, result: Segmentation, source: Source, style: Style
-) -> str:
+def _staged_recipe(stage: Stage, job: Export, findings: Findings) -> str:
     """Return the recipe, after staging it and any mask that has no file beside the export."""
-    mask, folder = result.measured.region.mask, job.path.absolute().parent
+    found, source = findings.found, findings.source
+    mask, folder = found.volume.region.mask, job.path.absolute().parent
     if mask is not None and source.mask_file is None and job.product != "report":
         name, plane = job.path.name + ".mask.tif", whole(mask.shape)[-2:]
         planes = (
@@ -120,16 +101,16 @@ def staged_recipe(
         )
         write_mask(stage.beside(name), tuple(mask.shape), planes)
         source = replace(source, mask_file=folder / name)
-    recipe = recipe_text(result, source, style, job.product, folder)
+    recipe = recipe_text(found, source, findings.style, job.product, folder)
     for path in job.companions:
         stage.beside(path.name).write_text(recipe, encoding="ascii")
     return recipe
 
 
 def _write_volume(
-    stage: Stage, volume: Labels | SizeMap, layout: Layout, progress: Progress, client: Any
+    stage: Stage, volume: LazyArray, layout: Layout, progress: Progress, client: Any
 ) -> None:
-    if client is None or isinstance(volume, SizeMap) or volume_format(stage.path).name != "Zarr":
+    if client is None or not isinstance(volume, Labels) or volume_format(stage.path).name != "Zarr":
         with closing(volume.slices(progress)) as slices:
             write_volume(stage, layout, slices)
         return
@@ -157,18 +138,16 @@ class _SlabWriter:
         self.array[slab] = self.volume.read(slab)
 
 
-def _volume(
-    job: Export, result: Segmentation, style: Style, more: Morphology
-) -> tuple[Labels | SizeMap, Any]:
-    classes = result.thresholds.classes
-    if job.product == "size_map":
-        assert more.sizes
-        return more.sizes.map, None
+def _volume(job: Export, findings: Findings) -> tuple[LazyArray, Any]:
+    """Return the voxels to write, and their colours if they are labels."""
+    found = findings.found
+    if row := MADE_BY.get(job.product):
+        return findings.measured[row].map(job.product), None
     if job.product == "porosity_map":
-        return result.porosity_map(), None
+        return found.porosity_map(), None
     if job.product == "prepared":
-        return result.prepared(), None
+        return found.prepared(), None
     if job.product == "labels":
-        return result.labels(), ((0, 0, 0), *(rgb(style.colour(i)) for i in range(classes)))
-    chosen = [job.pore_class] if job.pore_class else list(result.voids)
-    return ClassMask(result.labels(), chosen), ((0, 0, 0), (255, 255, 255))
+        return found.labels(), findings.style.palette(found.thresholds.classes)
+    chosen = [job.pore_class] if job.pore_class else list(found.voids)
+    return ClassMask(found.labels(), chosen), ((0, 0, 0), (255, 255, 255))

@@ -9,7 +9,7 @@ from kdthresh._results.png import png
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.machinery.blocks import slice_range, whole
 from kdthresh._volume.pair.gain import Gain
-from kdthresh._volume.segmentation import Segmentation
+from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._voxels import Array, Box, LazyArray
 
 BINS, SECTIONS, SQUARES = 128, 5, 8
@@ -20,17 +20,17 @@ AXES = "dry (air 0, solid 1)", "saturated"
 
 @dataclass(frozen=True, eq=False)
 class JointHistogram:
-    """Of a few smoothed slices. Greys have air at 0 and the solid at 1."""
+    """It is taken from a few smoothed slices. The grey values have air at 0 and the solid at 1."""
 
     heights: Array
-    """Logarithmic, from 0 to 1: a row for each dry grey."""
+    """Logarithmic, from 0 to 1: a row for each dry grey value."""
     dry: Array
     wet: Array
     """The ends of the axes."""
 
     @classmethod
-    def of(cls, measured: CountedVolume) -> "JointHistogram":
-        gain, region, parts = measured.data, measured.region, []
+    def of(cls, volume: CountedVolume) -> "JointHistogram":
+        gain, region, parts = volume.data, volume.region, []
         assert isinstance(gain, Gain)
         slices = np.array(slice_range(region.box))
         slices = slices[region.envelope.holds(slices)] if region.envelope else slices
@@ -45,13 +45,13 @@ class JointHistogram:
         return cls(heights / max(heights.max(), 1), dry, wet)
 
     def lines(self, found: Segmentation) -> list[Array]:
-        """Return the saturated greys at the dry axis's ends, for no gain and each threshold."""
-        assert found.measured.pair
-        return [self.dry + grey / found.measured.pair.span for grey in (0, *found.thresholds.greys)]
+        """Return the saturated grey values at the dry axis's ends, for no gain and each threshold."""
+        assert found.volume.pair
+        return [self.dry + grey / found.volume.pair.span for grey in (0, *found.thresholds.greys)]
 
 
 class Checkerboard(LazyArray):
-    """Squares of the two scans in turn. If they are aligned, edges run on from one to the next."""
+    """Squares of the two scans in turn. Where they are registered, edges continue across squares."""
 
     def __init__(self, gain: Gain) -> None:
         self.shape, self.dtype, self._gain = gain.shape, np.dtype(np.float32), gain
@@ -64,10 +64,10 @@ class Checkerboard(LazyArray):
 
 
 def pair_section(found: Segmentation, number: int, side: int) -> str:
-    gain = found.measured.data
+    gain = found.volume.data
     if not isinstance(gain, Gain):
         return ""
-    joint, step = JointHistogram.of(found.measured), -(-max(gain.shape[1:]) // side)
+    joint, step = JointHistogram.of(found.volume), -(-max(gain.shape[1:]) // side)
     board = np.interp(Checkerboard(gain)[number, ::step, ::step], GREYS, [0, 255])
     density = png(255 - 255 * joint.heights.T[::-1], "").split('"')[3]
     marks = "".join(
@@ -86,5 +86,5 @@ def pair_section(found: Segmentation, number: int, side: int) -> str:
 <text x="150" y="332" text-anchor="middle">{AXES[0]}</text>
 <text x="-150" y="-22" text-anchor="middle" transform="rotate(-90)">{AXES[1]}</text></svg>
 {png(board, "checkerboard")}
-<p>Left: the two-variable histogram. Blue: no gain. Red: the thresholds. Right: a checkerboard of
-slice {number} in both scans; edges should run on from square to square.</p>"""
+<p>Left: the joint histogram. Blue: no gain. Red: the thresholds. Right: a checkerboard of
+slice {number} in both scans; edges should continue from square to square.</p>"""

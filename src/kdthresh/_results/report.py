@@ -4,18 +4,17 @@ from html import escape
 
 import numpy as np
 
+from kdthresh._diagnostics import Diagnostic, of_severity
 from kdthresh._method.scale_space import FITTED
-from kdthresh._results.export import Export, Morphology, staged_recipe
+from kdthresh._results.findings import Findings
 from kdthresh._results.pair_view import pair_section
 from kdthresh._results.png import png
-from kdthresh._results.pore_report import pore_section
-from kdthresh._results.size_report import size_section
-from kdthresh._results.staging import staged
 from kdthresh._results.step_report import step_sections
-from kdthresh._results.tables import Source, Style, class_rows, rgb
-from kdthresh._results.text import doubt, grey_range, porosity_range, share_text, volumes
+from kdthresh._results.tables import class_rows
+from kdthresh._results.text import PorosityText, end_points_text, grey_range, volumes
+from kdthresh._segmentation.segmentation import Segmentation
+from kdthresh._segmentation.style import Style
 from kdthresh._svg import TOP, Chart, round_ticks
-from kdthresh._volume.segmentation import Segmentation
 from kdthresh._voxels import Array
 
 PICTURE_SIDE = 1024
@@ -31,74 +30,74 @@ pre { background: #f4f4f4; padding: 1em; white-space: pre-wrap; overflow-wrap: a
 """
 
 
-def write_report(
-    job: Export, found: Segmentation, source: Source, style: Style, more: Morphology
-) -> None:
-    job.check(source.files)
-    with staged(job.path, overwrite=job.overwrite, inputs=source.files) as stage:
-        page = _page(found, source, style, staged_recipe(stage, job, found, source, style), more)
-        stage.path.write_text(page, encoding="utf-8", errors="replace")
-
-
-def _page(found: Segmentation, source: Source, style: Style, recipe: str, more: Morphology) -> str:
-    porosity, name = found.porosity, escape(source.name)
-    shape = " × ".join(map(str, found.measured.data.shape))
-    warnings = "".join(f'<p class="warning">{escape(text)}</p>' for text in found.warnings)
-    classes = class_rows(found, source, style)
+def report_page(findings: Findings, recipe: str) -> str:
+    found, style, name = findings.found, findings.style, escape(findings.source.name)
+    text, volume = PorosityText(found.porosity, found.is_given), found.volume
+    classes = class_rows(found, findings.source, style)
     sizes, unit = volumes(classes)
     rows = "".join(
         f'<tr><td><span style="color:{style.colour(row["label"] - 1)}">■</span> {row["label"]}'
         f"<td>{escape(row['name'])}<td>{row['role']}<td>{escape(grey_range(row))}"
-        f"<td>{share_text(row)}<td>{size} {escape(unit)}"
+        f"<td>{text.of_class(row)}<td>{size} {escape(unit)}"
         for row, size in zip(classes, sizes, strict=True)
+    )
+    measurements = "".join(
+        f"<h2>{row.title}</h2>{_messages(measured.diagnostics())}"
+        + measured.charts(max(found.porosity.unresolved, 0))
+        for row, measured in findings.measured.items()
     )
     return f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>{name}: porosity</title><style>{CSS}</style>
 <h1>{name}</h1>
-<p>{shape} voxels, {found.measured.voxels:,} in the region. {escape(" ".join(found.notes))}</p>
-<p><span class="porosity">Porosity {porosity.total:.4f}</span> {doubt(porosity, found.is_given)}<br>
-Resolved {porosity.resolved:.4f}, unresolved {porosity.unresolved:.4f}.
-Void level {porosity.void_level:.6g}, solid level {porosity.solid_level:.6g}.</p>
-{warnings}
-{_readings(found)}{_samples(found)}
+<p>{" × ".join(map(str, volume.data.shape))} voxels, {volume.voxels:,} in the region.</p>
+<p><span class="porosity">Porosity {text.total}</span> {text.range}<br>
+{text.parts.capitalize()}. {end_points_text(found.porosity)}.</p>
+{_messages([*found.warnings, *found.notes])}
+{_interpretations(found, text)}{_samples(found)}
 {pair_section(found, middle_slice(found), PICTURE_SIDE)}
-{step_sections(found.measured)}
+{step_sections(volume)}
 <h2>Thresholds</h2>{_curve(found, style)}
 <p>Shaded: the histogram. Grey: the fitted kernel density. Black: at the resolving scale.</p>
 {_pictures(found, style)}
 <h2>Classes</h2>
-<table><tr><th>Label<th>Name<th>Role<th>Greys<th>Share<th>Volume{rows}</table>
+<table><tr><th>Label<th>Name<th>Role<th>Grey values<th>Volume fraction<th>Volume{rows}</table>
 <h2>Porosity profile</h2>{_profile(found)}
 <p>Black: total. Blue: resolved.</p>
-{pore_section(more.pores, source) if more.pores else ""}
-{size_section(more.sizes, source, porosity.unresolved) if more.sizes else ""}
+{measurements}
 <h2>Recipe</h2><pre>{escape(recipe, quote=False)}</pre></html>
 """
 
 
-def _readings(found: Segmentation) -> str:
-    taken = found.taken
-    rows = "".join(
-        f"<tr><td>{row['reading']}{' (taken)' * (row['reading'] == taken)}<td>{escape(row['says'])}"
-        f"<td>{row['total']:.4f}<td>{row['resolved']:.4f}"
-        for row in found.interpretations
+def _messages(diagnostics: list[Diagnostic]) -> str:
+    warnings, notes = (
+        [escape(str(each)) for each in of_severity(severity, diagnostics)]
+        for severity in ("warning", "note")
     )
-    head = "<h2>Readings</h2><table><tr><th>Reading<th>Says<th>Total<th>Resolved"
+    return "".join(f'<p class="warning">{w}</p>' for w in warnings) + f"<p>{'<br>'.join(notes)}</p>"
+
+
+def _interpretations(found: Segmentation, text: PorosityText) -> str:
+    rows = "".join(
+        f"<tr><td>{each.number}{' (in use)' if each.number == found.number else ''}"
+        f"<td>{escape(each.description)}"
+        f"<td>{text.number(each.porosity.total)}<td>{text.number(each.porosity.resolved)}"
+        for each in found.candidates_as_used
+    )
+    head = "<h2>Interpretations</h2><table><tr><th>Number<th>Description<th>Total<th>Resolved"
     return f"{head}{rows}</table>" if rows else ""
 
 
 def _samples(found: Segmentation) -> str:
-    rows = "".join(
-        f"<tr><td>{number}<td>{each.porosity.total:.4f}<td>{porosity_range(each.porosity)}"
-        f"<td>{escape(' '.join(each.warnings))}"
-        for number, each in enumerate(found.samples, 1)
-    )
+    rows = ""
+    for number, each in enumerate(found.samples, 1):
+        text, warnings = PorosityText(each.porosity), " ".join(map(str, each.warnings))
+        rows += f"<tr><td>{number}<td>{text.total}<td>{text.limits}<td>{escape(warnings)}"
     head = "<h2>Samples</h2><table><tr><th>Sample<th>Total<th>Range<th>Warnings"
     return f"{head}{rows}</table>" if rows else ""
 
 
 def _curve(found: Segmentation, style: Style) -> str:
-    search, cuts = found.measured.search, found.thresholds
+    search, cuts = found.counts.search, found.thresholds
     greys, counts = search.curve.greys, search.curve.counts
     curves = search.space.curves[[FITTED, cuts.scale]]
     chart = Chart(greys[0], greys[-1], max(curves.max(), counts.max()))
@@ -113,7 +112,7 @@ def _curve(found: Segmentation, style: Style) -> str:
             "polyline", np.full(2, grey), np.array([0, chart.top]), f'stroke="#b00"{dashes}'
         )
         chart.text(chart.x(grey), TOP - 6, f"{grey:.6g} ({evidence})")
-    return chart.svg("grey", round_ticks(greys[0], greys[-1]))
+    return chart.svg("grey value", round_ticks(greys[0], greys[-1]))
 
 
 def _profile(found: Segmentation) -> str:
@@ -130,7 +129,7 @@ def _profile(found: Segmentation) -> str:
 
 def _pictures(found: Segmentation, style: Style) -> str:
     greys, labels = slice_pictures(found, style, number := middle_slice(found), PICTURE_SIDE)
-    return f"<h2>Slice {number}</h2>{png(greys, 'greys')} {png(labels, 'labels')}"
+    return f"<h2>Slice {number}</h2>{png(greys, 'grey values')} {png(labels, 'labels')}"
 
 
 def middle_slice(found: Segmentation) -> int:
@@ -141,11 +140,10 @@ def middle_slice(found: Segmentation) -> int:
 def slice_pictures(
     found: Segmentation, style: Style, number: int, side: int
 ) -> tuple[Array, Array]:
-    """Return a slice's greys from 0 to 255, and its labels in their colours."""
-    data = found.measured.data
+    """Return a slice's grey values from 0 to 255, and its labels in their colours."""
+    data = found.volume.data
     leading = np.unravel_index(number, data.shape[:-2]) if len(data.shape) > 2 else ()
     key = (*map(int, leading), *[slice(None, None, -(-max(data.shape[-2:]) // side))] * 2)
-    limits = found.measured.search.curve.greys[[0, -1]]
+    limits = found.counts.search.curve.greys[[0, -1]]
     greys = np.nan_to_num(np.interp(np.asarray(data[key], float), limits, [0, 255]))
-    colours = [(0, 0, 0), *(rgb(style.colour(i)) for i in range(found.thresholds.classes))]
-    return greys, np.array(colours)[found.labels()[key]]
+    return greys, np.array(style.palette(found.thresholds.classes))[found.labels()[key]]

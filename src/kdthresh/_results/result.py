@@ -2,32 +2,41 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import asdict
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kdthresh._diagnostics import Diagnostic, of_severity
+from kdthresh._measure.table import MEASUREMENTS
 from kdthresh._method.histogram import Floats
 from kdthresh._method.porosity import Porosity
-from kdthresh._results.export import Morphology
-from kdthresh._results.pore_space import PoreSpace, pore_sentences, pore_space, pore_space_object
-from kdthresh._results.sizes import size_sentences, size_warnings, sizes_object
-from kdthresh._results.tables import Source, Style, class_rows
-from kdthresh._volume.frames import FrameOf
-from kdthresh._volume.segmentation import Segmentation
+from kdthresh._results.arrays import ResultArray
+from kdthresh._results.findings import Findings
+from kdthresh._results.tables import as_columns
+from kdthresh._results.tables import class_rows
+from kdthresh._results.tables import profile_rows
+from kdthresh._results.tables import table_rows
+from kdthresh._voxels import Array, LazyArray
 
 
-@dataclass(frozen=True)
-class EmptyFrame:
+class _Diagnosed:
+    def __init__(self, diagnostics: list[Diagnostic]) -> None:
+        self._diagnostics = diagnostics
+        self.diagnostics = [each.as_json() for each in diagnostics]
+        self.notes = [str(each) for each in of_severity("note", diagnostics)]
+        self.warnings = [str(each) for each in of_severity("warning", diagnostics)]
+
+
+class EmptyFrame(_Diagnosed):
     """Keeps the place of a time point that has nothing to measure."""
 
-    warnings: list[str]
-    voxels: int = 0
-    porosity: Porosity = field(default_factory=lambda: Porosity(*[math.nan] * 7))
+    voxels, porosity = 0, Porosity(*[math.nan] * 7)
 
 
-class Result:
-    """A segmented image.
+class Result(_Diagnosed):
+    """A segmented image. It can be pickled.
 
     Attributes
     ----------
@@ -35,78 +44,92 @@ class Result:
     evidence : list of str
         For each threshold: "valley", "deconvolved", "weak" or "manual".
     labels : array-like of uint8
-        Computed where indexed; ``numpy.asarray`` computes it all.
+        Lazy: indexing computes only what it asks for, and any other operation computes it all.
     prepared : array-like of float
-        The greys that the thresholds apply to; NaN outside the region. Lazy, as `labels` is.
+        The grey values that the thresholds apply to; NaN outside the region. Lazy.
+    porosity_map : array-like of float32
+        Each voxel's porosity, whose mean is the total; NaN outside the region. Lazy.
     porosity : Porosity
     given : bool
         Whether the total was given with ``match_porosity``, and not measured.
     readings : list of dict
-        With ``auto=True``, the ways to tell the scan, best first: each one's number, sentence,
-        total and resolved porosity.
-    pore_space : PoreSpace or None
-        If it was asked for.
-    sizes : dict or None
-        With ``sizes=True``: the local thickness of pores and solid, and the walls' area.
-    size_map : array-like of float or None
-        With it, the pores' local thickness, and 0 elsewhere. Lazy, as `labels` is.
+        With ``auto=True``, the interpretations, best first: each one's number (`reading`),
+        description (`says`), `total` and `resolved` porosity.
+    classes : list of dict
+        Each class's label, name, role, range of grey values, voxels, volume fraction and volume.
+    tables : dict of dict of ndarray
+        The columns of "classes", of "profile", and of each measurement's tables.
+    pore_space, sizes, size_map
+        Each measurement and its maps, under the name of its option; None unless it was asked for.
     pair : dict or None
         With a ``saturated`` scan: the `matrix` from the dry scan's indices to its own, and the
-        share of the region in pores that stayed `unfilled`.
-    classes : list of dict
-        Each class's label, name, role, grey range, voxels, fraction and volume.
+        volume fraction of the pores that stayed `unfilled`.
     voxels : int
-        Those inside the region.
-    notes : list of str
-        What each step did.
-    warnings : list of str
+        The number inside the region.
+    diagnostics : list of dict
+        Each note and warning, with its `code`, `severity`, `message`, `remedy` and `figures`.
+    notes, warnings : list of str
+        The same as sentences.
     frames : list of Result
-        With ``per_frame=True``, one for each time point; else empty. A blank one has only
-        `warnings`, no `voxels`, and a `porosity` of NaN.
+        With ``per_frame=True``, one for each time point. A blank one has only its diagnostics,
+        no `voxels`, and a `porosity` of NaN.
     samples : list of Result
-        With ``per_sample=True``, one for each sample, in the order that the notes give; else empty.
+        With ``per_sample=True``, one for each sample, in the order that the notes give.
     """
 
     def __init__(
         self,
-        found: Segmentation,
-        source: Source,
-        style: Style,
-        is_flat: bool,
-        more: Morphology = Morphology(),
+        findings: Findings,
+        is_flat: bool = False,
         frames: Sequence["Result | EmptyFrame"] = (),
         samples: Sequence["Result"] = (),
     ) -> None:
-        self._found, self._source, self._style = found, source, style
+        empty = (each._diagnostics[0] for each in frames if isinstance(each, EmptyFrame))
+        super().__init__([*findings.diagnostics, *empty])
+        found, self._findings = findings.found, findings
+
+        def array(source: LazyArray) -> Any:
+            return np.asarray(source)[0] if is_flat else ResultArray(source, found.volume.region.frame)
+
         self.thresholds: Floats = found.thresholds.greys.copy()
         self.evidence: list[str] = list(found.thresholds.evidence)
-        self.labels: Any = np.asarray(found.labels())[0] if is_flat else found.labels()
-        self.prepared: Any = np.asarray(found.prepared())[0] if is_flat else found.prepared()
-        pores, sizes = more.pores, more.sizes
-        self.sizes = sizes_object(sizes, source) if sizes else None
-        self.size_map: Any = sizes and (np.asarray(sizes.map)[0] if is_flat else sizes.map)
-        self.pore_space: PoreSpace | None = pore_space(pores) if pores else None
-        self.notes = [*found.notes, *(pore_sentences(pores, source)[2:] if pores else ())]
-        self.notes += size_sentences(sizes, source) if sizes else []
-        self.porosity: Porosity = found.porosity
-        self.given = found.is_given
-        pair = found.measured.pair
-        self.pair = pair and {"matrix": pair.matrix.tolist(), "unfilled": pair.unfilled}
-        self.readings = found.interpretations
-        self.classes = class_rows(found, source, style)
-        self.voxels = found.measured.voxels
-        empty = (each.warnings[0] for each in frames if isinstance(each, EmptyFrame))
-        self.warnings: list[str] = [*found.warnings, *empty]
-        self.warnings += size_warnings(sizes, source) if sizes else []
+        self.labels, self.prepared = array(found.labels()), array(found.prepared())
+        self.porosity_map = array(found.porosity_map())
+        self.porosity, self.given = found.porosity, found.is_given
+        self.readings = [
+            {"reading": each.number, "says": each.description, "total": each.porosity.total, "resolved": each.porosity.resolved}
+            for each in found.candidates
+        ]
+        pair = found.volume.pair
+        self.pair = {"matrix": pair.matrix.tolist(), "unfilled": pair.unfilled} if pair else None
+        self.classes = class_rows(found, findings.source, findings.style)
+        self.voxels = found.volume.voxels
         self.frames, self.samples = list(frames), list(samples)
-        if index := found.measured.region.frame:
-            self.labels, self.prepared = FrameOf(self.labels, index), FrameOf(self.prepared, index)
-            self.size_map = sizes and FrameOf(sizes.map, index)
+        for row in MEASUREMENTS:
+            measured = findings.measured.get(row)
+            setattr(self, row.name, measured.as_attribute() if measured else None)
+            for name in row.maps:
+                setattr(self, name, array(measured.map(name)) if measured else None)
+
+    @cached_property
+    def tables(self) -> dict[str, dict[str, Array]]:
+        found, source, style = self._findings.found, self._findings.source, self._findings.style
+        tables = {
+            "classes": as_columns(table_rows(found, lambda each: class_rows(each, source, style))),
+            "profile": as_columns(table_rows(found, profile_rows)),
+        }
+        for row, measured in self._findings.measured.items():
+            for name in row.tables.values():
+                runs = list(measured.table(name))
+                tables[name] = {key: np.concatenate([run[key] for run in runs]) for key in runs[0]}
+        return tables
+
+    if TYPE_CHECKING:  # the table of measurements gives the other attributes
+
+        def __getattr__(self, name: str) -> Any: ...
 
     def __repr__(self) -> str:
-        return (
-            f"<Result: thresholds {self.thresholds.tolist()}, porosity {self.porosity.total:.4f}>"
-        )
+        return f"<Result: thresholds {self.thresholds.tolist()}, porosity {self.porosity.total:.4f}>"
 
 
 def json_objects(result: Result) -> list[dict[str, Any]]:
@@ -118,23 +141,22 @@ def json_objects(result: Result) -> list[dict[str, Any]]:
 
 def json_object(result: Result | EmptyFrame) -> dict[str, Any]:
     """Return the object that `--json` prints."""
+    messages = {name: getattr(result, name) for name in ("notes", "warnings", "diagnostics")}
     if isinstance(result, EmptyFrame):
-        return {"voxels": 0, "porosity": None, "warnings": result.warnings}
-    size = result._source.voxel_size
+        return {"voxels": 0, "porosity": None, **messages}
+    source = result._findings.source
     return {
         "shape": list(result.labels.shape),
-        "voxel_size": size and list(size[-result.labels.ndim :]),
-        "unit": result._source.unit,
+        "voxel_size": source.voxel_size and list(source.voxel_size[-result.labels.ndim :]),
+        "unit": source.unit,
         "voxels": result.voxels,
         "thresholds": result.thresholds.tolist(),
         "evidence": result.evidence,
         "classes": result.classes,
         "porosity": asdict(result.porosity),
-        **({"pore_space": pore_space_object(result.pore_space)} if result.pore_space else {}),
-        **({"sizes": result.sizes} if result.sizes else {}),
+        **{row.name: measured.as_json() for row, measured in result._findings.measured.items()},
         **({"pair": result.pair} if result.pair else {}),
         "given": result.given,
         "readings": result.readings,
-        "notes": result.notes,
-        "warnings": result.warnings,
+        **messages,
     }

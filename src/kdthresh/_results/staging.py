@@ -5,7 +5,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from kdthresh._formats.errors import UnreadableError, reading
@@ -154,7 +154,7 @@ def _is_replaceable(folder: Path) -> bool:
 def _sync(path: Path) -> None:
     folder = path.is_dir()
     # Windows and some network disks cannot sync a folder; on Windows a file must be writable.
-    with suppress(*[OSError] * folder):
+    with suppress(OSError) if folder else nullcontext():
         descriptor = os.open(path, os.O_RDONLY if folder else os.O_RDWR)
         try:
             os.fsync(descriptor)

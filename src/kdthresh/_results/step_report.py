@@ -1,4 +1,4 @@
-"""The report's sections on the outline and on the shading."""
+"""The report's sections on the outline, and on beam hardening and drift."""
 
 import numpy as np
 from scipy import ndimage
@@ -13,56 +13,50 @@ from kdthresh._volume.machinery.parallel import run
 from kdthresh._voxels import Array, Box
 
 SIDE = 512
-"""Pixels that a section has at most."""
+"""A section has at most this many pixels a side."""
 OUTLINE = (255, 200, 0)
 
 
-def step_sections(measured: CountedVolume) -> str:
-    preparation, page = measured.preparation, ""
-    if measured.region.envelope:
-        pictures = (png(_outlined(*cut), name) for name, cut in _sections(measured).items())
+def step_sections(volume: CountedVolume) -> str:
+    preparation, page = volume.preparation, ""
+    if volume.region.envelope:
+        pictures = (png(_outlined(*cut), name) for name, cut in _sections(volume).items())
         page += f'<h2>Outline</h2><div class="sections">{" ".join(pictures)}</div>'
         page += "<p>Yellow: the region's edge, on sections through its middle.</p>"
     if preparation and preparation.hardening.corrects:
-        page += f"<h2>Shading</h2>{_before_and_after(measured, preparation.hardening)}"
+        page += f"<h2>Beam hardening and drift</h2>{_before_and_after(volume, preparation.hardening)}"
     return page
 
 
-def _every(part: slice, step: int) -> slice:
-    return slice(part.start, part.stop, step)
-
-
-def _middle_slice(measured: CountedVolume) -> Box:
-    frame = middle_frame(measured.region)
-    step = -(-max(measured.data.shape[-2:]) // SIDE)
+def _middle_slice(volume: CountedVolume) -> Box:
+    frame = middle_frame(volume.region)
+    step = -(-max(volume.data.shape[-2:]) // SIDE)
     slices = np.array(slice_range(frame))
-    if envelope := measured.region.envelope:
+    if envelope := volume.region.envelope:
         slices = slices[envelope.holds(slices)]
     at = int(slices[slices.size // 2])
-    return (*frame[:-3], slice(at, at + 1, 1), *(_every(p, step) for p in frame[-2:]))[
-        -len(frame) :
-    ]
+    plane = (slice(part.start, part.stop, step) for part in frame[-2:])
+    return (*frame[:-3], slice(at, at + 1, 1), *plane)[-len(frame) :]
 
 
-def _cut(measured: CountedVolume, box: Box) -> tuple[Array, Array]:
-    greys, inside = measured.region.read(measured.data, box)
+def _cut(volume: CountedVolume, box: Box) -> tuple[Array, Array]:
+    greys, inside = volume.region.read(volume.data, box)
     shape = greys.shape[-2:]
-    return greys.reshape(shape), np.ones(shape, bool) if inside is None else inside.reshape(
-        shape
-    ) > 0
+    flags = np.ones(shape, bool) if inside is None else inside.reshape(shape) > 0
+    return greys.reshape(shape), flags
 
 
-def _sections(measured: CountedVolume) -> dict[str, tuple[Array, Array]]:
-    box = _middle_slice(measured)
-    across = _cut(measured, box)
-    slices = slice_range(measured.region.box)
+def _sections(volume: CountedVolume) -> dict[str, tuple[Array, Array]]:
+    box = _middle_slice(volume)
+    across = _cut(volume, box)
+    slices = slice_range(volume.region.box)
     slices = slices[:: max(box[-1].step, -(-len(slices) // SIDE))]
     if len(slices) < 3:
         return {"y-x section": across}
     y, x = (int(np.median(axis)) if axis.size else 0 for axis in np.nonzero(across[1]))
 
     def lines(at: int) -> list[Array]:
-        cut = _cut(measured, (*box[:-3], slice(at, at + 1, 1), *box[-2:]))
+        cut = _cut(volume, (*box[:-3], slice(at, at + 1, 1), *box[-2:]))
         return [part[key].copy() for key in (np.s_[y], np.s_[:, x]) for part in cut]
 
     rows, in_rows, columns, in_columns = map(np.array, zip(*run(lines, slices), strict=True))
@@ -86,14 +80,14 @@ def _outlined(greys: Array, inside: Array) -> Array:
     return picture
 
 
-def _before_and_after(measured: CountedVolume, hardening: Hardening) -> str:
-    box, frame = _middle_slice(measured), hardening.frame
-    before = read(measured.data, box).astype(float)
+def _before_and_after(volume: CountedVolume, hardening: Hardening) -> str:
+    box, frame = _middle_slice(volume), hardening.frame
+    before = read(volume.data, box).astype(float)
     axes = np.array(slice_range(box)), *(np.arange(p.start, p.stop, p.step) for p in box[-2:])
-    shares = frame.share(before.reshape(1, *before.shape[-2:]))
-    after, limits = hardening.evened(shares, *axes)[0], np.array([-0.2, 1.6])
+    scaled = frame.share(before.reshape(1, *before.shape[-2:]))
+    after, limits = hardening.evened(scaled, *axes)[0], np.array([-0.2, 1.6])
     page = (
-        png(_stretched(shares[0], limits), "before") + " " + png(_stretched(after, limits), "after")
+        png(_stretched(scaled[0], limits), "before") + " " + png(_stretched(after, limits), "after")
     )
     page += "<p>A slice before and after.</p>"
     if hardening.along:
@@ -103,5 +97,5 @@ def _before_and_after(measured: CountedVolume, hardening: Hardening) -> str:
         chart.shape("polyline", slices, np.ones(slices.size), 'stroke="#000"')
         chart.label_y()
         page += chart.svg("slice", round_ticks(slices[0], slices[-1], least=1))
-        page += "<p>The solid's grey, in shares of the contrast. Red: before. Black: after.</p>"
+        page += "<p>The solid's grey value, as a fraction of the contrast. Red: before. Black: after.</p>"
     return page

@@ -1,100 +1,53 @@
-"""The classes and the profile as rows, and rows as CSV."""
+"""The classes and the profile as rows, and rows as columns or CSV."""
 
-import csv
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from kdthresh._analysis.matching import GIVEN
-from kdthresh._formats.space.geometry import Place
-from kdthresh._volume.segmentation import Segmentation
+from kdthresh._diagnostics.analysis import GIVEN
+from kdthresh._measure.csv_table import write_table
+from kdthresh._segmentation.segmentation import Segmentation
+from kdthresh._segmentation.source import Source
+from kdthresh._segmentation.style import Style
+from kdthresh._voxels import Array
 
-# Okabe and Ito's palette, then Paul Tol's "muted" one: both made for colour-blind readers.
-PALETTE = (
-    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999"),
-    *("#332288", "#ddcc77", "#882255", "#44aa99", "#999933", "#aa4499", "#117733", "#dddddd"),
-)
-
-
-@dataclass(frozen=True)
-class Source:
-    """What is known of an image besides its voxels."""
-
-    name: str = "image"
-    files: tuple[Path, ...] = ()
-    """Everything that was read, which no export may replace."""
-    voxel_size: tuple[float, ...] | None = None
-    unit: str | None = None
-    mask_file: Path | None = None
-    placement: dict[str, Any] | None = None
-    """The layer's transform in napari, so that an export reopens in place."""
-    place: Place | None = None
-    opened: dict[str, Any] | None = None
-    """The scan's path, and what its reader had to be told."""
-    saturated: dict[str, Any] | None = None
-    """The same, of the saturated scan."""
+Row = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Style:
-    """The user's names and colours for the classes; the rest keep their defaults."""
+def class_rows(found: Segmentation, source: Source, style: Style) -> list[Row]:
+    """A class holds the grey values above `above`, up to and including `up_to`.
 
-    names: tuple[str, ...] = ()
-    colours: tuple[str, ...] = ()
-
-    def colour(self, index: int) -> str:
-        return (self.colours[index : index + 1] or ("",))[0] or PALETTE[index]
-
-    def name(self, index: int, roles: Sequence[str]) -> str:
-        role = roles[index]
-        default = f"{role} {roles[: index + 1].count(role)}" if roles.count(role) > 1 else role
-        return (self.names[index : index + 1] or ("",))[0] or default
-
-
-def rgb(colour: str) -> tuple[int, int, int]:
-    red, green, blue = bytes.fromhex(colour[1:])
-    return red, green, blue
-
-
-def class_rows(result: Segmentation, source: Source, style: Style) -> list[dict[str, Any]]:
-    """A class holds the greys above `above`, up to and with `up_to`.
-
-    Where several classes are void, each one's `saturation` is its share of them all.
+    Where several classes are void, each one's `saturation` is its fraction of them all.
     """
-    voids = result.counts[np.array(result.roles) == "void"]
-    limits = [None, *result.thresholds.greys.tolist(), None]
+    counts, limits = found.class_voxels, [None, *found.thresholds.greys.tolist(), None]
+    voids = counts[np.array(found.roles) == "void"]
     sizes = (source.voxel_size or ())[-3:]
-    unit = source.unit and sizes and source.unit + "²³"[len(sizes) - 2]
-    return [
-        {
+    unit = source.unit + ("²" if len(sizes) == 2 else "³") if source.unit and sizes else None
+    rows = []
+    for index, (role, count) in enumerate(zip(found.roles, counts, strict=True)):
+        row = {
             "label": index + 1,
-            "name": style.name(index, result.roles),
+            "name": style.name(index, found.roles),
             "role": role,
             "above": limits[index],
             "up_to": limits[index + 1],
             "voxels": int(count),
-            "fraction": float(fraction),
+            "fraction": float(count / counts.sum()),
             "volume": float(count * math.prod(sizes)) if sizes else None,
-            "volume_unit": unit or None,
-            **(
-                {"saturation": float(count / max(voids.sum(), 1)) if role == "void" else None}
-                if voids.size > 1
-                else {}
-            ),
+            "volume_unit": unit,
         }
-        for index, (role, count, fraction) in enumerate(
-            zip(result.roles, result.counts, result.fractions, strict=True)
-        )
-    ]
+        if voids.size > 1:
+            row["saturation"] = float(count / max(voids.sum(), 1)) if role == "void" else None
+        rows.append(row)
+    return rows
 
 
-def profile_rows(result: Segmentation) -> list[dict[str, Any]]:
-    """One row for each slice that holds some of the region."""
-    profile = result.profile()
+def profile_rows(found: Segmentation) -> list[Row]:
+    """Return one row for each slice that holds some of the region."""
+    profile = found.profile()
     return [
         {
             "slice": int(number),
@@ -107,30 +60,26 @@ def profile_rows(result: Segmentation) -> list[dict[str, Any]]:
     ]
 
 
-def table_rows(
-    result: Segmentation, rows: Callable[[Segmentation], list[dict[str, Any]]]
-) -> list[dict[str, Any]]:
+def table_rows(found: Segmentation, rows_of: Callable[[Segmentation], list[Row]]) -> list[Row]:
     """Return the rows of each sample in turn, if they were measured apart."""
-    numbered = enumerate(result.samples, 1)
-    found = [{"sample": n} | row for n, each in numbered for row in rows(each)] or rows(result)
-    return [row | {"note": GIVEN} for row in found] if result.is_given else found
+    numbered = enumerate(found.samples, 1)
+    rows = [{"sample": n} | row for n, each in numbered for row in rows_of(each)] or rows_of(found)
+    return [row | {"note": GIVEN} for row in rows] if found.is_given else rows
 
 
-def as_cell(value: Any) -> Any:
-    """Keep text as text: a spreadsheet would run a name that begins like a formula."""
-    if not isinstance(value, str):
-        return value
-    risky = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
-    return "'" + value if risky else value
+def _cells(rows: list[Row]) -> dict[str, list[Any]]:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
 
 
-def write_csv(path: Path, rows: Iterable[dict[str, Any]]) -> None:
-    rows = list(rows)
-    columns = list(dict.fromkeys(key for row in rows for key in row))
-    texts = (value for row in rows for value in row.values() if isinstance(value, str))
-    # Excel needs the byte-order mark to show µm³; plain ASCII does better without.
-    encoding = "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig"
-    with path.open("w", newline="", encoding=encoding, errors="replace") as file:
-        writer = csv.DictWriter(file, columns)
-        writer.writeheader()
-        writer.writerows({key: as_cell(value) for key, value in row.items()} for row in rows)
+def as_columns(rows: list[Row]) -> dict[str, Array]:
+    """A missing number becomes NaN, and a missing unit becomes empty text."""
+    columns = {}
+    for name, cells in _cells(rows).items():
+        missing = "" if name.endswith("unit") else np.nan
+        columns[name] = np.array([missing if cell is None else cell for cell in cells])
+    return columns
+
+
+def write_csv(path: Path, rows: list[Row]) -> None:
+    write_table(path, [{name: np.array(cells, object) for name, cells in _cells(rows).items()}])

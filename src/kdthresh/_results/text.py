@@ -1,10 +1,47 @@
-"""Results in words, for the terminal, the report and the panel."""
+"""Figures as people read them, in the terminal, the report and the panel."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
+from kdthresh._diagnostics import of_severity
 from kdthresh._method.porosity import Porosity
-from kdthresh._results.pore_space import along_axes
+from kdthresh._results.findings import Findings
+from kdthresh._results.tables import class_rows
+
+EXACT_DECIMALS, MOST_DECIMALS = 4, 8
+
+
+def decimals_for(porosity: Porosity) -> int:
+    """Return the decimals that show half the range to two significant digits."""
+    half = (porosity.high - porosity.low) / 2
+    if half > 10**-MOST_DECIMALS:
+        return min(max(1 - math.floor(math.log10(half)), 2), MOST_DECIMALS)
+    # There is no range, as for a given porosity or an image that is segmented already.
+    needed = 1 - math.floor(math.log10(abs(porosity.total) or 1))
+    return min(max(needed, EXACT_DECIMALS), MOST_DECIMALS)
+
+
+class PorosityText:
+    """All figures of one porosity as fractions, with the same decimals."""
+
+    def __init__(self, porosity: Porosity, is_given: bool = False) -> None:
+        self._decimals = decimals_for(porosity)
+        self.total, self.resolved = self.number(porosity.total), self.number(porosity.resolved)
+        # A negative remainder means that void voxels are partly solid, not that pores are missing.
+        self.sub_resolution = self.number(max(porosity.unresolved, 0))
+        self.low, self.high = self.number(porosity.low), self.number(porosity.high)
+        self.limits = f"{self.low} to {self.high}"
+        self.range = "given, not measured" if is_given else f"range {self.limits}"
+        self.parts = f"resolved {self.resolved}, sub-resolution {self.sub_resolution}"
+
+    def number(self, fraction: float) -> str:
+        return f"{fraction:z.{self._decimals}f}"
+
+    def of_class(self, row: dict[str, Any]) -> str:
+        saturation = row.get("saturation")
+        more = "" if saturation is None else f" (saturation {saturation:.2f})"
+        return self.number(row["fraction"]) + more
 
 
 def grey_range(row: dict[str, Any]) -> str:
@@ -12,6 +49,10 @@ def grey_range(row: dict[str, Any]) -> str:
     if above is None:
         return f"≤ {up_to:.6g}"
     return f"> {above:.6g}" if up_to is None else f"{above:.6g} – {up_to:.6g}"
+
+
+def end_points_text(porosity: Porosity) -> str:
+    return f"End-point grey values: void {porosity.void_level:.6g}, solid {porosity.solid_level:.6g}"
 
 
 def volumes(rows: Sequence[dict[str, Any]]) -> tuple[list[str], str]:
@@ -26,55 +67,32 @@ def volumes(rows: Sequence[dict[str, Any]]) -> tuple[list[str], str]:
     return [f"{size:.4g}" for size in sizes], unit
 
 
-def share_text(row: dict[str, Any]) -> str:
-    saturation = row.get("saturation")
-    return f"{row['fraction']:.2%}" + (
-        "" if saturation is None else f" (saturation {saturation:.0%})"
-    )
-
-
-def porosity_range(porosity: Porosity) -> str:
-    return f"{porosity.low:.3f} to {porosity.high:.3f}"
-
-
-def doubt(porosity: Porosity, is_given: bool) -> str:
-    return "given, not measured" if is_given else f"range {porosity_range(porosity)}"
-
-
 def table(rows: Sequence[Sequence[Any]]) -> str:
     cells = [list(map(str, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
-def describe(name: str, summary: dict[str, Any]) -> str:
-    porosity = Porosity(**summary["porosity"])
-    pairs = zip(summary["thresholds"], summary["evidence"], strict=True)
-    sizes, unit = volumes(summary["classes"])
+def describe(name: str, findings: Findings) -> str:
+    """Return what the command prints for one result."""
+    found = findings.found
+    text, rows = PorosityText(found.porosity, found.is_given), class_rows(found, findings.source, findings.style)
+    sizes, unit = volumes(rows)
+    header = "Label", "Role", "Grey values", "Volume fraction", f"Volume {unit}" if sizes[0] else ""
     classes = [
-        (row["label"], row["role"], grey_range(row), share_text(row), size)
-        for row, size in zip(summary["classes"], sizes, strict=True)
+        (row["label"], row["role"], grey_range(row), text.of_class(row), size)
+        for row, size in zip(rows, sizes, strict=True)
     ]
-    shape = " × ".join(map(str, summary["shape"]))
-    return "\n".join(
-        [
-            f"{name}: {shape}, {summary['voxels']:,} voxels in the region",
-            *summary["notes"],
-            "Thresholds: " + ", ".join(f"{grey} ({evidence})" for grey, evidence in pairs),
-            table(
-                [("Label", "Role", "Greys", "Share", f"Volume {unit}" * bool(sizes[0])), *classes]
-            ),
-            f"Levels: void {porosity.void_level:.6g}, solid {porosity.solid_level:.6g}",
-            f"Porosity: {porosity.total:.4f} ({doubt(porosity, summary['given'])}); "
-            f"resolved {porosity.resolved:.4f}, unresolved {porosity.unresolved:.4f}",
-            *([_pore_space(summary["pore_space"])] if "pore_space" in summary else []),
-        ]
-    )
-
-
-def _pore_space(space: dict[str, Any]) -> str:
-    boxed = f"; through the largest box inside {along_axes(space['through_box'])}"
-    return (
-        f"Pore space: open {space['open']:.4f}, closed {space['closed']:.4f}; pores: "
-        f"{space['pores']:,}; through {along_axes(space['through'])}"
-    ) + boxed * (space["through_box"] != space["through"])
+    pairs = zip(found.thresholds.greys.tolist(), found.thresholds.evidence, strict=True)
+    shape = " × ".join(map(str, found.volume.data.shape))
+    lines = [
+        f"{name}: {shape}, {found.volume.voxels:,} voxels in the region",
+        *map(str, found.notes),
+        "Thresholds: " + ", ".join(f"{grey} ({evidence})" for grey, evidence in pairs),
+        table([header, *classes]),
+        end_points_text(found.porosity),
+        f"Porosity: {text.total} ({text.range}); {text.parts}",
+    ]
+    for measured in findings.measured.values():
+        lines += map(str, of_severity("note", measured.diagnostics()))
+    return "\n".join(lines)

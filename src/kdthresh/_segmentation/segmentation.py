@@ -8,7 +8,7 @@ import numpy as np
 from kdthresh._analysis.analysis import Analysis, analyse
 from kdthresh._analysis.formula import Line
 from kdthresh._analysis.marks import Mark
-from kdthresh._diagnostics import Diagnostic, of_severity
+from kdthresh._diagnostics import Diagnostic, RemediableError, of_severity
 from kdthresh._diagnostics.analysis import POROSITY_GIVEN
 from kdthresh._diagnostics.inputs import FILL_VALUE, WRONG_SIGN
 from kdthresh._measure.base import Labelled
@@ -86,9 +86,9 @@ class Segmentation(Analysis):
         return Plain(volume.data if level is None else level, volume.region)
 
 
-def segment_scan(scan: CountedScan, settings: Settings) -> Segmentation:
+def segment_scan(scan: CountedScan, settings: Settings, thresholds: Thresholds | None = None) -> Segmentation:
     """Analyse a scan, and each of its samples if they were counted apart."""
-    found, samples = segment_pooled(scan, settings), []
+    found, samples = segment_pooled(scan, settings, thresholds), []
     for number, each in enumerate(scan.samples, 1):
         try:
             own = each.recipe_settings or for_sample(settings, each.volume.region)
@@ -107,10 +107,11 @@ def segment_pooled(
         analysis = analyse(best.counts, settings, marks_of(best, settings), thresholds)
     except ValueError as error:
         # Values that were read wrongly are then the likely cause.
-        causes = [each for each in scan.warnings if each.code in (WRONG_SIGN.code, FILL_VALUE.code)]
-        if not causes:
-            raise
-        raise ValueError(" ".join(map(str, [*causes, error]))) from error
+        for each in scan.warnings:
+            if each.code in (WRONG_SIGN.code, FILL_VALUE.code) and each.remedy:
+                message = f"{error} {each.message}"
+                raise RemediableError(message, each.remedy.advice, each.remedy.flag) from error
+        raise
     volume = next(each for each in (best, *best.alternatives) if each.counts is analysis.counts)
     warnings = [*scan_warnings(scan, volume, settings), *analysis.warnings]
     return Segmentation(**vars(analysis) | {"warnings": warnings}, scan=scan, volume=volume)

@@ -18,12 +18,20 @@ class Style:
     colours: tuple[str, ...] = ()
 
     def colour(self, index: int) -> str:
-        return (self.colours[index : index + 1] or ("",))[0] or PALETTE[index]
+        return _entry(self.colours, index) or PALETTE[index]
+
+    def palette(self, classes: int) -> tuple[tuple[int, int, int], ...]:
+        """Return the colour of each label. Label 0 is black."""
+        return (0, 0, 0), *(rgb(self.colour(index)) for index in range(classes))
 
     def name(self, index: int, roles: Sequence[str]) -> str:
         role = roles[index]
         default = f"{role} {roles[: index + 1].count(role)}" if roles.count(role) > 1 else role
-        return (self.names[index : index + 1] or ("",))[0] or default
+        return _entry(self.names, index) or default
+
+
+def _entry(entries: tuple[str, ...], index: int) -> str:
+    return entries[index] if index < len(entries) else ""
 
 
 def rgb(colour: str) -> tuple[int, int, int]:

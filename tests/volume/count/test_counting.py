@@ -11,7 +11,7 @@ from kdthresh._volume.histogram import histogram_of
 from kdthresh._volume.look.survey import survey
 from kdthresh._volume.machinery.blocks import boxes, whole
 from kdthresh._volume.region import checked_region
-from kdthresh._volume.segmentation import analyse
+from kdthresh._segmentation.segmentation import analyse
 from tests.helpers import Watched, expected_labels, segment
 
 TYPES = ["u1", "i1", "u2", "i2", ">u2", "u4", "i4", "i8", "u8", "f2", "f4", ">f4", "f8"]

@@ -11,10 +11,10 @@ import numpy as np
 from kdthresh._options import Options
 from kdthresh._pipeline import Job, write
 from kdthresh._plugin.model.choices import UserChoices
-from kdthresh._plugin.model.coverage import mask_advice
+from kdthresh._segmentation.coverage import mask_advice
 from kdthresh._plugin.model.outcome import Outcome, work_out
 from kdthresh._results.export import Export, Morphology
-from kdthresh._results.tables import Source
+from kdthresh._segmentation.source import Source
 from kdthresh._sample import whole_scan
 from kdthresh._settings import Point, Settings
 from kdthresh._volume.count.counted import CountedVolume
@@ -23,7 +23,7 @@ from kdthresh._volume.look.survey import SurveyCache, survey
 from kdthresh._volume.machinery.blocks import as_array, read, slice_range, whole
 from kdthresh._volume.machinery.parallel import Progress, cluster
 from kdthresh._volume.region import checked_region
-from kdthresh._volume.segmentation import Segmentation, analyse
+from kdthresh._segmentation.segmentation import Segmentation, analyse
 from kdthresh._voxels import Array
 
 PATIENCE = 0.4

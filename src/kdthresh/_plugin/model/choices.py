@@ -12,9 +12,9 @@ from kdthresh._method.thresholds import Thresholds
 from kdthresh._options import FLAGS, Options
 from kdthresh._plugin.model.switches import is_on
 from kdthresh._recipe.recipe import Recipe
-from kdthresh._results.tables import Style
+from kdthresh._segmentation.style import Style
 from kdthresh._settings import Point, Settings, Stored
-from kdthresh._volume.segmentation import Segmentation
+from kdthresh._segmentation.segmentation import Segmentation
 
 UNDO_STEPS = 100
 FIRST_OPTIONS = Options(**AUTO)

@@ -13,12 +13,12 @@ import numpy as np
 
 from kdthresh._formats.raw import RawLayoutError
 from kdthresh._formats.scan import Scan
-from kdthresh._inputs import open_image, open_inputs
+from kdthresh._pipeline.inputs import open_image, open_inputs
 from kdthresh._options import FLAGS, Options, flag_name
 from kdthresh._plugin.model.outcome import Outcome
 from kdthresh._plugin.model.switches import abridged
 from kdthresh._plugin.model.wording import voxel_text
-from kdthresh._results.tables import Source
+from kdthresh._segmentation.source import Source
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.machinery.parallel import Progress
 

@@ -1,6 +1,6 @@
 """What each automatic step is for, and in a few words what it found."""
 
-from kdthresh._volume.segmentation import Segmentation
+from kdthresh._segmentation.segmentation import Segmentation
 
 PURPOSES = {
     "outline": "Find the sample, and leave out the air and the holder round it.",

@@ -5,8 +5,8 @@ from psygnal import Signal
 from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._volume.count.counted import CountedVolume
-from kdthresh._volume.frames import analyse_frame, segment_frame
-from kdthresh._volume.segmentation import Segmentation
+from kdthresh._segmentation.frames import analyse_frame, segment_frame
+from kdthresh._segmentation.segmentation import Segmentation
 
 KEPT_FRAMES = 16
 

@@ -25,12 +25,13 @@ from kdthresh._plugin.model.switches import SWITCHES, is_on, switched
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._results.export import Export
-from kdthresh._results.tables import Source, Style
+from kdthresh._segmentation.source import Source
+from kdthresh._segmentation.style import Style
 from kdthresh._settings import Point, checked_roles
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.look.survey import SurveyCache
 from kdthresh._volume.machinery.parallel import Progress
-from kdthresh._volume.segmentation import Segmentation
+from kdthresh._segmentation.segmentation import Segmentation
 
 
 class ImageState:

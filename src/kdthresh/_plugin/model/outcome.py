@@ -11,9 +11,10 @@ import numpy as np
 from kdthresh._method.histogram import Floats, Histogram
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._plugin.model.choices import UserChoices
-from kdthresh._results.tables import PALETTE, Style
+from kdthresh._segmentation.style import PALETTE
+from kdthresh._segmentation.style import Style
 from kdthresh._volume.count.counted import CountedVolume
-from kdthresh._volume.segmentation import Segmentation, analyse
+from kdthresh._segmentation.segmentation import Segmentation, analyse
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,10 @@ from kdthresh._measure.connectivity.pores import Pores, find_pores
 from kdthresh._measure.connectivity.table import Pore
 from kdthresh._measure.sizes.thickness import Sizes, find_sizes
 from kdthresh._results.export import Morphology
-from kdthresh._results.tables import Source
-from kdthresh._volume.frames import segment_frame
+from kdthresh._segmentation.source import Source
+from kdthresh._segmentation.frames import segment_frame
 from kdthresh._volume.machinery.parallel import Progress, cluster
-from kdthresh._volume.segmentation import Segmentation
+from kdthresh._segmentation.segmentation import Segmentation
 
 LISTED = 8
 

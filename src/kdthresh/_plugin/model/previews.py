@@ -6,9 +6,9 @@ from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._results.batch import blended
 from kdthresh._results.report import slice_pictures
-from kdthresh._results.tables import Style
+from kdthresh._segmentation.style import Style
 from kdthresh._settings import Settings
-from kdthresh._volume.segmentation import Segmentation, analyse
+from kdthresh._segmentation.segmentation import Segmentation, analyse
 from kdthresh._voxels import Array
 
 SIDE = 220

@@ -4,12 +4,12 @@ import math
 from typing import Literal
 
 from kdthresh._plugin.model.advice import by_weight, in_panel
-from kdthresh._plugin.model.coverage import covered_slices, slice_count
+from kdthresh._segmentation.coverage import covered_slices, slice_count
 from kdthresh._plugin.model.image_state import ImageState
-from kdthresh._results.tables import Source
+from kdthresh._segmentation.source import Source
 from kdthresh._results.text import porosity_range
-from kdthresh._volume.frames import frame_count, frame_warnings
-from kdthresh._volume.segmentation import Segmentation
+from kdthresh._segmentation.frames import frame_count, frame_warnings
+from kdthresh._segmentation.segmentation import Segmentation
 
 Tone = Literal["ink", "faint", "warning", "error"]
 Message = tuple[Tone, str]

@@ -14,7 +14,9 @@ from kdthresh._plugin.ui.fold import Fold
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
-from kdthresh._results.tables import Style, as_cell, class_rows
+from kdthresh._segmentation.style import Style
+from kdthresh._measure.csv_table import as_cell
+from kdthresh._results.tables import class_rows
 from kdthresh._results.text import share_text, volumes
 from kdthresh._settings import ROLES
 

@@ -14,7 +14,7 @@ from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.wording import decimals
 from kdthresh._plugin.ui.chart import Chart
 from kdthresh._volume.count.counted import CountedVolume
-from kdthresh._volume.segmentation import Segmentation
+from kdthresh._segmentation.segmentation import Segmentation
 
 TOOLTIP = """How many voxels have each grey.
 Drag a line to move a threshold, or click it and use ← → (Shift: faster; ↑ ↓: next line).

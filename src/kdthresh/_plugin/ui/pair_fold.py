@@ -14,7 +14,7 @@ from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._results.pair_view import AXES, JointHistogram
-from kdthresh._volume.segmentation import Segmentation
+from kdthresh._segmentation.segmentation import Segmentation
 
 TIP = """How many voxels have each pair of greys. What stayed lies on the dashed line, and what has
 filled lies above it. The other lines are the thresholds."""

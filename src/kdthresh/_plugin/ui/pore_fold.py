@@ -13,7 +13,7 @@ from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._results.pore_space import Ruler, pore_sentences
-from kdthresh._results.tables import Source
+from kdthresh._segmentation.source import Source
 
 NEIGHBOURS = [("Joined by faces", 6), ("By corners too", 26)]
 STALE = "⚠ Stale: the thresholds, the roles or the region have changed. Press Find pores."

@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 from kdthresh._method.porosity import mineral_roles
 from kdthresh._plugin.model import wording
 from kdthresh._plugin.model.advice import in_panel
-from kdthresh._plugin.model.coverage import lone_slice
+from kdthresh._segmentation.coverage import lone_slice
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.switches import SWITCHES
 from kdthresh._plugin.ui.controls import button, paragraph, row

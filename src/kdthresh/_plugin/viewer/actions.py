@@ -10,10 +10,10 @@ from typing import Any
 from napari.layers import Labels, Layer, Shapes
 
 from kdthresh._formats.read import open_scan
-from kdthresh._inputs import saturated_of
+from kdthresh._pipeline.inputs import saturated_of
 from kdthresh._plugin.model import background
 from kdthresh._plugin.model.command import Files, repeating
-from kdthresh._plugin.model.coverage import lone_slice
+from kdthresh._segmentation.coverage import lone_slice
 from kdthresh._plugin.model.outline import outline
 from kdthresh._plugin.model.pore_space import FoundPores, FoundSizes, connect_pores, size_pores
 from kdthresh._plugin.viewer import navigation, region_layers

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kdthresh._plugin.viewer.placement import levels_of
-from kdthresh._volume.frames import frame_count
+from kdthresh._segmentation.frames import frame_count
 from kdthresh._voxels import Array
 
 FILL = 0.95

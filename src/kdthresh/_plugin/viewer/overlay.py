@@ -7,7 +7,7 @@ from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.layer_arrays import Level, Shown
 from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, placement_of
 from kdthresh._plugin.viewer.volume_guard import VOLUME_VOXELS
-from kdthresh._volume.segmentation import Segmentation
+from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._voxels import LazyArray
 
 

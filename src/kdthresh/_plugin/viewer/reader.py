@@ -30,7 +30,7 @@ def is_recipe(path: str | Path) -> bool:
 
 def recipe_layer(path: str | Path) -> LayerData:
     """Return a recipe's scan, which the panel will segment by it."""
-    from kdthresh._inputs import scan_of
+    from kdthresh._pipeline.inputs import scan_of
     from kdthresh._recipe.recipe_file import load_recipe
 
     recipe = load_recipe(path)

@@ -6,7 +6,7 @@ from typing import Any
 from napari.layers import Layer
 
 from kdthresh._formats.scan import Scan
-from kdthresh._inputs import scan_of
+from kdthresh._pipeline.inputs import scan_of
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.placement import KEY

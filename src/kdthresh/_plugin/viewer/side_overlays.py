@@ -10,7 +10,7 @@ from kdthresh._plugin.viewer.overlay import Overlay
 from kdthresh._plugin.viewer.reader import MAP_LOOK, label_colormap, size_look
 from kdthresh._plugin.viewer.region_layers import EDGE_COLOUR
 from kdthresh._results.pair_view import GREYS, Checkerboard
-from kdthresh._volume.segmentation import Segmentation
+from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._voxels import LazyArray
 
 PORE_COLOURS = {"open": "#56b4e9", "closed": "#e8384f"}

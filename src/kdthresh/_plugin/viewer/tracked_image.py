@@ -28,7 +28,7 @@ from kdthresh._plugin.viewer.side_overlays import (
 from kdthresh._recipe.older_recipes import brought_up_to_date
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._recipe.recipe_file import recipe_text
-from kdthresh._results.tables import Source
+from kdthresh._segmentation.source import Source
 from kdthresh._settings import Point
 from kdthresh._volume.machinery.blocks import as_array
 

@@ -19,7 +19,7 @@ from kdthresh._plugin.viewer.placement import KEY, place_of, voxel_size
 from kdthresh._recipe.recipe_file import parse_recipe
 from kdthresh._results.export import Export, export
 from kdthresh._results.staging import staged
-from kdthresh._results.tables import rgb
+from kdthresh._segmentation.style import rgb
 from kdthresh._volume.machinery.parallel import Progress, no_progress
 from kdthresh._voxels import Array
 

@@ -8,7 +8,7 @@ import numpy as np
 from kdthresh._picture.artefacts import signs_along_stack
 from kdthresh._picture.padding.model import Padding, convex_outline
 from kdthresh._picture.preparation.model import Preparation
-from kdthresh._volume.count.counted import CountedVolume
+from kdthresh._volume.count.counted import CountedVolume, Observations
 from kdthresh._volume.count.counting import count
 from kdthresh._volume.count.prepared_tally import PreparedTally
 from kdthresh._volume.count.tally import Tally
@@ -42,11 +42,8 @@ def count_volume(
             region = replace(region, padding=replace(region.padding, outline=None))
         else:
             break
-    counted = require_voxels(replace(surveyed, region=region, tally=tally, summaries=summaries))
-    signs = counted.observed.signs
-    if signs is not None and not region.frame:
-        signs += _signs_along_stack(tally, summaries, counted.sign)
-    return replace(counted, observed=replace(counted.observed, not_finite=tally.not_finite, signs=signs))
+    counted = replace(surveyed, region=region, tally=tally, summaries=summaries)
+    return require_voxels(observed_along_stack(counted))
 
 
 def _count_prepared(
@@ -69,14 +66,19 @@ def _count_prepared(
     return replace(best, region=replace(region, alternatives=outlines), alternatives=kept)
 
 
-def _signs_along_stack(tally: Tally, summaries: Array, sign: int) -> tuple[str, ...]:
-    # The last column holds sums, and the one before it may hold what is not finite.
-    bins = slice(None, -1 if tally.grid.exact else -2)
-    counts = summaries.reshape(-1, tally.edges.size)[:, bins]
-    occupied = tally.grid.bins(tally.counts)
-    edges = tally.edges.clip(occupied.start, occupied.stop)
-    greys = ((edges[1:] + edges[:-1]) / 2)[: counts.shape[1]]
-    return tuple(signs_along_stack(counts[:, ::sign], sign * greys[::sign]))
+def observed_along_stack(counted: CountedVolume) -> CountedVolume:
+    """Add what the slices' plain histograms show to what the survey observed."""
+    tally, signs, sign = counted.tally, counted.observed.signs, counted.sign
+    assert isinstance(tally, Tally)
+    if signs is not None and counted.summaries is not None and not counted.region.frame:
+        # The last column holds sums, and the one before it may hold what is not finite.
+        bins = slice(None, -1 if tally.grid.exact else -2)
+        counts = counted.summaries.reshape(-1, tally.edges.size)[:, bins]
+        occupied = tally.grid.bins(tally.counts)
+        edges = tally.edges.clip(occupied.start, occupied.stop)
+        greys = ((edges[1:] + edges[:-1]) / 2)[: counts.shape[1]]
+        signs += tuple(signs_along_stack(counts[:, ::sign], sign * greys[::sign]))
+    return replace(counted, observed=Observations(tally.not_finite, counted.observed.holder, signs))
 
 
 def require_voxels(counted: CountedVolume) -> CountedVolume:
