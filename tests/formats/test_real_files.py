@@ -48,7 +48,7 @@ def test_a_one_bit_mask(shared):
 
 
 def test_assumed_spacing_and_skipped_slices_are_warned_about(shared):
-    gaps, spacing = open_scan(shared / "scans/sandstone/slices").warnings
+    gaps, spacing = map(str, open_scan(shared / "scans/sandstone/slices").warnings)
     assert "steps of 50" in gaps
     assert "slice spacing" in spacing
 

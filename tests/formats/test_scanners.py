@@ -30,13 +30,15 @@ def test_a_scanners_folder_gives_the_reconstruction(tmp_path, name, log, inner):
     scan = open_scan(tmp_path)
     np.testing.assert_array_equal(scan.data, VOLUME)
     assert (scan.voxel_size, looks_like_scan(tmp_path)) == (size, True)
-    assert ["20 named like core_0000.tif" in warning for warning in scan.warnings] == [True]
+    assert ["20 named like core_0000.tif" in warning for warning in map(str, scan.warnings)] == [
+        True
+    ]
     assert "core_0000.tif" in scan.corrections[0]
 
 
 def test_projections_alone_are_doubted(tmp_path):
     add_projections(tmp_path, "core.pca")
-    assert "projections" in open_scan(tmp_path).warnings[0]
+    assert "projections" in str(open_scan(tmp_path).warnings[0])
 
 
 def test_slices_of_the_volume_beside_them_are_read_as_before(tmp_path):
@@ -57,7 +59,7 @@ def test_a_volume_opens_through_its_header_also_after_renaming(tmp_path, name):
 def test_a_name_that_says_all_outlives_a_broken_header(tmp_path):
     VOLUME.tofile(volume := tmp_path / "a_6x5x4_uint16.vol")
     volume.with_suffix(".vgi").write_text("[file1]\n")
-    assert "has no Size" in open_scan(volume).warnings[0]
+    assert "has no Size" in str(open_scan(volume).warnings[0])
 
 
 def test_waygate_types_other_than_uint16(tmp_path):
@@ -67,7 +69,7 @@ def test_waygate_types_other_than_uint16(tmp_path):
     np.testing.assert_array_equal(scan.data[...], VOLUME.astype("f4"), strict=True)
     assert scan.warnings == ()
     path.write_text(PCR.replace("Format=5", "Format=7"), "utf-8")
-    assert "taken for float32" in open_scan(path).warnings[0]
+    assert "taken for float32" in str(open_scan(path).warnings[0])
     VOLUME.tofile(tmp_path / "grès.vol")
     with pytest.raises(ValueError, match="Format 7 is unknown"):
         open_scan(path)
@@ -95,18 +97,19 @@ def test_a_bad_value_is_named(tmp_path, name, old, new, cause):
 def test_a_bruker_folder_with_a_lost_slice_or_a_damaged_log(tmp_path):
     log = bruker(tmp_path)
     max(tmp_path.glob("*.png")).unlink()
-    assert open_scan(tmp_path).warnings == ("core__rec.log counts 4 slices, but 3 are there.",)
+    (count,) = open_scan(tmp_path).warnings
+    assert count.message == "core__rec.log gives a count of 4 slices; 3 could be found."
     log.write_text("")
     scan = open_scan(tmp_path)
     assert scan.voxel_size is None
-    assert "--voxel-size" in scan.warnings[-1]
+    assert "--voxel-size" in str(scan.warnings[-1])
 
 
 @pytest.mark.parametrize("name", ["a_rec.log", "core__rec_Tra.log"])
 def test_a_bruker_log_under_another_name(tmp_path, name):
     log = bruker(tmp_path).rename(tmp_path / name)
     if name == "a_rec.log":
-        assert "taken from a_rec.log" in open_scan(tmp_path).warnings[-1]
+        assert "taken from a_rec.log" in str(open_scan(tmp_path).warnings[-1])
         log.write_bytes(log.read_bytes() + b"\n[File name convention]\nFilename Prefix=core__rec\n")
     for scan in map(open_scan, (tmp_path, log)):
         assert (scan.voxel_size, scan.warnings) == (SAMPLES["bruker"][1], ())
@@ -119,7 +122,7 @@ def test_a_bruker_log_under_another_name(tmp_path, name):
 def test_waygates_voxel_size_from_beside_the_header(tmp_path, name, text):
     (path := tmp_path / "a.pcr").write_text(PCR.replace("VoxelSizeRec", "Other"), "utf-8")
     VOLUME.tofile(tmp_path / "grès.vol")
-    assert "No voxel size could be taken from a.pcr" in open_scan(path).warnings[0]
+    assert "No voxel size could be taken from a.pcr" in str(open_scan(path).warnings[0])
     (tmp_path / name).write_text(text)
     assert (open_scan(path).voxel_size, open_scan(path).warnings) == ((0.5,) * 3, ())
 

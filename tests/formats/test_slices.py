@@ -31,7 +31,7 @@ def test_order(tmp_path, names, warning):
     save(tmp_path, names)
     scan = open_scan(tmp_path)
     assert scan.data[:, 0, 0].tolist() == list(range(len(names)))
-    assert [warning in text for text in scan.warnings] == [True] * bool(warning)
+    assert [warning in text for text in map(str, scan.warnings)] == [True] * bool(warning)
 
 
 def test_clutter_is_passed_over(tmp_path):
@@ -42,7 +42,7 @@ def test_clutter_is_passed_over(tmp_path):
     scan = open_scan(tmp_path)
     assert (scan.data.shape, scan.warnings, looks_like_scan(tmp_path)) == ((3, 4, 5), (), True)
     save(tmp_path, ["rec04 copy.bmp"])
-    assert "rec04 copy.bmp" in open_scan(tmp_path).warnings[0]
+    assert "rec04 copy.bmp" in str(open_scan(tmp_path).warnings[0])
 
 
 @pytest.mark.parametrize("odd", [{"shape": (5, 4)}, {"dtype": "uint16"}])
@@ -107,7 +107,7 @@ def test_the_reconstruction_is_taken_before_more_projections(tmp_path):
     save(tmp_path, [f"core__rec{n}.bmp" for n in range(12)])
     scan = open_scan(tmp_path)
     assert (scan.data.shape, looks_like_scan(tmp_path)) == ((12, 4, 5), True)
-    assert "20 named like core_0.tif" in scan.warnings[0]
+    assert "20 named like core_0.tif" in str(scan.warnings[0])
 
 
 def test_jpegs_are_read_unless_they_are_copies(tmp_path):
@@ -115,7 +115,7 @@ def test_jpegs_are_read_unless_they_are_copies(tmp_path):
     save(tmp_path, ["histogram.png"], (9, 9))
     scan = open_scan(tmp_path)
     assert scan.data[:, 0, 0].tolist() == [0, 1, 2]
-    assert ["lossy" in warning for warning in scan.warnings] == [True]
-    assert "lossy" in open_scan(tmp_path / "s1.jpg").warnings[0]
+    assert ["lossy" in warning for warning in map(str, scan.warnings)] == [True]
+    assert "lossy" in str(open_scan(tmp_path / "s1.jpg").warnings[0])
     save(tmp_path, ["s1.tif", "s2.tif"])
     assert len(open_scan(tmp_path).data) == 2

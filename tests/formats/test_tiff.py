@@ -81,7 +81,7 @@ def test_a_stack_that_tifffile_labelled_as_channels(path, mode, repeats):
     tifffile.imwrite(path, stack, imagej=True, metadata={"mode": mode})
     scan = open_scan(path)
     np.testing.assert_array_equal(scan.data, stack)
-    assert "taken to be slices" in scan.warnings[0]
+    assert "taken to be slices" in str(scan.warnings[0])
 
 
 @pytest.mark.parametrize(("dtype", "claimed"), [("uint8", False), ("uint16", True), ("f4", True)])
@@ -145,7 +145,7 @@ def test_imagej_signed_greys_are_those_that_fiji_shows(path, tmp_path):
     tifffile.imwrite(path, stored[0], **imagej(axes="YX", c0=-32768, c1=1))
     np.testing.assert_array_equal(open_scan(tmp_path).data[0], shown[0], strict=True)
     tifffile.imwrite(path, stored, **imagej(cf=0, c0=-1024, c1=0.5))
-    assert "calibration" in open_scan(path).warnings[0]
+    assert "calibration" in str(open_scan(path).warnings[0])
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,8 @@ def test_a_size_that_may_be_a_print_resolution(path, microns, unit, doubted):
     resolution = (25400 if unit == "inch" else 10000) / microns
     tifffile.imwrite(path, GREYS, resolution=(resolution,) * 2, resolutionunit=unit)
     found = [
-        f"{microns} µm" in text and "--voxel-size" in text for text in open_scan(path).warnings
+        f"{microns} µm" in text and "--voxel-size" in text
+        for text in map(str, open_scan(path).warnings)
     ]
     assert found == [True] * doubted
 
@@ -173,7 +174,7 @@ def test_a_size_that_itk_wrote_in_inches(path, microns):
     image = sitk.GetImageFromArray(GREYS)
     image.SetSpacing([microns / 1000] * 3)
     sitk.WriteImage(image, path)
-    assert f"{microns} µm" in open_scan(path).warnings[0]
+    assert f"{microns} µm" in str(open_scan(path).warnings[0])
 
 
 def test_time_comes_first_however_it_is_stored(path):

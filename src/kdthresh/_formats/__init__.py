@@ -1,5 +1,4 @@
 """Arrays and their geometry, from and to bytes.
 
-`read` and `write` are the ways in, and `table` lists the formats. A new format is a module here
-and a row there.
+`read` and `write` are the entry points. A new format is a module here and a row in `table`.
 """

@@ -4,14 +4,13 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from kdthresh._diagnostics.files import NO_VOXEL_SIZE, SEVERAL_SCANS, SLICE_COUNT
 from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.file_names import visible_files
 from kdthresh._formats.header_text import CORRECT, Section, read_lines
-from kdthresh._formats.scan import SET_SIZE, Request, Scan
+from kdthresh._formats.scan import Scan
 from kdthresh._formats.slices import read as slice_folder
 from kdthresh._formats.slices.names import is_reconstruction, numbered, pick_slices
-
-_LOG_ENDING = "_rec.log"
 
 
 def recognises(folder: Path) -> bool:
@@ -22,34 +21,31 @@ def is_scan(path: Path) -> bool:
     return path.is_dir() or _is_log(path)
 
 
-def read(path: Path, request: Request) -> Scan:
+def read(path: Path) -> Scan:
     if not path.is_dir():
         if not _is_log(path):
             cause = "it is not the log of a reconstruction"
-            raise UnreadableError(path, cause, f"Open NAME{_LOG_ENDING}, or the folder of slices.")
+            raise UnreadableError(path, cause, "Open NAME_rec.log, or the folder of slices.")
         return _open(path, path, *_geometry(path))
-    log, *others = _logs(path)
+    logs = _logs(path)
+    log = logs[0]
     try:
         scan = _open(path, log, *_geometry(log))
     except UnreadableError as error:
-        if error.args[0] != log:
+        if error.path != log:
             raise
-        # The slices are whole without their log.
-        scan = _open(path, log, (), 1, 0)
-        doubt = f"The voxel size in {log.name} is not used: {error.args[1]}. {SET_SIZE}"
-        scan = replace(scan, warnings=(*scan.warnings, doubt))
+        # The slices can be read without their log.
+        unused = NO_VOXEL_SIZE(cause=f"The voxel size in {log.name} is not used: {error.cause}")
+        scan = _open(path, log, (), 1, 0).with_warnings(unused)
     if log.parent == path:
         return scan
-    picked = pick_slices(visible_files(path))
-    doubts = slice_folder.left_out(picked, scan.files[1], scan.data.shape)
-    if others:
-        doubts.append(f"Of several reconstructions, the one in {log.parent.name} is read.")
-    return replace(
-        scan,
-        files=(*scan.files, log.parent),
-        warnings=(*scan.warnings, *doubts),
-        corrections=tuple(slice_folder.misread(picked, scan.files[1])),
-    )
+    scan = replace(scan, corrections=())  # the first release never looked in the inner folder
+    scan = slice_folder.among_images(scan, scan.files[1], pick_slices(visible_files(path)))
+    if (count := len(logs)) > 1:
+        one = f"the one in {log.parent.name}"
+        several = SEVERAL_SCANS(file=path.name, count=count, what="reconstructions", read=one)
+        scan = scan.with_warnings(several)
+    return replace(scan, files=(*scan.files, log.parent))
 
 
 def _is_log(file: Path) -> bool:
@@ -57,7 +53,7 @@ def _is_log(file: Path) -> bool:
 
 
 def _slices_of(log: Path, files: list[Path]) -> list[Path]:
-    """A log may have been renamed, or saved again by a viewer as NAME_rec_Tra.log."""
+    """Find a log's slices, even if it was renamed or a viewer saved it as NAME_rec_Tra.log."""
     if found := numbered(files, log.stem):
         return found
     prefixes = [log.stem[: log.stem.lower().rfind("_rec") + len("_rec")]]
@@ -70,7 +66,7 @@ def _slices_of(log: Path, files: list[Path]) -> list[Path]:
 
 
 def _logs(folder: Path) -> list[Path]:
-    """Return the logs that have slices, the longest stack's first."""
+    """Return the logs that have slices, starting with the one that has the most."""
     files = visible_files(folder)
     counts = _slice_counts(files)
     # NRecon often writes to a folder NAME_Rec among the projections.
@@ -87,7 +83,7 @@ def _slice_counts(files: list[Path]) -> dict[Path, int]:
 
 
 def _are_projections(images: list[Path], files: list[Path]) -> bool:
-    """The scanner names its log as it does the projections. No images at all will do too."""
+    """Whether all images, if any, are projections. The scanner names those like its log."""
     if not images or is_reconstruction(images[0]):
         return not images
     logs = (file for file in files if file.suffix.lower() == ".log")
@@ -96,9 +92,9 @@ def _are_projections(images: list[Path], files: list[Path]) -> bool:
 
 def _geometry(log: Path) -> tuple[tuple[float, ...], int, int]:
     """Return the voxel size, the step of the slices' numbers, and their count or 0."""
-    # Other sections have the camera's pixel, and the projections'.
+    # Other sections give the pixel sizes of the camera and of the projections.
     section = Section(log, "Reconstruction", read_lines(log)[0])
-    section.text("Pixel Size (um)")
+    section.text("Pixel Size (um)")  # raises if the key is missing
     side = section.lengths("Pixel Size (um)")[0]
     if (step := section.integer("Section to Section Step", 1)) < 1:
         raise UnreadableError(log, f"its Section to Section Step is {step}", CORRECT)
@@ -112,7 +108,8 @@ def _open(path: Path, log: Path, sizes: tuple[float, ...], step: int, count: int
         raise UnreadableError(log, cause, "Put the log in the folder of its slices.")
     calibration = (sizes, "µm") if sizes else None
     scan = slice_folder.open_slices(path, slices, pick_slices(files), calibration, step)
-    doubts = []
     if count and count != len(slices):
-        doubts.append(f"{log.name} counts {count} slices, but {len(slices)} are there.")
-    return replace(scan, files=(*scan.files, log), warnings=(*scan.warnings, *doubts))
+        advice = "Check that the folder is complete."
+        wrong = SLICE_COUNT(file=log.name, expected=count, found=len(slices), advice=advice)
+        scan = scan.with_warnings(wrong)
+    return replace(scan, files=(*scan.files, log))

@@ -14,13 +14,13 @@ from kdthresh._text import clipped
 
 RECOPY = "Copy or export the file again."
 DEFLATE_RATIO = 1032
-"""The most that deflate can expand."""
+"""Deflate expands stored bytes by at most this factor."""
 CODEC_RATIO = 100_000
-"""Other codecs have no such bound; constant slices stay below this one."""
+"""Other codecs have no such limit, but even constant slices expand by less than this factor."""
 
 _quiet = ContextVar("quiet", default=False)
 for _library in ("tifffile", "imagecodecs", "pydicom"):
-    # Only while we read: we report faults ourselves, and other users keep their logs.
+    # These logs are silenced only while we read, because we report the faults ourselves.
     logging.getLogger(_library).addFilter(lambda _: not _quiet.get())
 
 
@@ -29,14 +29,11 @@ class UnreadableError(ValueError):
 
     def __init__(self, path: Path, cause: str, remedy: str = RECOPY) -> None:
         super().__init__(path, cause, remedy)  # so that it survives pickling by a worker
+        self.path, self.cause, self.remedy = path, cause, remedy
 
     def __str__(self) -> str:
-        path, cause, remedy = self.args
-        return f"Cannot read {clipped(str(path), 260)}: {clipped(cause, 280)}. {remedy}"
-
-
-def colour_error(path: Path, what: str = "is in colour") -> UnreadableError:
-    return UnreadableError(path, f"it {what}", "Save one channel as grey slices, and open that.")
+        path, cause = clipped(str(self.path), 260), clipped(self.cause, 280)
+        return f"Cannot read {path}: {cause}. {self.remedy}"
 
 
 @contextmanager
@@ -52,10 +49,8 @@ def reading(path: Path) -> Iterator[None]:
     except PermissionError as error:
         raise UnreadableError(path, "permission is denied", "Ask for read access.") from error
     except Exception as error:
-        if getattr(error, "errno", None) in (
-            errno.ENAMETOOLONG,
-            errno.EINVAL,
-        ) and not os.path.lexists(path):
+        is_bad_name = getattr(error, "errno", None) in (errno.ENAMETOOLONG, errno.EINVAL)
+        if is_bad_name and not os.path.lexists(path):
             raise UnreadableError(path, "no file can have that name", "Check the path.") from error
         cause = f"it is truncated or corrupt ({type(error).__name__}: {error})"
         raise UnreadableError(path, cause) from error

@@ -1,4 +1,4 @@
-"""What an export holds besides its voxels, and the note that carries it in every format."""
+"""An export's geometry and recipe, and the note: the JSON text that holds them in any format."""
 
 import json
 from dataclasses import asdict, dataclass
@@ -8,13 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
-from kdthresh._formats.space.geometry import Place, place_from_xyz
+from kdthresh._formats.space.geometry import Geometry, Place, place_from_xyz
 
 NOTE_KEY = "kdthresh"
 
 
 class Target(Protocol):
-    """Where a volume goes, and the files that its format keeps beside it."""
+    """The path to write a volume to. `beside` gives the path for a side file."""
 
     path: Path
 
@@ -28,7 +28,7 @@ class Layout:
     voxel_size: tuple[float, ...] | None
     unit: str | None
     colors: tuple[tuple[int, int, int], ...] | None
-    """Indexed by label; entry 0 is outside the region."""
+    """Each label has one colour. Entry 0 is for voxels outside the region."""
     recipe: str
     place: Place | None = None
 
@@ -46,18 +46,15 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Note:
-    shape: tuple[int, ...]
-    voxel_size: tuple[float, ...] | None
-    unit: str | None
-    recipe: str
-    place: Place | None
+class Note(Geometry):
+    recipe: str = ""
 
 
 def parse_note(text: str | None) -> Note | None:
     if not text:
         return None
     fields = json.loads(text)
-    shape, sizes, place = tuple(fields["shape"]), fields["voxel_size"], fields.get("place")
-    place = place and place_from_xyz(np.flip(place["origin"]), np.flip(place["axes"]))
-    return Note(shape, sizes and tuple(sizes), fields["unit"], fields["recipe"], place)
+    sizes = tuple(fields["voxel_size"]) if fields["voxel_size"] else None
+    if place := fields.get("place"):
+        place = place_from_xyz(np.flip(place["origin"]), np.flip(place["axes"]))
+    return Note(tuple(fields["shape"]), sizes, fields["unit"], place, fields["recipe"])

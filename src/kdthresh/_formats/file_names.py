@@ -1,4 +1,4 @@
-"""What the names of files tell, without opening them."""
+"""Find and recognise files by their names, without opening them."""
 
 import os
 from pathlib import Path
@@ -16,7 +16,7 @@ def is_zarr_store(path: Path) -> bool:
 
 def visible_files(folder: Path) -> list[Path]:
     with os.scandir(folder) as entries:
-        # A broken link stays in, to be reported instead of skipped.
+        # A broken link is kept, so that it is reported and not silently skipped.
         names = [entry.name for entry in entries if entry.name[0] != "." and not entry.is_dir()]
     return [folder / name for name in sorted(names)]
 

@@ -1,4 +1,4 @@
-"""Text headers and side files, however a Windows computer saved them."""
+"""Text headers and side files, in any encoding and number format that Windows saves."""
 
 import json
 import math
@@ -38,7 +38,7 @@ def read_lines(
 
 
 def numbers(path: Path, key: str, text: str) -> list[float]:
-    """Read numbers with blanks between. Programs that follow the locale write decimal commas."""
+    """Read blank-separated numbers. Programs that follow the locale write decimal commas."""
     try:
         return [float(word.rstrip(",;").replace(",", ".")) for word in text.split()]
     except ValueError:
@@ -46,7 +46,7 @@ def numbers(path: Path, key: str, text: str) -> list[float]:
 
 
 def integers(path: Path, key: str, text: str) -> list[int]:
-    """1.024 and 1,000 may or may not be thousands, so neither is taken."""
+    """Read whole numbers. 1.024 and 1,000 are refused, as they may have a thousands separator."""
     words = [re.fullmatch(r"([-+]?[0-9]{1,18})(?:[.,]0{1,2})?[,;]?", word) for word in text.split()]
     if not words or not all(words):
         raise UnreadableError(path, f"its {key} is {text[:60]!r}, not whole numbers", CORRECT)
@@ -62,13 +62,13 @@ class Section:
         within = False
         for line in lines:
             if line.startswith(("[", "{")):
-                within = _fold(line[1:].partition("]")[0]) == _fold(name)
+                within = _normalised(line[1:].partition("]")[0]) == _normalised(name)
             elif within and "=" in line:
                 key, _, value = line.partition("=")
-                self._values.setdefault(_fold(key), set()).add(value.strip().strip('"'))
+                self._values.setdefault(_normalised(key), set()).add(value.strip().strip('"'))
 
     def get(self, key: str) -> str:
-        values = self._values.get(_fold(key), {""})
+        values = self._values.get(_normalised(key), {""})
         if len(values) > 1:
             raise UnreadableError(self.path, f"it gives {key} twice under [{self.name}]", CORRECT)
         return min(values)
@@ -92,10 +92,10 @@ class Section:
         if len(sides) not in (0, *counts) or not all(0 < side < math.inf for side in sides):
             cause = f"its {key} is {self.get(key)[:60]!r}, which is no voxel size"
             raise UnreadableError(self.path, cause, CORRECT)
-        return sides * (3 if len(sides) == 1 else 1)
+        return sides * 3 if len(sides) == 1 else sides
 
 
-def _fold(key: str) -> str:
+def _normalised(key: str) -> str:
     return "".join(key.split()).casefold().replace("μ", "u")
 
 

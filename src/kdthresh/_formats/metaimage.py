@@ -8,14 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from kdthresh._formats.errors import UnreadableError, colour_error
+from kdthresh._diagnostics.files import INVALID_ORIGIN
+from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.export_layout import NOTE_KEY, Layout, Target, parse_note
 from kdthresh._formats.header_text import CORRECT, integers, numbers, read_lines
-from kdthresh._formats.scan import Request, Scan, make_scan
-from kdthresh._formats.space.geometry import Place, place_from_xyz, unusable_place
-from kdthresh._formats.storage.deflate import DeflateArray
+from kdthresh._formats.scan import Scan, make_scan
+from kdthresh._formats.space.geometry import Place, place_from_xyz
+from kdthresh._formats.storage.colour import colour_error
+from kdthresh._formats.storage.deflate import DeflateArray, is_gzip
 from kdthresh._formats.storage.detached import data_files, is_list, joined, plain_voxels
-from kdthresh._formats.storage.spool import TEXT, SpooledArray
+from kdthresh._formats.storage.spool import TextArray
 from kdthresh._formats.storage.uncompressed import RawArray, write_raw
 from kdthresh._voxels import Array
 
@@ -38,7 +40,7 @@ _LINE_LENGTH = 400
 _COMMENT = re.compile(r"//|#")
 
 
-def read(path: Path, request: Request) -> Scan:
+def read(path: Path) -> Scan:
     header = _Header(path)
     if (channels := header.integers("ElementNumberOfChannels", 1)[0]) > 1:
         raise colour_error(path, f"has {channels} channels")
@@ -48,17 +50,18 @@ def read(path: Path, request: Request) -> Scan:
     if header.integers("NDims", len(shape)) != [len(shape)]:
         raise UnreadableError(path, "NDims and DimSize disagree", CORRECT)
     is_big = header.flag("ElementByteOrderMSB") or header.flag("BinaryDataByteOrderMSB")
-    dtype, skip = (">" if is_big else "<") + code, header.integers("HeaderSize", 0)[0]
+    dtype = (">" if is_big else "<") + code
+    skip = header.integers("HeaderSize", 0)[0]
     name = header.fields["elementdatafile"]
     is_local = name.upper() == "LOCAL"
     start = header.end if is_local and skip <= 0 else 0  # HeaderSize counts from the file's start
 
     def open_part(file: Path, shape: Sequence[int]) -> RawArray:
         if not header.flag("BinaryData", default=True):
-            return SpooledArray(file, shape, dtype, start + max(skip, 0), TEXT)
+            return TextArray(file, shape, dtype, start + max(skip, 0))
         if header.flag("CompressedData"):
             return DeflateArray(file, shape, dtype, start + max(skip, 0))
-        if _is_gzip(file):
+        if file.suffix.lower() == ".gz" and is_gzip(file):
             return DeflateArray(file, shape, dtype, 0, max(skip, 0))
         return plain_voxels(file, shape, dtype, start, skip)
 
@@ -66,19 +69,18 @@ def read(path: Path, request: Request) -> Scan:
     data, warnings = joined(path, files, shape, open_part)
     sizes = header.numbers("ElementSpacing", "ElementSize")[::-1]
     # Some programs note the unit in a comment, since the format has no key for it.
-    unit = header.comment("ElementSpacing", "ElementSize")
+    unit = header.parts("ElementSpacing", "ElementSize")[1].strip("()[] ")
     try:
         place = _place(header, len(shape))
     except ValueError:
-        place, warnings = None, [*warnings, unusable_place(path.name)]
+        place = None
+        warnings.append(INVALID_ORIGIN(file=path.name))
     note = parse_note("".join(v for key, v in header.fields.items() if key.startswith(NOTE_KEY)))
-    return make_scan(
-        data, path, sizes, unit, place=place, note=note, others=files, warnings=warnings
-    )
+    return make_scan(data, path, sizes, unit, place, note, files=files, warnings=warnings)
 
 
 def write(target: Target, layout: Layout, slices: Iterator[Array]) -> None:
-    """Either name of the pair writes both."""
+    """Write both the .mhd and the .raw file, whichever of them the target names."""
     path = target.path
     header, data = (
         path if path.suffix.lower() == suffix else target.beside(path.stem + suffix)
@@ -103,16 +105,13 @@ class _Header:
                 raise UnreadableError(path, f"its header has no {key}", CORRECT)
         self.listed = lines[[key for key, _ in pairs].index("elementdatafile") + 1 :]
 
-    def _parts(self, keys: Sequence[str]) -> list[str]:
-        """Of keys that mean the same, take the first that is there."""
+    def parts(self, *keys: str) -> list[str]:
+        """Return the value and the comment of the first of these synonyms that is present."""
         text = next(filter(None, (self.fields.get(key.lower()) for key in keys)), "")
         return [part.strip() for part in (*_COMMENT.split(text, maxsplit=1), "")]
 
     def value(self, *keys: str) -> str:
-        return self._parts(keys)[0]
-
-    def comment(self, *keys: str) -> str:
-        return self._parts(keys)[1].strip("()[] ")
+        return self.parts(*keys)[0]
 
     def flag(self, key: str, *, default: bool = False) -> bool:
         return (self.value(key) or str(default)).lower() in ("true", "t", "1")
@@ -128,11 +127,6 @@ def _split(line: str) -> tuple[str, str]:
     key, value, *_ = (*re.split("[=:]", line, maxsplit=1), "")
     key, value = key.strip().lower(), value.strip()
     return key, value.partition(" //")[0].strip() if key == "elementdatafile" else value
-
-
-def _is_gzip(file: Path) -> bool:
-    with file.open("rb") as stream:
-        return file.suffix.lower() == ".gz" and stream.read(2) == b"\x1f\x8b"
 
 
 def _place(header: _Header, ndim: int) -> Place:
@@ -156,11 +150,10 @@ def _header(layout: Layout, data_name: str) -> bytes:
     if layout.voxel_size:
         fields["ElementSpacing"] = " ".join(str(float(size)) for size in layout.voxel_size[::-1])
     if layout.place:
-        for key, values in zip(
-            ("Offset", "TransformMatrix"), layout.place.in_xyz(ndim), strict=True
-        ):
-            fields[key] = " ".join(map(str, values.flat))
+        origin, axes = layout.place.in_xyz(ndim)
+        fields["Offset"] = " ".join(map(str, origin))
+        fields["TransformMatrix"] = " ".join(map(str, axes.flat))
     for number, part in enumerate(textwrap.wrap(layout.note(), _LINE_LENGTH)):
         fields[f"{NOTE_KEY}{number}"] = part
-    fields["ElementDataFile"] = data_name  # by the format's rule, the last line
+    fields["ElementDataFile"] = data_name  # the format requires this to be the last line
     return "".join(f"{key} = {value}\n" for key, value in fields.items()).encode()

@@ -1,4 +1,4 @@
-"""NIfTI 1 and 2. nibabel does the headers; it would inflate from the start for every read."""
+"""NIfTI 1 and 2. nibabel handles only the headers, as it would decompress anew for every read."""
 
 import gzip
 import io
@@ -12,14 +12,16 @@ import numpy as np
 from nibabel.nifti1 import Nifti1Extension, Nifti1Header
 from nibabel.nifti2 import Nifti2Header
 
-from kdthresh._formats.errors import UnreadableError, colour_error
+from kdthresh._diagnostics.files import INVALID_ORIGIN
+from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.export_layout import NOTE_KEY, Layout, Note, Target, parse_note
 from kdthresh._formats.header_text import LONGEST_HEADER
-from kdthresh._formats.scan import Request, Scan, make_scan
-from kdthresh._formats.space.geometry import RAS, Place, place_from_xyz, unusable_place
+from kdthresh._formats.scan import Scan, make_scan
+from kdthresh._formats.space.geometry import RAS, Place, place_from_xyz
 from kdthresh._formats.space.units import ratio, unit_symbol
 from kdthresh._formats.storage.arrays import rescaled
-from kdthresh._formats.storage.deflate import DeflateArray
+from kdthresh._formats.storage.colour import colour_error
+from kdthresh._formats.storage.deflate import DeflateArray, is_gzip
 from kdthresh._formats.storage.uncompressed import RawArray
 from kdthresh._voxels import Array
 
@@ -27,12 +29,11 @@ _UNITS = {1: "m", 2: "mm", 3: "µm"}
 _UNIT_BITS = 0b111
 _NOTE_START = f"{NOTE_KEY}=".encode()
 _LONGEST_SIDE = 2**15 - 1
-"""In NIfTI-1."""
+"""NIfTI-1 allows at most this many voxels along an axis."""
 
 
-def read(path: Path, request: Request) -> Scan:
-    with path.open("rb") as file:
-        is_packed = file.read(2) == b"\x1f\x8b"
+def read(path: Path) -> Scan:
+    is_packed = is_gzip(path)
     with gzip.open(path) if is_packed else path.open("rb") as stream:
         header = _parse(path, stream)
     note = _note(header)
@@ -43,27 +44,19 @@ def read(path: Path, request: Request) -> Scan:
     if stored.names or (len(shape) > 4 and not note):
         raise colour_error(path, "has several channels")
     start = max(header.get_data_offset(), header.single_vox_offset)
-    data = (
-        DeflateArray(path, shape[::-1], stored, 0, start)
-        if is_packed
-        else RawArray(path, shape[::-1], stored, start)
-    )
+    layout = path, shape[::-1], stored
+    voxels = DeflateArray(*layout, offset=0, skip=start) if is_packed else RawArray(*layout, start)
     slope, intercept = header.get_slope_inter()
-    # As the shortest decimals that give these float32s: 0.05, not 0.0500000007.
-    sizes, doubts = [float(str(size)) for size in header["pixdim"][1:4]], []
+    data = rescaled(voxels, slope or 1.0, intercept or 0.0)
+    # Take the shortest decimals that give these float32s: 0.05, not 0.0500000007.
+    sizes = [float(str(size)) for size in header["pixdim"][1:4]]
+    place, invalid = None, []
     try:
         place, sizes = _place(header, sizes)
     except ValueError:
-        place, doubts = None, [unusable_place(path.name)]
-    return make_scan(
-        rescaled(data, slope or 1.0, intercept or 0.0),
-        path,
-        sizes[: len(shape)][::-1],
-        _UNITS.get(int(header["xyzt_units"]) & _UNIT_BITS),
-        place=place,
-        note=note,
-        warnings=doubts,
-    )
+        invalid.append(INVALID_ORIGIN(file=path.name))
+    unit = _UNITS.get(int(header["xyzt_units"]) & _UNIT_BITS)
+    return make_scan(data, path, sizes[: len(shape)][::-1], unit, place, note, warnings=invalid)
 
 
 def write(target: Target, layout: Layout, slices: Iterator[Array]) -> None:
@@ -85,11 +78,10 @@ def write(target: Target, layout: Layout, slices: Iterator[Array]) -> None:
     header.write_to(head := io.BytesIO())
     path = target.path
     is_packed = path.suffix.lower() == ".gz"
-    # With no time in it, the same labels give the same file.
+    # Without a timestamp, the same labels give the same file.
     with gzip.GzipFile(path, "wb", 1, mtime=0) if is_packed else path.open("wb") as file:
         file.write(head.getvalue().ljust(header.get_data_offset(), b"\0"))
-        for pixels in slices:
-            file.write(pixels.tobytes())
+        file.writelines(pixels.tobytes() for pixels in slices)
 
 
 def _parse(path: Path, stream: Any) -> Any:
@@ -103,7 +95,7 @@ def _parse(path: Path, stream: Any) -> Any:
         raise UnreadableError(path, cause, "Save it without its extensions.")
     head = (head + stream.read(max(start - len(head), 0)))[: max(start, kind.sizeof_hdr)]
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of extensions that are padded wrongly
+        warnings.simplefilter("ignore")  # nibabel warns of wrongly padded extensions
         return kind.from_fileobj(io.BytesIO(head), check=False)
 
 
@@ -114,7 +106,7 @@ def _note(header: Any) -> Note | None:
 
 
 def _place(header: Any, sizes: list[float]) -> tuple[Place | None, list[float]]:
-    """The affine has the last word on the voxel size too."""
+    """Return the position and the voxel size. The affine overrides pixdim where they differ."""
     if not (header["sform_code"] or header["qform_code"]):
         return None, sizes
     header["pixdim"][0] = -1 if header["pixdim"][0] < 0 else 1  # 0 is common, and means 1

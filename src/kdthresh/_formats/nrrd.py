@@ -10,30 +10,33 @@ import nrrd
 import numpy as np
 from nrrd.reader import _determine_datatype
 
-from kdthresh._formats.errors import UnreadableError, colour_error
+from kdthresh._diagnostics.files import INVALID_ORIGIN
+from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.export_layout import NOTE_KEY, Layout, Target, parse_note
 from kdthresh._formats.header_text import CORRECT, numbers, read_lines
-from kdthresh._formats.scan import Request, Scan, make_scan
-from kdthresh._formats.space.geometry import RAS, Place, place_from_xyz, unusable_place
+from kdthresh._formats.scan import CHANNEL_AS_WIDTH, Scan, make_scan
+from kdthresh._formats.space.geometry import RAS, Place, place_from_xyz
 from kdthresh._formats.space.units import common_unit, unit_symbol
 from kdthresh._formats.storage.arrays import Squeezed
+from kdthresh._formats.storage.colour import colour_error
 from kdthresh._formats.storage.deflate import DeflateArray
 from kdthresh._formats.storage.detached import data_files, is_list, joined, plain_voxels
-from kdthresh._formats.storage.spool import BZIP2, HEX, TEXT, SpooledArray
+from kdthresh._formats.storage.spool import Bzip2Array, HexArray, TextArray
 from kdthresh._formats.storage.uncompressed import RawArray, write_raw
 from kdthresh._voxels import Array
 
 _SAMPLED_KINDS = {"domain", "space", "time", "none", "???"}
-_SPOOLED = {"bzip2": BZIP2, "bz2": BZIP2, "hex": HEX, "ascii": TEXT, "text": TEXT, "txt": TEXT}
+_COMPRESSED = {"gzip": DeflateArray, "gz": DeflateArray, "bzip2": Bzip2Array, "bz2": Bzip2Array}
+_TEXTS = {"hex": HexArray, "ascii": TextArray, "text": TextArray, "txt": TextArray}
 _SPACES = {
     **dict.fromkeys(("ras", "right-anterior-superior"), RAS),
     **dict.fromkeys(("las", "left-anterior-superior"), RAS * (-1, 1, 1)),
 }
-"""ITK takes every other space for its own."""
+"""These spaces need a change of signs. Like ITK, we read every other space as LPS."""
 _KEYWORDS = ("type", "encoding", "endian", "space", "kinds")
 
 
-def read(path: Path, request: Request) -> Scan:
+def read(path: Path) -> Scan:
     fields, listed, end = _read_header(path)
     shape, kinds = fields["sizes"].tolist()[::-1], fields.get("kinds", [])[::-1]
     for axis, (kind, length) in enumerate(zip(kinds, shape, strict=False)):
@@ -41,47 +44,42 @@ def read(path: Path, request: Request) -> Scan:
         if kind not in _SAMPLED_KINDS and length > 1 and not is_series:
             raise colour_error(path, f"has {length} channels")
     encoding, skip = fields["encoding"], fields.get("byteskip", 0)
-    if encoding not in ("raw", "gzip", "gz", *_SPOOLED) or (skip < 0 and encoding != "raw"):
-        cause = f"the encoding {encoding[:60]}{' with a byte skip of -1' * (skip < 0)} is unknown"
+    if encoding not in ("raw", *_COMPRESSED, *_TEXTS) or (skip < 0 and encoding != "raw"):
+        detail = " with a byte skip of -1" if skip < 0 else ""
+        cause = f"the encoding {encoding[:60]}{detail} is unknown"
         raise UnreadableError(path, cause, "Save it with raw or gzip encoding.")
-    dtype, name = _determine_datatype(fields).str, fields.get("datafile")
+    dtype = _determine_datatype(fields).str
+    name = fields.get("datafile")
 
     def open_part(file: Path, shape: Sequence[int]) -> RawArray:
         start = _after_lines(file, 0 if name else end, fields.get("lineskip", 0))
         if encoding == "raw":
             return plain_voxels(file, shape, dtype, start, skip)
-        if (spooled := _SPOOLED.get(encoding)) is None:
-            return DeflateArray(file, shape, dtype, start, skip)
         # Bytes are skipped after decompressing, but before text is read.
-        before, after = (0, skip) if spooled is BZIP2 else (skip, 0)
-        return SpooledArray(file, shape, dtype, start + before, spooled, after)
+        if encoding in _COMPRESSED:
+            return _COMPRESSED[encoding](file, shape, dtype, start, skip)
+        return _TEXTS[encoding](file, shape, dtype, start + skip)
 
     files = data_files(path, name, listed, math.prod(shape[:-2])) if name else [path]
     data, warnings = joined(path, files, shape, open_part)
     try:
         place = _place(fields)
     except ValueError:
-        place, warnings = None, [*warnings, unusable_place(path.name)]
+        place = None
+        warnings.append(INVALID_ORIGIN(file=path.name))
     sizes, units = _calibration(fields)
     corrections = []
     has_channel = (kinds and kinds[-1] not in _SAMPLED_KINDS) or math.isnan(sizes[-1])
     if len(shape) > 2 and shape[-1] == 1 and has_channel and len(sizes) == len(shape):
-        data, sizes, units = Squeezed(data, -1), sizes[:-1], units[:-1]
-        corrections.append("its channel axis was taken for the width")
-    return make_scan(
-        data,
-        path,
-        *common_unit(sizes, units),
-        place=place,
-        note=parse_note(fields.get(NOTE_KEY)),
-        others=files,
-        warnings=warnings,
-        corrections=corrections,
-    )
+        data, sizes, units = Squeezed(data), sizes[:-1], units[:-1]
+        corrections.append(CHANNEL_AS_WIDTH)
+    note = parse_note(fields.get(NOTE_KEY))
+    spacing, unit = common_unit(sizes, units)
+    return make_scan(data, path, spacing, unit, place, note, files, warnings, corrections)
 
 
 def write(target: Target, layout: Layout, slices: Iterator[Array]) -> None:
-    """pynrrd writes only arrays that are wholly in memory."""
+    """Write slice by slice. pynrrd can write only arrays that are wholly in memory."""
     ndim = len(layout.shape)
     dtype = np.dtype(layout.dtype)
     fields = {
@@ -109,7 +107,7 @@ def write(target: Target, layout: Layout, slices: Iterator[Array]) -> None:
 
 
 def _read_header(path: Path) -> tuple[dict[str, Any], list[str], int]:
-    """Return the fields, their names without blanks; any list of files; and the data's offset."""
+    """Return the fields (keys without blanks), any listed data files, and the data's offset."""
     detached = path.suffix.lower() == ".nhdr"
     lines, end = read_lines(path, lambda line: not (line or detached))
     if not lines or not lines[0].upper().startswith("NRRD"):
@@ -118,7 +116,8 @@ def _read_header(path: Path) -> tuple[dict[str, Any], list[str], int]:
     for number, line in enumerate(lines[1:], 2):
         key, _, value = line.partition(":")
         if value.startswith("=") or line.startswith("#"):
-            tidy += [line] * (key == NOTE_KEY)
+            if key == NOTE_KEY:
+                tidy.append(line)
         elif line:
             key, value = " ".join(key.lower().split()), value.strip()
             if key == "spacings":
@@ -143,9 +142,8 @@ def _read_header(path: Path) -> tuple[dict[str, Any], list[str], int]:
 def _after_lines(file: Path, start: int, count: int) -> int:
     with file.open("rb") as stream:
         stream.seek(start)
-        for _ in range(count):
-            if not stream.readline():
-                break
+        while count > 0 and stream.readline():
+            count -= 1
         return stream.tell()
 
 

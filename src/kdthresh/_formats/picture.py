@@ -6,19 +6,16 @@ import imagecodecs
 import numpy as np
 from PIL import Image
 
+from kdthresh._diagnostics.files import LOSSY_JPEG
 from kdthresh._formats.errors import CODEC_RATIO, DEFLATE_RATIO, check_claim
-from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._formats.scan import Scan, make_scan
 from kdthresh._formats.storage.arrays import FileArray
-from kdthresh._formats.storage.colour import check_grey, falls, to_grey
+from kdthresh._formats.storage.colour import check_grey, is_inverted, to_grey
 from kdthresh._voxels import Array, Box
 
 _FORMATS = ("PNG", "BMP", "JPEG")
 _PNG_DEPTH_BYTE = 24
 _RLE_RATIO = 128
-LOSSY = (
-    "JPEG is lossy: it blurs and shifts the greys, and with them the thresholds and the porosity. "
-    "Export the slices as TIFF if you can."
-)
 
 
 class Picture(FileArray):
@@ -29,21 +26,19 @@ class Picture(FileArray):
                 self.png = image.format == "PNG"
                 self.lossy = image.format in ("JPEG", "MPO")
                 mode, shape = image.mode, (image.height, image.width)
-                palette = np.frombuffer(
-                    bytes(image.palette.palette) if image.palette else b"", "u1"
-                )
-                pitch = len(image.palette.rawmode or image.palette.mode) if image.palette else 3
+                if palette := image.palette:
+                    colours = np.frombuffer(bytes(palette.palette), "u1")
+                    pitch = len(palette.rawmode or palette.mode)
+                    self.has_inverted_palette = is_inverted(colours.reshape(-1, pitch)[:, :3])
                 packed = image.info.get("compression") in (1, 2)
         bits = head[_PNG_DEPTH_BYTE] if self.png else {"1": 1, "P": 1, "L": 4}.get(mode, 16)
         deep = self.png and bits == 16
         super().__init__(path, shape, bool if mode == "1" else np.uint16 if deep else np.uint8)
         self.chunks = self.shape
         self.may_be_colour = mode == "P" or mode.startswith(("RGB", "CMYK"))
-        self.palette_falls = falls(palette.reshape(-1, pitch)[:, :3])
         ratio = DEFLATE_RATIO if self.png else _RLE_RATIO if packed else 1
-        check_claim(
-            path, self.size * bits // 8, path.stat().st_size, CODEC_RATIO if self.lossy else ratio
-        )
+        claimed = self.size * bits // 8
+        check_claim(path, claimed, path.stat().st_size, CODEC_RATIO if self.lossy else ratio)
 
     def fill(self, box: Box, out: Array) -> None:
         if self.png:  # Pillow cuts 16-bit RGB to 8 bits, and skips the checksums of the pixels
@@ -54,6 +49,7 @@ class Picture(FileArray):
         out[...] = to_grey(self, pixels)[box]
 
 
-def read(path: Path, request: Request) -> Scan:
+def read(path: Path) -> Scan:
     picture = Picture(path)
-    return make_scan(picture, path, warnings=check_grey(picture) + [LOSSY] * picture.lossy)
+    scan = make_scan(picture, path, warnings=check_grey(picture))
+    return scan.with_warnings(LOSSY_JPEG()) if picture.lossy else scan

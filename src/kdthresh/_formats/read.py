@@ -8,18 +8,18 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 from numpy.typing import DTypeLike
 
+from kdthresh._diagnostics import OPTION_IGNORED
+from kdthresh._diagnostics.files import LAYOUT_ASSUMED, SEVERAL_SCANS
 from kdthresh._formats import raw
 from kdthresh._formats.errors import UnreadableError, reading
 from kdthresh._formats.file_names import any_case, visible_files
 from kdthresh._formats.raw import RawLayoutError
-from kdthresh._formats.scan import Request, Scan
-from kdthresh._formats.side_files import lost_size
+from kdthresh._formats.scan import Scan
+from kdthresh._formats.side_files import unread_voxel_size
+from kdthresh._formats.slices.names import is_reconstruction, pick_slices
 from kdthresh._formats.table import FORMATS, Format, has_suffix, load
-
-__all__ = ["RawLayoutError", "looks_like_scan", "open_scan"]
 
 _SLICES = "slices.read"
 
@@ -35,44 +35,44 @@ def open_scan(
     """Open a scan lazily, or raise a ValueError that names the file, the cause and the remedy.
 
     `shape` (in array order), `dtype` and `offset` describe a raw file. `dataset` chooses an
-    array inside an HDF5 or NetCDF file or a Zarr group.
+    array inside an HDF5 or NetCDF file or a Zarr group. Any that does not apply gets a warning.
     """
     path = Path(path).absolute()
-    scan = _open(path, Request(shape, dtype, offset, dataset))
-    scan = replace(scan, warnings=(*scan.warnings, *lost_size(scan)))
-    told = {
-        "shape": shape is not None and list(map(int, shape)),
-        "dtype": dtype is not None and (dtype if isinstance(dtype, str) else np.dtype(dtype).str),
-        "offset": int(offset),
-        "dataset": dataset,
-    }
-    return replace(scan, opened={"path": str(path)} | {k: v for k, v in told.items() if v})
-
-
-def _open(path: Path, request: Request) -> Scan:
-    shape, dtype = request.shape, request.dtype
     with reading(path):
-        if not path.is_dir() and not path.stat().st_size:
-            raise UnreadableError(path, "it is empty")
-        row = _format_of(path)
-        if row and row.reader == _SLICES and (scan := _open_reconstruction(path)):
+        scan = _open(path, shape, dtype, offset, dataset)
+    used = scan.opened or {}
+    given = {"shape": shape, "dtype": dtype, "offset": offset or None, "dataset": dataset or None}
+    for name, value in given.items():
+        if value is not None and name not in used:
+            reason = f"the layout of {path.name} is read from a header"
+            if name == "dataset":
+                reason = f"{path.name} holds no named datasets"
+            ignored = OPTION_IGNORED(flag=f"--{name}", reason=reason, advice="Leave it out.")
+            scan = scan.with_warnings(ignored)
+    return scan.with_warnings(*unread_voxel_size(scan)).opened_with(path=str(path), **used)
+
+
+def _open(
+    path: Path, shape: Sequence[int] | None, dtype: DTypeLike | None, offset: int, name: str | None
+) -> Scan:
+    if not path.is_dir() and not path.stat().st_size:
+        raise UnreadableError(path, "it is empty")
+    row = _format_of(path)
+    if row and row.reader == _SLICES and (scan := _open_reconstruction(path)):
+        return scan
+    if row and shape is not None and path.is_file():
+        # A given shape overrides a format that was only guessed from the first bytes.
+        row = None if row.may_be_raw or not has_suffix(path, row.suffixes) else row
+    if row and row.reader != "raw":
+        return _read(row, path, name)
+    if shape is None and dtype is None:
+        if scan := _open_by_header(path):
             return scan
-        if row and shape is not None and path.is_file():
-            # The user's word counts for more than a guess from the first bytes.
-            row = None if row.or_raw or not has_suffix(path, row.suffixes) else row
-        if row and row.reader != "raw":
-            return load(row.reader).read(path, request)
-        if shape is None and dtype is None:
-            if scan := _open_by_header(path):
-                return scan
-            if row is None:
-                known = ", ".join(each.suffixes[0] for each in FORMATS if each.suffixes)
-                remedy = (
-                    f"Open a folder of slices or one of {known}; for raw data, give its shape "
-                    "and type."
-                )
-                raise UnreadableError(path, "its format is not supported", remedy)
-        return raw.read(path, request)
+        if row is None:
+            known = ", ".join(each.suffixes[0] for each in FORMATS if each.suffixes)
+            remedy = f"Open a slice folder or one of {known}. For raw data, give a shape and type."
+            raise UnreadableError(path, "its format is not supported", remedy)
+    return raw.read(path, shape, dtype, offset)
 
 
 def looks_like_scan(path: str | os.PathLike[str]) -> bool:
@@ -100,7 +100,7 @@ def _format_of(path: Path) -> Format | None:
 
 
 def _ask(row: Format, question: str, path: Path) -> bool:
-    """A module that has no such function says yes."""
+    """Call an optional function of a format's reader. If it has none, the answer is yes."""
     answer = getattr(load(row.reader), question, None)
     return answer is None or answer(path)
 
@@ -112,11 +112,13 @@ def _open_by_header(path: Path) -> Scan | None:
             try:
                 scan = _read(row, header)
             except UnreadableError as error:
-                # A scanner's header may be for another export, where the name says all.
-                with suppress(RawLayoutError):
-                    if row.by_scanner and (named := raw.read(path, Request())):
-                        doubt = f"{header.name} is not used: {error.args[1]}."
-                        return replace(named, warnings=(*named.warnings, doubt))
+                # A scanner's header may describe another export. The file's name may still suffice.
+                if row.by_scanner:
+                    assumption = f"{header.name} is not used: {error.cause}"
+                    advice = "Check the shape and the type that the file's name gives."
+                    unused = LAYOUT_ASSUMED(assumption=assumption, advice=advice)
+                    with suppress(RawLayoutError):
+                        return raw.read(path).with_warnings(unused)
                 raise
             if path in scan.files:
                 return scan
@@ -125,10 +127,10 @@ def _open_by_header(path: Path) -> Scan | None:
 
 def _open_reconstruction(folder: Path) -> Scan | None:
     """Open the volume in a scanner's folder, unless the images there are its slices."""
-    from kdthresh._formats.slices.names import is_reconstruction, pick_slices
+    from kdthresh._formats.slices import read as slices
 
     files = visible_files(folder)
-    picked, slices = pick_slices(files), load(_SLICES)
+    picked = pick_slices(files)
     if picked.slices and is_reconstruction(picked.slices[0]):
         return None
     if not picked.slices or slices.acquisition_log(files):
@@ -151,17 +153,14 @@ def _open_reconstruction(folder: Path) -> Scan | None:
             shape = (len(picked.slices), *slices.open_slice(picked.slices[0]).shape)
             if sorted(shape) == sorted(scan.data.shape):
                 return None
-    doubts = slices.left_out(picked, scan.path, scan.data.shape)
-    if len({each.files[-1] for each in scans}) > 1:
-        doubts.append(f"{folder.name} holds several volumes; {scan.path.name} is read.")
-    return replace(
-        scan,
-        files=(folder, *scan.files),
-        warnings=(*scan.warnings, *doubts),
-        corrections=tuple(slices.misread(picked, scan.path)),
-    )
+    scan = slices.among_images(scan, scan.path, picked)
+    if (count := len({each.files[-1] for each in scans})) > 1:
+        several = SEVERAL_SCANS(file=folder.name, count=count, what="volumes", read=scan.path.name)
+        scan = scan.with_warnings(several)
+    return replace(scan, files=(folder, *scan.files))
 
 
-def _read(row: Format, path: Path) -> Scan:
+def _read(row: Format, path: Path, dataset: str | None = None) -> Scan:
     with reading(path):
-        return load(row.reader).read(path, Request())
+        read = load(row.reader).read
+        return read(path, dataset) if row.has_datasets else read(path)

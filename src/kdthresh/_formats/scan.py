@@ -6,34 +6,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from numpy.typing import DTypeLike
-
+from kdthresh._diagnostics import Diagnostic, not_answered_by
+from kdthresh._diagnostics.files import SPACING_ASSUMED
 from kdthresh._formats.export_layout import Note
 from kdthresh._formats.space.geometry import Geometry, Place
 from kdthresh._formats.space.units import parse_voxel_size, ratio, unit_symbol
 from kdthresh._formats.storage.arrays import FileArray, Squeezed
-from kdthresh._formats.storage.colour import INVERTED_PALETTE
 from kdthresh._voxels import ArrayLike
 
-SET_SIZE = "Set it with --voxel-size, or in the panel."
-"""Ends each warning that a given voxel size answers."""
-INVERTED = (
-    "The file says that its lowest value is white, but values are read as stored. If the pores "
-    "have the high values, give --void bright."
-)
-ANSWERED_BY_BRIGHT = (INVERTED, INVERTED_PALETTE)
-_ASSUMED = f"The slice spacing is not given; it is taken to equal the pixel size. {SET_SIZE}"
+CHANNEL_AS_WIDTH = "its channel axis was taken for the width"
 _SMALLEST_PICTURE = 16
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user said of a file: a raw file's layout, or which of its arrays to read."""
-
-    shape: Sequence[int] | None = None
-    dtype: DTypeLike | None = None
-    offset: int = 0
-    dataset: str | None = None
 
 
 @dataclass(frozen=True)
@@ -43,15 +25,15 @@ class Scan:
     files: tuple[Path, ...]
     """Every file or folder that the voxels come from."""
     voxel_size: tuple[float, ...] | None = None
-    """In array order, one for each axis of the data."""
+    """It has one length for each axis of the data, in array order."""
     unit: str | None = None
     pyramid: tuple[ArrayLike, ...] = ()
     """The coarser levels of an OME-Zarr."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     recipe: str | None = None
     """The JSON text embedded in one of our own exports."""
     place: Place | None = None
-    """None where the file states none."""
+    """The origin and the direction, if the file states them."""
     corrections: tuple[str, ...] = ()
     """How the first release misread this file, for those who repeat its recipes."""
     opened: dict[str, Any] | None = None
@@ -61,25 +43,31 @@ class Scan:
     def geometry(self) -> Geometry:
         return Geometry(tuple(self.data.shape), self.voxel_size, self.unit, self.place)
 
+    def with_warnings(self, *more: Diagnostic) -> "Scan":
+        return replace(self, warnings=self.warnings + more)
+
+    def opened_with(self, **options: Any) -> "Scan":
+        """Record the options that a reader has used. `open_scan` warns of all others."""
+        return replace(self, opened={name: value for name, value in options.items() if value})
+
 
 def make_scan(
     data: FileArray,
     path: Path,
     sizes: Sequence[float] = (),
     unit: str | None = None,
-    *,
     place: Place | None = None,
     note: Note | None = None,
-    others: Sequence[Path] = (),
-    warnings: Sequence[str] = (),
+    files: Sequence[Path] = (),
+    warnings: Sequence[Diagnostic] = (),
     corrections: Sequence[str] = (),
     pyramid: Sequence[ArrayLike] = (),
 ) -> Scan:
     """Build a scan from a header's voxel sizes, which may cover only the last axes."""
     if note is None and not pyramid and _ends_in_channel(data.shape, place):
         sizes = sizes[:-1] if len(sizes) == data.ndim else sizes
-        data, place = Squeezed(data, -1), None
-        corrections = [*corrections, "its channel axis was taken for the width"]
+        data, place = Squeezed(data), None
+        corrections = [*corrections, CHANNEL_AS_WIDTH]
     ndim = len(data.shape)
     unit = unit_symbol(unit)
     known = tuple(abs(float(size)) for size in sizes)[-ndim:]
@@ -88,26 +76,26 @@ def make_scan(
     if len(known) < 2 or (unit is None and set(known) == {1.0}):
         known = ()
 
-    # A header of two dimensions holds only a part of a place.
-    if note and note.place and (place is None or ndim == 2):
-        place = note.place
-    elif note and place:
-        place = _in_unit(place, unit, note.unit if _holds(note, known, unit, ndim) else None)
-    voxel_size = None
-    if note and _holds(note, known, unit, ndim):
-        voxel_size, unit = note.voxel_size, note.unit  # exact, where headers round or omit
+    if note and _note_agrees(note, known, unit, ndim):
+        # The note is exact, whereas headers round the size or omit the unit.
+        voxel_size = note.voxel_size
+        place = _in_unit(place, unit, note.unit)
+        unit = note.unit
     elif known:
         if len(known) == 2 < ndim:
             known = (known[-1], *known)
-            warnings = [*warnings, _ASSUMED] if data.shape[-3] > 1 else warnings
+            warnings = [*warnings, SPACING_ASSUMED()] if data.shape[-3] > 1 else warnings
         voxel_size = (1.0,) * (ndim - len(known)) + known
         unit = unit or (note.unit if note else None)
     else:
-        unit = None
+        voxel_size = unit = None
+    # A two-dimensional header holds only a part of the origin and the direction.
+    if note and note.place and (place is None or ndim == 2):
+        place = note.place
     return Scan(
         data,
         path,
-        tuple(dict.fromkeys((path, *others))),
+        tuple(dict.fromkeys((path, *files))),
         voxel_size,
         unit,
         tuple(pyramid),
@@ -128,13 +116,14 @@ def with_voxel_size(scan: Scan, given: str | float | Sequence[float] | None) -> 
         scan,
         voxel_size=((1.0,) * ndim + sizes)[-ndim:],
         unit=unit,
-        place=scan.place and _in_unit(scan.place, scan.unit, unit),
-        warnings=tuple(warning for warning in scan.warnings if not warning.endswith(SET_SIZE)),
+        place=_in_unit(scan.place, scan.unit, unit),
+        warnings=not_answered_by("voxel_size", scan.warnings),
     )
 
 
-def _in_unit(place: Place, unit: str | None, wanted: str | None) -> Place:
-    return replace(place, origin=tuple(at * ratio(unit, wanted) for at in place.origin))
+def _in_unit(place: Place | None, unit: str | None, wanted: str | None) -> Place | None:
+    scale = ratio(unit, wanted)
+    return replace(place, origin=tuple(at * scale for at in place.origin)) if place else None
 
 
 def _ends_in_channel(shape: tuple[int, ...], place: Place | None) -> bool:
@@ -143,8 +132,8 @@ def _ends_in_channel(shape: tuple[int, ...], place: Place | None) -> bool:
     return len(shape) > 3 or min(shape[:2]) >= _SMALLEST_PICTURE
 
 
-def _holds(note: Note, header: tuple[float, ...], unit: str | None, ndim: int) -> bool:
-    """A header that was edited after the export wins over the note."""
+def _note_agrees(note: Note, header: tuple[float, ...], unit: str | None, ndim: int) -> bool:
+    """They disagree if the header was edited after the export. The header is then used."""
     pairs = zip(header[:-4:-1], (note.voxel_size or (1.0,) * len(header))[::-1], strict=False)
     scale = ratio(unit, note.unit)
     agree = (math.isclose(own * scale, noted, rel_tol=1e-4) for own, noted in pairs)

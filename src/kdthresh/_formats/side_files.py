@@ -1,23 +1,26 @@
-"""Say so where a file beside a scan has the voxel size that the scan lacks."""
+"""Warn if a scan has no voxel size, although a file beside it seems to hold one."""
 
 import re
 from contextlib import suppress
 from pathlib import Path
 
+from kdthresh._diagnostics import Diagnostic, not_answered_by
+from kdthresh._diagnostics.files import NO_VOXEL_SIZE
 from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.file_names import visible_files
 from kdthresh._formats.header_text import read_lines
-from kdthresh._formats.scan import SET_SIZE, Scan
+from kdthresh._formats.scan import Scan
 
 _HEADERS = (".pcr", ".vgi", ".pca", ".xtekct")
-"""Scanners' own, which always should have one."""
+"""These scanner headers should always give a voxel size."""
 _TEXTS = (".log", ".txt", ".xml", ".info", ".ini", ".mhd", ".nhdr")
 _SIZE = re.compile(r"(pixel|voxel)[ _]?size|ElementSpacing|spacings|space directions", re.I)
 _MOST = 20
 
 
-def lost_size(scan: Scan) -> list[str]:
-    if scan.voxel_size or scan.recipe or any(each.endswith(SET_SIZE) for each in scan.warnings):
+def unread_voxel_size(scan: Scan) -> list[Diagnostic]:
+    has_warned = not_answered_by("voxel_size", scan.warnings) != scan.warnings
+    if scan.voxel_size or scan.recipe or has_warned:
         return []
     path = scan.path
     with suppress(OSError):
@@ -25,7 +28,7 @@ def lost_size(scan: Scan) -> list[str]:
         own = [f for f in files if path.is_dir() or f.stem.lower() == path.stem.lower()]
         for file in [f for f in own if f.suffix.lower() in _HEADERS + _TEXTS][:_MOST]:
             if file.suffix.lower() in _HEADERS or (file not in scan.files and _has_size(file)):
-                return [f"No voxel size could be taken from {file.name}. {SET_SIZE}"]
+                return [NO_VOXEL_SIZE(cause=f"No voxel size could be taken from {file.name}")]
     return []
 
 

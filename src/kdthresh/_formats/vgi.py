@@ -2,20 +2,21 @@
 
 from pathlib import Path
 
+from kdthresh._diagnostics.files import NO_VOXEL_SIZE
 from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.header_text import CORRECT, Section, integers, read_lines
-from kdthresh._formats.scan import SET_SIZE, Request, Scan, make_scan
+from kdthresh._formats.scan import Scan, make_scan
 from kdthresh._formats.space.units import unit_symbol
-from kdthresh._formats.storage.detached import data_file, surplus_warnings
-from kdthresh._formats.storage.uncompressed import RawArray
+from kdthresh._formats.storage.detached import data_file
+from kdthresh._formats.storage.uncompressed import RawArray, extra_bytes
 
 _KINDS = {"unsigned integer": "u", "signed integer": "i", "integer": "i", "float": "f"}
 _TYPES = ("u8", "u16", "u32", "i8", "i16", "i32", "f32", "f64")
 
 
-def read(path: Path, request: Request) -> Scan:
+def read(path: Path) -> Scan:
     lines, _ = read_lines(path)
-    # [representation] has the same keys, but tells how VGStudio is to hold the volume.
+    # [representation] has the same keys, but describes the volume in VGStudio's memory.
     stored, geometry = Section(path, "file1", lines), Section(path, "geometry", lines)
     layout = stored.get("FileFormat").lower() or "raw"
     if layout != "raw" or Section(path, "file2", lines).get("Name"):
@@ -24,17 +25,16 @@ def read(path: Path, request: Request) -> Scan:
     shape = integers(path, "Size", stored.text("Size"))[::-1]
     if len(shape) != 3:
         raise UnreadableError(path, "its Size is not three numbers", CORRECT)
-    name, bits = " ".join(stored.text("Datatype").lower().split()), stored.integer("BitsPerElement")
+    name = " ".join(stored.text("Datatype").lower().split())
+    bits = stored.integer("BitsPerElement")
     if f"{_KINDS.get(name)}{bits}" not in _TYPES:
-        raise UnreadableError(
-            path, f"its Datatype, {name[:60]} of {bits} bits, is unknown", CORRECT
-        )
+        raise UnreadableError(path, f"its Datatype {name[:60]}, {bits} bits, is unknown", CORRECT)
     if (skip := stored.integer("SkipHeader", 0)) < 0:
         raise UnreadableError(path, "its SkipHeader is negative", CORRECT)
     file = data_file(path, stored.text("Name"), path.stem + ".vol")
     data = RawArray(file, shape, f"<{_KINDS[name]}{bits // 8}", skip)
     sizes, unit = geometry.lengths("resolution", (1, 3))[::-1], geometry.get("unit")
-    warnings = surplus_warnings(data)
+    warnings = extra_bytes(data)
     if unit and not unit_symbol(unit):
-        warnings.append(f"The unit {unit[:60]!r} in {path.name} is unknown. {SET_SIZE}")
-    return make_scan(data, path, sizes, unit, others=[file], warnings=warnings)
+        warnings.append(NO_VOXEL_SIZE(cause=f"The unit {unit[:60]!r} in {path.name} is unknown"))
+    return make_scan(data, path, sizes, unit, files=[file], warnings=warnings)

@@ -6,18 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
+from kdthresh._diagnostics.files import LAYOUT_ASSUMED
 from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.file_names import any_case, visible_files
 from kdthresh._formats.header_text import Section, read_lines
-from kdthresh._formats.scan import Request, Scan, make_scan
-from kdthresh._formats.storage.detached import data_file, surplus_warnings
-from kdthresh._formats.storage.uncompressed import RawArray
+from kdthresh._formats.scan import Scan, make_scan
+from kdthresh._formats.storage.detached import data_file
+from kdthresh._formats.storage.uncompressed import RawArray, extra_bytes
 
 _TYPES = {1: "uint8", 5: "uint16", 10: "float32"}
 _TYPES_BY_SIZE = {1: "uint8", 4: "float32"}
 
 
-def read(path: Path, request: Request) -> Scan:
+def read(path: Path) -> Scan:
     section = Section(path, "VolumeData", read_lines(path)[0])
     shape = [section.integer(f"Volume_Size{axis}") for axis in "ZYX"]
     file = data_file(path, section.get("VOL_File") or path.stem + ".vol", path.stem + ".vol")
@@ -28,14 +29,14 @@ def read(path: Path, request: Request) -> Scan:
             remedy = f"Open {file.name} with its shape and type."
             raise UnreadableError(path, f"its Format {code} is unknown", remedy)
         name = _TYPES_BY_SIZE[size]
-        warnings.append(f"Format {code} in {path.name} is taken for {name}, by the file's size.")
+        assumption = f"Format {code} in {path.name} is taken for {name}, given the file's size"
+        warnings.append(LAYOUT_ASSUMED(assumption=assumption, advice="Check the grey values."))
     data = RawArray(file, shape, np.dtype(name).newbyteorder("<"), 0)
-    sizes, unit, others = section.lengths("VoxelSizeRec"), "mm", [file]
-    if not sizes and (found := _size_beside(path)):
-        sizes, unit, others = found[1], found[2], [found[0], file]
-    return make_scan(
-        data, path, sizes, unit, others=others, warnings=warnings + surplus_warnings(data)
-    )
+    warnings += extra_bytes(data)
+    if not (sizes := section.lengths("VoxelSizeRec")) and (found := _size_beside(path)):
+        side_file, sizes, unit = found
+        return make_scan(data, path, sizes, unit, files=[side_file, file], warnings=warnings)
+    return make_scan(data, path, sizes, "mm", files=[file], warnings=warnings)
 
 
 def _size_beside(path: Path) -> tuple[Path, list[float], str] | None:

@@ -11,26 +11,22 @@ from kdthresh._formats.export_layout import Layout, Target
 from kdthresh._formats.table import FORMATS, Format, has_suffix, load
 from kdthresh._voxels import Array
 
-__all__ = ["Layout", "volume_format", "write_mask", "write_volume"]
-
 
 def volume_format(path: str | os.PathLike[str]) -> Format:
-    if (
-        found := next((row for row in FORMATS if has_suffix(Path(path), row.writes)), None)
-    ) is None:
-        choices = ", ".join(suffix for row in FORMATS for suffix in row.writes if suffix)
-        raise ValueError(
-            f"Cannot write {path}: its format is unknown. "
-            f"End the name in one of {choices}, or give no suffix for a folder of slices."
-        )
-    return found
+    for row in FORMATS:
+        if has_suffix(Path(path), row.writes):
+            return row
+    choices = ", ".join(suffix for row in FORMATS for suffix in row.writes if suffix)
+    raise ValueError(
+        f"Cannot write {path}: its format is unknown. "
+        f"End the name in one of {choices}, or give no suffix for a folder of slices."
+    )
 
 
 def write_volume(stage: Target, layout: Layout, slices: Iterator[Array]) -> None:
     """Write 2D slices, in C order of the leading axes, in the format that the name asks for."""
-    writer, slices = volume_format(stage.path.name).writer, _checked(layout, slices)
-    assert writer is not None
-    load(writer).write(stage, layout, slices)
+    slices = _checked(layout, slices)
+    load(volume_format(stage.path.name).writer).write(stage, layout, slices)
     next(slices, None)  # tifffile stops at the last slice; let the source finish
 
 
@@ -45,8 +41,9 @@ def write_mask(path: Path, shape: tuple[int, ...], slices: Iterable[Array]) -> N
 
 
 def _checked(layout: Layout, slices: Iterable[Array]) -> Iterator[Array]:
-    """A source that ends early must not leave a file that looks whole."""
-    dtype, count = np.dtype(layout.dtype).newbyteorder("<"), 0
+    """Check the slices, so that a source that ends early leaves no file that looks complete."""
+    dtype = np.dtype(layout.dtype).newbyteorder("<")
+    count = 0
     expected = math.prod(layout.shape[:-2])
     for count, pixels in enumerate(slices, 1):
         if pixels.shape != layout.shape[-2:] or count > expected:

@@ -4,7 +4,6 @@ The layout is as Argonne's DXchange reads it.
 """
 
 import array
-import math
 import struct
 from pathlib import Path
 from typing import Any
@@ -12,18 +11,19 @@ from typing import Any
 import numpy as np
 import olefile
 
+from kdthresh._diagnostics.files import NO_VOXEL_SIZE
 from kdthresh._formats.errors import UnreadableError, check_claim
-from kdthresh._formats.scan import SET_SIZE, Request, Scan, make_scan
+from kdthresh._formats.scan import Scan, make_scan
 from kdthresh._formats.storage.arrays import FileArray, Stack
 from kdthresh._voxels import Array, Box
 
 _TYPES = {5: "<u2", 10: "<f4"}
 _FOLDER = 100
-"""Slices in each storage."""
+"""Each storage (a folder inside the compound file) holds this many slices."""
 _EXPORT = "Export the reconstruction as 16-bit TIFF slices, and open that folder."
 
 
-def read(path: Path, request: Request) -> Scan:
+def read(path: Path) -> Scan:
     if path.suffix.lower() == ".txrm":
         cause = "it holds Zeiss projections, which cannot be segmented"
         raise UnreadableError(path, cause, "Reconstruct them, and open the .txm file.")
@@ -39,8 +39,9 @@ def read(path: Path, request: Request) -> Scan:
         slices = [_Slice(path, (height, width), dtype, ole, n) for n in range(1, count + 1)]
         has_size = ole.exists("ImageInfo/PixelSize")
         side = float(f"{_number(path, ole, 'PixelSize', '<f') if has_size else 0:.7g}")
-    warnings = [f"{path.name} gives no pixel size. {SET_SIZE}"] * (not 0 < side < math.inf)
-    return make_scan(Stack(path, (count,), slices), path, (side,) * 3, "µm", warnings=warnings)
+    scan = make_scan(Stack(path, (count,), slices), path, (side,) * 3, "µm")
+    unknown = NO_VOXEL_SIZE(cause=f"{path.name} gives no pixel size")
+    return scan if side > 0 and scan.voxel_size else scan.with_warnings(unknown)
 
 
 def _stream(number: int) -> str:
@@ -60,7 +61,7 @@ class _Compound(olefile.OleFileIO):
         self._ends = np.flatnonzero(self._next != np.arange(1, self._next.size + 1, dtype="u4"))
 
     def loadfat_sect(self, sect: Any) -> None:
-        """olefile's own copies the whole table for each sector of it, for hours on a large scan."""
+        """olefile's method copies the whole table for each sector, for hours on a large scan."""
         for number in sect if isinstance(sect, array.array) else self.sect2array(sect):
             if number in (olefile.ENDOFCHAIN, olefile.FREESECT):
                 break
@@ -72,10 +73,10 @@ class _Compound(olefile.OleFileIO):
         sector, left, found = entry.isectStart, entry.size, []
         while left:
             last = int(self._ends[np.searchsorted(self._ends, sector)])
-            found.append(
-                ((sector + 1) * self.sectorsize, min((last + 1 - sector) * self.sectorsize, left))
-            )
-            sector, left = int(self._next[last]), left - found[-1][1]
+            length = min((last + 1 - sector) * self.sectorsize, left)
+            found.append(((sector + 1) * self.sectorsize, length))
+            sector = int(self._next[last])
+            left -= length
         return found
 
 
@@ -84,11 +85,13 @@ class _Slice(FileArray):
         self, path: Path, shape: tuple[int, int], dtype: np.dtype[Any], ole: _Compound, number: int
     ) -> None:
         super().__init__(path, shape, dtype)
-        stream, self._stored, self.chunks = _stream(number), dtype, self.shape
-        held, needed = ole.get_size(stream) if ole.exists(stream) else 0, self.size * dtype.itemsize
+        self._stored, self.chunks = dtype, self.shape
+        stream = _stream(number)
+        held = ole.get_size(stream) if ole.exists(stream) else 0
+        needed = self.size * dtype.itemsize
         if held != needed:
             cause = f"slice {number} has {held:,} bytes, but its size and type take {needed:,}"
-            raise UnreadableError(path, cause, f"Copy the file again. Else: {_EXPORT}")
+            raise UnreadableError(path, cause, f"Copy the file again. If that fails: {_EXPORT}")
         # Small streams lie inside another stream.
         self._small = ole.openstream(stream).read() if held < ole.minisectorcutoff else b""
         self._extents = [] if self._small else ole.extents(stream)

@@ -84,4 +84,4 @@ def test_units_are_converted_time_is_kept_and_a_poor_overlap_is_doubted():
     np.testing.assert_array_equal(
         aligned.mask, np.pad(series[:, :4], [(0, 0), (2, 0), (0, 0), (0, 0)])
     )
-    assert "reaches only 67%" in aligned.warnings[0]
+    assert "reaches only 67%" in str(aligned.warnings[0])

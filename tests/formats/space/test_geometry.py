@@ -63,4 +63,4 @@ def test_a_direction_that_spans_nothing_is_ignored_with_a_warning(tmp_path):
     path.write_text(path.read_text().replace("Matrix = -1", "Matrix = 0"))
     scan = open_scan(path)
     assert scan.place is None
-    assert "direction" in scan.warnings[0]
+    assert "direction" in str(scan.warnings[0])

@@ -16,7 +16,7 @@ def test_a_faint_tint_is_read_as_grey_with_a_warning(tmp_path, suffix):
     for path in (file, tmp_path):
         scan = open_scan(path)
         assert (np.asarray(scan.data) == GREYS).all()
-        assert ["faint tint" in warning for warning in scan.warnings] == [True]
+        assert ["faint tint" in warning for warning in map(str, scan.warnings)] == [True]
 
 
 def test_a_coloured_mark_or_cast_is_no_tint(tmp_path):
@@ -38,4 +38,4 @@ def test_a_tint_is_never_read_without_its_warning(tmp_path):
 def test_the_tinted_bone(scans):
     scan = open_scan(scans / "lacunae/bonegfiltslice.tif")
     assert (scan.data.shape, scan.data.dtype) == ((556, 602), "uint8")
-    assert "faint tint" in scan.warnings[0]
+    assert "faint tint" in str(scan.warnings[0])

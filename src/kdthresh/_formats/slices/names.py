@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.files import UNEVEN_SLICES
 from kdthresh._formats.file_names import JPEG_SUFFIXES, PICTURE_SUFFIXES, TIFF_SUFFIXES
 
 _NUMBER = re.compile(r"(\d+)")
@@ -14,24 +16,24 @@ _PREVIEW = re.compile(r"preview|thumb|overview|snapshot|screenshot|_spr$")
 _RECONSTRUCTION = re.compile(r"(?<![a-z])rec(o|on|onstruction|onstructed)?(?![a-z])")
 _PROJECTION = re.compile(r"(?<![a-z])(prj|proj|projs|projections?)(?![a-z])")
 _JPEG_WORTH = 0.25
-"""JPEGs beside other slices are mostly copies for viewing."""
+"""A JPEG counts as this fraction of a slice, since JPEGs beside other slices are often previews."""
 
 
 @dataclass(frozen=True)
 class Picked:
     slices: list[Path]
     others: list[list[Path]]
-    """The images that are left out, in runs that are named alike, the longest first."""
+    """The images that are left out, grouped into series by their names, the longest first."""
 
     @property
     def longest_lossless(self) -> list[Path]:
-        """What the first release read."""
+        """The series that the first release would have read."""
         runs = (run for run in (self.slices, *self.others) if run and not is_jpeg(run[0]))
         return max(runs, key=lambda run: (len(run), _kind(run[0]) == ".tif"), default=[])
 
 
 def pick_slices(files: list[Path]) -> Picked:
-    """Take a reconstruction before projections, and else the largest run of images named alike."""
+    """Prefer a reconstruction to projections, and then the longest series of images named alike."""
     images = [file for file in files if file.suffix.lower() in TIFF_SUFFIXES + PICTURE_SUFFIXES]
     runs = _runs([file for file in images if not is_jpeg(file)])
     runs += _runs([file for file in images if is_jpeg(file)])
@@ -56,7 +58,7 @@ def numbered(files: list[Path], prefix: str) -> list[Path]:
 
 def _runs(images: list[Path]) -> list[list[Path]]:
     plain = [file for file in images if not _PREVIEW.search(_stem(file))]
-    if 4 * len(plain) >= len(images):  # else the word is part of the sample's name
+    if 4 * len(plain) >= len(images):  # otherwise the word is part of the sample's name
         images = plain
     runs = defaultdict(list)
     for file in images:
@@ -75,8 +77,8 @@ def _merit(run: list[Path]) -> tuple[bool, int, float, bool]:
     return len(run) > 1, stage, size, _kind(first) == ".tif"
 
 
-def numbering_warnings(slices: list[Path], stride: int = 1) -> list[str]:
-    """`stride` is the step by which a scanner says that it numbered them."""
+def numbering_warnings(slices: list[Path], stride: int = 1) -> list[Diagnostic]:
+    """Warn of gaps and repeats. `stride` is the step of the numbers that the scanner states."""
     parts = [_parts(file) for file in slices]
     varying = [column for column in zip(*parts, strict=False) if len(set(column)) > 1]
     if not varying or isinstance(varying[0][0], str):
@@ -85,7 +87,8 @@ def numbering_warnings(slices: list[Path], stride: int = 1) -> list[str]:
     if set(steps) == {stride}:
         return []
     if len(steps) > 1 and len(set(steps)) == 1 and steps[0] > 1:
-        return [f"The numbering has gaps: it goes in steps of {steps[0]}, so slices are missing."]
+        cause = f"The numbering has gaps: it goes in steps of {steps[0]}, so slices are missing"
+        return [UNEVEN_SLICES(cause=cause)]
     warnings = []
     for fault, places in (
         ("has a gap", [i for i, step in enumerate(steps) if step > stride]),
@@ -93,8 +96,9 @@ def numbering_warnings(slices: list[Path], stride: int = 1) -> list[str]:
     ):
         if places:
             before, after = slices[places[0]].name, slices[places[0] + 1].name
-            more = f", and in {len(places) - 1} more places" if places[1:] else ""
-            warnings.append(f"The numbering {fault} between {before} and {after}{more}.")
+            more = f", and in {len(places) - 1} more places" if len(places) > 1 else ""
+            cause = f"The numbering {fault} between {before} and {after}{more}"
+            warnings.append(UNEVEN_SLICES(cause=cause))
     return warnings
 
 
@@ -108,5 +112,5 @@ def _stem(file: Path) -> str:
 
 
 def _parts(file: Path) -> list[str | int]:
-    """Split a name into text and numbers by turns, whatever the script of its digits."""
+    """Split a name into alternating text and numbers. The digits may be in any script."""
     return [int(part) if i % 2 else part for i, part in enumerate(_NUMBER.split(_stem(file)))]

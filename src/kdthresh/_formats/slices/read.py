@@ -1,36 +1,35 @@
 """Folders of TIFF, PNG, BMP or JPEG slices."""
 
+import itertools
 import math
 import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from kdthresh._diagnostics import Diagnostic, not_answered_by
+from kdthresh._diagnostics.files import IMAGES_LEFT_OUT, LOSSY_JPEG, MAYBE_PROJECTIONS
 from kdthresh._formats.errors import UnreadableError, reading
 from kdthresh._formats.export_layout import Note
 from kdthresh._formats.file_names import TIFF_SUFFIXES, visible_files
-from kdthresh._formats.picture import LOSSY, Picture
-from kdthresh._formats.scan import SET_SIZE, Request, Scan, make_scan
-from kdthresh._formats.slices.names import (
-    Picked,
-    is_jpeg,
-    is_reconstruction,
-    numbering_warnings,
-    pick_slices,
-)
+from kdthresh._formats.picture import Picture
+from kdthresh._formats.scan import Scan, make_scan
+from kdthresh._formats.slices import names
+from kdthresh._formats.slices.names import Picked, is_reconstruction, pick_slices
+from kdthresh._formats.space.units import Calibration
 from kdthresh._formats.storage.arrays import FileArray, Stack, check_alike
 from kdthresh._formats.storage.colour import check_grey
-from kdthresh._formats.tiff.metadata import Calibration, read_calibration, read_doubts, read_note
+from kdthresh._formats.tiff.metadata import read_calibration, read_note, tag_warnings
 from kdthresh._formats.tiff.page import open_file
 from kdthresh._formats.tiff.read import open_tiff_slice
 
 _SAMPLED = 8
 _SHORTEST_SERIES = 3
 _ACQUISITION_LOGS = (".pca", ".xtekct")
-"""What Waygate and Nikon scanners write beside their projections."""
+"""Waygate and Nikon scanners write these files beside their projections."""
 
 
-def read(folder: Path, request: Request) -> Scan:
+def read(folder: Path) -> Scan:
     picked = pick_slices(everything := visible_files(folder))
     if not picked.slices:
         cause = "it holds no TIFF, PNG, BMP, JPEG or DICOM slices"
@@ -39,11 +38,7 @@ def read(folder: Path, request: Request) -> Scan:
     log = acquisition_log(everything)
     if log is None or is_reconstruction(picked.slices[0]):
         return scan
-    doubt = (
-        f"{log.name} suggests that these images are projections, which cannot be segmented. "
-        "If so, open the reconstruction."
-    )
-    return replace(scan, warnings=(doubt, *scan.warnings))
+    return replace(scan, warnings=(MAYBE_PROJECTIONS(file=log.name), *scan.warnings))
 
 
 def acquisition_log(files: list[Path]) -> Path | None:
@@ -57,43 +52,38 @@ def open_slices(
     calibration: Calibration | None = None,
     stride: int = 1,
 ) -> Scan:
-    """Open `files`, and name the other images that were `picked` from the folder."""
+    """Open `files` as a stack, and warn of the folder's other images, which `picked` lists."""
     own, note, warnings = _metadata(files[0])
     if calibration:
-        warnings = [warning for warning in warnings if not warning.endswith(SET_SIZE)]
+        warnings = list(not_answered_by("voxel_size", warnings))
     leading = note.shape[:-2] if note else (len(files),)
     if math.prod(leading) != len(files):
         cause = f"it was exported with {math.prod(leading)} slices, but holds {len(files)}"
         raise UnreadableError(folder, cause, "Copy or export the folder again.")
     data = Stack(folder, leading, [open_slice(file) for file in files])
-    warnings += check_grey(data) + numbering_warnings(files, stride)
-    warnings += [LOSSY] * is_jpeg(files[0]) + left_out(picked, files[0], data.shape)
-    return make_scan(
-        data,
-        folder,
-        *(calibration or own),
-        note=note,
-        others=files,
-        warnings=warnings,
-        corrections=misread(picked, files[0]),
-    )
+    warnings += check_grey(data) + names.numbering_warnings(files, stride)
+    if names.is_jpeg(files[0]):
+        warnings.append(LOSSY_JPEG())
+    scan = make_scan(data, folder, *(calibration or own), note=note, files=files, warnings=warnings)
+    return among_images(scan, files[0], picked)
 
 
-def left_out(picked: Picked, read: Path, shape: tuple[int, ...]) -> list[str]:
-    """Name every other series, or else a stray image that could be a slice."""
+def among_images(scan: Scan, read: Path, picked: Picked) -> Scan:
+    """Warn of every series without the file `read`, or else of a stray image of the same size."""
+    before = picked.longest_lossless
+    if before and read not in before:
+        correction = f"the images named like {before[0].name} were taken for the scan"
+        scan = replace(scan, corrections=(*scan.corrections, correction))
     runs = [run for run in (picked.slices, *picked.others) if run and read not in run]
     if series := [run for run in runs if len(run) >= _SHORTEST_SERIES]:
-        names = "; ".join(f"{len(run)} named like {run[0].name}" for run in series[:_SAMPLED])
-        return [f"Beside {read.name}, other images are left out: {names}."]
-    if like := next((file for run in runs for file in run if _could_belong(file, shape)), None):
-        return [f"Images that are not named like {read.name} are left out, such as {like.name}."]
-    return []
-
-
-def misread(picked: Picked, read: Path) -> list[str]:
-    before = picked.longest_lossless
-    is_same = not before or read in before
-    return [] if is_same else [f"the images named like {before[0].name} were taken for the scan"]
+        others = "; ".join(f"{len(run)} named like {run[0].name}" for run in series[:_SAMPLED])
+        return scan.with_warnings(IMAGES_LEFT_OUT(file=read.name, others=others))
+    for file in itertools.chain(*runs):
+        with suppress(UnreadableError):
+            if open_slice(file).shape == scan.data.shape[-2:]:
+                others = f"for example, {file.name}"
+                return scan.with_warnings(IMAGES_LEFT_OUT(file=read.name, others=others))
+    return scan
 
 
 def open_slice(path: Path) -> FileArray:
@@ -104,7 +94,7 @@ def open_slice(path: Path) -> FileArray:
 
 
 def is_scan(folder: Path) -> bool:
-    """Judge by a spread sample of the files."""
+    """Judge by a few files, evenly spaced along the stack."""
     picked = pick_slices(visible_files(folder))
     files, others = picked.slices, sum(map(len, picked.others))
     if not files or (len(files) < others and not is_reconstruction(files[0])):
@@ -126,20 +116,10 @@ def is_slice_export(folder: Path) -> bool:
     return note is not None and len(files) <= math.prod(note.shape[:-2])
 
 
-def _starts_export(file: Path) -> bool:
-    return re.fullmatch(r"slice_0{4,}\.tif", file.name) is not None
-
-
-def _metadata(file: Path) -> tuple[Calibration, Note | None, list[str]]:
+def _metadata(file: Path) -> tuple[Calibration, Note | None, list[Diagnostic]]:
     if file.suffix.lower() not in TIFF_SUFFIXES:
         return ((), None), None, []
     with reading(file), open_file(file) as tiff:
         # An exported stack or image that merely lies in a folder does not describe the folder.
-        note = read_note(tiff) if _starts_export(file) else None
-        return read_calibration(tiff), note, read_doubts(tiff)
-
-
-def _could_belong(file: Path, shape: tuple[int, ...]) -> bool:
-    with suppress(UnreadableError):
-        return open_slice(file).shape == shape[-2:]
-    return False
+        note = read_note(tiff) if re.fullmatch(r"slice_0{4,}\.tif", file.name) else None
+        return read_calibration(tiff), note, tag_warnings(tiff)

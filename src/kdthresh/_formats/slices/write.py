@@ -11,11 +11,8 @@ from kdthresh._voxels import Array
 
 def write(target: Target, layout: Layout, slices: Iterator[Array]) -> None:
     target.path.mkdir()
-    one, count = replace(layout, shape=layout.shape[-2:]), math.prod(layout.shape[:-2])
+    one = replace(layout, shape=layout.shape[-2:])
+    digits = max(4, len(str(math.prod(layout.shape[:-2]) - 1)))
     for number, pixels in enumerate(slices):
         note = None if number else layout.note()
-        write_tiff(target.path / _name(number, count), one, iter([pixels]), note)
-
-
-def _name(number: int, count: int) -> str:
-    return f"slice_{number:0{max(4, len(str(count - 1)))}}.tif"
+        write_tiff(target.path / f"slice_{number:0{digits}}.tif", one, iter([pixels]), note)

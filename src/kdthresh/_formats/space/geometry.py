@@ -1,7 +1,7 @@
 """Where an image lies in space.
 
-Space is ITK's and DICOM's (left, posterior, superior), but listed z, y, x as the array's axes are,
-so that plain axes are the identity.
+Coordinates are ITK's and DICOM's (left, posterior, superior), but are listed as z, y, x like the
+array's axes. The direction matrix of an unrotated image is therefore the identity.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ import numpy as np
 from kdthresh._voxels import Array
 
 RAS = np.array([-1.0, -1.0, 1.0])
-"""Turns x, y, z in NIfTI's and Slicer's space into ours, and back."""
+"""These signs convert x, y, z from NIfTI's and Slicer's coordinates to ours, and back."""
 _TINY = 1e-6
 
 
@@ -21,7 +21,7 @@ class Place:
     origin: tuple[float, ...] = (0.0, 0.0, 0.0)
     """The centre of the first voxel, in the voxel size's unit."""
     axes: tuple[tuple[float, ...], ...] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
-    """For the array's z, y and x, the unit vector along which it runs."""
+    """The unit vectors along which the array's z, y and x axes run."""
 
     @property
     def has_plain_axes(self) -> bool:
@@ -29,12 +29,13 @@ class Place:
 
     @property
     def is_stated(self) -> bool:
-        """Writers that know nothing of a place put a zero origin with plain axes."""
+        """Programs that know no position write a zero origin and the identity direction."""
         return any(self.origin) or not self.has_plain_axes
 
     def in_xyz(self, ndim: int = 3) -> tuple[Array, Array]:
-        """Return the origin and one row an axis, x first as headers have them."""
-        origin, axes, kept = np.zeros(ndim), np.eye(ndim), min(ndim, 3)
+        """Return the origin and one row for each axis, with x first as in headers."""
+        origin, axes = np.zeros(ndim), np.eye(ndim)
+        kept = min(ndim, 3)
         own = np.flip(self.axes)[:kept, :kept]
         # A slice that is tilted out of its plane has no direction in two dimensions.
         if np.allclose(np.linalg.norm(own, axis=1), 1, rtol=0, atol=_TINY):
@@ -52,7 +53,7 @@ class Geometry:
 
 
 def place_from_xyz(origin: Any, axes: Any = None) -> Place:
-    """Take a header's origin and one row an axis, of any length, x first. Time is dropped."""
+    """Convert a header's origin and axes (rows of any length, x first). Time is dropped."""
     given = np.array(origin, float)[:3]
     start, rows = np.pad(given, (0, 3 - given.size)), np.eye(3)
     if axes is not None:
@@ -66,7 +67,3 @@ def place_from_xyz(origin: Any, axes: Any = None) -> Place:
         raise ValueError("the origin and the axes span no space")
     # Adding zero turns -0.0 into 0.0.
     return Place(tuple((start[::-1] + 0).tolist()), tuple(map(tuple, (np.flip(rows) + 0).tolist())))
-
-
-def unusable_place(name: str) -> str:
-    return f"The origin or direction in {name} is not valid, and is ignored. Correct the header."

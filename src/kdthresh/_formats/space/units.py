@@ -9,6 +9,9 @@ import numpy as np
 
 from kdthresh._text import quoted
 
+Calibration = tuple[tuple[float, ...], str | None]
+"""A voxel's sides in array order, and their unit."""
+
 # symbol: (name in OME-Zarr, length in µm, other spellings)
 _UNITS = {
     "Å": ("angstrom", 1e-4, "\\u00c5"),
@@ -21,20 +24,20 @@ _UNITS = {
 }
 
 
-def _fold(text: str) -> str:
+def _normalised(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip().casefold().removesuffix("s")
 
 
 _SYMBOLS = {
-    _fold(spelling): symbol
+    _normalised(spelling): symbol
     for symbol, (name, _, others) in _UNITS.items()
     for spelling in (symbol, name, *others.split())
 }
 
 
 def unit_symbol(text: str | None) -> str | None:
-    """Return the symbol that pint knows, or None for what is no unit of length."""
-    return _SYMBOLS.get(_fold(text)) if text and text != "ms" else None
+    """Return the symbol that pint knows, or None if the text is not a unit of length."""
+    return _SYMBOLS.get(_normalised(text)) if text and text != "ms" else None
 
 
 def unit_name(text: str | None) -> str | None:
@@ -42,29 +45,24 @@ def unit_name(text: str | None) -> str | None:
     return _UNITS[symbol][0] if symbol else None
 
 
-def common_unit(
-    sizes: list[float], units: list[str | None]
-) -> tuple[tuple[float, ...], str | None]:
-    """Express sizes that each have a unit of their own in the unit of the last."""
-    symbols = [unit_symbol(unit) for unit in units]
-    last = symbols[-1]
-    return tuple(
-        size * (_UNITS[symbol][1] / _UNITS[last][1]) if symbol and last else size
-        for size, symbol in zip(sizes, symbols, strict=True)
-    ), last
-
-
 def ratio(unit: str | None, other: str | None) -> float:
-    """Return the length of one unit in the other; 1 where either is unknown."""
-    return common_unit([1.0, 1.0], [unit, other])[0][0]
+    """Return the length of one unit in the other, or 1 if either is unknown."""
+    first, second = unit_symbol(unit), unit_symbol(other)
+    return _UNITS[first][1] / _UNITS[second][1] if first and second else 1.0
 
 
-def parse_voxel_size(given: str | float | Sequence[float]) -> tuple[tuple[float, ...], str | None]:
+def common_unit(sizes: list[float], units: list[str | None]) -> Calibration:
+    """Express sizes that each have a unit of their own in the unit of the last."""
+    scaled = (size * ratio(unit, units[-1]) for size, unit in zip(sizes, units, strict=True))
+    return tuple(scaled), unit_symbol(units[-1])
+
+
+def parse_voxel_size(given: str | float | Sequence[float]) -> Calibration:
     """Return z, y and x with their unit. Bare numbers, which only Python can give, have none."""
     unit, parts = None, [given]
     try:
         if isinstance(given, str):
-            # "2,5um" may be two sides or a decimal comma, so two numbers are never taken.
+            # "2,5um" may be two sides or a decimal comma, so two numbers are refused.
             spelled = re.split(r"[\d.]", given)[-1]
             unit, parts = unit_symbol(spelled), [*given.removesuffix(spelled).split(",")]
         sizes = np.array(parts, float).ravel().tolist()

@@ -1,9 +1,8 @@
-"""Lazy arrays over files. They hold paths and no handles, so they pickle and share no state."""
+"""Lazy arrays over files. They hold paths rather than open files, so they can be pickled."""
 
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +16,14 @@ SIGN_SHIFT = 2**15
 
 
 class FileArray(LazyArray):
-    """Grey voxels in a file, given out in native byte order."""
+    """Grey values in a file, which are returned in native byte order."""
 
     may_be_colour = False
-    """Stored as RGB or with a palette, so that only the pixels can tell."""
-    palette_falls = False
-    """Higher stored values are shown darker."""
+    """Whether it is stored as RGB or with a palette, so that its pixels must be checked."""
+    has_inverted_palette = False
+    """Whether higher stored values are shown darker."""
     tinted = False
-    """The scan carries a warning of its tint, so that it may be read as grey."""
+    """Whether the scan carries a warning of its tint, which allows it to be read as grey."""
 
     def __init__(self, path: Path, shape: Sequence[int], dtype: DTypeLike) -> None:
         self.path = path
@@ -76,13 +75,9 @@ def check_alike(slices: Sequence[FileArray]) -> None:
 
 
 def slice_numbers(shape: tuple[int, ...], box: Box) -> list[int]:
-    """Return the place in C order of each 2D slice that a box touches."""
-    strides = [math.prod(shape[axis + 1 : -2]) for axis in range(len(shape) - 2)]
-    runs = (
-        range(part.start * stride, part.stop * stride, part.step * stride)
-        for part, stride in zip(box[:-2], strides, strict=True)
-    )
-    return [sum(steps) for steps in product(*runs)]
+    """Return the index, in C order, of each 2D slice that a box touches."""
+    numbers = np.arange(math.prod(shape[:-2])).reshape(shape[:-2])
+    return numbers[box[:-2]].ravel().tolist()
 
 
 class Joined(FileArray):
@@ -98,42 +93,60 @@ class Joined(FileArray):
         self.parts, self.chunks = parts, first.chunks
 
     def fill(self, box: Box, out: Array) -> None:
-        wanted, start = np.arange(box[0].start, box[0].stop, box[0].step), 0
+        wanted = np.arange(box[0].start, box[0].stop, box[0].step)
         for part in self.parts:
-            low, high = np.searchsorted(wanted, [start, start + len(part)])
+            low, high = np.searchsorted(wanted, [0, len(part)])
             if high > low:
-                run = slice(
-                    int(wanted[low]) - start, int(wanted[high - 1]) - start + 1, box[0].step
-                )
+                run = slice(int(wanted[low]), int(wanted[high - 1]) + 1, box[0].step)
                 with reading(part.path):
                     part.fill((run, *box[1:]), out[low:high])
-            start += len(part)
+            wanted -= len(part)  # now counted from the start of the next part
 
 
 class Squeezed(FileArray):
-    """An array less one axis of length 1."""
+    """An array without its last axis, which has length 1."""
 
-    def __init__(self, stored: FileArray, axis: int) -> None:
-        self.stored, self.axis = stored, axis % stored.ndim
-        super().__init__(stored.path, np.delete(stored.shape, axis).tolist(), stored.dtype)
-        self.chunks = stored.chunks and tuple(np.delete(stored.chunks, axis).tolist())
+    def __init__(self, stored: FileArray) -> None:
+        super().__init__(stored.path, stored.shape[:-1], stored.dtype)
+        self.stored = stored
+        self.chunks = stored.chunks[:-1] if stored.chunks else None
 
     def fill(self, box: Box, out: Array) -> None:
-        full = (*box[: self.axis], slice(0, 1, 1), *box[self.axis :])
-        self.stored.fill(full, np.expand_dims(out, self.axis))
+        self.stored.fill((*box, slice(0, 1, 1)), out[..., np.newaxis])
+
+
+class Reinterpreted(FileArray):
+    """The same bytes, read as another type of the same size."""
+
+    def __init__(self, stored: FileArray, dtype: DTypeLike) -> None:
+        super().__init__(stored.path, stored.shape, dtype)
+        self.stored, self.chunks = stored, stored.chunks
+
+    def fill(self, box: Box, out: Array) -> None:
+        self.stored.fill(box, out.view(self.stored.dtype))
+
+
+class SignedGreys(Reinterpreted):
+    """The grey values that Fiji shows for a signed 16-bit image: the stored ones less 32,768."""
+
+    def __init__(self, stored: FileArray) -> None:
+        super().__init__(stored, np.int16)
+
+    def fill(self, box: Box, out: Array) -> None:
+        super().fill(box, out)
+        out ^= -SIGN_SHIFT
 
 
 class Rescaled(FileArray):
-    """Stored values times a slope, plus an intercept; NaN where they are `missing`."""
+    """Stored values times a slope, plus an intercept. Values listed as `missing` become NaN."""
 
     def __init__(
-        self,
-        stored: FileArray,
-        dtype: DTypeLike,
-        slope: float,
-        intercept: float,
-        missing: Sequence[float] = (),
+        self, stored: FileArray, slope: float, intercept: float, missing: Sequence[float]
     ) -> None:
+        dtype = np.result_type(stored.dtype, np.float32)
+        if stored.dtype.kind in "iu" and slope % 1 == intercept % 1 == 0 and not missing:
+            info = np.iinfo(stored.dtype)
+            dtype = narrowest_integer([v * slope + intercept for v in (info.min, info.max)], dtype)
         super().__init__(stored.path, stored.shape, dtype)
         self.stored, self.chunks = stored, stored.chunks
         self.slope, self.intercept, self.missing = slope, intercept, missing
@@ -146,35 +159,17 @@ class Rescaled(FileArray):
             out[np.isin(values, self.missing)] = np.nan
 
 
-class SignedGreys(Rescaled):
-    """The greys that Fiji shows for a signed 16-bit image."""
-
-    def __init__(self, stored: FileArray) -> None:
-        super().__init__(stored, np.int16, 1, -SIGN_SHIFT)
-
-    def fill(self, box: Box, out: Array) -> None:
-        self.stored.fill(box, unsigned := out.view(np.uint16))
-        unsigned ^= SIGN_SHIFT
-
-
 def rescaled(
     stored: FileArray, slope: float, intercept: float, missing: Sequence[float] = ()
 ) -> FileArray:
     """Apply a header's scaling, if it has any."""
-    if (slope, intercept, len(missing)) == (1, 0, 0):
-        return stored
-    dtype = np.result_type(stored.dtype, np.float32)
-    if stored.dtype.kind in "iu" and slope.is_integer() and intercept.is_integer() and not missing:
-        limits = np.iinfo(stored.dtype)
-        dtype = (
-            narrowest_integer([v * slope + intercept for v in (limits.min, limits.max)]) or dtype
-        )
-    return Rescaled(stored, dtype, slope, intercept, missing)
+    is_plain = slope == 1 and intercept == 0 and not missing
+    return stored if is_plain else Rescaled(stored, slope, intercept, missing)
 
 
-def narrowest_integer(limits: Sequence[float]) -> np.dtype[Any] | None:
-    """Whole numbers are kept as such, since those are counted exactly."""
+def narrowest_integer(limits: Sequence[float], otherwise: np.dtype[Any]) -> np.dtype[Any]:
+    """Find an integer type that holds these limits, because integers are counted exactly."""
     for name in ("uint8", "uint16", "int16", "int32"):
         if np.iinfo(name).min <= min(limits) and max(limits) <= np.iinfo(name).max:
             return np.dtype(name)
-    return None
+    return otherwise

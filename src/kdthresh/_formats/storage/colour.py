@@ -1,49 +1,51 @@
-"""Grey that is stored as colour is read; real colour is refused."""
+"""Read grey images that are stored as colour, and refuse those that really are in colour."""
 
 from pathlib import Path
 
 import numpy as np
 
-from kdthresh._formats.errors import UnreadableError, colour_error
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.files import GREYS_INVERTED, TINTED
+from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.storage.arrays import FileArray, Stack
 from kdthresh._voxels import Array
 
-# How far the channels of a tinted grey may lie apart, as shares of the brightest value. A screen
+# The most that a tinted image's channels may differ, as fractions of the brightest value. A screen
 # profile or lossy compression stays below these; a stain or a coloured mark does not.
 _MEAN_TINT = 0.025
 _MOST_TINT = 0.1
 _DIMMEST_WHITE = 128
-"""An 8-bit slice of air is judged as if it held something bright."""
-INVERTED_PALETTE = (
-    "The file's palette runs from white to black, and greys are read as it shows them, so dense "
-    "matter may be dark. If the pores look bright, give --void bright."
-)
+"""The brightest value of an 8-bit slice counts as at least this, even if it shows only air."""
 
 
 class _TintError(UnreadableError):
-    """A tint that nobody has been warned of."""
+    """A slice is tinted, and the scan has no warning of that."""
 
 
-def check_grey(data: FileArray) -> list[str]:
-    """Judge two slices at opening, and return any warning. The rest are checked when read."""
+def colour_error(path: Path, what: str = "is in colour") -> UnreadableError:
+    return UnreadableError(path, f"it {what}", "Save one channel as grey slices, and open that.")
+
+
+def check_grey(data: FileArray) -> list[Diagnostic]:
+    """Check two slices on opening, and return any warnings. The rest are checked when read."""
     slices = data.slices if isinstance(data, Stack) else [data]
-    warnings = [INVERTED_PALETTE] * slices[len(slices) // 2].palette_falls
+    warnings = []
+    if slices[len(slices) // 2].has_inverted_palette:
+        cause = "they are read through a palette that runs from white to black"
+        warnings.append(GREYS_INVERTED(cause=cause))
     for part in (slices[number] for number in sorted({0, len(slices) // 2})):
         try:
             if part.may_be_colour:
-                part[0]
+                part[0]  # decoding the slice checks its colours
         except _TintError:
             for each in slices:
                 each.tinted = True
-            warnings.append(
-                f"{part.path.name} is in colour with a faint tint; the mean of red, green and blue "
-                "is read as grey. It may be a screen copy: use the scanner's own slices if you can."
-            )
+            warnings.append(TINTED(file=part.path.name))
     return warnings
 
 
-def falls(palette: Array) -> bool:
-    """Whether a palette, one colour a row, runs from light to dark."""
+def is_inverted(palette: Array) -> bool:
+    """Whether a palette, which has one colour in each row, runs from light to dark."""
     steps = np.diff(palette.astype(int).sum(axis=1))
     return bool((steps <= 0).all() and steps.any())
 
@@ -56,9 +58,9 @@ def to_grey(source: FileArray, pixels: Array) -> Array:
     if pixels.shape[-1] < 3 or all(np.array_equal(grey, pixels[..., i]) for i in (1, 2)):
         return grey
     channels = np.moveaxis(pixels[..., :3], -1, 0).astype(np.float32, order="C")
-    spread = np.ptp(channels, axis=0)
+    tint = np.ptp(channels, axis=0)
     white = max(channels.max(), _DIMMEST_WHITE if pixels.dtype == np.uint8 else 0)
-    if not (spread.mean() <= _MEAN_TINT * white and spread.max() <= _MOST_TINT * white):
+    if not (tint.mean() <= _MEAN_TINT * white and tint.max() <= _MOST_TINT * white):
         raise colour_error(source.path)
     if not source.tinted:
         raise _TintError(*colour_error(source.path, "is tinted, unlike other slices").args)

@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.files import CHUNKS_MISSING, SEVERAL_DATASETS
 from kdthresh._formats.errors import UnreadableError
 
 
 def pick_dataset(
     path: Path, arrays: Mapping[str, Any], wanted: str | None
-) -> tuple[str, list[str]]:
+) -> tuple[str, list[Diagnostic]]:
     """Return the name of the wanted image or else of the largest, and any warning."""
     sizes = {
         name: math.prod(array.shape)
@@ -25,19 +27,13 @@ def pick_dataset(
             raise UnreadableError(path, f"it has no image {wanted}", f"Choose from: {choices}.")
         return wanted.strip("/"), []
     name = max(sizes, key=lambda name: sizes[name])
-    several = f"{path.name} holds several datasets ({choices}); the largest, {name}, is read."
+    several = SEVERAL_DATASETS(file=path.name, choices=choices, chosen=name)
     return name, [several] if len(sizes) > 1 else []
 
 
-def chunk_count(shape: tuple[int, ...], chunks: tuple[int, ...]) -> int:
-    return math.prod(-(-length // side) for length, side in zip(shape, chunks, strict=True))
-
-
-def absent_chunk_warnings(path: Path, stored: int, expected: int) -> list[str]:
-    """Writers may leave out empty chunks, so a lost one cannot be told from those."""
+def missing_chunks(path: Path, stored: int, shape: Any, chunks: Any) -> list[Diagnostic]:
+    """Only warn, because a lost chunk looks the same as an empty one that a writer left out."""
+    expected = math.prod(-(-length // side) for length, side in zip(shape, chunks, strict=True))
     if stored >= expected:
         return []
-    return [
-        f"{path.name} lacks {expected - stored:,} of its {expected:,} chunks, which read as its "
-        "fill value. Unless those parts are empty, copy it again."
-    ]
+    return [CHUNKS_MISSING(file=path.name, missing=expected - stored, expected=expected)]

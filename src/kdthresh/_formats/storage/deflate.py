@@ -3,28 +3,28 @@
 import threading
 import zlib
 from collections import deque
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from numpy.typing import DTypeLike
-
-from kdthresh._formats.errors import DEFLATE_RATIO, UnreadableError, check_claim
-from kdthresh._formats.storage.uncompressed import RawArray, ReadAt
+from kdthresh._formats.errors import DEFLATE_RATIO, UnreadableError
+from kdthresh._formats.storage.uncompressed import RawArray
 
 _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 _INPUT_BYTES = 2**16
 _OUTPUT_BYTES = 2**20
 _CHECKPOINTS = 512
-"""Each takes about 100 kB."""
+"""At most this many checkpoints are kept. Each takes about 100 kB."""
+
+
+def is_gzip(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
 
 
 @dataclass
 class _Cursor:
-    """A place in the stream from which inflating can go on."""
+    """A position in the stream from which decompression can resume."""
 
     inflater: Any
     file_position: int
@@ -51,32 +51,17 @@ class _Cursor:
 class DeflateArray(RawArray):
     """Resumes from the end of a recent read, or from a checkpoint left on the way."""
 
-    def __init__(
-        self, path: Path, shape: Sequence[int], dtype: DTypeLike, offset: int, skip: int = 0
-    ) -> None:
-        """The voxels begin `skip` bytes into what is inflated."""
-        self.skip = skip
-        super().__init__(path, shape, dtype, offset)
+    ratio = DEFLATE_RATIO
+
+    def _reset(self) -> None:
         self.chunks = (1,) * (self.ndim - 2) + self.shape[-2:]
         self._spacing = max(4 * _OUTPUT_BYTES, self.nbytes // _CHECKPOINTS)
-        self._checkpoints = [_Cursor(zlib.decompressobj(_GZIP_OR_ZLIB), offset)]
+        self._checkpoints = [_Cursor(zlib.decompressobj(_GZIP_OR_ZLIB), self.offset)]
         self._recent: deque[_Cursor] = deque(maxlen=32)
-        # Threads that ran side by side would each inflate the same bytes to reach their own.
+        # Without the lock, each thread would decompress the same bytes on the way to its slice.
         self._lock = threading.Lock()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.path, self.shape, self.stored, self.offset, self.skip)
-
-    def check_size(self, available: int) -> None:
-        check_claim(self.path, self.skip + self.nbytes, available, DEFLATE_RATIO)
-
-    @contextmanager
-    def source(self) -> Iterator[ReadAt]:
-        with self._lock, self.path.open("rb") as file:
-            yield partial(self._read_at, file)
-
-    def _read_at(self, file: BinaryIO, start: int, buffer: memoryview) -> None:
-        start += self.skip
+    def read_at(self, file: BinaryIO, start: int, buffer: memoryview) -> None:
         behind = (c for c in (*self._checkpoints, *self._recent) if c.position <= start)
         cursor = max(behind, key=lambda c: c.position).copy()
         stop = start + len(buffer)
@@ -86,7 +71,7 @@ class DeflateArray(RawArray):
                 buffer[at - start : cursor.position - start] = piece
             if cursor.position >= self._checkpoints[-1].position + self._spacing:
                 self._checkpoints.append(cursor.copy())
-        # The checksum comes last, and zlib compares it only on getting there.
+        # The checksum comes last, and zlib compares it only when it reaches the end.
         while stop == self.skip + self.nbytes and not cursor.inflater.eof:
             if cursor.inflate(file, 1):
                 raise UnreadableError(self.path, "it holds more data than its header describes")

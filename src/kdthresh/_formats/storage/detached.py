@@ -5,11 +5,12 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path, PureWindowsPath
 
+from kdthresh._diagnostics import Diagnostic
 from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.file_names import any_case
 from kdthresh._formats.header_text import CORRECT
 from kdthresh._formats.storage.arrays import FileArray, Joined, Stack
-from kdthresh._formats.storage.uncompressed import RawArray
+from kdthresh._formats.storage.uncompressed import RawArray, extra_bytes
 
 _LIST = re.compile(r"list(\s+\dd?)?", re.IGNORECASE)
 _PATTERN = re.compile(r"(.*)(%\d{0,2}[di])([^%]*?)((?:\s+-?\d{1,9}){0,4})")
@@ -38,7 +39,8 @@ def data_files(header: Path, name: str, listed: list[str], slices: int) -> list[
         return [data_file(header, name, name + ".gz")]
     given = [int(word) for word in match[4].split()]
     first = given[0] if given else 1
-    last, step = given[1] if given[1:] else first + slices - 1, given[2] if given[2:] else 1
+    last = given[1] if len(given) > 1 else first + slices - 1
+    step = given[2] if len(given) > 2 else 1
     counted = range(first, last + (1 if step > 0 else -1), step or 1)
     return [data_file(header, match[1] + match[2] % number + match[3]) for number in counted]
 
@@ -48,17 +50,17 @@ def joined(
     files: list[Path],
     shape: Sequence[int],
     open_part: Callable[[Path, Sequence[int]], RawArray],
-) -> tuple[FileArray, list[str]]:
+) -> tuple[FileArray, list[Diagnostic]]:
     """Open files that each hold an equal part, and return any warning."""
     count = len(files)
     if count > 1 and count == math.prod(shape[:-2]):
         parts = [open_part(file, shape[-2:]) for file in files]
-        return Stack(header, shape[:-2], parts), surplus_warnings(parts[0])
+        return Stack(header, shape[:-2], parts), extra_bytes(parts[0])
     if not count or shape[0] % count:
         cause = f"it names {count} data files for the shape {tuple(shape)}"
         raise UnreadableError(header, cause, CORRECT)
     parts = [open_part(file, (shape[0] // count, *shape[1:])) for file in files]
-    return Joined(header, parts) if count > 1 else parts[0], surplus_warnings(parts[0])
+    return Joined(header, parts) if count > 1 else parts[0], extra_bytes(parts[0])
 
 
 def plain_voxels(file: Path, shape: Sequence[int], dtype: str, offset: int, skip: int) -> RawArray:
@@ -69,20 +71,11 @@ def plain_voxels(file: Path, shape: Sequence[int], dtype: str, offset: int, skip
     return data
 
 
-def surplus_warnings(data: RawArray) -> list[str]:
-    """Whole slices to spare suggest a wrong size or type in the header."""
-    spare = data.path.stat().st_size - data.offset - data.nbytes
-    if type(data) is not RawArray or spare < math.prod(data.shape[-2:]):
-        return []
-    return [f"{data.path.name} holds {spare:,} bytes more than its header describes."]
-
-
 def _find(header: Path, *names: str) -> Path | None:
     # A header from another machine may give a path that means nothing here.
-    forms = (form for name in names for form in (name, *_on_windows(name)))
-    return next(filter(None, (any_case(header.parent / form) for form in forms)), None)
-
-
-def _on_windows(name: str) -> tuple[str, str]:
-    path = PureWindowsPath(name.strip('"'))
-    return path.name if path.anchor else path.as_posix(), path.name
+    for name in names:
+        windows = PureWindowsPath(name.strip('"'))
+        for form in (name, windows.name if windows.anchor else windows.as_posix(), windows.name):
+            if found := any_case(header.parent / form):
+                return found
+    return None

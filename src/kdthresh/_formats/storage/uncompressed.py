@@ -1,72 +1,92 @@
-"""Uncompressed voxels at a known place in a file."""
+"""Uncompressed voxels at a known offset in a file."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from io import FileIO
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.files import EXTRA_BYTES
 from kdthresh._formats.errors import UnreadableError, check_claim, reading
 from kdthresh._formats.storage.arrays import FileArray, slice_numbers
 from kdthresh._voxels import Array, Box
 
-ReadAt = Callable[[int, memoryview], None]
-"""Fills a buffer with the bytes from a position on."""
-
 
 class RawArray(FileArray):
-    """Voxels in C order from a byte offset on."""
+    """Voxels in C order from a byte offset on. A subclass decodes them in its `read_at`."""
 
-    def __init__(self, path: Path, shape: Sequence[int], dtype: DTypeLike, offset: int) -> None:
+    ratio = 1
+    """A stored byte expands to at most this many bytes."""
+
+    def __init__(
+        self, path: Path, shape: Sequence[int], dtype: DTypeLike, offset: int, skip: int = 0
+    ) -> None:
+        """The voxels begin `skip` bytes into the decoded data."""
         super().__init__(path, shape, dtype)
         self.stored = np.dtype(dtype)
-        self.offset = offset
+        self.offset, self.skip = offset, skip
         self.nbytes = self.size * self.dtype.itemsize
         with reading(path):
-            self.check_size(path.stat().st_size - offset)
+            check_claim(path, skip + self.nbytes, path.stat().st_size - offset, self.ratio)
+        self._reset()
 
-    def check_size(self, available: int) -> None:
-        check_claim(self.path, self.nbytes, available)
+    def _reset(self) -> None:
+        """Create the private attributes, which hold a decoder's state and are not pickled."""
+        self._lock: AbstractContextManager[Any] = nullcontext()
 
-    @contextmanager
-    def source(self) -> Iterator[ReadAt]:
-        with self.path.open("rb", buffering=0) as file:
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
-            def read_at(position: int, buffer: memoryview) -> None:
-                file.seek(self.offset + position)
-                while buffer:
-                    if not (count := file.readinto(buffer)):
-                        raise UnreadableError(self.path, "it is truncated")
-                    buffer = buffer[count:]
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._reset()
 
-            yield read_at
+    def read_at(self, file: FileIO, start: int, buffer: memoryview) -> None:
+        """Fill a buffer with the decoded bytes from `start` on."""
+        file.seek(self.offset + start)
+        while buffer:
+            if not (count := file.readinto(buffer)):
+                raise UnreadableError(self.path, "it is truncated")
+            buffer = buffer[count:]
 
     def fill(self, box: Box, out: Array) -> None:
         height, width = self.shape[-2:]
         rows, columns = box[-2:]
         numbers = slice_numbers(self.shape, box)
         row_bytes = width * self.dtype.itemsize
-        starts = [(number * height + rows.start) * row_bytes for number in numbers]
+        starts = [self.skip + (number * height + rows.start) * row_bytes for number in numbers]
         targets = out.reshape(-1, *out.shape[-2:])
-        with self.source() as read_at:
+        with self._lock, self.path.open("rb", buffering=0) as file:
             if out.size == (numbers[-1] - numbers[0] + 1) * height * width:
-                read_at(starts[0], out.data.cast("B"))
+                self.read_at(file, starts[0], out.data.cast("B"))
             elif out.shape[-1] == width and rows.step == 1:
                 for start, target in zip(starts, targets, strict=True):
-                    read_at(start, target.data.cast("B"))
+                    self.read_at(file, start, target.data.cast("B"))
             else:
                 band = np.empty((min(rows.stop, height) - rows.start, width), self.dtype)
                 for start, target in zip(starts, targets, strict=True):
-                    read_at(start, band.data.cast("B"))
+                    self.read_at(file, start, band.data.cast("B"))
                     target[...] = band[:: rows.step, columns]
         if not self.stored.isnative:
             flat = out.reshape(-1)
             np.copyto(flat, flat.view(self.stored))  # in place, and faster than byteswap
 
 
+def extra_bytes(data: RawArray, allowed: int | None = None) -> list[Diagnostic]:
+    """Warn of bytes after the voxels. By default, fewer than a slice has pixels are allowed."""
+    if allowed is None:
+        allowed = data.shape[-2] * data.shape[-1] - 1
+    extra = data.path.stat().st_size - data.offset - data.nbytes
+    if type(data) is not RawArray or extra <= allowed:
+        return []
+    return [EXTRA_BYTES(file=data.path.name, extra=extra, shape=data.shape, dtype=data.dtype.name)]
+
+
 def write_raw(path: Path, slices: Iterator[Array], header: bytes = b"") -> None:
     with path.open("wb") as file:
         file.write(header)
-        for pixels in slices:
-            file.write(pixels.data)
+        file.writelines(pixels.data for pixels in slices)

@@ -1,25 +1,24 @@
-"""What a TIFF says of its voxel size and its greys, and the note in our own exports."""
+"""A TIFF's metadata on its voxel size and its grey values, and the note in our own exports."""
 
 import math
 from typing import Any
 from xml.etree import ElementTree
 
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.files import CALIBRATION_IGNORED, GREYS_INVERTED, PRINT_RESOLUTION
 from kdthresh._formats.export_layout import Note, parse_note
-from kdthresh._formats.scan import INVERTED, SET_SIZE
-from kdthresh._formats.space.units import common_unit, unit_symbol
+from kdthresh._formats.space.units import Calibration, common_unit, unit_symbol
 from kdthresh._formats.storage.arrays import SIGN_SHIFT
 
 NOTE_TAG = 65117
-"""From the range that the TIFF standard leaves for private use."""
+"""This tag is in the range that the TIFF standard leaves for private use."""
 
 _PRINT_DPI = (1, 2.54, 72, 75, 96, 100, 120, 144, 150, 180, 200, 240, 300, 350, 400, 600, 1200)
 _DEFAULT_DPI = (1, 2.54, 25.4, 72, 96, 144, 192)
-"""What programs write when they know no size, or have copied a screen."""
+"""Programs write these resolutions for screenshots, and when they know no pixel size."""
 _MICRONS = {2: 25400.0, 3: 1e4, 4: 1e3, 5: 1.0}
-"""The length of each ResolutionUnit."""
+"""The length of each ResolutionUnit, in µm."""
 _INCH = 2
-
-Calibration = tuple[tuple[float, ...], str | None]
 
 
 def read_note(tiff: Any) -> Note | None:
@@ -46,32 +45,29 @@ def read_calibration(tiff: Any) -> Calibration:
 
 
 def is_imagej_signed(tiff: Any) -> bool:
-    """ImageJ stores signed greys as unsigned ones, with a calibration that shifts them back."""
+    """ImageJ stores signed values as unsigned ones, with a calibration that shifts them back."""
     imagej = tiff.imagej_metadata or {}
     line = imagej.get("cf", 0), imagej.get("c0"), imagej.get("c1")
     return line == (0, -SIGN_SHIFT, 1) and tiff.pages.first.dtype == "uint16"
 
 
-def read_doubts(tiff: Any) -> list[str]:
-    page, doubts = tiff.pages.first, []
-    # tifffile marks every bool array so, and means nothing by it.
-    if page.tags.valueof("PhotometricInterpretation") == 0 and not (
-        tiff.is_shaped and page.dtype == bool
-    ):
-        doubts.append(INVERTED)
+def tag_warnings(tiff: Any) -> list[Diagnostic]:
+    page = tiff.pages.first
+    warnings = []
+    # tifffile marks every bool array as white-is-zero, without meaning that it is inverted.
+    is_bool_array = tiff.is_shaped and page.dtype == bool
+    if page.tags.valueof("PhotometricInterpretation") == 0 and not is_bool_array:
+        warnings.append(GREYS_INVERTED(cause="the file says that its lowest value is white"))
     imagej = tiff.imagej_metadata or {}
     if "c0" in imagej and (imagej["c0"], imagej.get("c1")) != (0, 1) and not is_imagej_signed(tiff):
-        doubts.append("ImageJ's calibration of the greys is not applied: they are read as stored.")
+        warnings.append(CALIBRATION_IGNORED())
     dpi = _dots_per_inch(page.tags)
     if read_calibration(tiff)[0] or "unit" in imagej or math.isnan(dpi):
-        return doubts
+        return warnings
     is_print = page.tags.valueof("ResolutionUnit") == _INCH and _is_among(dpi, _PRINT_DPI)
     if not _is_among(dpi, _DEFAULT_DPI) and (not is_print or page.software == "InsightToolkit"):
-        doubts.append(
-            f"The resolution tags give {25400 / dpi:.4g} µm a pixel ({dpi:.4g} dpi), which may be "
-            f"meant for printing, so it is not taken for the voxel size. {SET_SIZE}"
-        )
-    return doubts
+        warnings.append(PRINT_RESOLUTION(microns=25400 / dpi, dpi=dpi))
+    return warnings
 
 
 def _dots_per_inch(tags: Any) -> float:

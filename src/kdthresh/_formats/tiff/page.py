@@ -9,16 +9,10 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from kdthresh._formats.errors import (
-    CODEC_RATIO,
-    DEFLATE_RATIO,
-    UnreadableError,
-    check_claim,
-    colour_error,
-)
+from kdthresh._formats.errors import CODEC_RATIO, DEFLATE_RATIO, UnreadableError, check_claim
 from kdthresh._formats.export_layout import NOTE_KEY
 from kdthresh._formats.storage.arrays import FileArray
-from kdthresh._formats.storage.colour import falls, to_grey
+from kdthresh._formats.storage.colour import colour_error, is_inverted, to_grey
 from kdthresh._formats.storage.uncompressed import RawArray
 from kdthresh._voxels import Array, Box
 
@@ -36,7 +30,7 @@ def open_file(path: Path) -> Any:
 
 
 def page_offsets(path: Path, tiff: Any) -> list[int]:
-    """Follow the chain of pages to its end: tifffile takes a broken one for a shorter stack."""
+    """Follow the chain of pages to its end. tifffile reads a broken chain as a shorter stack."""
     form, file = tiff.tiff, tiff.filehandle
     offsets: dict[int, None] = {}
     offset = tiff.pages.first.offset
@@ -62,7 +56,6 @@ def page_at(tiff: Any, offset: int) -> Any:
 
 
 def page_slice(path: Path, page: Any) -> FileArray:
-    """Return a page's pixels, lazily."""
     _check_strips(path, page)
     shape = (page.imagelength, page.imagewidth)
     # ImageJ's palettes and ours only colour the display; the stored values are the data.
@@ -80,7 +73,7 @@ def page_slice(path: Path, page: Any) -> FileArray:
 
 
 def _check_strips(path: Path, page: Any) -> None:
-    """tifffile fills in missing strips with zeros."""
+    """Refuse a page with missing strips, which tifffile would fill with zeros."""
     offsets, counts = page.dataoffsets, page.databytecounts
     if page.imagedepth > 1 or page.dtype is None:
         raise UnreadableError(path, "its pixel layout is not supported", "Save it as plain TIFF.")
@@ -100,7 +93,7 @@ class _DecodedPage(FileArray):
         self.chunks = self.shape
         self.offset = page.offset
         self.palette = palette
-        self.palette_falls = palette and falls(page.colormap.T)
+        self.has_inverted_palette = palette and is_inverted(page.colormap.T)
         self.may_be_colour = palette or page.samplesperpixel > 1
 
     def fill(self, box: Box, out: Array) -> None:

@@ -5,36 +5,29 @@ import math
 from pathlib import Path
 from typing import Any
 
-from kdthresh._formats.errors import UnreadableError, colour_error
-from kdthresh._formats.scan import Request, Scan, make_scan
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.files import LAYOUT_ASSUMED, SEVERAL_SCANS
+from kdthresh._formats.errors import UnreadableError
+from kdthresh._formats.scan import Scan, make_scan
 from kdthresh._formats.storage.arrays import FileArray, SignedGreys, Stack, check_alike
-from kdthresh._formats.storage.colour import check_grey
+from kdthresh._formats.storage.colour import check_grey, colour_error
 from kdthresh._formats.storage.uncompressed import RawArray
-from kdthresh._formats.tiff.metadata import (
-    is_imagej_signed,
-    read_calibration,
-    read_doubts,
-    read_note,
-)
+from kdthresh._formats.tiff import metadata
 from kdthresh._formats.tiff.page import open_file, page_at, page_offsets, page_slice
 
 
-def read(path: Path, request: Request) -> Scan:
+def read(path: Path) -> Scan:
     with open_file(path) as tiff:
         data, warnings = _voxels(path, tiff)
         corrections = []
         if data.ndim == 4 and tiff.series[0].axes.startswith("ZT"):
             data = _time_first(path, tiff)
             corrections.append("its slices were taken for time points, and those for slices")
-        warnings += check_grey(data) + read_doubts(tiff)
-        return make_scan(
-            _signed(data, tiff),
-            path,
-            *read_calibration(tiff),
-            note=read_note(tiff),
-            warnings=warnings,
-            corrections=corrections,
-        )
+        warnings += check_grey(data) + metadata.tag_warnings(tiff)
+        sizes, unit = metadata.read_calibration(tiff)
+        note = metadata.read_note(tiff)
+        data = _signed(data, tiff)
+    return make_scan(data, path, sizes, unit, note=note, warnings=warnings, corrections=corrections)
 
 
 def open_tiff_slice(path: Path) -> FileArray:
@@ -42,15 +35,15 @@ def open_tiff_slice(path: Path) -> FileArray:
     with open_file(path) as tiff:
         pages = _full_pages(tiff, page_offsets(path, tiff))
         # Slices cut from a stack may still carry its description.
-        roomy = tiff.filehandle.size >= 2 * pages[0].nbytes
-        if len(pages) > 1 or (roomy and _claimed_slices(tiff) > 1):
+        could_hold_two = tiff.filehandle.size >= 2 * pages[0].nbytes
+        if len(pages) > 1 or (could_hold_two and _claimed_slices(tiff) > 1):
             cause = "it is a stack, not one slice of a folder"
             raise UnreadableError(path, cause, "Open it by itself, or move it out of the folder.")
         return _signed(page_slice(path, pages[0]), tiff)
 
 
 def _signed(data: FileArray, tiff: Any) -> FileArray:
-    return SignedGreys(data) if is_imagej_signed(tiff) else data
+    return SignedGreys(data) if metadata.is_imagej_signed(tiff) else data
 
 
 def _time_first(path: Path, tiff: Any) -> FileArray:
@@ -60,10 +53,10 @@ def _time_first(path: Path, tiff: Any) -> FileArray:
 
 
 def is_scan(path: Path) -> bool:
-    """Judge by the first two pages, so that a damaged stack is ours to report."""
+    """Judge by the first two pages, so that our reader gets to report a damaged stack."""
     with open_file(path) as tiff:
         page = tiff.pages.first
-        if read_note(tiff):
+        if metadata.read_note(tiff):
             return True
         if _channels(tiff) > 1 and not _slices_as_channels(tiff):
             return False
@@ -77,14 +70,15 @@ def is_scan(path: Path) -> bool:
         return True
 
 
-def _voxels(path: Path, tiff: Any) -> tuple[FileArray, list[str]]:
+def _voxels(path: Path, tiff: Any) -> tuple[FileArray, list[Diagnostic]]:
     offsets = page_offsets(path, tiff)
     first = page_slice(path, tiff.pages.first)
     warnings = []
     if (channels := _channels(tiff)) > 1:
         if not _slices_as_channels(tiff):
             raise colour_error(path, f"has {channels} channels")
-        warnings.append(f"The {channels} channels of {path.name} are taken to be slices.")
+        assumption = f"The {channels} channels of {path.name} are taken to be slices"
+        warnings.append(LAYOUT_ASSUMED(assumption=assumption, advice="Check that they are."))
 
     # Asking for the series of a file that tifffile wrote page by page takes quadratic time.
     paged = tiff.is_shaped and _claimed_slices(tiff) < len(offsets)
@@ -93,9 +87,9 @@ def _voxels(path: Path, tiff: Any) -> tuple[FileArray, list[str]]:
         _check_count(path, _claimed_slices(tiff), len(pages))
         leading = (len(pages),) if len(pages) > 1 else ()
         return Stack(path, leading, [page_slice(path, page) for page in pages]), warnings
-    series, *more = tiff.series
-    if more:
-        warnings.append(f"{path.name} holds {len(more) + 1} images; only the first is read.")
+    series = tiff.series[0]
+    if (count := len(tiff.series)) > 1:
+        warnings.append(SEVERAL_SCANS(file=path.name, count=count, what="images", read="the first"))
 
     count = series.size // series.keyframe.size
     _check_count(path, _claimed_slices(tiff), count)
@@ -115,7 +109,7 @@ def _full_pages(tiff: Any, offsets: list[int]) -> list[Any]:
 
 
 def _claimed_slices(tiff: Any) -> int:
-    """tifffile drops a description that does not fit the file, and reads what is left."""
+    """Count the slices in the description, which tifffile ignores if the file holds fewer."""
     page = tiff.pages.first
     if (shaped := page.shaped_description) and shaped.startswith("{"):
         return max(1, math.prod(json.loads(shaped)["shape"]) // page.size)
@@ -140,8 +134,8 @@ def _channels(tiff: Any) -> int:
 
 
 def _slices_as_channels(tiff: Any) -> bool:
-    """Asked for an ImageJ file without axes, tifffile calls the slices of a stack channels."""
+    """When tifffile writes an ImageJ stack without given axes, it calls the slices channels."""
     imagej = tiff.imagej_metadata or {}
-    # Its newer versions say "composite", as true colour files do, so more are needed to be sure.
+    # Newer versions write "composite", as real colour files do, so it takes more to be sure.
     most = 4 if imagej.get("mode") == "grayscale" else 8
     return "LUTs" not in imagej and imagej.get("images", 0) == imagej.get("channels", 1) > most

@@ -15,7 +15,7 @@ from kdthresh._formats.tiff.metadata import NOTE_TAG
 from kdthresh._voxels import Array
 
 _CLASSIC_BYTES = 2**32 - 2**25
-"""What 32-bit offsets can reach, less room for the metadata."""
+"""32-bit offsets reach this many bytes, after leaving room for the metadata."""
 _PAGE_BYTES = 256
 
 
@@ -51,7 +51,7 @@ def write_tiff(path: Path, layout: Layout, slices: Iterator[Array], note: str | 
     y, x = (layout.voxel_size or (1.0, 1.0))[-2:]
     with tifffile.TiffWriter(path, bigtiff=_is_big(layout), byteorder="<", ome=False) as writer:
         writer.write(
-            # As bytes, because numpy's own writing loses the cause of a failure.
+            # Bytes are passed because numpy's own writing loses the cause of a failure.
             (pixels.tobytes() for pixels in slices),
             shape=layout.shape,
             dtype=layout.dtype,

@@ -26,7 +26,7 @@ def is_zarr_export(path: Path) -> bool:
 
 
 def create_zarr(path: Path, layout: Layout) -> "zarr.Array[Any]":
-    """Create an OME-Zarr 0.5 image in which every slice is a chunk, to be written by anyone."""
+    """Create an OME-Zarr 0.5 image with one chunk for each slice, so workers can write at once."""
     ndim = len(layout.shape)
     names = [*(f"axis{i}" for i in range(ndim - 4)), "t", "z", "y", "x"][-ndim:]
     unit = {"unit": name} if (name := unit_name(layout.unit)) else {}

@@ -1,1 +1,0 @@
-"""DICOM series and multi-frame files."""

@@ -1,1 +1,0 @@
-"""NetCDF, in the layout of the ANU's CT lab or as xarray writes it."""
