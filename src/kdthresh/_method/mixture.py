@@ -5,6 +5,7 @@ it pays, each pair of classes also gets a ramp of partial-volume voxels between 
 """
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -12,13 +13,12 @@ from scipy import special
 
 from kdthresh._method.cleaning import MODEL_ERROR, Curve
 from kdthresh._method.histogram import Floats
+from kdthresh._method.least_squares import Point, Schedule, levenberg_marquardt
 
 WIDTH_PULL, WEIGHT_PULL = 3.0, 3.5
 """How hard log-widths and log-weights are drawn together; it matters only for few voxels."""
 RAMP_COST = 12.0
 """The deviance that each ramp must save."""
-MAX_STEPS = 60
-"""Bounds the time of a fit that creeps along a flat valley."""
 
 # The model
 FULLY_RAMPED = 5
@@ -47,10 +47,8 @@ LIGHT_TAIL, HEAVY_TAIL = -2.0, 0.0
 # The fit
 NUDGE = 1e-5
 """The step of the finite differences: far above round-off, far below any curvature."""
-FIRST_DAMPING, LEAST_DAMPING = 10.0, 1e-2
-"""Careful at first; never nil, since some parameters may have no effect."""
-DAMPING_FACTORS = (0.03, 0.3, 3, 100, 1e4)
-"""Tried at once, from bold to so careful that the step goes downhill."""
+SCHEDULE = Schedule(60, first_damping=10.0, least_damping=1e-2, factors=(0.03, 0.3, 3, 100, 1e4))
+"""The damping never reaches zero, because some parameters may have no effect."""
 CONVERGED = 1e-4
 """A step that saves less than this share of the cost is the last."""
 CROSSING_POINTS = 401
@@ -70,11 +68,10 @@ def fit_mixture(curve: Curve, cuts: Floats) -> Mixture:
     """Fit one class between each pair of cuts, and return where neighbours cross."""
     plain = _Model(curve, cuts.size + 1, ramps=False)
     ramped = _Model(curve, cuts.size + 1, ramps=True)
-    heavy, heavy_cost = plain.fit(plain.start(cuts))
-    mixed, mixed_cost = ramped.fit(ramped.start(cuts))
-    if mixed_cost + RAMP_COST * len(ramped.pairs) < heavy_cost:
-        return ramped.mixture(mixed)
-    return plain.mixture(heavy)
+    without_ramps, with_ramps = plain.fit(cuts), ramped.fit(cuts)
+    if with_ramps.cost + RAMP_COST * len(ramped.pairs) < without_ramps.cost:
+        return ramped.mixture(with_ramps.parameters)
+    return plain.mixture(without_ramps.parameters)
 
 
 class _Model:
@@ -139,29 +136,26 @@ class _Model:
         ]
         return np.concatenate([misfit, *pulls], axis=-1)
 
-    def fit(self, theta: Floats) -> tuple[Floats, float]:
-        """Levenberg-Marquardt, batched: scipy's takes one call for each column of the Jacobian."""
-        scale = np.ones(theta.size)
-        scale[: self.classes] = np.exp(theta[self.classes : 2 * self.classes])
-        nudges = NUDGE * np.diag(scale)
-        residuals = self._residuals(theta)
-        cost, damping = float(residuals @ residuals), FIRST_DAMPING
-        for _ in range(MAX_STEPS):
-            jacobian = (self._residuals(theta + nudges) - residuals) / NUDGE
-            dampings = damping * np.array(DAMPING_FACTORS)
-            normal = jacobian @ jacobian.T + dampings[:, None, None] * np.eye(theta.size)
-            steps = np.linalg.solve(normal, -(jacobian @ residuals))
-            trials = theta + scale * steps / np.abs(steps).max(axis=1, keepdims=True).clip(1)
-            tried = self._residuals(trials)
-            costs = (tried**2).sum(axis=1)
-            best = int(np.argmin(costs))
-            saved = cost - costs[best]
-            if saved > 0:
-                theta, residuals, cost = trials[best], tried[best], float(costs[best])
-            if saved < CONVERGED * cost:
-                break
-            damping = max(dampings[best], LEAST_DAMPING)
-        return theta, cost
+    def fit(self, cuts: Floats) -> Point:
+        start = self.start(cuts)
+        scale = np.ones(start.size)  # A centre moves in units of its peak's first width.
+        scale[: self.classes] = np.exp(start[self.classes : 2 * self.classes])
+
+        def jacobian(theta: Floats, residuals: Floats) -> Floats:
+            return ((self._residuals(theta + NUDGE * np.diag(scale)) - residuals) / NUDGE).T
+
+        def evaluate(thetas: Floats) -> list[Point]:
+            rows = zip(thetas, self._residuals(thetas), strict=True)
+            return [Point(*row, partial(jacobian, *row)) for row in rows]
+
+        def take_steps(theta: Floats, steps: Floats) -> list[Point]:
+            longest = np.abs(steps).max(axis=1, keepdims=True)
+            return evaluate(theta + scale * steps / longest.clip(1))
+
+        def is_done(old_cost: float, new_cost: float, _: float) -> bool:
+            return old_cost - new_cost < CONVERGED * new_cost
+
+        return levenberg_marquardt(evaluate(start[None])[0], take_steps, is_done, SCHEDULE)
 
     def mixture(self, theta: Floats) -> Mixture:
         """Share each ramp between its two classes: a voxel belongs to what fills most of it."""

@@ -6,7 +6,6 @@ Across a lone edge u is spread evenly. Where edges crowd, its spread narrows to 
 the peaks merge. The arch keeps its shape either way, and its feet are the levels.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy import special
 
 from kdthresh._analysis.materials.gradients import BINS, Gradients
 from kdthresh._method.histogram import Floats
+from kdthresh._method.least_squares import Point, Schedule, levenberg_marquardt
 
 NODES = 16
 MIXES = np.sin((np.arange(NODES) + 0.5) * np.pi / 2 / NODES) ** 2
@@ -30,7 +30,8 @@ NOISE_IS_WIDTH = 0.02
 """Likewise for a peak that is wider or narrower than its noise."""
 APART = 1.2
 """In sums of their widths: levels that are closer make one peak, and so are one material."""
-STEPS, CONVERGED, HOPELESS = 40, 0.003, 6
+SCHEDULE = Schedule(40, first_damping=0.03, least_damping=1e-7, relief=4)
+CONVERGED, HOPELESS = 0.003, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,19 +110,48 @@ class _Model:
         held = np.vstack([tethers[:, None] * levels, 0.003 * masses])
         self.priors = np.vstack([*alike, held])
         self.expected = np.append(np.zeros(len(self.priors) - len(held)), held @ self.start)
+        # One unit of the solver's step moves a level by 3 bins, and any other parameter by 1.
+        self.scale = np.where(np.arange(self.start.size) < count, 3, 1)
 
-    def evaluate(self, theta: Floats) -> tuple[Floats, Callable[[], Floats], Floats, Floats]:
-        """Return the residuals, their Jacobian on demand, and each node's mass and greys."""
+    def node_masses(self, masses: Floats) -> Floats:
+        return self.unit * np.exp((self.masses @ masses).clip(-40, 5))
+
+    def _node_greys(self, levels: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return each node's distribution over the bins, its σ, and the bin edges as z-scores."""
+        # A node stands for all mixes up to the next, and the counts were smoothed by half a bin.
+        sigma = np.sqrt(variance + (self.spacing * (self.gaps @ levels) / 2) ** 2 + 0.25)[:, None]
+        z = (np.arange(BINS + 1) - (self.parts @ levels)[:, None]) / sigma
+        z[:, 0], z[:, -1] = -40, 40
+        below = special.ndtr(z)
+        return below[:, 1:] - below[:, :-1], sigma, z
+
+    def first_point(self) -> Point:
+        """Fit the volume fractions first, by EM, so that levels do not move to make up for them."""
+        theta = self.start.copy()
+        levels, widths, _, masses, _ = np.split(theta, self.cuts)
+        greys = self._node_greys(levels, np.exp(2 * self.parts @ widths))[0]
+        mass, count = self.node_masses(masses), levels.size
+        members = np.hstack([np.eye(mass.size, count), self.pair])
+        for _ in range(5):
+            gains = mass * (greys @ (self.shares / (mass @ greys + self.least))) @ members
+            gains = gains / (mass @ members) + 1e-3
+            theta[np.r_[3 * count : 4 * count, 4 * count : self.cuts[3] : 3]] += np.log(gains)
+            mass = mass * (members @ gains)
+        return self.evaluate(theta)
+
+    def take_steps(self, theta: Floats, steps: Floats) -> list[Point | None]:
+        """Limit each step, and refuse one that brings two levels within a bin of each other."""
+        trials = theta + self.scale * steps.clip(-1, 1)
+        return [
+            self.evaluate(t) if (np.diff(t[: self.cuts[0]]) > 1).all() else None for t in trials
+        ]
+
+    def evaluate(self, theta: Floats) -> Point:
         levels, widths, floors, masses, blurs = np.split(theta, self.cuts)
         parts, gap = self.parts, self.gaps @ levels
         own = np.exp(2 * parts @ widths)
-        # A node stands for all mixes up to the next, and the bins were smoothed by half of one.
-        sigma = np.sqrt(own + (self.spacing * gap / 2) ** 2 + 0.25)[:, None]
-        z = (np.arange(BINS + 1) - (parts @ levels)[:, None]) / sigma
-        z[:, 0], z[:, -1] = -40, 40
-        below = special.ndtr(z)
-        greys = below[:, 1:] - below[:, :-1]
-        mass = self.unit * np.exp((self.masses @ masses).clip(-40, 5))
+        greys, sigma, z = self._node_greys(levels, own)
+        mass = self.node_masses(masses)
         floor, rise = np.exp(parts @ floors), self.arch * np.exp(self.pair @ blurs) * gap
         steep = mass * (floor + rise * gap + self.calm)
         counts = mass @ greys + self.least
@@ -156,51 +186,24 @@ class _Model:
             overlap -= (grown[1:] + grown[:-1]) / reach[:, None]
             limits = np.vstack([self.rows[3][levels.size + 2 :: 3], overlap])
             whole = mass @ self.masses @ self.rows[3] / mass.sum()
-            return np.vstack([data.T, self.priors, limits * (broken < 0)[:, None] / 3, whole])
+            rows = [data.T, self.priors, limits * (broken < 0)[:, None] / 3, whole]
+            return np.vstack(rows) * self.scale
 
-        return np.concatenate([*residuals, np.log([mass.sum()])]), jacobian, mass, greys
+        return Point(theta, np.concatenate([*residuals, np.log([mass.sum()])]), jacobian)
 
 
-def fit_materials(
-    gradients: Gradients, seeds: Floats, tethers: Floats, best: float = np.inf
-) -> Fit:
-    """Levenberg-Marquardt. `tethers` is the misfit that each level's move by a bin is worth.
+def fit_materials(gradients: Gradients, seeds: Floats, tethers: Floats, best: float) -> Fit:
+    """Fit one material for each seed level, given the `best` misfit of the fits so far."""
 
-    A fit that creeps along far above the `best` misfit so far is given up.
-    """
-    model, count = _Model(gradients, seeds, tethers), seeds.size
-    theta = model.start.copy()
-    residuals, jacobian, mass, greys = model.evaluate(theta)
-    # The shares first, by EM, so that the levels do not move to make up for them.
-    members = np.hstack([np.eye(mass.size, count), model.pair])
-    shares = np.r_[3 * count : 4 * count, 4 * count : model.cuts[3] : 3]
-    for _ in range(5):
-        gains = mass * (greys @ (model.shares / (mass @ greys + model.least))) @ members
-        gains = gains / (mass @ members) + 1e-3
-        theta[shares] += np.log(gains)
-        mass = mass * (members @ gains)
-    residuals, jacobian, mass, _ = model.evaluate(theta)
-    scale, damping = np.where(np.arange(theta.size) < count, 3, 1), 0.03
-    slopes = jacobian() * scale
-    for _ in range(STEPS):
-        normal = slopes.T @ slopes + damping * np.eye(theta.size)
-        trial = theta - scale * np.linalg.solve(normal, slopes.T @ residuals).clip(-1, 1)
-        tried = model.evaluate(trial) if (np.diff(trial[:count]) > 1).all() else None
-        if not tried or (saved := 1 - tried[0] @ tried[0] / (residuals @ residuals)) <= 0:
-            damping *= 5
-            continue
-        theta, (residuals, jacobian, mass, _), damping = trial, tried, max(damping / 4, 1e-7)
-        is_hopeless = residuals @ residuals > HOPELESS * best
-        if saved < CONVERGED * (20 if is_hopeless else 1) and damping < 1e-3:
-            break
-        slopes = jacobian() * scale
-    levels, widths, floors, _, blurs = np.split(theta, model.cuts)
-    gradients = np.sqrt(model.arch * np.exp(model.pair @ blurs)) * gradients.slope
-    return Fit(
-        levels,
-        np.exp(widths),
-        np.exp(floors / 2),
-        mass @ (model.parts > PURE) / (mass @ model.parts),
-        float(mass * gradients @ (model.gaps[:, 0] < 0)),
-        float(residuals @ residuals),
-    )
+    def is_done(old_cost: float, new_cost: float, damping: float) -> bool:
+        tolerance = 20 * CONVERGED if new_cost > HOPELESS * best else CONVERGED
+        return 0 < 1 - new_cost / old_cost < tolerance and damping < 1e-3
+
+    model = _Model(gradients, seeds, tethers)
+    point = levenberg_marquardt(model.first_point(), model.take_steps, is_done, SCHEDULE)
+    levels, widths, floors, masses, blurs = np.split(point.parameters, model.cuts)
+    mass = model.node_masses(masses)
+    slopes = np.sqrt(model.arch * np.exp(model.pair @ blurs)) * gradients.slope
+    purity = mass @ (model.parts > PURE) / (mass @ model.parts)
+    surface = float(mass * slopes @ (model.gaps[:, 0] < 0))
+    return Fit(levels, np.exp(widths), np.exp(floors / 2), purity, surface, point.cost)
