@@ -9,7 +9,7 @@ from kdthresh._picture.coarse.probes import SIDE, lattice, windows_in
 from kdthresh._picture.preparation import materials
 
 
-def evidence_of(solid_fraction, blur, noise=0.03):
+def statistics_of(solid_fraction, blur, noise=0.03):
     """The void is at 100 and the solid at 200."""
     rng = np.random.default_rng(0)
     field = ndimage.gaussian_filter(rng.standard_normal((500, 500)), 2.5)
@@ -17,25 +17,25 @@ def evidence_of(solid_fraction, blur, noise=0.03):
     plane = (100 + 100 * (plane + rng.normal(0, noise, plane.shape))).astype(np.float32)
     windows = windows_in(plane, *lattice(3, plane.shape))
     places = np.indices((1, *windows.shape[:2])).reshape(3, -1)
-    return materials.Evidence(windows.reshape(-1, SIDE, SIDE), places)
+    return materials.ProbeStatistics(windows.reshape(-1, SIDE, SIDE), places)
 
 
 @pytest.mark.parametrize(("blur", "within"), [(0.7, 1.5), (2.0, 4), (3.5, 12)])
 def test_the_levels_are_found_as_the_peaks_merge(blur, within):
-    best = evidence_of(0.6, blur).interpretations(None)[0]
+    best = statistics_of(0.6, blur).interpretations(None)[0]
     assert best.roles == ["void", "solid"]
     assert [m.level.grey for m in best.materials] == pytest.approx([100, 200], abs=within)
 
 
 def test_a_level_that_few_voxels_show_is_more_uncertain():
-    sharp, merged = (evidence_of(0.6, blur).interpretations(None)[0].void for blur in (0.7, 3.5))
+    sharp, merged = (statistics_of(0.6, blur).interpretations(None)[0].void for blur in (0.7, 3.5))
     assert merged.purity < 0.15 < 0.5 < sharp.purity
     assert merged.level.uncertainty > 2 * sharp.level.uncertainty
 
 
 def test_the_jacobian_is_that_of_the_residuals(monkeypatch):
     monkeypatch.setattr(materials, "find_interpretations", lambda gradients: gradients)
-    gradients = evidence_of(0.6, 1.0).interpretations(None)
+    gradients = statistics_of(0.6, 1.0).interpretations(None)
     # The spacing of the nodes, which the Jacobian leaves out, must not count here.
     model = mixing._Model(gradients, np.array([12.0, 50, 84]), np.full(3, 0.01))
     model.spacing[:] = 0

@@ -21,7 +21,7 @@ def find(hist, classes, placement="valley"):
 
 @st.composite
 def mixtures(draw):
-    """Counts on 2048 greys with two to four clear peaks, and their number."""
+    """Counts on 2048 grey values with two to four clear peaks, and their number."""
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
     means = 300 + np.cumsum(rng.uniform(220, 330, rng.integers(2, 5)))
     parts = [(rng.uniform(0.2, 1), mean, rng.uniform(40, 60)) for mean in means]
@@ -143,14 +143,14 @@ def test_normalised_counts_serve_too():
 
 
 @pytest.mark.parametrize(
-    ("placement", "share", "median"), [("valley", 0.12, 0.42), ("bayes", 0.05, 0.2)]
+    ("placement", "missed", "median"), [("valley", 0.12, 0.42), ("bayes", 0.05, 0.2)]
 )
-def test_three_cauchy(placement, share, median):
+def test_three_cauchy(placement, missed, median):
     errors = [
         np.abs(find(cases.binned(samples, 100, (-15, 15)), 3, placement).greys - reference)
         for samples, reference in cases.three_cauchy(seed=7, cases=120)
     ]
-    assert np.mean(np.array(errors) > 1) <= share
+    assert np.mean(np.array(errors) > 1) <= missed
     assert np.median(errors) <= median
 
 

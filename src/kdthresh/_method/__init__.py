@@ -1,1 +1,1 @@
-"""The paper alone. Histogram in; density, scale space, thresholds and porosity out."""
+"""The paper's method: from a histogram to its density, scale space, thresholds and porosity."""

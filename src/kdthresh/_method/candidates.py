@@ -1,4 +1,4 @@
-"""Places where the histogram supports a threshold, and their order of merit."""
+"""Find and rank the places where the histogram supports a threshold."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -14,25 +14,25 @@ from kdthresh._method.scale_space import FITTED, ScaleSpace
 Evidence = Literal["valley", "deconvolved", "weak", "manual"]
 
 VALLEY_Z = 3.5
-"""In standard errors: a depth that noise seldom reaches, even among many minima."""
+"""A valley must be this many standard errors deep, which noise seldom is even among many minima."""
 VALLEY_MASS = 0.001
-"""A valley with less above it must also pass as a shoulder to outrank one."""
+"""A valley with a smaller mass is slight: it outranks a shoulder only if it is also one itself."""
 CLASS_MASS = 0.0025
-"""The smallest share that counts as a class of its own."""
+"""The smallest fraction of the voxels that counts as a class of its own."""
 LONG_LIFE, SHORT_LIFE = FITTED - 4, FITTED - 16
 """The scales that a shoulder's minimum must reach to count as a class, and to be used at all."""
 ANY_MASS = 1e-9
-"""Above zero, so that a candidate that was taken is not taken again."""
+"""This is above zero, so that no candidate is taken twice."""
 TIE_BREAK = 1e-6
-"""The weight of the widest scale: too small to reorder valleys that differ in depth."""
+"""The weight of the widest scale, which is too small to reorder valleys of different depths."""
 DEPTH_WIDTHS = (0.2, 0.5, 1, 2, 4)
-"""In kernel widths. A narrow valley is clearest under light smoothing, a broad one under heavy."""
+"""Depth is measured after smoothing by these kernel widths, to suit narrow and broad valleys."""
 WIDEST_SMOOTHING = 1 / 8
-"""Of the curve: more would blur the peaks into its ends."""
+"""Smoothing by more than this fraction of the curve would blur the peaks into its ends."""
 DEPTH_ERROR = MODEL_ERROR / 2
-"""Relative. A depth is a difference of nearby counts, in which part of their error cancels."""
+"""The relative error of a depth, in which the errors of two nearby counts partly cancel."""
 DENT_HEIGHT = 0.7
-"""Of the lower peak: a slight valley whose floor is higher is only a dent."""
+"""A slight valley whose floor is above this fraction of the lower peak is only a dent."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Candidate:
 
 
 def rank(curve: Curve, space: ScaleSpace) -> tuple[list[Candidate], int]:
-    """Return the candidates, best first, and how many of them mark classes beyond doubt."""
+    """Return the candidates, best first, and how many of them certainly separate classes."""
     valleys = _valleys(curve, space)
     ranked = [valley for mass, valley in valleys if mass >= VALLEY_MASS]
     slight = [valley for mass, valley in valleys if mass < VALLEY_MASS]
@@ -60,9 +60,9 @@ def rank(curve: Curve, space: ScaleSpace) -> tuple[list[Candidate], int]:
 
 
 def _valleys(curve: Curve, space: ScaleSpace) -> list[tuple[float, Candidate]]:
-    """Return the fitted KD's minima that are deeper than noise, the weightiest first.
+    """Return the fitted KD's minima that are deeper than noise, by falling mass.
 
-    A valley weighs what the smaller neighbouring peak holds above it.
+    A valley's mass is the fraction of the curve that its smaller peak holds above the valley floor.
     """
     fit, minima = space.curves[FITTED], space.minima[FITTED]
     # Empty valleys are equally deep; there the widest scale prefers the broader one.
@@ -99,7 +99,7 @@ def _smoothed(curve: Curve, widths: Floats) -> tuple[Floats, Floats]:
 def _shoulders(
     curve: Curve, space: ScaleSpace, taken: list[Candidate], slight: list[Candidate]
 ) -> list[Candidate]:
-    """Return where classes meet with no weighty valley, but with a minimum at inverse scales."""
+    """Return where classes meet with no clear valley, but with a minimum at inverse scales."""
     found: list[Candidate] = []
     for bend in bends(curve, space.sigmas[FITTED]):
         if any(bend.low < other.position < bend.high for other in [*taken, *found]):
@@ -128,8 +128,8 @@ def _append_by_mass(
     while pool:
         cuts = np.sort([-np.inf, *(candidate.position for candidate in ranked), np.inf])
         above = np.searchsorted(cuts, positions)
-        shares = curve.mass_below([cuts[above - 1], positions, cuts[above]])
-        masses = np.diff(shares, axis=0).min(axis=0)
+        below = curve.mass_below([cuts[above - 1], positions, cuts[above]])
+        masses = np.diff(below, axis=0).min(axis=0)
         if masses.max() < least:
             return
         ranked.append(pool[int(np.argmax(masses))])

@@ -1,4 +1,4 @@
-"""Where the logarithm of the counts bends upwards: the mark of two classes that overlap.
+"""Find where the logarithm of the counts bends upwards, which marks two overlapping classes.
 
 The logarithm of one Gaussian curves down evenly. That of two curves up between them, most of all
 where they cross, and there a minimum appears at inverse scales.
@@ -14,17 +14,15 @@ from kdthresh._method.histogram import Floats, Ints
 WIDTHS = (0.25, 0.4, 0.65, 1.0, 1.5)
 """The smoothing at which curvature is measured, in kernel widths."""
 Z = 3.3
-"""In standard errors: a bend that noise seldom makes, even among many bins."""
+"""A bend must exceed this many standard errors, which noise seldom does even among many bins."""
 MODEL_ERROR = 0.02
-"""In units of the kernel's own curvature."""
+"""The error allowed in any curvature, as a fraction of the kernel's own curvature."""
 FEWEST_VOXELS = 200
-"""Under the kernel. With fewer, the logarithm is too noisy for its standard error to hold."""
+"""With fewer voxels under the kernel, the logarithm is too noisy for its standard error to hold."""
 REACH = 4
-"""In widths: beyond it the Gaussian is negligible."""
+"""The Gaussian is negligible beyond this many standard deviations."""
 END_BINS = 3
-"""Averaged for the level at an end, since one bin is noisy."""
-TINY = 1e-9
-"""Keeps an empty stretch from dividing by zero."""
+"""The height at each end is the mean of this many bins, since one bin is noisy."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,7 @@ class Bend:
     low: int
     high: int
     between_peaks: bool
-    """False where one side is only a plateau."""
+    """This is false where one side is only a plateau."""
 
 
 def bends(curve: Curve, sigma: float) -> list[Bend]:
@@ -55,7 +53,7 @@ def _log_curvature(curve: Curve, width: float) -> tuple[Floats, Floats]:
     # The curvature is the variance of t under the kernel times the counts, less 1.
     moments = [np.correlate(curve.counts, gaussian * t**k, "same") for k in range(3)]
     noise = [np.correlate(curve.variance, gaussian**2 * t**k, "same") for k in range(5)]
-    total = moments[0] + TINY
+    total = moments[0] + 1e-9  # An empty interval must not divide by zero.
     mean, square = moments[1] / total, moments[2] / total
     a, b = -2 * mean, 2 * mean**2 - square
     variance = noise[4] + 2 * a * noise[3] + (a**2 + 2 * b) * noise[2] + 2 * a * b * noise[1]

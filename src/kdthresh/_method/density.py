@@ -11,27 +11,27 @@ from kdthresh._method.cleaning import MODEL_ERROR, Curve
 from kdthresh._method.histogram import Floats
 
 NARROWEST = 1.2
-"""In bins. A narrower Gaussian is not resolved by the grid."""
+"""The narrowest Gaussian that the grid resolves, in bins."""
 ITERATIONS = 50
 """Stopping early is the regulariser: run to convergence, the weights break up into spikes."""
 MISFIT = 2.0
-"""In standard errors: the largest residual that still counts as noise."""
+"""The largest residual that still counts as noise, in standard errors."""
 FIRST_WIDTH = 1 / 8
-"""Of the curve. EM only narrows the kernel, so it starts from a wide one."""
+"""The first kernel's width, as a fraction of the curve. It is wide because EM only narrows it."""
 BOUNDING_STEPS = 5
-"""Of EM: enough to near the width, too few to pass it."""
+"""This many EM steps come near the kernel's width without passing it."""
 BISECTIONS = 6
-"""They find the width to a few per cent, which is within a step of the scale space."""
+"""This many bisections find the width to a few per cent, within one step of the scale space."""
 COUNT_FLOOR, WEIGHT_FLOOR = 1e-9, 1e-12
-"""Of the largest. They hide the FFT's round-off, and EM could never raise a weight from zero."""
+"""These fractions of the maximum hide the FFT's round-off, and keep EM from sticking at zero."""
 LARGEST_LEAP = 2
 """The factor by which momentum may raise a weight, so that it cannot run away."""
 MOMENTUM_DELAY = 3
-"""That of Nesterov's schedule, k / (k + 3)."""
+"""The constant in Nesterov's momentum schedule, k / (k + 3)."""
 LOCAL_WIDTH = 0.5
-"""In kernel widths: averaging over this tames noise, yet keeps what the kernel misses."""
+"""Averaging over this many kernel widths reduces noise, yet keeps what the kernel misses."""
 TAIL_LEVEL = 0.1
-"""Of the highest peak. Lower counts are allowed its error, so that tails do not set the width."""
+"""Every count may err as much as this fraction of the peak may, so tails do not set the width."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Density:
     """The paper's KD(t, β, σ²), with t and σ in bins of the curve."""
 
     weights: Floats
-    """β, on the curve's bins followed by a margin that wraps round to the first."""
+    """The weights β on the curve's bins, followed by a margin that wraps round to the first."""
     sigma: float
     bins: int
 
@@ -90,9 +90,9 @@ def em_steps(curve: Curve) -> Iterator[Density]:
         gaussian = np.exp(-0.5 * variance * omega2)
         ratio = _ratio(counts, weights, gaussian)
         # The transform of V = t² G. The printed update has one factor σ² too many.
-        spread = np.fft.irfft(ratio * gaussian * variance * (1 - variance * omega2), size)
+        moments = np.fft.irfft(ratio * gaussian * variance * (1 - variance * omega2), size)
         updated = weights * np.fft.irfft(ratio * gaussian, size).clip(0)
-        variance = max(float(weights @ spread / updated.sum()), NARROWEST**2)
+        variance = max(float(weights @ moments / updated.sum()), NARROWEST**2)
         weights = updated
 
 
@@ -118,9 +118,8 @@ def _deconvolve(curve: Curve, sigma: float) -> Density:
     for step in range(ITERATIONS):
         gain = np.fft.irfft(_ratio(counts, ahead, gaussian) * gaussian, size)
         updated = np.maximum(ahead * gain, floor)
-        ahead = updated * np.minimum(updated / weights, LARGEST_LEAP) ** (
-            step / (step + MOMENTUM_DELAY)
-        )
+        momentum = step / (step + MOMENTUM_DELAY)
+        ahead = updated * np.minimum(updated / weights, LARGEST_LEAP) ** momentum
         weights = updated
     return Density(weights, sigma, bins)
 
@@ -129,7 +128,7 @@ def _first_guess(counts: Floats, sigma: float, size: int) -> Floats:
     """Smooth the counts, continued past each end at their level there."""
     margin = size - counts.size
     reach = max(1, round(sigma * LOCAL_WIDTH))
-    ends = np.linspace(counts[-reach:].mean(), counts[:reach].mean(), 2)
+    ends = counts[-reach:].mean(), counts[:reach].mean()
     continued = np.concatenate([counts, np.repeat(ends, [margin // 2, margin - margin // 2])])
     return smooth(continued, sigma, size=size).clip(COUNT_FLOOR * counts.max())
 

@@ -1,4 +1,4 @@
-"""The histogram: all that the method knows of an image."""
+"""The histogram, which is all that the method knows of an image."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,14 +12,14 @@ Ints = NDArray[np.intp]
 
 @dataclass(frozen=True, eq=False)
 class Histogram:
-    """Voxel counts by grey.
+    """Voxel counts by grey value.
 
     Attributes
     ----------
     counts : ndarray, shape (N,)
         The number of voxels in each bin.
     centers : ndarray, shape (N,)
-        The grey at the middle of each bin, ascending.
+        The grey value at the middle of each bin, ascending.
     """
 
     counts: NDArray[Any]
@@ -47,7 +47,7 @@ def as_histogram(hist: Any) -> Histogram:
         raise ValueError("The bin centres in hist must be finite and ascending.")
     smallest = counts[counts > 0].min()
     if smallest < 1:
-        # Normalised counts have lost their sample size: take the rarest grey as one voxel.
+        # Normalised counts have lost their sample size, so take the smallest count as one voxel.
         counts = counts / max(smallest, counts.sum() * 1e-12)
     return Histogram(counts, centers)
 
@@ -59,7 +59,7 @@ def class_bounds(histogram: Histogram, thresholds: Floats) -> Ints:
 
 
 def snap(histogram: Histogram, greys: Floats) -> Floats:
-    """Move each grey to the edge between the two bin centres round it."""
+    """Move each grey value to the edge between the two bin centres on either side of it."""
     centers = histogram.centers
     above = np.searchsorted(centers, greys, side="right").clip(1, centers.size - 1)
     return centers[above - 1] / 2 + centers[above] / 2

@@ -1,4 +1,4 @@
-"""The grey of a pure phase, and how far it could plausibly be off."""
+"""The end-point grey value (the level) of a pure phase, and its uncertainty."""
 
 from dataclasses import dataclass
 
@@ -9,17 +9,17 @@ from kdthresh._method.scale_space import FITTED
 from kdthresh._method.search import Search
 
 PEAK_SCALES = np.array([FITTED - 22, FITTED - 24, FITTED - 10])
-"""Peaks are read at the first, where neighbours no longer pull them; the others show the drift."""
-PEAK_DOUBT = 0.08
-"""In widths of the peak: partial-volume voxels shift it by about this much."""
-NOISE_DOUBT = 2
-"""In standard errors of the class's mean: a peak is less certain than a mean."""
+"""A peak is located at the first scale, where neighbours do not pull it. The others show drift."""
+PEAK_UNCERTAINTY = 0.08
+"""Partial-volume voxels shift a peak by about this fraction of its width."""
+NOISE_UNCERTAINTY = 2
+"""Noise shifts a peak by this many standard errors of the class's mean."""
 MAJORITY = 0.5
-"""A grey that holds more than this share of its class is the class's level."""
+"""A grey value that holds more than this fraction of its class is the class's level."""
 HALF_WIDTH = np.sqrt(2 * np.log(2))
-"""A Gaussian's at half its height, in standard deviations."""
+"""A Gaussian's half width at half maximum, in standard deviations."""
 LOWEST_PEAK = 0.25
-"""Of the class's highest point: a maximum below it is only a ripple."""
+"""A maximum below this fraction of the class's highest point is only a ripple."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,13 @@ def peak_level(search: Search, bins: slice, outwards: int) -> Level | None:
     drift = max((abs(other - first) for other in others if other is not None), default=0.0)
     flank = search.space.curves[FITTED, round(first) :: outwards]
     width = np.argmax(np.append(flank, 0) <= flank[0] / 2) / HALF_WIDTH
-    noise = NOISE_DOUBT * width / np.sqrt(counts.sum())
-    uncertainty = np.linalg.norm([drift, PEAK_DOUBT * width, noise])
+    noise = NOISE_UNCERTAINTY * width / np.sqrt(counts.sum())
+    uncertainty = np.linalg.norm([drift, PEAK_UNCERTAINTY * width, noise])
     return Level(float(curve.grey(first)), float(uncertainty * curve.step))
 
 
 def _summit(heights: Floats, low: float, high: float) -> float | None:
-    """Return the position of the highest maximum in a stretch, by a parabola through its top."""
+    """Return the position of the highest maximum in an interval, refined by a parabola."""
     inner = heights[1:-1]
     tops = 1 + np.flatnonzero((inner > heights[:-2]) & (inner >= heights[2:]))
     tops = tops[(tops >= low) & (tops <= high)]

@@ -1,7 +1,7 @@
 """Thresholds at the crossings of a fitted mixture: the paper's own ideal threshold.
 
-Each class is a Student-t peak. All share one tail weight, which spans Cauchy to Gaussian. Where
-it pays, each pair of classes also gets a ramp of partial-volume voxels between their greys.
+Each class is a Student-t peak. All have one tail weight, from Cauchy to Gaussian. If it improves
+the fit enough, pairs of classes also get a ramp: a plateau of partial-volume voxels between them.
 """
 
 from dataclasses import dataclass
@@ -16,43 +16,43 @@ from kdthresh._method.histogram import Floats
 from kdthresh._method.least_squares import Point, Schedule, levenberg_marquardt
 
 WIDTH_PULL, WEIGHT_PULL = 3.0, 3.5
-"""How hard log-widths and log-weights are drawn together; it matters only for few voxels."""
+"""These penalise unequal log-widths and log-weights. They matter only when voxels are few."""
 RAMP_COST = 12.0
 """The deviance that each ramp must save."""
 
 # The model
 FULLY_RAMPED = 5
-"""Among more classes, ramps between distant ones cannot be told apart."""
+"""With more classes than this only neighbours get ramps, as the others cannot be distinguished."""
 INDEPENDENT_STRETCHES = 32
-"""The model's error is shared along so many parts of the curve, however fine its bins."""
+"""The model's error is independent in this many parts of the curve, however fine its bins."""
 TAIL_LEVEL = 0.01
-"""Of the highest peak: added to each count's allowance, so that tails do not rule the fit."""
+"""This fraction of the peak is added to each count in its weight, so tails do not rule the fit."""
 TAIL_LIMIT = 6
 """At ±6 the peaks are Cauchy and Gaussian already, and the fit would only drift."""
 NARROWEST = 0.4
-"""In bins. A narrower peak could hide between two."""
+"""The least width of a peak, in bins. A narrower one could hide between two bins."""
 LEAST_GAP, LEAST_COUNT = 1e-3, 1e-3
-"""They keep a ramp between equal centres, and the logarithm of an empty bin, finite."""
+"""These keep a ramp between equal centres, and the logarithm of an empty bin, finite."""
 
 # The first guess
 QUARTILE_RANGE = 1.35
-"""A Gaussian's, in standard deviations."""
-LEAST_SHARE = 1e-6
-"""Gives an empty class a weight that has a logarithm."""
-RAMP_SHARE = 0.1
-"""Of the smaller class: partial-volume voxels are a minority."""
+"""A Gaussian's interquartile range, in standard deviations."""
+LEAST_FRACTION = 1e-6
+"""An empty class starts with this fraction of the voxels, so that its logarithm is finite."""
+RAMP_FRACTION = 0.1
+"""A ramp starts with this fraction of its smaller class, since mixed voxels are a minority."""
 LIGHT_TAIL, HEAVY_TAIL = -2.0, 0.0
-"""About 8 and 2 degrees of freedom: ramps explain what heavy tails must without them."""
+"""These give about 8 and 2 degrees of freedom. Without ramps, heavy tails stand in for them."""
 
 # The fit
 NUDGE = 1e-5
-"""The step of the finite differences: far above round-off, far below any curvature."""
+"""The step of the finite differences, which is far above round-off and far below any curvature."""
 SCHEDULE = Schedule(60, first_damping=10.0, least_damping=1e-2, factors=(0.03, 0.3, 3, 100, 1e4))
 """The damping never reaches zero, because some parameters may have no effect."""
 CONVERGED = 1e-4
-"""A step that saves less than this share of the cost is the last."""
+"""A step that saves less than this fraction of the cost is the last."""
 CROSSING_POINTS = 401
-"""Between two centres: they place a crossing to a 400th of the gap."""
+"""A crossing is sought at this many points between two centres."""
 TIE = 1e-9
 """Cuts whose gains differ by only round-off are equal, and the middle one is taken."""
 
@@ -60,7 +60,7 @@ TIE = 1e-9
 @dataclass(frozen=True, eq=False)
 class Mixture:
     components: Floats
-    """Expected counts of each class, on the curve's bins."""
+    """The expected counts of each class, on the curve's bins."""
     crossings: Floats
 
 
@@ -75,7 +75,7 @@ def fit_mixture(curve: Curve, cuts: Floats) -> Mixture:
 
 
 class _Model:
-    """Parameters, in order: centres, log-widths, log-weights, the tail, ramps' log-weights."""
+    """The parameters are centres, log-widths, log-weights, the tail and the ramps' log-weights."""
 
     def __init__(self, curve: Curve, classes: int, *, ramps: bool) -> None:
         self.curve, self.classes = curve, classes
@@ -84,28 +84,27 @@ class _Model:
         self.pairs = np.array(pairs, dtype=int).reshape(-1, 2)
         self.t = np.arange(curve.counts.size, dtype=float)
         # Counting noise, plus an error that the model is allowed however many voxels there are.
-        slack = np.hypot(MODEL_ERROR, curve.ripple) * np.sqrt(
-            curve.counts.size / INDEPENDENT_STRETCHES
-        )
-        self.trust = 1 / np.sqrt(1 + slack**2 * (curve.counts + TAIL_LEVEL * curve.counts.max()))
+        correlated_bins = curve.counts.size / INDEPENDENT_STRETCHES
+        slack = np.hypot(MODEL_ERROR, curve.ripple) * np.sqrt(correlated_bins)
+        variance = 1 + slack**2 * (curve.counts + TAIL_LEVEL * curve.counts.max())
+        self.precision = 1 / np.sqrt(variance)
 
     def start(self, cuts: Floats) -> Floats:
         curve = self.curve
         bounds = curve.mass_below([-np.inf, *cuts, np.inf])
-        shares = np.linspace(bounds[:-1], bounds[1:], 5)[1:4]
-        low, centres, high = np.interp(shares, curve.mass_below(self.t), self.t)
+        quartiles = np.linspace(bounds[:-1], bounds[1:], 5)[1:4]
+        low, centres, high = np.interp(quartiles, curve.mass_below(self.t), self.t)
         widths = np.maximum((high - low) / QUARTILE_RANGE, 1.0)
         widths = np.sqrt(widths * np.median(widths))
-        weights = np.maximum(np.diff(bounds), LEAST_SHARE) * curve.counts.sum()
-        ramps = RAMP_SHARE * weights[self.pairs].min(axis=1)
+        weights = np.maximum(np.diff(bounds), LEAST_FRACTION) * curve.counts.sum()
+        ramps = RAMP_FRACTION * weights[self.pairs].min(axis=1)
         tail = LIGHT_TAIL if ramps.size else HEAVY_TAIL
         return np.concatenate([centres, np.log(widths), np.log(weights), [tail], np.log(ramps)])
 
     def _unpack(self, theta: Floats) -> tuple[Floats, ...]:
         c = self.classes
-        centres, widths, weights, tail, ramps = np.split(
-            theta[..., None], [c, 2 * c, 3 * c, 3 * c + 1], axis=-2
-        )
+        cuts = [c, 2 * c, 3 * c, 3 * c + 1]
+        centres, widths, weights, tail, ramps = np.split(theta[..., None], cuts, axis=-2)
         freedom = 1 + np.exp(-tail.clip(-TAIL_LIMIT, TAIL_LIMIT))
         return centres, np.hypot(np.exp(widths), NARROWEST), np.exp(weights), freedom, np.exp(ramps)
 
@@ -127,14 +126,12 @@ class _Model:
         counts = self.curve.counts
         fit = peaks.sum(axis=-2) + ramps.sum(axis=-2) + LEAST_COUNT
         deviance = 2 * (fit - counts + special.xlogy(counts, counts) - counts * np.log(fit))
-        misfit = np.sign(fit - counts) * np.sqrt(deviance.clip(0)) * self.trust
+        misfit = np.sign(fit - counts) * np.sqrt(deviance.clip(0)) * self.precision
         c = self.classes
         widths, weights = theta[..., c : 2 * c], theta[..., 2 * c : 3 * c]
-        pulls = [
-            WIDTH_PULL * (widths - widths.mean(axis=-1, keepdims=True)),
-            WEIGHT_PULL * (weights - weights.mean(axis=-1, keepdims=True)),
-        ]
-        return np.concatenate([misfit, *pulls], axis=-1)
+        width_pull = WIDTH_PULL * (widths - widths.mean(axis=-1, keepdims=True))
+        weight_pull = WEIGHT_PULL * (weights - weights.mean(axis=-1, keepdims=True))
+        return np.concatenate([misfit, width_pull, weight_pull], axis=-1)
 
     def fit(self, cuts: Floats) -> Point:
         start = self.start(cuts)
@@ -158,22 +155,19 @@ class _Model:
         return levenberg_marquardt(evaluate(start[None])[0], take_steps, is_done, SCHEDULE)
 
     def mixture(self, theta: Floats) -> Mixture:
-        """Share each ramp between its two classes: a voxel belongs to what fills most of it."""
+        """Split each ramp between its two classes: a voxel belongs to what fills most of it."""
         centres, widths, *_ = self._unpack(theta)
         components, ramps = self._terms(theta)
         for (i, j), ramp in zip(self.pairs, ramps, strict=True):
             middle = (centres[i] + centres[j]) / 2
-            share = special.ndtr((self.t - middle) / np.sqrt(widths[i] * widths[j]))
-            share = share if centres[j] > centres[i] else 1 - share
-            components[i] += ramp * (1 - share)
-            components[j] += ramp * share
+            fraction = special.ndtr((self.t - middle) / np.sqrt(widths[i] * widths[j]))
+            fraction = fraction if centres[j] > centres[i] else 1 - fraction
+            components[i] += ramp * (1 - fraction)
+            components[j] += ramp * fraction
         order = np.argsort(centres[:, 0])
         components, ends = components[order], centres[order, 0].clip(0, self.t[-1])
-        crossings = [
-            _crossing(components[k] - components[k + 1], ends[k], ends[k + 1])
-            for k in range(self.classes - 1)
-        ]
-        return Mixture(components, np.array(crossings))
+        crossings = map(_crossing, components[:-1] - components[1:], ends[:-1], ends[1:])
+        return Mixture(components, np.array(list(crossings)))
 
 
 def _crossing(excess: Floats, low: float, high: float) -> float:

@@ -1,4 +1,4 @@
-"""The KD at every kernel width, and its minima."""
+"""The kernel density (KD) at every kernel width, and its minima."""
 
 from dataclasses import dataclass
 
@@ -8,28 +8,28 @@ from kdthresh._method.density import Density
 from kdthresh._method.histogram import Floats
 
 STEPS_PER_OCTAVE = 12
-"""Widths 6% apart, so that minima seldom appear two at a step."""
+"""The widths are 6% apart, so that two minima seldom appear in one step."""
 OCTAVES_DOWN, OCTAVES_UP = 2, 3
 """Narrower kernels show only the noise of the weights, and wider ones a single peak."""
 FITTED = STEPS_PER_OCTAVE * OCTAVES_DOWN
 """The index of the fitted scale. Lower ones are the paper's inverse scales."""
 NARROWEST, WIDEST = 0.9, 0.25
-"""In bins, and as a share of the curve. A narrower kernel rings; a wider one wraps round."""
+"""The kernel's limits, in bins and as a fraction of the curve, prevent ringing and wrap-round."""
 EMPTY = 1e-7
-"""Of the highest peak. Below it, the slope's sign is round-off."""
+"""Below this fraction of the highest peak, the slope's sign is round-off."""
 TAIL = 1e-4
-"""The share at either end whose few voxels break up into bumps when sharpened."""
+"""This fraction of the voxels at either end is ignored, as it breaks into bumps when sharpened."""
 TRACK_WIDTHS, TRACK_BINS = 2, 2
-"""A minimum that lies further than their sum from the last one is another minimum."""
+"""From one scale to the next, a minimum moves less than this many kernel widths plus bins."""
 
 
 @dataclass(frozen=True, eq=False)
 class ScaleSpace:
+    """The kernel's width, the density and the positions of its minima, for each scale."""
+
     sigmas: Floats
     curves: Floats
-    """One row per scale."""
     minima: list[Floats]
-    """Positions, per scale."""
 
     def between(self, scale: int, low: float, high: float) -> Floats:
         minima = self.minima[scale]
@@ -42,13 +42,12 @@ class ScaleSpace:
 def scale_space(density: Density) -> ScaleSpace:
     """By the semigroup property, changing scale only changes the kernel: β stays as it is."""
     steps = np.arange(-FITTED, STEPS_PER_OCTAVE * OCTAVES_UP + 1)
-    sigmas = (density.sigma * 2 ** (steps / STEPS_PER_OCTAVE)).clip(
-        NARROWEST, density.bins * WIDEST
-    )
+    sigmas = density.sigma * 2 ** (steps / STEPS_PER_OCTAVE)
+    sigmas = sigmas.clip(NARROWEST, density.bins * WIDEST)
     curves, slopes = density.at(sigmas), density.at(sigmas, order=1)
     slopes[curves < EMPTY * curves[FITTED].max()] = 0
-    share = np.cumsum(curves[FITTED]) / curves[FITTED].sum()
-    slopes[:FITTED, np.minimum(share, 1 - share) < TAIL] = 0
+    below = np.cumsum(curves[FITTED]) / curves[FITTED].sum()
+    slopes[:FITTED, np.minimum(below, 1 - below) < TAIL] = 0
     return ScaleSpace(sigmas, curves.clip(0), [_upward_zeros(slope) for slope in slopes])
 
 

@@ -1,4 +1,4 @@
-"""The walk through the scale space to C−1 minima: the paper's Algorithm 2, with guards."""
+"""The search of the scale space for C−1 minima: the paper's Algorithm 2, with safeguards."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,13 +16,13 @@ Window = tuple[float, float]
 
 MAX_CLASSES = 16
 DEEPENING = 2
-"""In scales. A minimum is born as a mere inflection; this much further down it is a valley."""
+"""A minimum first appears as an inflection, and is a valley this many scales further down."""
 END_PARTS = 10
-"""One such part of the curve, at its end, is what lies beside a pile-up."""
-PILE_RATIO, PILE_SHARE = 4, 0.005
-"""A clipped phase far outweighs what lies beside it, and holds enough voxels to be a class."""
+"""A pile-up of clipped voxels is compared with the nearest of this many parts of the curve."""
+PILE_RATIO, PILE_FRACTION = 4, 0.005
+"""A clipped phase outweighs that part by this factor, and exceeds this fraction of the curve."""
 FLAT = 1e-6
-"""Of the highest peak: a valley's floor is level within this, and is cut in its middle."""
+"""A valley's floor is level to within this fraction of the peak, and is cut in its middle."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Cut:
 
 
 class Search:
-    """All that does not depend on the class count, so that changing the count costs nothing."""
+    """Holds what does not depend on the number of classes, so changing that number is quick."""
 
     def __init__(self, histogram: Histogram) -> None:
         self.histogram = histogram
@@ -44,7 +44,7 @@ class Search:
 
     @cached_property
     def cumulative(self) -> Floats:
-        """Voxels (first row) and the sum of their greys (second) below each bin edge."""
+        """The voxel count (first row) and the sum of grey values (second) below each bin edge."""
         counts = self.histogram.counts.astype(float)
         sums = np.cumsum([counts, counts * self.histogram.centers], axis=1)
         return np.pad(sums, [(0, 0), (1, 0)])
@@ -56,7 +56,7 @@ class Search:
         scale = self._resolving_scale(chosen, windows)
         cuts = [self._cut(*pair, scale) for pair in zip(chosen, windows, strict=True)]
         cuts += self._clipped_phases()[: classes - 1 - len(cuts)]
-        cuts += self._equal_shares([cut.position for cut in cuts], classes - 1 - len(cuts))
+        cuts += self._equal_parts([cut.position for cut in cuts], classes - 1 - len(cuts))
         return sorted(cuts, key=lambda cut: cut.position), scale
 
     def _resolving_scale(self, chosen: list[Candidate], windows: list[Window]) -> int:
@@ -88,26 +88,26 @@ class Search:
         cuts = []
         for pile, inwards in zip(self.curve.clipped, (fit, fit[::-1]), strict=True):
             beside = inwards[: fit.size // END_PARTS].sum()
-            if pile > max(PILE_RATIO * beside, PILE_SHARE * fit.sum()):
+            if pile > max(PILE_RATIO * beside, PILE_FRACTION * fit.sum()):
                 slope = inwards[: np.argmax(inwards) + 1]
                 at = np.median(np.flatnonzero(slope <= slope.min() + FLAT * fit.max()))
                 cuts.append((-pile, at if inwards is fit else fit.size - 1 - at))
         return [Cut(float(at), "valley") for _, at in sorted(cuts)]
 
-    def _equal_shares(self, cuts: list[float], missing: int) -> list[Cut]:
-        """Divide the largest classes into equal parts: a guess, for want of evidence."""
+    def _equal_parts(self, cuts: list[float], missing: int) -> list[Cut]:
+        """Guess the cuts that have no evidence, by dividing the largest classes equally."""
         bounds = self.curve.mass_below([-np.inf, *sorted(cuts), np.inf])
         parts = np.ones(len(cuts) + 1, dtype=int)
         for _ in range(missing):
             parts[np.argmax(np.diff(bounds) / parts)] += 1
-        shares = [np.linspace(bounds[i], bounds[i + 1], n + 1)[1:-1] for i, n in enumerate(parts)]
+        below = [np.linspace(bounds[i], bounds[i + 1], n + 1)[1:-1] for i, n in enumerate(parts)]
         edges = np.arange(self.curve.counts.size + 1) - 0.5
-        positions = np.interp(np.concatenate(shares), self.curve.mass_below(edges), edges)
+        positions = np.interp(np.concatenate(below), self.curve.mass_below(edges), edges)
         return [Cut(float(position), "weak") for position in positions]
 
 
 def _windows(chosen: list[Candidate]) -> list[Window]:
-    """Give each candidate, in order of grey, a stretch of its own."""
+    """Give each of the sorted candidates an interval that overlaps no other."""
     bounds = [[candidate.low, candidate.high] for candidate in chosen]
     for i, (left, right) in enumerate(pairwise(chosen)):
         if left.high > right.low:

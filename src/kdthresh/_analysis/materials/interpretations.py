@@ -1,4 +1,4 @@
-"""Readings: the ways to tell a scan, each a few materials with their levels and roles."""
+"""Interpretations of a scan: its materials, with their end-point grey values and roles."""
 
 from dataclasses import dataclass, replace
 
@@ -12,19 +12,19 @@ from kdthresh._analysis.materials.proposals import cost_of, fits_of
 from kdthresh._method.histogram import Floats
 from kdthresh._method.levels import Level
 
-RIVAL = 1.4
-"""In log odds: a reading with a quarter of the best one's chance is still plausible."""
+PLAUSIBLE = 1.4
+"""An alternative within these log odds of the best, a quarter as likely, is still plausible."""
 SAME = 0.015
-"""Readings whose porosities are closer are one."""
-MOST_RIVALS = 3
-SHOWN_DOUBT, INFERRED_DOUBT = 0.01, 0.04
-"""Of the contrast."""
+"""Interpretations whose porosities differ by less than this count as one."""
+MOST_ALTERNATIVES = 3
+OBSERVED_UNCERTAINTY, INFERRED_DOUBT = 0.01, 0.04
+"""The uncertainty of an observed and of an inferred level, as fractions of the contrast."""
 NOMINAL = 16
-"""In widths of the solid's peak: the contrast that is assumed where nothing shows the void."""
+"""The contrast that is assumed where nothing shows the void, in widths of the solid's peak."""
 MINERAL = 0.3
-"""Of the contrast: brighter greys that are nearer, and nowhere pure, are the solid's own."""
+"""Seldom pure matter within this fraction of the contrast above the solid is part of the solid."""
 TYPED = 0.1
-"""Of the contrast: a level that the user gives means the material that lies so near it."""
+"""A level that the user gives refers to any material within this fraction of the contrast."""
 
 
 @dataclass(frozen=True)
@@ -34,19 +34,19 @@ class Material:
     fraction: float
     purity: float = 1.0
     width: float = 0.0
-    """Of its pure greys."""
+    """The standard deviation of the grey values of its pure voxels."""
     noise: float = 0.0
-    """Of single voxels, if it were white."""
+    """The standard deviation of the noise in single voxels, if that noise were white."""
 
 
 @dataclass(frozen=True)
 class Interpretation:
     materials: tuple[Material, ...]
-    """From the void to the densest."""
+    """They are ordered from the void to the densest."""
     guessed: str = ""
-    """Empty; or "void" or "solid", where no voxel comes near that level."""
+    """This is "void" or "solid" if no voxel comes near that level, and otherwise empty."""
     is_plausible: bool = True
-    """False where it differs from the best only in what greys cannot tell."""
+    """This is false for a variant of the best that grey values cannot distinguish from it."""
 
     @property
     def roles(self) -> list[str]:
@@ -61,19 +61,19 @@ class Interpretation:
         return self.materials[self.roles.index("solid")]
 
     def mirrored(self) -> "Interpretation":
-        turned = (
-            replace(m, level=Level(-m.level.grey, m.level.uncertainty)) for m in self.materials
-        )
+        turned = (replace(m, level=replace(m.level, grey=-m.level.grey)) for m in self.materials)
         return replace(self, materials=tuple(turned))
 
     def between(self, void: Level, solid: Level) -> "Interpretation":
-        """Tell the scan anew from levels that the user gave. What lies between them is porous."""
-        span, kept = solid.grey - void.grey, []
-        for material in self.materials[self.guessed == "void" :]:
+        """Reinterpret the scan with the user's end points. What lies between them is porous."""
+        span = solid.grey - void.grey
+        has_void = self.guessed != "void"
+        kept = []
+        for material in self.materials if has_void else self.materials[1:]:
             place = (material.level.grey - void.grey) / span
-            near = material.width / abs(span) if self.guessed == "void" else TYPED
-            is_guess = material in (self.void, self.solid) and material.purity < SHOWN
-            if place > near and abs(place - 1) > near and (self.guessed == "void" or not is_guess):
+            near = TYPED if has_void else material.width / abs(span)
+            is_guess = has_void and material in (self.void, self.solid) and material.purity < SHOWN
+            if place > near and abs(place - 1) > near and not is_guess:
                 is_liquid = material.role == "void" and material is not self.void
                 role = "solid" if place > 1 else "void" if is_liquid else "porous"
                 kept.append(replace(material, role=role))
@@ -82,12 +82,14 @@ class Interpretation:
 
 
 def find_interpretations(gradients: Gradients) -> tuple[Interpretation, ...]:
-    """Return the best reading, its rivals, and what else its middle phase could be."""
+    """Return the best interpretation, its alternatives, and other roles for its porous phases."""
     scored = []
     for fit in fits_of(gradients):
         count = fit.levels.size
         ways = [(void, solid) for void in (0, 1) for solid in range(void + 1, count)]
-        for void, solid in ways + [(-1, 0)] * (gradients.air is None or count == 1):
+        if gradients.air is None or count == 1:
+            ways.append((-1, 0))  # No material is the void.
+        for void, solid in ways:
             cost = cost_of(fit) + priors.materials_cost(gradients, fit)
             if void < 0:
                 cost += priors.no_void_cost(gradients, fit)
@@ -98,66 +100,60 @@ def find_interpretations(gradients: Gradients) -> tuple[Interpretation, ...]:
     scored.sort(key=lambda row: row[0])
     kept: dict[float, Interpretation] = {}
     for cost, fit, void, solid in scored:
-        if cost > scored[0][0] + RIVAL or len(kept) > MOST_RIVALS:
+        if cost > scored[0][0] + PLAUSIBLE or len(kept) > MOST_ALTERNATIVES:
             break
         porosity = _rough_porosity(gradients, fit.levels[[void, solid]]) if void >= 0 else -1.0
         if all(abs(porosity - other) > SAME for other in kept):
-            kept[porosity] = _reading(gradients, fit, void, solid)
+            kept[porosity] = _interpretation(gradients, fit, void, solid)
     interpretations = list(kept.values())
-    for role in ("void", "solid") if "porous" in interpretations[0].roles else ():
-        told = (
-            replace(m, role=role) if m.role == "porous" else m for m in interpretations[0].materials
-        )
-        other = Interpretation(tuple(told), is_plausible=False)
-        interpretations += [other] * all(other.roles != rival.roles for rival in interpretations)
+    best = interpretations[0]
+    for role in ("void", "solid"):
+        materials = (replace(m, role=role) if m.role == "porous" else m for m in best.materials)
+        variant = Interpretation(tuple(materials), is_plausible=False)
+        if all(variant.roles != other.roles for other in interpretations):
+            interpretations.append(variant)
     return tuple(interpretations)
 
 
-def exact_interpretations(greys: Floats, shares: Floats) -> tuple[Interpretation, ...]:
-    """An image that is already segmented has no noise and no mixes: each grey is a material."""
-    solid = 1 + int(
-        np.flatnonzero(shares[1:] >= np.exp(priors.MINORITY.value) * shares[1:].max())[-1]
-    )
+def exact_interpretations(greys: Floats, fractions: Floats) -> tuple[Interpretation, ...]:
+    """Interpret an image that is already segmented, in which each grey value is a material."""
+    is_common = fractions[1:] >= np.exp(priors.MINORITY.value) * fractions[1:].max()
+    solid = 1 + int(np.flatnonzero(is_common)[-1])
     roles = ["void", *["porous"] * (solid - 1), *["solid"] * (greys.size - solid)]
-    rows = zip(greys.tolist(), roles, shares.tolist(), strict=True)
-    return (
-        Interpretation(tuple(Material(Level(grey), role, share) for grey, role, share in rows)),
-    )
+    materials = map(Material, map(Level, greys.tolist()), roles, fractions.tolist())
+    return (Interpretation(tuple(materials)),)
 
 
 def _rough_porosity(gradients: Gradients, levels: Floats) -> float:
     return float(np.interp(CENTRES, levels, [1, 0]) @ gradients.counts / gradients.counts.sum())
 
 
-def _reading(gradients: Gradients, fit: Fit, void: int, solid: int) -> Interpretation:
-    levels, shares = fit.levels.copy(), gradients.shares(fit.levels)
+def _interpretation(gradients: Gradients, fit: Fit, void: int, solid: int) -> Interpretation:
+    levels, fractions = fit.levels.copy(), gradients.fractions(fit.levels)
     is_thin = fit.purity[solid] < SHOWN / 2
-    # Fringes overshoot on both sides, so a thin solid's brightest greys are not its level.
-    for _ in range(8 * bool(void > 0 and is_thin)):
-        brighter = gradients.counts * (levels[void] + levels[solid] < 2 * CENTRES) + 1e-9
-        levels[solid] = max(np.average(CENTRES, weights=brighter), levels[solid - 1] + 1)
+    if void > 0 and is_thin:
+        # Fringes overshoot on both sides, so a thin solid's brightest voxels are not its level.
+        for _ in range(8):
+            brighter = gradients.counts * (levels[void] + levels[solid] < 2 * CENTRES) + 1e-9
+            levels[solid] = max(np.average(CENTRES, weights=brighter), levels[solid - 1] + 1)
     nominal = levels[0] - NOMINAL * fit.widths[0] if gradients.air is None else gradients.air
     contrast = (levels[solid] - (nominal if void < 0 else levels[void])) * gradients.step
-    # Either way it is solid, so what is nowhere pure needs less proof to be only a halo.
-    proof = -priors.FIRM * (fit.purity[-1] < SHOWN / 2)
-    has_halo = solid < levels.size - 1 and bool(priors.fringe_odds(gradients, fit, -1) > proof)
-    materials = [Material(Level(gradients.grey(nominal)), "void", 0.0, 0.0)] * (void < 0)
-    for index in range(max(void, 0), levels.size - has_halo):
+    # The brightest material is solid either way, so if seldom pure it is readily taken as a fringe.
+    proof = -priors.FIRM if fit.purity[-1] < SHOWN / 2 else 0
+    has_halo = solid < levels.size - 1 and priors.fringe_odds(gradients, fit, -1) > proof
+    materials = [Material(Level(gradients.grey(nominal)), "void", 0.0, 0.0)] if void < 0 else []
+    for index in range(max(void, 0), levels.size - 1 if has_halo else levels.size):
         role = "void" if index == void else "porous" if index < solid else "solid"
         purity, width = float(fit.purity[index]), float(fit.widths[index] * gradients.step)
         is_near = (levels[index] - levels[solid]) * gradients.step < MINERAL * contrast
         if index > solid and is_near and purity < SHOWN:
             continue
-        inferred = np.interp(
-            purity, [0, SHOWN / 3, SHOWN], [2.5 * INFERRED_DOUBT, INFERRED_DOUBT, 0]
-        )
-        uncertainty = float(
-            np.linalg.norm([SHOWN_DOUBT * contrast, inferred * contrast, width / 5])
-        )
-        level = Level(gradients.grey(levels[index]), uncertainty)
+        inferred = np.interp(purity, [0, SHOWN / 3, SHOWN], np.array([2.5, 1, 0]) * INFERRED_DOUBT)
+        errors = [OBSERVED_UNCERTAINTY * contrast, inferred * contrast, width / 5]
+        level = Level(gradients.grey(levels[index]), float(np.linalg.norm(errors)))
         noise = float(fit.noise[index] * gradients.step / gradients.smoothing)
-        materials.append(Material(level, role, float(shares[index]), purity, width, noise))
+        materials.append(Material(level, role, float(fractions[index]), purity, width, noise))
     if void < 0:
-        return Interpretation(tuple(materials), "void" * (gradients.air is None))
-    is_foam = is_thin and void == 0 and fit.purity[0] > SHOWN and shares[0] > 0.5
-    return Interpretation(tuple(materials), "solid" * bool(is_foam))
+        return Interpretation(tuple(materials), "void" if gradients.air is None else "")
+    is_foam = is_thin and void == 0 and fit.purity[0] > SHOWN and fractions[0] > 0.5
+    return Interpretation(tuple(materials), "solid" if is_foam else "")

@@ -1,4 +1,4 @@
-"""What is known of samples and scanners, as costs in log odds. No prior is a yes or a no."""
+"""Prior knowledge of samples and scanners, as costs in log odds. No prior rules anything out."""
 
 from dataclasses import dataclass
 
@@ -11,72 +11,75 @@ from kdthresh._analysis.materials.proposals import DISTINCT
 
 @dataclass(frozen=True)
 class Limit:
-    """Even odds at `value`, and e times worse for each `spread` beyond it."""
+    """A soft limit. The odds against are even at `value`, and grow e-fold with each `scale`.
+
+    A positive `scale` makes it an upper limit, and a negative one a lower limit.
+    """
 
     value: float
-    spread: float
+    scale: float
 
     def odds(self, measured: float) -> float:
-        return float((measured - self.value) / self.spread)
+        return float((measured - self.value) / self.scale)
 
     def cost(self, measured: float) -> float:
-        return uncertainty(self.odds(measured))
+        return _cost_against(self.odds(measured))
 
 
 LIKELY, FIRM = 1.2, 3.2
-"""The weight of a hint, at 3 to 1, and of what is seldom wrong, at 25 to 1."""
+"""The log odds of a hint (3 to 1), and of evidence that is seldom wrong (25 to 1)."""
 SHOWN = 0.3
-"""With a smaller share of a material pure, its level is more and more inferred."""
+"""Below this purity, a material's level is increasingly inferred rather than observed."""
 RARE = 0.03
-"""Of the voxels: the tails of noise and streaks hold no more."""
+"""The tails of noise and streaks hold no more than this fraction of the voxels."""
 
 # Materials
 FLAT = Limit(0.2, -0.053)
-"""A material has flat places, as edges have not."""
+"""A material has flat places, and edges have none. This limits the relative flatness."""
 SHOULDER = Limit(-0.48, -0.2)
-"""They stand out from those of the greys beside it; the log of their ratio."""
-FOOT = Limit(0.25, -0.083)
-"""Its contrast is below that of its edges; the log of their ratio."""
+"""A material has more flat places than the grey values beside it. This limits the log ratio."""
+EDGE_RISE = Limit(0.25, -0.083)
+"""A material's edges have more gradient energy than its interior. This limits the log ratio."""
 
 # The void
 NOISE, NOISY_PEAK = 6.0, Limit(3.5, -0.33)
-"""In widths of the tallest peak: noise reaches the first, and makes no peak beyond the second."""
-LOOSE = Limit(1.1, 0.83)
-"""A sample holds together. Only foams and felts are over three quarters void; in log odds."""
+"""Noise reaches 6 widths from the tallest peak, but makes no peak of its own beyond 3.5."""
+MOSTLY_VOID = Limit(1.1, 0.83)
+"""Only foams and felts are over three quarters void. This limits the void fraction's logit."""
 BULK = Limit(-0.9, -0.17)
-"""A solid with no pores is the bulk of its sample; the log of its share."""
+"""A solid with no pores makes up the bulk of its sample. This limits its log volume fraction."""
 LIFTED = Limit(0.4, 0.05)
-"""Of the way from air to solid: hardening and scatter brighten a pore by less."""
+"""Beam hardening and scatter lift a pore by less than this fraction of the air-to-solid step."""
 SHARP = Limit(1.7, -0.25)
-"""Walls too thin to show their level still make a tall arch; the log of its rise."""
+"""Even walls too thin to show their level raise the gradient energy. This limits the log ratio."""
 STREAKS = Limit(-3.0, -0.5)
-"""Below a porous phase, a far rarer tail is more often streaks than pores; the log of the ratio."""
+"""A dark tail far rarer than the porous phase is usually streaks. This limits the log ratio."""
 HUGE_PORE = 20.0
-"""Volume over surface, in voxels. One pore so large, that also fills the view, is the sample."""
-TWIN = Limit(0.17, -0.025)
-"""Of the contrast: air, resin and tissue differ by less, and all are pore."""
+"""A dark phase with this volume-to-surface ratio, in voxels, that fills whole zones is sample."""
+SECOND_FLUID = Limit(0.17, -0.025)
+"""Air, resin and tissue differ by less than this fraction of the contrast, and all are pore."""
 
-# Fringes
-HUGGING = Limit(0.23, 0.0625)
-"""They lie nearer to the solid than the void at large does."""
+# Phase-contrast fringes
+NEAR_SOLID = Limit(0.23, 0.0625)
+"""Fringe voxels are closer to the solid than the average void voxel."""
 LINING = Limit(0.3, 0.1)
-"""They line all of an edge, so its voxels have much of their depth nearby."""
+"""Fringes line the whole of an edge, so edge voxels have much of the fringe's depth nearby."""
 OVERSHOOT = Limit(-0.16, 0.1)
-"""They are shallower than the step that casts them; the log of the ratio."""
+"""A fringe is shallower than the step that causes it. This limits the log ratio."""
 
 # A middle phase is porous, unless these speak against it
 MINORITY = Limit(-0.7, -0.33)
-"""Dense minerals make up under half as much as the rock; the log of the ratio."""
+"""Dense minerals have under half the volume of the rock. This limits the log ratio."""
 FAINT, MOTTLED_FAINT = Limit(0.75, 0.025), 0.13
-"""Of the contrast: common minerals differ by the rest. A mottled phase may be so much fainter."""
+"""Above this fraction of the contrast a phase is a mineral. Mottling raises that by up to 0.13."""
 MOTTLED = 0.05
-"""Of the step to the solid: the gradient that pores near a voxel's size leave."""
+"""Pores of about a voxel leave a gradient of this fraction of the step to the solid."""
 BEDDED = Limit(0.33, 0.05)
-"""Microporous matter lies among the grains. Of a bed, the place alone tells this much."""
+"""Microporous matter lies among the grains. A phase that is more segregated than this is a bed."""
 
 
-def uncertainty(log_odds: float) -> float:
-    """Return the cost of a claim against which these are the odds."""
+def _cost_against(log_odds: float) -> float:
+    """Return the negative log probability of a claim, given the log odds against it."""
     return float(np.logaddexp(0, log_odds))
 
 
@@ -85,107 +88,105 @@ def _ramp(value: float) -> float:
 
 
 def materials_cost(gradients: Gradients, fit: Fit) -> float:
-    """An inner grey must be more than edges. The commonest flat grey is a material."""
+    """Penalise inner materials that may be only edges, and a missed peak of flat places."""
     levels = fit.levels
     cost = sum(map(FLAT.cost, gradients.flatness(levels[1:-1])))
     cost += sum(map(SHOULDER.cost, np.log(gradients.prominence(levels))))
     for before, level, after in zip(levels, levels[1:], levels[2:], strict=False):
-        cost += FOOT.cost(max(gradients.rise(level, other) for other in (before, after)))
-    # Unless it lies on top of an arch, as where the peaks have merged.
+        cost += EDGE_RISE.cost(max(gradients.rise(level, other) for other in (before, after)))
+    # The peak is no material if the gradient energy peaks there too, as where peaks have merged.
     peak = CENTRES[gradients.flat_counts.argmax()]
-    top = CENTRES[np.argmax(gradients.contrast * (gradients.counts > gradients.counts.max() / 300))]
+    top = CENTRES[np.argmax(gradients.energy * (gradients.counts > gradients.counts.max() / 300))]
     missed = _ramp(np.min(np.abs(levels - peak) / (fit.widths + DISTINCT / 2)) - 0.7)
-    return cost + FIRM * missed * _ramp(gradients.rise(peak, 2 * top - peak) - FOOT.value)
+    return cost + FIRM * missed * _ramp(gradients.rise(peak, 2 * top - peak) - EDGE_RISE.value)
 
 
 def fringe_odds(gradients: Gradients, fit: Fit, end: int) -> float:
-    """Return the odds that the darkest (0) or brightest (-1) material is no phase of its own."""
+    """Return the log odds that the darkest (0) or brightest (-1) material is only a fringe."""
     if fit.levels.size < 3:
         return -np.inf
     sign = -1 if end else 1
-    (rim, own, other), greys = sign * fit.levels[::sign][:3], sign * CENTRES
-    beyond = gradients.counts * ((rim + own) / 2 - greys).clip(0) + 1e-9
+    fringe, own, other = sign * fit.levels[::sign][:3]
+    greys = sign * CENTRES
+    beyond = gradients.counts * ((fringe + own) / 2 - greys).clip(0) + 1e-9
     across = sign * gradients.near[1 + end]
     usual = np.interp(sign * own, CENTRES, across)
     nearer = (np.average(across, weights=beyond) - usual) / max(other - usual, (other - own) / 2)
     depth, step = (
         abs(np.average(greys, weights=gradients.counts * side + 1e-9) - own) + 1e-9
-        for side in (2 * greys < rim + own, 2 * greys > own + other)
+        for side in (2 * greys < fringe + own, 2 * greys > own + other)
     )
     too_deep = OVERSHOOT.odds(np.log(depth / step))
     shallow = _ramp(-too_deep / 6)
-    hugging = min(HUGGING.odds(nearer), FIRM) + 2 * shallow * (nearer > HUGGING.value / 2)
+    near_solid = min(NEAR_SOLID.odds(nearer), FIRM)
+    near_solid += 2 * shallow if nearer > NEAR_SOLID.value / 2 else 0
     lining = own - sign * np.interp(sign * (3 * own + other) / 4, CENTRES, gradients.near[end])
     # A pore, unlike a fringe, has a flat middle. Clipping gives a shallow fringe one too.
     flat = _ramp(gradients.flatness(fit.levels[[end]])[0] / (2 * FLAT.value)) * (1 - shallow)
-    odds = min(hugging, LINING.odds(lining / depth)) - max(too_deep, 0) - 2 * FIRM * flat
-    return odds if end else max(odds, TWIN.odds((own - rim) / (other - rim)))
+    odds = min(near_solid, LINING.odds(lining / depth)) - max(too_deep, 0) - 2 * FIRM * flat
+    return odds if end else max(odds, SECOND_FLUID.odds((own - fringe) / (other - fringe)))
 
 
 def no_void_cost(gradients: Gradients, fit: Fit) -> float:
-    """People seldom measure the porosity of a sample in which none can be seen."""
-    levels, shares = fit.levels, gradients.shares(fit.levels)
-    cost = FIRM + BULK.cost(np.log(shares[0])) + _darker_cost(gradients, fit, np.ptp(levels))
-    # Inclusions are compact. Much matter that is sharp and all thin makes the walls of a foam.
-    thin = _ramp(1 - 2 * fit.purity[1:].max(initial=0) / SHOWN) * _ramp(shares[1:].sum() / RARE)
+    """Return the cost of having no void. People seldom measure porosity where none is visible."""
+    levels, fractions = fit.levels, gradients.fractions(fit.levels)
+    cost = FIRM + BULK.cost(np.log(fractions[0])) + _darker_cost(gradients, fit, np.ptp(levels))
+    # Inclusions are compact. Plentiful bright matter that is sharp and thin is a foam's walls.
+    thin = _ramp(1 - 2 * fit.purity[1:].max(initial=0) / SHOWN) * _ramp(fractions[1:].sum() / RARE)
     return cost + FIRM * thin * _ramp(gradients.rise(levels[0], levels[:2].max()) + 1 - SHARP.value)
 
 
 def void_cost(gradients: Gradients, fit: Fit, void: int, solid: int) -> float:
-    """`void` is 1 where the darkest material is a fringe."""
-    levels, shares, air = fit.levels, gradients.shares(fit.levels), gradients.air
-    share, contrast = min(shares[: void + 1].sum(), 1 - 1e-3), levels[solid] - levels[void]
-    cost = uncertainty(fringe_odds(gradients, fit, 0) * (-1 if void else 1))
-    cost += LOOSE.cost(np.log(share / (1 - share)))
+    """Return the cost of this choice of void. `void` is 1 if the darkest material is a fringe."""
+    levels, fractions, air = fit.levels, gradients.fractions(fit.levels), gradients.air
+    fraction, contrast = min(fractions[: void + 1].sum(), 1 - 1e-3), levels[solid] - levels[void]
+    cost = _cost_against(fringe_odds(gradients, fit, 0) * (-1 if void else 1))
+    cost += MOSTLY_VOID.cost(np.log(fraction / (1 - fraction)))
     guessed = (1 - fit.purity / SHOWN).clip(0)
     if air is not None:
         cost += LIFTED.cost((levels[void] - air) / max(levels[solid] - air, 1))
         guessed *= np.abs(levels - air) > contrast / 10
     elif not void:
-        huge = _ramp(np.log(share / (fit.surface + 1e-3) / HUGE_PORE) + 0.5)
+        huge = _ramp(np.log(fraction / (fit.surface + 1e-3) / HUGE_PORE) + 0.5)
         lone = _ramp(2 * gradients.segregation(levels[0], levels[1]) / BEDDED.value - 1.5)
         cost += (FIRM + LIKELY) * huge * lone
-    is_tail = max(guessed[void], 1 - share / (4 * RARE))
-    clear = contrast / fit.widths[shares.argmax()]
+    is_tail = max(guessed[void], 1 - fraction / (4 * RARE))
+    clear = contrast / fit.widths[fractions.argmax()]
     cost += NOISY_PEAK.cost(clear - is_tail * (NOISE - NOISY_PEAK.value))
-    # A level that no voxel shows is a guess, unless an arch leads to it.
-    cost += (
-        LIKELY * guessed[0]
-        + FOOT.cost(gradients.rise(levels[void + 1], levels[void])) * guessed[void]
-    )
-    cost += LIKELY * guessed[-1] * (solid < levels.size - 1)
+    # A level that no voxel shows is a guess, unless the gradient energy falls towards it.
+    unsupported = EDGE_RISE.cost(gradients.rise(levels[void + 1], levels[void]))
+    cost += LIKELY * guessed[0] + unsupported * guessed[void]
+    if solid < levels.size - 1:
+        cost += LIKELY * guessed[-1]
     walls = SHARP.cost(gradients.rise(levels[void], levels[solid]))
-    cost += walls * guessed[solid] * _ramp(5 * share - 3)
+    cost += walls * guessed[solid] * _ramp(5 * fraction - 3)
     if solid > void + 1 and fit.purity[void] < SHOWN:
-        cost += STREAKS.cost(np.log(share / shares[void + 1]))
-    return float(cost + _darker_cost(gradients, fit, contrast) * (not void))
+        cost += STREAKS.cost(np.log(fraction / fractions[void + 1]))
+    return float(cost if void else cost + _darker_cost(gradients, fit, contrast))
 
 
 def _darker_cost(gradients: Gradients, fit: Fit, contrast: float) -> float:
-    """Nothing is darker than the void but noise, which does not reach far and makes no arch."""
+    """Penalise a dark tail that reaches too far, or has too much gradient, to be noise."""
     level, width = fit.levels[0], fit.widths[0]
     far = _ramp(2 * (level - gradients.darkest) / max(NOISE * width, contrast / 3) - 2)
     tail = gradients.counts * (level - NOISE / 2 * width > CENTRES) + 1e-9
-    steep = np.average(gradients.contrast, weights=tail) / np.interp(
-        level, CENTRES, gradients.contrast
-    )
-    arch = _ramp(np.log(steep) + 1 - SHARP.value) * _ramp(
-        3 * tail.sum() / gradients.counts.sum() / RARE
-    )
-    return (FIRM - LIKELY) * far + (FIRM + LIKELY) * arch
+    at_level = np.interp(level, CENTRES, gradients.energy)
+    steep = _ramp(np.log(np.average(gradients.energy, weights=tail) / at_level) + 1 - SHARP.value)
+    plentiful = _ramp(3 * tail.sum() / gradients.counts.sum() / RARE)
+    return (FIRM - LIKELY) * far + (FIRM + LIKELY) * (steep * plentiful)
 
 
 def solid_cost(gradients: Gradients, fit: Fit, void: int, solid: int) -> float:
-    """What is lighter than the solid is porous, and what is denser is a mineral."""
-    levels, shares, cost = fit.levels, gradients.shares(fit.levels), 0.0
+    """Return the cost of this choice of solid. Darker phases are porous, brighter ones minerals."""
+    levels, fractions = fit.levels, gradients.fractions(fit.levels)
+    cost = 0.0
     for bright in range(void + 2, levels.size):
         low, high = levels[bright - 1 : bright + 1]
-        own, edge, pure = (
-            np.interp([low, (low + high) / 2, high], CENTRES, gradients.contrast) ** 0.5
-        )
+        greys = [low, (low + high) / 2, high]
+        own, edge, pure = np.interp(greys, CENTRES, gradients.energy) ** 0.5
         scale = MOTTLED * (high - low)
         mottled = np.clip((own - pure) / scale, 0, 2) * gradients.flatness(levels[[bright]])[0]
-        ratio = shares[bright:].sum() / shares[void + 1 : bright].sum()
+        ratio = fractions[bright:].sum() / fractions[void + 1 : bright].sum()
         odds = max(MINORITY.odds(np.log(ratio)), -FIRM) - mottled
         place = (low - levels[void]) / (high - levels[void])
         odds += FAINT.cost(place - MOTTLED_FAINT * _ramp(mottled))
@@ -193,5 +194,5 @@ def solid_cost(gradients: Gradients, fit: Fit, void: int, solid: int) -> float:
         # Two phases that touch have edges. Uneven brightness has none.
         is_shown = _ramp(fit.purity[bright] / SHOWN)
         odds += (FIRM + LIKELY) * _ramp(1 - abs(edge - pure) / scale) * is_shown
-        cost += uncertainty(odds if bright <= solid else -odds)
+        cost += _cost_against(odds if bright <= solid else -odds)
     return cost

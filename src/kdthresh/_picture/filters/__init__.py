@@ -1,1 +1,1 @@
-"""The step that smooths noise and snaps edges."""
+"""The filters for denoising and for the partial-volume correction."""

@@ -18,10 +18,9 @@ def _blend(own: Array, a: Array, b: Array, weight: float, out: Array) -> None:
 
 
 @inner
-def _blend_twice(
-    own: Array, a: Array, b: Array, c: Array, d: Array, weights: Array, out: Array
-) -> None:
-    near, far = weights[0], weights[1]
+def _blend_two(own: Array, a: Array, b: Array, c: Array, d: Array, taps: Array, out: Array) -> None:
+    """Write each voxel plus the pull of its two nearest pairs of neighbours."""
+    near, far = taps[0], taps[1]
     for i in range(out.size):
         p, q, r, s = a[i] - own[i], b[i] - own[i], c[i] - own[i], d[i] - own[i]
         inner = (p if p == p else F(0)) + (q if q == q else F(0))
@@ -32,33 +31,30 @@ def _blend_twice(
 @inner
 def smooth_within(plane: Array, step: int, weights: Array, out: Array) -> None:
     """Smooth a flattened tile along the axis whose neighbours are `step` apart."""
-    rim = weights.size * step
-    own, target = plane[rim : plane.size - rim], out[rim : plane.size - rim]
+    border = weights.size * step
+    own, target = plane[border : plane.size - border], out[border : plane.size - border]
     if weights.size < 2:
         for i in range(target.size):
             target[i] = own[i]
     else:
-        a, b, c, d = (
-            plane[rim - step :],
-            plane[rim + step :],
-            plane[rim - 2 * step :],
-            plane[rim + 2 * step :],
-        )
-        _blend_twice(own, a, b, c, d, weights, target)
+        a, b = plane[border - step :], plane[border + step :]
+        c, d = plane[border - 2 * step :], plane[border + 2 * step :]
+        _blend_two(own, a, b, c, d, weights, target)
     for tap in range(1 if weights.size < 2 else 3, weights.size + 1):
-        a, b = plane[rim - tap * step :], plane[rim + tap * step :]
+        a, b = plane[border - tap * step :], plane[border + tap * step :]
         _blend(own, a, b, weights[tap - 1], target)
 
 
 @inner
 def smooth_along(ring: Array, at: int, weights: Array, out: Array) -> None:
+    """Smooth slice `at` of a ring buffer along z."""
     count = len(ring)
     own, a, b = ring[at % count], ring[(at - 1) % count], ring[(at + 1) % count]
     if weights.size < 2:
         for i in range(out.size):
             out[i] = own[i]
     else:
-        _blend_twice(own, a, b, ring[(at - 2) % count], ring[(at + 2) % count], weights, out)
+        _blend_two(own, a, b, ring[(at - 2) % count], ring[(at + 2) % count], weights, out)
     for tap in range(1 if weights.size < 2 else 3, weights.size + 1):
         a, b = ring[(at - tap) % count], ring[(at + tap) % count]
         _blend(own, a, b, weights[tap - 1], out)
@@ -88,16 +84,11 @@ def _most(own: Array, a: Array, b: Array, out: Array) -> None:
 
 @inner
 def extremes(ring: Array, at: int, reach: Array, width: int, spare: Array) -> int:
-    """Put each neighbourhood's least and greatest grey in a pair of `spare`; return which."""
+    """Put each neighbourhood's minimum and maximum in one pair of `spare`, and return its index."""
     count, size = ring.shape
     pair, tap = 0, min(reach[0], 1)
-    _range_along(
-        ring[at % count],
-        ring[(at - tap) % count],
-        ring[(at + tap) % count],
-        spare[0, 0],
-        spare[0, 1],
-    )
+    a, b = ring[(at - tap) % count], ring[(at + tap) % count]
+    _range_along(ring[at % count], a, b, spare[0, 0], spare[0, 1])
     for tap in range(2, reach[0] + 1):
         a, b = ring[(at - tap) % count], ring[(at + tap) % count]
         _least(spare[pair, 0], a, b, spare[1 - pair, 0])

@@ -8,7 +8,7 @@ from kdthresh._voxels import Array
 
 MOST_REACH = 3
 TRUNCATE = 2.45
-"""In σ: where the Gaussian ends."""
+"""The Gaussian is cut off at this many standard deviations."""
 
 Triple = tuple[float, float, float]
 
@@ -18,16 +18,16 @@ class Filters:
     widths: Triple
     """The Gaussian's σ along z, y and x, in voxels."""
     reach: tuple[int, int, int]
-    """How far a voxel's neighbourhood goes along each."""
+    """The radius of a voxel's neighbourhood along z, y and x, in voxels."""
     edge: float
-    """Of the contrast: a voxel is on an edge if its neighbourhood spans more."""
+    """A voxel is on an edge if its neighbourhood spans more than this fraction of the contrast."""
     noise: float
-    """Of the contrast, before smoothing."""
+    """The noise's standard deviation before smoothing, as a fraction of the contrast."""
 
 
 def gaussian(sigma: float) -> Array:
     """Return the weights of the neighbours on one side."""
-    taps = np.arange(1, max(int(TRUNCATE * sigma + 0.5), sigma >= 0.25) + 1)
+    taps = np.arange(1, max(int(TRUNCATE * sigma + 0.5), 1 if sigma >= 0.25 else 0) + 1)
     weights = np.exp(-0.5 * (taps / (sigma or 1)) ** 2)
     # Rounded, since the last bit of `exp` differs between machines.
     return (weights / (1 + 2 * weights.sum())).round(5).astype(np.float32)

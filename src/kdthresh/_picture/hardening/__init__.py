@@ -1,1 +1,1 @@
-"""The step that evens out beam hardening and drift."""
+"""The correction of beam hardening and drift."""

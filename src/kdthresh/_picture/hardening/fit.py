@@ -1,6 +1,6 @@
-"""Fit the shading to the solid's own grey, in flat places.
+"""Fit beam hardening and drift to the solid's grey value in flat places.
 
-The mean grey is never used, so a porosity that really varies is left as it is.
+The mean grey value is never used, so a porosity that really varies is left as it is.
 """
 
 import numpy as np
@@ -13,24 +13,24 @@ from kdthresh._picture.outline.model import Envelope
 from kdthresh._voxels import Array
 
 SIGNIFICANT = 0.03
-"""Of the contrast. Less shading than this, or than the solid's own scatter, is left alone."""
+"""Variation below this fraction of the contrast, or within the solid's scatter, is left alone."""
 FLAT = 0.6
 MATTER = 0.35
-"""Of the contrast: darker patches take no part in the solid's level."""
+"""Patches darker than this fraction of the contrast do not count towards the solid's level."""
 UPPER = 0.7
 """The search starts at this quantile of the matter: above porous phases, below rare minerals."""
 BANDS = (0.3, 0.22, 0.16, 0.13, 0.13, 0.13)
-"""The greys accepted round the level, round by round, in shares of the contrast."""
+"""In each round, patches count if they are within this fraction of the contrast of the level."""
 LEAST = 30
-"""Patches that a level needs."""
-SOLID_SHARE = 0.06
-"""Of a slice's flat patches: how many must be solid."""
+"""A level needs at least this many patches."""
+SOLID_FRACTION = 0.06
+"""At least this fraction of a slice's flat patches must be solid."""
 JUMPY = 0.03
 """Slices whose levels differ from their neighbours' by this much were scaled one by one."""
 GAINS = (0.7, 1.9)
-"""No beam does more than this to a slice. Beyond it, the slice holds another material."""
+"""The beam scales a slice within this range. Beyond it, the slice holds another material."""
 KNOTS = np.array([0, 0.03, 0.07, 0.13, 0.22, 0.35, 0.55, 0.78, 1])
-"""In shares of the greatest depth. Hardening is steepest under the surface."""
+"""These fractions of the greatest depth are closest near the surface, where cupping is steepest."""
 STIFFNESS = 0.003
 FITTED_CELLS = 40_000
 
@@ -38,10 +38,10 @@ FITTED_CELLS = 40_000
 def fit_hardening(
     sections: Cells, thumbnails: Cells, surface: Envelope, frame: Contrast
 ) -> Hardening:
-    """The greys are shares of the frame, and NaN outside the region."""
-    # Slices come first, then again: a bowl would bias those that cut the sample's tip.
+    """The grey values must be normalised to `frame`, and NaN outside the region."""
+    # The slices are fitted again without the cupping, which biases those at the sample's tip.
     hardening = _fit_slices(thumbnails, Hardening(frame))
-    if cupping := _fit_bowl(sections, hardening, surface):
+    if cupping := _fit_cupping(sections, hardening, surface):
         hardening = _fit_slices(thumbnails, Hardening(frame, cupping=cupping))
     return hardening
 
@@ -64,20 +64,20 @@ def _fit_slices(cells: Cells, known: Hardening) -> Hardening:
     greys = np.where(slopes <= _row_quantiles(slopes, FLAT)[:, None], greys, np.nan)
 
     matter = np.where(greys > MATTER, greys, np.nan)
-    solids, support = _climb(matter, _row_quantiles(matter, UPPER))
-    # A few fibres tell of themselves, not of their slice.
-    support[support < SOLID_SHARE * np.isfinite(greys).sum(axis=1)] = 0
+    solids, support = _mean_shift(matter, _row_quantiles(matter, UPPER))
+    # A few fibres are not representative of their slice.
+    support[support < SOLID_FRACTION * np.isfinite(greys).sum(axis=1)] = 0
     if np.count_nonzero(support >= LEAST) < 2:
         return known
     seen = solids[support >= LEAST]
     is_jumpy = seen.size > 2 and np.median(np.abs(np.diff(seen, 2))) > 2 * JUMPY
     if not is_jumpy:
         # Where the usual solid is there too, a brighter material is no reason to move.
-        usual, held = _climb(matter, np.full(count, np.median(seen)))
+        usual, held = _mean_shift(matter, np.full(count, np.median(seen)))
         solids = np.where(held > 0.5 * support, usual, solids)
         support = np.where((solids > GAINS[0]) & (solids < GAINS[1]), support, 0)
     pores = np.where(greys < solids[:, None] - 0.55, greys, np.nan)
-    voids, void_support = _climb(pores, _row_quantiles(pores, 0.3))
+    voids, void_support = _mean_shift(pores, _row_quantiles(pores, 0.3))
     known_solid, known_void = support >= LEAST, (void_support >= LEAST) & (support >= LEAST)
     if known_solid.sum() < 2:
         return known
@@ -99,14 +99,14 @@ def _fit_slices(cells: Cells, known: Hardening) -> Hardening:
     return Hardening(known.frame, int(slices[0]), first, second, known.cupping)
 
 
-def _row_quantiles(rows: Array, share: float) -> Array:
-    """As `numpy.nanquantile`, but quick, and silent on an empty row."""
-    index = (np.isfinite(rows).sum(axis=1) * share).astype(int).clip(None, rows.shape[1] - 1)
+def _row_quantiles(rows: Array, quantile: float) -> Array:
+    """Like `numpy.nanquantile` along rows, but faster, and silent on an empty row."""
+    index = (np.isfinite(rows).sum(axis=1) * quantile).astype(int).clip(None, rows.shape[1] - 1)
     return np.sort(rows, axis=1)[np.arange(len(rows)), index]
 
 
-def _climb(rows: Array, levels: Array) -> tuple[Array, Array]:
-    """Move each row's level to the nearest peak of its greys; return the patches there too."""
+def _mean_shift(rows: Array, levels: Array) -> tuple[Array, Array]:
+    """Move each row's level to the nearest peak by mean shift, and return its support too."""
     # Sorted, the NaNs come last, and most of them can be cut off.
     rows = np.sort(rows, axis=1)[:, : max(np.isfinite(rows).sum(axis=1).max(), 1)]
     rows[np.isnan(rows)] = -1e3
@@ -120,14 +120,14 @@ def _climb(rows: Array, levels: Array) -> tuple[Array, Array]:
 
 
 def _lift(solids: Array, voids: Array) -> float:
-    """Return how far the void follows the solid; drawn to 0 where the solid hardly moves."""
+    """Return the slope of the void against the solid, shrunk to 0 if the solid hardly varies."""
     if solids.size < 2:
         return 0.0
     solids, voids = solids - solids.mean(), voids - voids.mean()
     return float(np.clip(np.mean(solids * voids) / (solids.var() + 0.01**2), -0.5, 0.8))
 
 
-def _fit_bowl(cells: Cells, hardening: Hardening, surface: Envelope) -> Cupping | None:
+def _fit_cupping(cells: Cells, hardening: Hardening, surface: Envelope) -> Cupping | None:
     shape = cells.greys.shape[1], cells.greys.shape[2]
     greys = hardening.evened(cells.greys, *cells.axes)
     # One slice holds few grains, and which of its cells are taken would move the fit.
@@ -136,7 +136,8 @@ def _fit_bowl(cells: Cells, hardening: Hardening, surface: Envelope) -> Cupping 
     picked = picked[slopes <= np.quantile(slopes, FLAT)]
     if picked.size < 20 * LEAST:
         return None
-    greys, (_, y, x) = greys.ravel()[picked], np.unravel_index(picked, cells.greys.shape)
+    _, y, x = np.unravel_index(picked, cells.greys.shape)
+    greys = greys.ravel()[picked]
     y, x = y * 2 / max(shape[0] - 1, 1) - 1, x * 2 / max(shape[1] - 1, 1) - 1
     tilts = np.column_stack([y**a * x**b for a, b in POWERS])
     depths, knots = np.hypot(y, x) / np.sqrt(2), np.zeros(1)
@@ -144,10 +145,10 @@ def _fit_bowl(cells: Cells, hardening: Hardening, surface: Envelope) -> Cupping 
     if surface.body is not None:
         depths = np.array([surface.depth(int(at)) for at in cells.slices]).ravel()[picked]
         knots = np.unique((depths.min() + KNOTS * np.ptp(depths)).round(2))
-    if not _is_spread(y, x, is_matter) and surface.body is None:
+    if not _fills_view(y, x, is_matter) and surface.body is None:
         return None
     hats = np.column_stack([np.interp(depths, knots, row) for row in np.eye(knots.size)])
-    # Round a surface, curvature is the depth's to explain; only a slope across is added.
+    # If a surface is in view, depth explains the curvature, so only the linear terms are added.
     free = np.array([surface.body is None or sum(powers) == 1 for powers in POWERS])
     design = np.column_stack([hats, tilts * free])
 
@@ -158,9 +159,8 @@ def _fit_bowl(cells: Cells, hardening: Hardening, surface: Envelope) -> Cupping 
         weights = _weights(greys - level, band * level.clip(0.5))
         weighted = design.T * (weights / max(weights.sum(), 1))
         terms = np.linalg.solve(weighted @ design + penalty / knots.size, weighted @ greys)
-        terms[: knots.size] = _flattening(
-            knots, _monotone(terms[: knots.size], weighted[: knots.size].sum(axis=1))
-        )
+        profile = _monotone(terms[: knots.size], weighted[: knots.size].sum(axis=1))
+        terms[: knots.size] = _flattening(knots, profile)
         level = design @ terms
     held = weights > 0
     if held.sum() < 10 * LEAST:
@@ -174,25 +174,24 @@ def _fit_bowl(cells: Cells, hardening: Hardening, surface: Envelope) -> Cupping 
         return None
     is_void = greys < level - 0.65 * middle
     lift = _lift(rise[is_void], greys[is_void]) if is_void.sum() > 5 * LEAST else 0.0
-    terms = terms / middle - (np.arange(terms.size) < knots.size)
+    terms /= middle
+    terms[: knots.size] -= 1
     rises, slants = (tuple(part.round(4).tolist()) for part in np.split(terms, [knots.size]))
-    return Cupping(
-        surface, shape, tuple(knots.tolist()), rises, slants, _limits(rise[held]), round(lift, 3)
-    )
+    limits = round(max(float(rise[held].min()), -0.6), 4), round(float(rise[held].max()), 4)
+    return Cupping(surface, shape, tuple(knots.tolist()), rises, slants, limits, round(lift, 3))
 
 
 def _monotone(levels: Array, weights: Array) -> Array:
-    """A beam changes steadily on its way in. What goes up and down again is the sample."""
+    """Fit a monotone profile. Hardening is monotone in depth, so the rest is the sample's own."""
     from scipy.optimize import isotonic_regression
 
-    fits = [
-        isotonic_regression(levels, weights=weights + 1e-6, increasing=up).x for up in (True, False)
-    ]
+    padded = weights + 1e-6
+    fits = [isotonic_regression(levels, weights=padded, increasing=up).x for up in (True, False)]
     return min(fits, key=lambda fit: float(weights @ (fit - levels) ** 2))
 
 
 def _flattening(depths: Array, levels: Array) -> Array:
-    """A beam hardens ever more slowly. A sudden fall deep inside is a patch of another phase."""
+    """Limit falls deep inside. Hardening slows with depth, so a sudden fall is another phase."""
     levels = levels.copy()
     for i in np.flatnonzero(depths[:-1] > depths[0] + np.ptp(depths) / 3):
         slope = max(levels[0] - levels[i], 0) / (depths[i] - depths[0])
@@ -200,12 +199,8 @@ def _flattening(depths: Array, levels: Array) -> Array:
     return levels
 
 
-def _limits(rise: Array) -> tuple[float, float]:
-    return round(max(float(rise.min()), -0.6), 4), round(float(rise.max()), 4)
-
-
 def _first_guess(greys: Array, depths: Array, is_matter: Array, has_surface: bool) -> Array:
-    """Return the upper matter's grey in shells of equal size."""
+    """Return the `UPPER` quantile of the matter by depth, from shells of equal size."""
     order = np.argsort(depths[is_matter])
     shells = [s for s in np.array_split(np.flatnonzero(is_matter)[order], 10) if s.size]
     if not shells:
@@ -215,8 +210,8 @@ def _first_guess(greys: Array, depths: Array, is_matter: Array, has_surface: boo
     return np.interp(depths, middles, _flattening(middles, levels) if has_surface else levels)
 
 
-def _is_spread(y: Array, x: Array, is_matter: Array) -> bool:
-    """A field that is fitted to one side of the view would be a guess on the other."""
+def _fills_view(y: Array, x: Array, is_matter: Array) -> bool:
+    """Return whether matter is all over the view. Otherwise the fit would extrapolate."""
     tiles = ((y + 1) * 1.999).astype(int) * 4 + ((x + 1) * 1.999).astype(int)
     cells, matter = np.bincount(tiles), np.bincount(tiles, is_matter)
     return bool((matter >= 0.25 * is_matter.mean() * cells).all())

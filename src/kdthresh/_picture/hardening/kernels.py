@@ -1,4 +1,4 @@
-"""The compiled loops that take the shading out of a tile."""
+"""The compiled loops that remove cupping from a tile."""
 
 import numpy as np
 
@@ -9,10 +9,10 @@ F = np.float32
 
 
 @inner
-def spread(
+def interpolate_cupping(
     field: Array, stride: float, top: int, left: int, cells: Array, lines: Array, out: Array
 ) -> None:
-    """Interpolate a section of the bowl over a tile. `cells` and `lines` are room to work in."""
+    """Interpolate one section's cupping over a tile. `cells` and `lines` are scratch space."""
     width, held, parts = cells.size, -1, lines[2]
     for x in range(width):
         place = min(max(left + x, 0) / stride, field.shape[1] - 1)
@@ -28,13 +28,14 @@ def spread(
                     a, b = coarse[cells[x]], coarse[min(np.uint32(cells[x] + 1), last)]
                     line[x] = a + (b - a) * parts[x]
         row, above, below = out[y * width : (y + 1) * width], lines[0], lines[1]
-        share = F(place - held)
+        fraction = F(place - held)
         for x in range(width):
-            row[x] = above[x] + (below[x] - above[x]) * share
+            row[x] = above[x] + (below[x] - above[x]) * fraction
 
 
 @inner
-def flatten(plane: Array, first: Array, second: Array, share: float, lift: float) -> None:
+def remove_cupping(plane: Array, first: Array, second: Array, fraction: float, lift: float) -> None:
+    """Correct a plane that lies a `fraction` of the way from one section to the next."""
     for i in range(plane.size):
-        rise = first[i] + (second[i] - first[i]) * F(share)
+        rise = first[i] + (second[i] - first[i]) * F(fraction)
         plane[i] = (plane[i] - F(lift) * rise) / (F(1) + F(1 - lift) * rise)

@@ -1,1 +1,1 @@
-"""The steps that change greys, joined into one model, one fit and one compiled pass."""
+"""The corrections that change grey values, joined into one model, one fit and one compiled pass."""

@@ -1,4 +1,4 @@
-"""What the region leaves of the coarse view and of the probes."""
+"""Restrict the coarse view and the probes to the region that is analysed."""
 
 from dataclasses import dataclass, replace
 
@@ -47,13 +47,14 @@ def probes_inside(
         inside &= bounds.envelope.covers(*probes.axes, bounds.margin + 2)
     windows = probes.windows[inside]
     places = np.array([axis[at] for axis, at in zip(probes.axes, np.nonzero(inside), strict=True)])
-    # A small region has few of the probes, but holds the blocks.
-    for brick, block in zip(bricks, blocks, strict=True) if len(windows) < FEW_PROBES else ():
-        rows, columns = (np.arange(max(side - 1, 1)) for side in brick.shape[1:])
-        more = np.array([windows_in(plane, rows, columns) for plane in brick[::3]], np.float32)
-        at = np.nonzero(np.isfinite(more[..., SIDE // 2 - 1, SIDE // 2 - 1]))
-        windows = np.concatenate([windows, more[at]])
-        places = np.hstack([places, (np.transpose(at) * [3, 1, 1] + block.corner).T])
+    if len(windows) < FEW_PROBES:  # A small region holds few probes, so add some from the blocks.
+        for brick, block in zip(bricks, blocks, strict=True):
+            rows, columns = (np.arange(max(side - 1, 1)) for side in brick.shape[1:])
+            more = np.array([windows_in(plane, rows, columns) for plane in brick[::3]], np.float32)
+            at = np.nonzero(np.isfinite(more[..., SIDE // 2 - 1, SIDE // 2 - 1]))
+            windows = np.concatenate([windows, more[at]])
+            places = np.hstack([places, (np.transpose(at) * [3, 1, 1] + block.corner).T])
+    # Voxels that are NaN or beyond the limits take the grey value of their window's middle.
     is_wild = ~((windows.min(axis=(1, 2)) >= limits[0]) & (windows.max(axis=(1, 2)) <= limits[1]))
     wild = windows[is_wild]
     own = wild[:, SIDE // 2 - 1, SIDE // 2 - 1, None, None].clip(*limits)

@@ -18,17 +18,17 @@ from kdthresh._picture.hardening.model import Hardening
 from kdthresh._picture.outline.fit import Finding, surface_of
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.preparation.bounds import Bounds, probes_inside
-from kdthresh._picture.preparation.gates import MERGED, pore_gate, rim_gate, trust_in_flats
-from kdthresh._picture.preparation.materials import Evidence
+from kdthresh._picture.preparation.gates import MERGED, pore_edge_limits, rim_gate, trust_in_flats
+from kdthresh._picture.preparation.materials import ProbeStatistics
 from kdthresh._picture.preparation.model import Preparation, Scale, choose_scales
 from kdthresh._picture.rings.model import Rings
 from kdthresh._picture.steps import Steps
 from kdthresh._voxels import Array, is_short_integer
 
-SHADING_DOUBT = 0.02
-"""The porosity that may be off, for each contrast's worth of shading that was taken out."""
+HARDENING_UNCERTAINTY = 0.02
+"""The uncertainty in porosity for each whole contrast of beam hardening or drift removed."""
 SHELL = 3
-"""Cells under the surface, in which the outline may have lost pores or gained air."""
+"""The depth under the surface, in cells, in which the outline may have lost pores or gained air."""
 
 
 def fit_preparation(
@@ -43,139 +43,118 @@ def fit_preparation(
     dtype: np.dtype[Any],
     voxel_size: tuple[float, ...] | None,
 ) -> Preparation:
-    """`inside` is what `bounds` leave of the overview. `sign` is -1 where pores are bright."""
-    air, (sections, thumbnails) = found.air, inside
+    """`inside` is the overview within `bounds`. `sign` is -1 where pores are bright."""
+    sections, thumbnails = inside
     limits = plausible(overview.thumbnails.greys)
     bricks = [(sign * block.greys).clip(*limits) for block in blocks]
-    if np.nanmin(sections.greys) == np.nanmax(sections.greys) and air is None:
+    if np.nanmin(sections.greys) == np.nanmax(sections.greys) and found.air is None:
         raise ValueError(
-            "The image is constant: it has 1 grey, and 2 classes need 2. "
+            "The image is constant: it has 1 grey value, and 2 classes need 2. "
             "Choose another image or region."
         )
-    evidence = Evidence(*probes_inside(overview.probes, bounds, bricks, blocks, limits))
-    interpretations = evidence.interpretations(air)
+    probes = ProbeStatistics(*probes_inside(overview.probes, bounds, bricks, blocks, limits))
+    interpretations = probes.interpretations(found.air)
     hardening = Hardening(_contrast(interpretations[0]))
-    if steps.hardening and not evidence.is_exact:
+    if steps.hardening and not probes.is_exact:
         surface = surface_of(found.envelope, bounds.is_padded, overview.sections)
-        hardening, interpretations = _evened(evidence, interpretations, air, inside, surface)
-    contrast, rough, quantum = (
-        _contrast(interpretations[0]),
-        hardening.frame,
-        _quantum(bricks, dtype),
-    )
+        hardening, interpretations = _corrected(probes, interpretations, found.air, inside, surface)
+    best = interpretations[0]
+    contrast, frame = _contrast(best), hardening.frame
+    quantum = _quantum(bricks, dtype)
     if hardening.corrects:
-        even = hardening.evened(_shares(sections, rough).greys, *sections.axes)
-        sections = replace(sections, greys=rough.void + rough.span * even)
+        even = hardening.evened(_normalised(sections, frame).greys, *sections.axes)
+        sections = replace(sections, greys=frame.void + frame.span * even)
         bricks = [
-            rough.void + rough.span * hardening.evened(rough.share(brick), *block.axes)
+            frame.void + frame.span * hardening.evened(frame.share(brick), *block.axes)
             for brick, block in zip(bricks, blocks, strict=True)
         ]
 
-    width = None if steps.denoise == "auto" else steps.denoise
-    sizes = _sizes(voxel_size, slice_spacing(thumbnails))
-    solid = interpretations[0].solid
-    noise = solid.noise / contrast.span
     filters = size_filters(
-        [contrast.share(b).astype(np.float32) for b in bricks],
-        contrast.share(evidence.some(*hardening.at(*evidence.places))),
-        sizes,
-        width,
-        noise,
+        [contrast.share(brick).astype(np.float32) for brick in bricks],
+        contrast.share(probes.corrected_windows(*hardening.at(*probes.places))),
+        _sizes(voxel_size, slice_spacing(thumbnails)),
+        None if steps.denoise == "auto" else steps.denoise,
+        best.solid.noise / contrast.span,
     )
-    rim = rim_gate(filters) if steps.partial_volume else None
-    trust = trust_in_flats(interpretations[0])
+    partial_volume = rim_gate(filters) if steps.partial_volume else None
+    trust = trust_in_flats(best)
     filters = replace(filters, edge=round(filters.edge * trust, 3))
-    uncertainty = math.hypot(
-        _outline_doubt(_shares(sections, contrast), bounds),
-        SHADING_DOUBT
-        * (hardening.along + hardening.across)
-        * _mean_porosity(sections, contrast) ** 0.5,
-    )
-    pore_edge = pore_gate(contrast.share(few(sections.greys)), interpretations[0], trust)
+    from_hardening = HARDENING_UNCERTAINTY * (hardening.along + hardening.across)
+    from_hardening *= _mean_porosity(sections, contrast) ** 0.5
+    from_outline = _outline_uncertainty(_normalised(sections, contrast), bounds)
+    uncertainty = round(math.hypot(from_outline, from_hardening), 5)
+    pore_edge = pore_edge_limits(contrast.share(few(sections.greys)), best, trust)
+
+    # So far pores have been dark. Return to the scan's own grey values.
     low, high = sorted(sign * float(end(sections.greys)) for end in (np.nanmin, np.nanmax))
-    contrast, frame = (
-        replace(c, void=sign * c.void, solid=sign * c.solid) for c in (contrast, rough)
-    )
+    contrast = replace(contrast, void=sign * contrast.void, solid=sign * contrast.solid)
+    frame = replace(frame, void=sign * frame.void, solid=sign * frame.solid)
     hardening = replace(hardening, frame=frame)
     interpretations = tuple(each if sign > 0 else each.mirrored() for each in interpretations)
-    # Smoothing fills the gaps between the scan's own greys.
-    scales = choose_scales(
-        contrast, low, high, quantum / (4 if min(filters.widths[1:]) > 0.4 else 1)
-    )
-    made = Preparation(
-        contrast,
-        hardening,
-        filters,
-        rim,
-        *scales,
-        round(uncertainty, 5),
-        pore_edge,
-        interpretations,
-        rings,
-    )
-    if not made.alters_greys:
-        made = replace(made, bins=_own_bins(made.bins, dtype))
-    return made
+    if min(filters.widths[1:]) > 0.4:
+        quantum /= 4  # Smoothing fills the gaps between the scan's own grey values.
+    scales = choose_scales(contrast, low, high, quantum)
+    made = Preparation(contrast, hardening, filters, partial_volume, *scales, uncertainty)
+    made = replace(made, pore_edge=pore_edge, interpretations=interpretations, rings=rings)
+    return made if made.alters_greys else replace(made, bins=_own_bins(made.bins, dtype))
 
 
-def _evened(
-    evidence: Evidence,
+def _corrected(
+    probes: ProbeStatistics,
     interpretations: tuple[Interpretation, ...],
     air: float | None,
     inside: tuple[Cells, Cells],
     surface: Envelope,
 ) -> tuple[Hardening, tuple[Interpretation, ...]]:
-    """Return the shading, and the readings of the greys without it."""
-    best, (sections, thumbnails) = interpretations[0], inside
-    kept, spread = Hardening(_contrast(best)), evidence.spread(np.ones(1), np.zeros(1))
-    # Where the peaks have merged, flat places follow the porosity. Only hardening is then told
-    # from it, by the surface. With no contrast to measure by, another mineral would pass for it.
-    is_merged = (
-        best.solid.purity < MERGED[0] and best.void.purity < SHOWN / 2 < 4 * best.void.fraction
-    )
+    """Return the beam-hardening and drift correction, and the interpretations after it."""
+    sections, thumbnails = inside
+    best = interpretations[0]
+    kept, entropy = Hardening(_contrast(best)), probes.entropy(np.ones(1), np.zeros(1))
+    # Where the peaks have merged, flat places follow the porosity. Only cupping can then be
+    # recognised, by its depth below the surface.
+    is_void_blurred = best.void.purity < SHOWN / 2 < 4 * best.void.fraction
+    is_merged = best.solid.purity < MERGED[0] and is_void_blurred
+    # If the contrast is unknown, another mineral could be mistaken for beam hardening.
     is_unknown = best.guessed == "solid" or (best.guessed == "void" and len(best.materials) > 2)
     if is_unknown or (is_merged and surface.body is None):
         return kept, interpretations
     thumbnails = thumbnails.pick(slice(1)) if is_merged else thumbnails
-    # Strong shading can mislead the first reading. The second then gives the frame.
+    # Strong hardening can mislead the first interpretation. The second then gives the frame.
     for _ in range(2):
         frame = _contrast(interpretations[0])
-        hardening = fit_hardening(
-            _shares(sections, frame), _shares(thumbnails, frame), surface, frame
-        )
-        correction = hardening.at(*evidence.places)
-        # A correction that blurs the histogram, or doubles the contrast, has followed the sample.
-        if (
-            not hardening.corrects
-            or hardening.across > 1
-            or (own := evidence.spread(*correction)) >= spread
-        ):
+        views = _normalised(sections, frame), _normalised(thumbnails, frame)
+        hardening = fit_hardening(*views, surface, frame)
+        # A correction that doubles the contrast, or blurs the histogram, has followed the sample.
+        if not hardening.corrects or hardening.across > 1:
             break
-        kept, spread, interpretations = hardening, own, evidence.interpretations(air, *correction)
+        correction = hardening.at(*probes.places)
+        if (new_entropy := probes.entropy(*correction)) >= entropy:
+            break
+        kept, entropy = hardening, new_entropy
+        interpretations = probes.interpretations(air, *correction)
         if abs(_contrast(interpretations[0]).span / frame.span - 1) < 1 / 3:
             break
     return kept, interpretations
 
 
 def _contrast(interpretation: Interpretation) -> Contrast:
-    return Contrast(
-        interpretation.void.level.grey, interpretation.solid.level.grey, interpretation.guessed
-    )
+    void, solid = interpretation.void.level, interpretation.solid.level
+    return Contrast(void.grey, solid.grey, interpretation.guessed)
 
 
 def _own_bins(bins: Scale, dtype: np.dtype[Any]) -> Scale:
-    """Where labels compare the scan's own greys, no bin edge may lie on one of them."""
+    """Return bins for a scan that is not altered. No bin edge may lie on one of its values."""
     if is_short_integer(dtype):
         return Scale(float(np.iinfo(dtype).min if dtype.kind == "i" else 0), 1.0)
     return Scale(bins.first + bins.step / 7, bins.step)
 
 
-def _shares(cells: Cells, contrast: Contrast) -> Cells:
+def _normalised(cells: Cells, contrast: Contrast) -> Cells:
     return replace(cells, greys=contrast.share(cells.greys).astype(np.float32))
 
 
 def _quantum(bricks: list[Array], dtype: np.dtype[np.generic]) -> float:
-    """Return the step between the greys of an integer type, which may have been stretched."""
+    """Return the step between the values of an integer scan, which may have been stretched."""
     if dtype.kind == "f":
         return 0.0
     greys = np.unique(np.concatenate([few(brick, 20_000) for brick in bricks]))
@@ -184,7 +163,7 @@ def _quantum(bricks: list[Array], dtype: np.dtype[np.generic]) -> float:
 
 
 def _sizes(voxel_size: tuple[float, ...] | None, spacing: float) -> tuple[float, float, float]:
-    """A header may be wrong, as when only every 50th slice was kept: the wider spacing holds."""
+    """Return relative voxel sizes. Measured spacing overrules a header that ignores lost slices."""
     z, y, x = (voxel_size[-1], *voxel_size)[-3:] if voxel_size else (1, 1, 1)
     z = max(z, spacing * min(y, x)) if spacing > 1 else z
     shortest = min(z, y, x)
@@ -193,21 +172,18 @@ def _sizes(voxel_size: tuple[float, ...] | None, spacing: float) -> tuple[float,
 
 def _mean_porosity(cells: Cells, contrast: Contrast) -> float:
     seen = few(cells.greys)
-    return (
-        float(np.mean(contrast.share(seen[np.isfinite(seen)]) < 0.75))
-        if np.isfinite(seen).any()
-        else 0
-    )
+    seen = seen[np.isfinite(seen)]
+    return float(np.mean(contrast.share(seen) < 0.75)) if seen.size else 0
 
 
-def _outline_doubt(shares: Cells, bounds: Bounds) -> float:
-    """Return how the porosity would move with the outer shell, and with pores it misses."""
+def _outline_uncertainty(cells: Cells, bounds: Bounds) -> float:
+    """Return the porosity's uncertainty from the outer shell and from pores the outline misses."""
     envelope = bounds.envelope
     if envelope is None or envelope.body is None:
         return 0.0
-    inside = np.isfinite(shares.greys)
-    inner = inside & envelope.covers(*shares.axes, bounds.margin + SHELL * shares.stride)
+    inside = np.isfinite(cells.greys)
+    inner = inside & envelope.covers(*cells.axes, bounds.margin + SHELL * cells.stride)
     if not inner.any():
         return 0.0
-    whole, core = (1 - shares.greys[part].clip(0, 1).mean() for part in (inside, inner))
+    whole, core = (1 - cells.greys[part].clip(0, 1).mean() for part in (inside, inner))
     return float(math.hypot(whole - core, 0.015 * whole))

@@ -1,4 +1,4 @@
-"""All that turns a scan's greys into prepared ones. A recipe stores it whole."""
+"""Everything that turns a scan's grey values into prepared ones. A recipe stores all of it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,17 +14,17 @@ from kdthresh._picture.preparation.packing import LAST_BIN, LAST_GREY
 from kdthresh._picture.rings.model import Rings
 from kdthresh._voxels import Array
 
-RIM = (0.4, 0.7)
-"""Of the contrast: a voxel begins to be snapped where its neighbourhood spans the first, and is
-snapped fully from the second, which only an edge between void and solid reaches."""
+PARTIAL_VOLUME = (0.4, 0.7)
+"""The partial-volume correction begins where a neighbourhood spans the first fraction of the
+contrast. It is complete from the second, which only an edge between void and solid reaches."""
 PORE_EDGE = (0.8, 1.35)
-"""Of the contrast: a pore's edge has a grey below the first, and none above the second."""
+"""A pore edge's darkest and brightest neighbours are below these fractions of the contrast."""
 BINS_PER_CONTRAST = 512
 
 
 @dataclass(frozen=True)
 class Scale:
-    """Step i stands for the grey `first` + i × `step`."""
+    """Step i stands for the grey value `first` + i × `step`."""
 
     first: float
     step: float
@@ -36,16 +36,16 @@ class Preparation:
     hardening: Hardening
     filters: Filters
     partial_volume: tuple[float, float] | None
-    """As `RIM`; None keeps the rims."""
+    """The range of the correction, as in `PARTIAL_VOLUME`, or None if it is off."""
     bins: Scale
-    """Of the prepared greys."""
+    """The scale on which the prepared grey values are packed."""
     before: Scale
-    """Of the greys before smoothing."""
+    """The scale on which the grey values before smoothing are packed."""
     uncertainty: float = 0.0
-    """How far the outline and the shading may put the porosity off."""
+    """The uncertainty in the porosity from the outline and the beam-hardening correction."""
     pore_edge: tuple[float, float] = PORE_EDGE
     interpretations: tuple[Interpretation, ...] = ()
-    """Best first. A recipe of format 2 has none."""
+    """The best comes first. A recipe of format 2 has none."""
     rings: Rings | None = None
 
     @property
@@ -68,20 +68,19 @@ class Preparation:
         return replace(self, hardening=hardening, filters=filters, rings=None)
 
     def words(self, greys: Array, flags: Array, corner: Array, skip: Array, out: Array) -> None:
-        """Prepare the part of a 3D block, which lies at `corner`, that begins at `skip`."""
+        """Write packed voxels for the part from `skip` of a 3D block that lies at `corner`."""
         from kdthresh._picture.preparation.kernels import prepare
 
         frame, cupping = self.hardening.frame, self.hardening.cupping
         void, span = frame.void, frame.span
         slices = corner[0] + np.arange(len(greys))
         voids, solids = self.hardening.levels(slices)
-        # The pass works in the shading's frame, and the gates are shares of the contrast.
+        # The limits are fractions of the contrast, but the pass works in the hardening's frame.
         begins, full = self.partial_volume or (math.inf, 0.0)
-        gates = self.filters.edge, begins, max(full - begins, 1e-6)
-        numbers = [gate * self.contrast.span / span for gate in gates]
-        numbers += [
-            (self.contrast.void + at * self.contrast.span - void) / span for at in self.pore_edge
-        ]
+        spans = self.filters.edge, begins, max(full - begins, 1e-6)
+        numbers = [limit * self.contrast.span / span for limit in spans]
+        for limit in self.pore_edge:
+            numbers.append((self.contrast.void + limit * self.contrast.span - void) / span)
         for scale in (self.bins, self.before):
             numbers += [span / scale.step, (void - scale.first) / scale.step + 0.5]
         prepare(
@@ -105,15 +104,13 @@ class Preparation:
 def choose_scales(
     contrast: Contrast, low: float, high: float, quantum: float
 ) -> tuple[Scale, Scale]:
-    """Return the bins and the steps before smoothing, for greys seen from `low` to `high`.
+    """Return the scales `bins` and `before` for grey values from `low` to `high`.
 
-    Bins finer than the scan's own `quantum` would make a comb of a scan that is hardly smoothed.
+    Bins finer than the scan's own `quantum` would leave gaps if the scan is hardly smoothed.
     """
     span, ends = abs(contrast.span), (contrast.void, contrast.solid)
-    low, high = (
-        max(min(low, *ends), min(ends) - 60 * span),
-        min(max(high, *ends), max(ends) + 60 * span),
-    )
+    low = max(min(low, *ends), min(ends) - 60 * span)
+    high = min(max(high, *ends), max(ends) + 60 * span)
     finest = max(span / BINS_PER_CONTRAST, 2 * (high - low) / LAST_BIN, max(-low, high) * 2.0**-22)
     step = max(2.0 ** math.floor(math.log2(finest) + 0.5), quantum)
     bins = Scale((round((low + high) / 2 / step) - LAST_BIN // 2) * step, step)

@@ -1,7 +1,7 @@
-"""A prepared voxel is one 32-bit word, from which its label, grey and porosity all follow.
+"""A prepared voxel is packed into 32 bits, from which its label, grey value and porosity follow.
 
-From the top: the bin of its prepared grey (16 bits), its grey before smoothing (14), and its
-kind (2). The word 0 is outside the region.
+From the top, they hold the bin of its prepared grey value (16 bits), its grey value before
+smoothing (14) and its kind (2). The value 0 means outside the region.
 """
 
 from kdthresh._analysis import formula

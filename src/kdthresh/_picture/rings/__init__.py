@@ -1,1 +1,1 @@
-"""The step that removes the rings which faulty detector pixels draw round the axis."""
+"""The removal of ring artefacts, which faulty detector pixels draw round the rotation axis."""

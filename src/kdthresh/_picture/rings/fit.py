@@ -7,32 +7,31 @@ from itertools import product
 from operator import itemgetter
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.rings.model import Rings
 from kdthresh._voxels import Array
 
-OWN = 0.5
-"""Of the contrast: a circle that stands out by more is a wall or a crack."""
+STRONGEST = 0.5
+"""A circle that stands out by more than this fraction of the contrast is a wall or a crack."""
 SIGNIFICANT = 0.05
-"""Of the contrast: fainter rings change no label."""
+"""Rings fainter than this fraction of the contrast change no label."""
 CLEARLY = 7.0
-"""Standard deviations by which greys agree better round the rings' centre than round others."""
+"""Voxels must agree better round the centre than round others by this many standard deviations."""
 TILE, TILES = 16, 700
-"""The search looks at so many squares of this side, at most."""
+"""The search looks at square tiles with this side, and at no more than this many."""
 WIDEST = 7
-"""Voxels, of one ring."""
+"""The greatest width of one ring, in voxels."""
 FURTHEST = 1.5
-"""Views from the middle. Round a further centre, or where they bend by less than their width,
-rings cannot be told from beds and cracks."""
+"""The centre lies within this many view widths of the middle. Further out, or where they bend by
+less than their width, rings cannot be distinguished from beds and cracks."""
 TEXTURE = 0.75
-"""By up to this share, a sample's texture agrees better round one centre than round the next."""
+"""A sample's texture alone can raise the agreement round one centre by up to this fraction."""
 BORDER = 4
 EDGE = 0.25
-"""Of the contrast: a steeper step over two voxels is a pore's edge."""
-
-Centre = tuple[float, float]
+"""A step over two voxels that exceeds this fraction of the contrast is a pore's edge."""
 
 
 def find_rings(
@@ -46,12 +45,12 @@ def find_rings(
     if steps.size < 1000 or not (noise := float(np.quantile(steps, 0.3)) / 0.545):
         return None
     contrast = max(contrast, 8 * noise)
-    points, leanings = _faint(tiles / np.float32(contrast), corners)
+    points, orientations = _faint(tiles / np.float32(contrast), corners)
     if not points.size:
         return None
     search = _Search(points, corners, planes.shape[1:])
     middle = complex(planes.shape[2] - 1, planes.shape[1] - 1) / 2
-    starts = (middle, 1.0), *search.guesses(leanings)
+    starts = (middle, 1.0), *search.guesses(orientations)
     found = [search.judged(search.climb(*start, 1)) for start in starts]
     merit, best = max(found, key=itemgetter(0))
     if merit > CLEARLY / 2:
@@ -59,7 +58,7 @@ def find_rings(
     centre = round(best.imag, 2), round(best.real, 2)
     if merit < CLEARLY:
         return None
-    rings = Rings(centre, noise, OWN * contrast, surface)
+    rings = Rings(centre, noise, STRONGEST * contrast, surface)
     offsets = np.array([rings.offsets(*pair) for pair in zip(planes, slices, strict=True)])
     # Near the centre, a few voxels make a ring of any grain.
     arcs = np.abs(np.quantile(offsets[..., 16:], [0.2, 0.8], axis=1))
@@ -81,14 +80,12 @@ def _is_crack(offsets: Array, is_in_view: bool) -> bool:
 
 
 def _tiles(planes: Array, inside: Array) -> tuple[Array, Array]:
-    """Return the slice, row and column of some squares, and their greys with a border."""
+    """Return the slice, row and column of some tiles, and their grey values with a border."""
     side = TILE + 2 * BORDER
     if min(planes.shape[1:]) < 8 * WIDEST:
         return np.empty((3, 0), int), np.empty((0, side, side), np.float32)
-    flags, greys = (
-        np.lib.stride_tricks.sliding_window_view(part, (side, side), (1, 2))[:, ::TILE, ::TILE]
-        for part in (inside, planes)
-    )
+    flags = sliding_window_view(inside, (side, side), (1, 2))[:, ::TILE, ::TILE]
+    greys = sliding_window_view(planes, (side, side), (1, 2))[:, ::TILE, ::TILE]
     places = np.array(np.nonzero(flags[..., 3::6, 3::6].mean(axis=(3, 4)) > 0.4))
     places = places[:, np.sort(np.random.default_rng(0).permutation(places.shape[1])[:TILES])]
     with np.errstate(over="ignore"):
@@ -98,7 +95,7 @@ def _tiles(planes: Array, inside: Array) -> tuple[Array, Array]:
 
 
 def _faint(tiles: Array, corners: Array) -> tuple[Array, Array]:
-    """Return each voxel's row, column and rise, and each square's leaning; both away from edges."""
+    """Return each voxel's row, column and rise, and each tile's orientation, away from edges."""
     rows = tiles[:, :-2] + tiles[:, 1:-1] + tiles[:, 2:]
     smooth = (rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:]) / 9
 
@@ -108,20 +105,20 @@ def _faint(tiles: Array, corners: Array) -> tuple[Array, Array]:
     down, right = beside(1, 0) - beside(-1, 0), beside(0, 1) - beside(0, -1)
     sums, sizes = np.zeros((2, *down.shape), np.float32)
     for y, x in set(product((-3, 0, 3), repeat=2)) - {(0, 0)}:
-        is_alike = np.abs(beside(y, x) - beside(0, 0)) < 0.6 * OWN
+        is_alike = np.abs(beside(y, x) - beside(0, 0)) < 0.6 * STRONGEST
         sums += np.where(is_alike, beside(y, x), 0)
         sizes += is_alike
     is_faint = (down**2 + right**2 < EDGE**2) & (sizes > 5)
     rise = tiles[:, BORDER:-BORDER, BORDER:-BORDER] - sums / sizes.clip(1)
-    if is_faint.sum() < 1000 or not (spread := rise[is_faint].std()):
+    if is_faint.sum() < 1000 or not (deviation := rise[is_faint].std()):
         return np.empty(0), np.empty(0)
-    rise = np.where(is_faint, ((rise - rise[is_faint].mean()) / spread).clip(-3, 3), np.nan)
+    rise = np.where(is_faint, ((rise - rise[is_faint].mean()) / deviation).clip(-3, 3), np.nan)
     places = corners[1:, :, None, None] + np.indices((TILE, TILE))[:, None]
     # Angles are doubled, so that a ring's two flanks add up.
     turns = np.where(is_faint & (sizes > 6), right + 1j * down, 0) ** 2
     power = np.abs(turns).sum(axis=(1, 2))
-    leanings = turns.sum(axis=(1, 2)) / (power + power.mean() + 1e-20)
-    return np.array([*places, rise], np.float32).reshape(3, len(tiles), -1), leanings
+    orientations = turns.sum(axis=(1, 2)) / (power + power.mean() + 1e-20)
+    return np.array([*places, rise], np.float32).reshape(3, len(tiles), -1), orientations
 
 
 class _Search:
@@ -134,14 +131,14 @@ class _Search:
         self.points, self.shape, self.view = points, shape, complex(shape[1], shape[0])
         self.slices, self.middles = corners[0], corners[2] + 1j * corners[1] + 7.5 + 7.5j
 
-    def guesses(self, leanings: Array) -> Iterator[tuple[complex, float]]:
-        """Yield where the squares' gradients point, and how far off that may be.
+    def guesses(self, orientations: Array) -> Iterator[tuple[complex, float]]:
+        """Yield centres at which the tiles' gradients point, each with a first step to search by.
 
-        First all have a say, as a far centre needs. Then the near ones, and only a sharp peak
-        counts, since streaks and bedding make broad ones.
+        The first uses all tiles, as a distant centre needs. The second favours nearby tiles and
+        sharp peaks, since streaks and bedding make broad ones.
         """
         middles, which = np.unique(self.middles, return_inverse=True)
-        leanings = np.bincount(which, leanings.real) - 1j * np.bincount(which, leanings.imag)
+        summed = np.bincount(which, orientations.real) - 1j * np.bincount(which, orientations.imag)
         side = max(self.shape)
         for step, near in ((side / 12, np.inf), (side / 32, max(side / 10, 2 * TILE))):
             grid = np.arange(-16, 17) * step
@@ -149,7 +146,7 @@ class _Search:
             away = (middles - tried[..., None]).astype(np.complex64)
             squares = away.real**2 + away.imag**2
             weights = 1 / (squares + TILE**2 / 4) / (1 + squares / np.float32(near**2))
-            merits = ((away**2 * weights) @ leanings.astype(np.complex64)).real
+            merits = ((away**2 * weights) @ summed.astype(np.complex64)).real
             merits -= ndimage.gaussian_filter(merits, 3) if near < np.inf else 0
             yield complex(tried.flat[np.argmax(merits)]), 2.0 ** np.ceil(np.log2(max(step / 2, 4)))
 
@@ -157,7 +154,7 @@ class _Search:
         while step >= finest:
             merit = cache(self._agreement(here, step))
             for _ in range(12):
-                # Along the radius and across it: a far centre lies on a ridge.
+                # Step along the radius and across it, since a distant centre lies on a ridge.
                 out = np.exp(1j * np.angle(here - self.middles.mean()))
                 tried = (np.round(here + step * out * turn, 2) for turn in (0, 1, 1j, -1, -1j))
                 last, here = np.round(here, 2), complex(max(tried, key=merit))
@@ -174,7 +171,7 @@ class _Search:
         merit, far = self._agreement(centre, 0), max(np.abs(self.middles - centre).min() / 20, 1)
         others = centre + far * np.exp(2.4j * np.arange(7)) * np.linspace(8, 20, 7)
         own, usual = merit(centre), float(np.median([merit(each) for each in others]))
-        # A sum of rare events scatters by its root; texture that repeats, by its size.
+        # The scatter grows as the root of the sum for rare events, and linearly for texture.
         return (own - usual) / max(4 * usual**0.5, 15, TEXTURE / CLEARLY * usual), centre
 
     def _agreement(self, near: complex, step: float) -> Callable[[complex], float]:

@@ -1,4 +1,4 @@
-"""The compiled loops that measure a slice's rings along rays, and take them off."""
+"""The compiled loops that measure a slice's rings along rays, and subtract them."""
 
 from typing import Any
 
@@ -9,29 +9,20 @@ from kdthresh._voxels import Array
 
 F = np.float32
 NEAR, FAR = 6, 14
-"""Half voxels along a ray. What is as wide as the second is no ring, and a step is none."""
+"""A voxel is compared with those this many half voxels along its ray, which ignores steps."""
 WIDTHS = (1.2, 0.6, 0.6)
-"""Of the limit: how far a grey may stand out and still count, in each round."""
-LUCK = 3.0
-"""The square of the standard errors by which points on one arc may agree by luck."""
+"""In each round, a voxel counts if it stands out by less than this multiple of the limit."""
+CHANCE = 3.0
+"""Points on one arc may agree by chance up to this squared z-score."""
 WHOLE, PARTIAL = 2.0, 3.0
-"""Standard errors from which a ring is believed, and a sector's difference from its ring."""
+"""A ring, and a sector's difference from its ring, must exceed this many standard errors."""
 
 
 @compiled
-def rays(
-    y: float,
-    x: float,
-    height: int,
-    width: int,
-    stride: int,
-    first: int,
-    start: float,
-    span: float,
-    voxels: Array,
-    cells: Array,
-) -> None:
-    """Of the four voxels round each point take the one nearest in radius; -1 beyond the view."""
+def rays(centre: Any, shape: Any, stride: int, extent: Any, voxels: Array, cells: Array) -> None:
+    """Of the four voxels round each point, take the nearest in radius, or -1 beyond the view."""
+    (y, x), (height, width) = centre, shape
+    first, start, span = extent
     across = (width + stride - 2) // stride + 1
     for ray in range(len(voxels)):
         angle = start + span * (ray + 0.5) / len(voxels)
@@ -64,7 +55,7 @@ def places(
 def gather(
     plane: Array, voxels: Array, depths: Array, cells: Array, least: int, out: Array
 ) -> None:
-    """NaN stands for outside."""
+    """Sample a slice along the rays, with NaN outside the sample."""
     for ray in range(len(out)):
         for i in range(out.shape[1]):
             voxel = voxels[ray, i]
@@ -74,13 +65,13 @@ def gather(
 
 @compiled
 def _add_ray(ray: Array, width: float, noise: float, sums: Array, weights: Array) -> None:
-    """Sum by how much each grey stands out from the median along its ray, which is padded."""
+    """Add up how far each voxel stands out from the median along its ray, which is padded."""
     far_in, near_in, own = ray, ray[FAR - NEAR :], ray[FAR:]
     near_out, far_out = ray[FAR + NEAR :], ray[2 * FAR :]
     scale, steepness = F(1) / width, F(0.5) / noise
     for i in range(sums.size):
         e, a, b, c, d = own[i], far_in[i], near_in[i], near_out[i], far_out[i]
-        # Under the surface there is one side only, on which a bright rim would pass for a ring.
+        # Just under the surface only one side is seen, and a bright rim would pass for a ring.
         is_seen = (b == b) & (c == c)
         a, d = a if a == a else b, d if d == d else c
         first, second = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
@@ -94,7 +85,7 @@ def _add_ray(ray: Array, width: float, noise: float, sums: Array, weights: Array
 
 
 @compiled
-def _believed(mean: Any, variance: Any, errors: float) -> Any:
+def _shrunk(mean: Any, variance: Any, errors: float) -> Any:
     """Shrink to 0 what noise could have made, and leave the rest nearly whole."""
     uncertainty = F(errors * errors) * variance / (mean * mean)
     return mean * (F(1) - uncertainty * uncertainty) if uncertainty < 1 else F(0)
@@ -116,13 +107,13 @@ def _pool(values: Array, out: Array) -> None:
 
 @compiled
 def measure(polar: Array, distinct: Array, noise: float, limit: float, offsets: Array) -> None:
-    """Write each sector's ring at each radius. A ring misleads its neighbours, so look again."""
+    """Write each sector's ring at each radius. Rings bias their neighbours, so this iterates."""
     sectors, count = offsets.shape
     ray, each = np.full(count + 2 * FAR, np.nan, F), len(polar) // sectors
     sums, weights = np.empty((sectors, count + 2), F), np.empty((sectors, count + 2), F)
     pooled, held = np.empty((sectors, count), F), np.empty((sectors, count), F)
     inner, variance = ray[FAR:], noise * noise
-    for share in WIDTHS:
+    for width in WIDTHS:
         sums[:], weights[:] = 0, 0
         total, support = np.zeros(count, F), np.zeros(count, F)
         for s in range(sectors):
@@ -131,14 +122,14 @@ def measure(polar: Array, distinct: Array, noise: float, limit: float, offsets: 
                 greys = polar[number]
                 for i in range(count):
                     inner[i] = greys[i] - known[i]
-                _add_ray(ray, max(F(share) * limit, F(4) * noise), noise, own, weight)
+                _add_ray(ray, max(F(width) * limit, F(4) * noise), noise, own, weight)
             for i in range(count):
                 own[i] += known[i] * weight[i]
                 total[i] += own[i]
                 support[i] += weight[i]
         for i in range(count):
             uncertainty = variance / (support[i] * distinct[i] + F(0.1))
-            total[i] = _believed(total[i] / (support[i] + F(0.5)), uncertainty, WHOLE)
+            total[i] = _shrunk(total[i] / (support[i] + F(0.5)), uncertainty, WHOLE)
         _pool(sums, pooled)
         _pool(weights, held)
         for s in range(sectors):
@@ -146,7 +137,7 @@ def measure(polar: Array, distinct: Array, noise: float, limit: float, offsets: 
             for i in range(count):
                 apart = (own[i] - total[i] * weight[i]) / (weight[i] + F(1))
                 uncertainty = variance / (weight[i] * distinct[i] * F(0.8) + F(0.1))
-                ring = total[i] + _believed(apart, uncertainty, PARTIAL)
+                ring = total[i] + _shrunk(apart, uncertainty, PARTIAL)
                 out[i] = ring if (abs(ring) < limit) & (weight[i] > 0) else F(0)
 
 
@@ -172,9 +163,8 @@ def agreement(
     radii = np.empty(points.shape[1], np.uint32)
     for i in range(radii.size):
         radius = np.sqrt((points[0, i] - F(y)) ** 2 + (points[1, i] - F(x)) ** 2)
-        radii[i] = min(
-            max(np.int32((radius - F(nearest)) * F(parts)), np.int32(0)), np.int32(count - 1)
-        )
+        index = np.int32((radius - F(nearest)) * F(parts))
+        radii[i] = min(max(index, np.int32(0)), np.int32(count - 1))
     excess, start = 0.0, 0
     for stop in stops:
         low, high = np.uint32(count), np.uint32(0)
@@ -184,8 +174,8 @@ def agreement(
             low, high = min(low, radii[i]), max(high, radii[i])
         for j in range(low, high + 1):
             if sizes[j]:
-                # Rings are few, so the many radii that agree a little say nothing.
-                excess += max(sums[j] * sums[j] / sizes[j] - LUCK, 0)
+                # Rings are few, so the many radii that agree only slightly are ignored.
+                excess += max(sums[j] * sums[j] / sizes[j] - CHANCE, 0)
                 sums[j], sizes[j] = 0, 0
         start = stop
     return excess

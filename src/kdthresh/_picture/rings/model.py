@@ -1,4 +1,4 @@
-"""Where the rings' centre is. The rings themselves are measured on each slice as it is read."""
+"""The centre of the ring artefacts. The rings are measured on each slice as it is read."""
 
 import math
 from dataclasses import dataclass
@@ -10,24 +10,26 @@ from kdthresh._picture.coarse.cells import cells_along
 from kdthresh._picture.outline.model import PARTS, Envelope
 from kdthresh._voxels import Array
 
+Centre = tuple[float, float]
+
 SECTORS, RAYS = 32, 256
-"""A partial ring is followed sector by sector, and all are measured along so many rays."""
+"""A partial ring is followed through this many sectors, and measured along this many rays."""
 
 
 @dataclass(frozen=True, eq=False)
 class Rings:
-    """Recipes store these fields. How they become greys must therefore never change."""
+    """Recipes store these fields, so the correction that they produce must never change."""
 
     centre: tuple[float, float]
-    """(y, x); it may lie outside the view."""
+    """The centre is given as (y, x), and may lie outside the view."""
     noise: float
-    """Of single voxels, in greys."""
+    """The noise's standard deviation in single voxels, in grey values."""
     limit: float
-    """A circle that stands out by more greys than this is the sample's own."""
+    """A circle that stands out by more grey values than this is part of the sample."""
     surface: Envelope
-    """Only what lies inside it is measured, which spares tubes, rims and the walls of bores."""
+    """Rings are measured only inside this, so tubes, bright rims and bore walls are kept."""
     strength: float = 0.0
-    """Of the strongest rings, in greys."""
+    """The amplitude of the strongest rings, in grey values."""
 
     def offsets(self, plane: Array, at: int) -> Array:
         """Return what the rings add to slice `at`, by half voxel of radius and by sector."""
@@ -35,7 +37,7 @@ class Rings:
 
         surface = self.surface
         voxels, cells, counts = _rays(self.centre, plane.shape, surface.stride)
-        depths = _ALL_INSIDE if surface.body is None else surface.section(at).ravel()
+        depths = np.empty(0, np.int32) if surface.body is None else surface.section(at).ravel()
         if 0 < depths.size < math.prod(cells_along(side, surface.stride) for side in plane.shape):
             raise ValueError("The recipe's rings are for a smaller image. Segment it anew.")
         least = round(surface.inset * PARTS / surface.stride)
@@ -49,15 +51,12 @@ class Rings:
         from kdthresh._picture.rings import kernels
 
         offsets, places = self.offsets(plane, at), _places(self.centre, plane.shape)
-        limits = np.iinfo(out.dtype) if out.dtype.kind in "iu" else None
-        low, high, half = (limits.min, limits.max, 0.5) if limits else (-np.inf, np.inf, 0.0)
-        if half:
-            offsets = np.floor(offsets + half).astype(np.int32 if out.itemsize < 4 else np.int64)
-            low, high = offsets.dtype.type(low), offsets.dtype.type(min(high, 2**62))
+        low, high = -np.inf, np.inf
+        if out.dtype.kind in "iu":
+            limits = np.iinfo(out.dtype)
+            offsets = np.floor(offsets + 0.5).astype(np.int32 if out.itemsize < 4 else np.int64)
+            low, high = offsets.dtype.type(limits.min), offsets.dtype.type(min(limits.max, 2**62))
         kernels.subtract(_flat(plane), places, offsets.ravel(), low, high, out.reshape(-1))
-
-
-_ALL_INSIDE = np.empty(0, np.int32)
 
 
 def _flat(plane: Array) -> Array:
@@ -66,8 +65,8 @@ def _flat(plane: Array) -> Array:
     return flat
 
 
-def _extent(centre: tuple[float, float], shape: tuple[int, ...]) -> tuple[int, int, float, float]:
-    """Return the view's first half voxel of radius, their count, its first angle and span."""
+def _extent(centre: Centre, shape: tuple[int, ...]) -> tuple[int, int, float, float]:
+    """Return the view's first radius and their count, in half voxels, its first angle and span."""
     ys, xs = (np.array([0, side - 1]) - at for side, at in zip(shape, centre, strict=True))
     nearest = math.hypot(np.clip(0, *ys), np.clip(0, *xs))
     first, last = int(2 * nearest), int(2 * math.hypot(abs(ys).max(), abs(xs).max())) + 1
@@ -79,21 +78,20 @@ def _extent(centre: tuple[float, float], shape: tuple[int, ...]) -> tuple[int, i
 
 
 @lru_cache(maxsize=2)
-def _rays(
-    centre: tuple[float, float], shape: tuple[int, ...], stride: int
-) -> tuple[Array, Array, Array]:
-    """Return the voxel and the cell at each ray and radius, and the share of them that differ."""
+def _rays(centre: Centre, shape: tuple[int, ...], stride: int) -> tuple[Array, Array, Array]:
+    """Return the voxel and the cell at each ray and radius, and the fraction that are distinct."""
     from kdthresh._picture.rings import kernels
 
     first, count, start, span = _extent(centre, shape)
     voxels, cells = np.empty((2, RAYS, count), np.int32)
-    kernels.rays(*map(float, centre), shape[0], shape[1], stride, first, start, span, voxels, cells)
+    y, x = map(float, centre)
+    kernels.rays((y, x), shape, stride, (first, start, span), voxels, cells)
     arcs = span * (first + np.arange(count) + 1) / 2
     return voxels, cells, (0.7 * arcs / RAYS).clip(None, 1).astype(np.float32)
 
 
 @lru_cache(maxsize=1)
-def _places(centre: tuple[float, float], shape: tuple[int, ...]) -> Array:
+def _places(centre: Centre, shape: tuple[int, ...]) -> Array:
     """Return each voxel's index among the offsets."""
     from kdthresh._picture.rings import kernels
 
