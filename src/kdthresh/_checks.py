@@ -72,7 +72,9 @@ def checked_end_points(value: Any) -> tuple[EndPoint | str, ...]:
         return (one_of("levels, unless it is two grey values,", value, ways),) * 2
     parts = value if isinstance(value, list | tuple) else finite_numbers("levels", value)
     ends = [
-        part if isinstance(part, str) and part in ways else EndPoint(finite_numbers("levels", [part])[0])
+        part
+        if isinstance(part, str) and part in ways
+        else EndPoint(finite_numbers("levels", [part])[0])
         for part in parts
     ]
     if len(ends) != 2 or (ends[0] == ends[1] and isinstance(ends[0], EndPoint)):
@@ -117,7 +119,9 @@ def checked_smoothing(value: Any) -> float | Literal["auto"]:
     if is_auto(value):
         return "auto"
     width = 0.0 if value is None or value == "off" else value
-    if isinstance(width, bool) or not (isinstance(width, Real) and 0 <= float(width) <= WIDEST_SMOOTHING):
+    if isinstance(width, bool) or not (
+        isinstance(width, Real) and 0 <= float(width) <= WIDEST_SMOOTHING
+    ):
         raise ValueError(
             f"denoise must be auto, off, or a width from 0 to {WIDEST_SMOOTHING:g} voxels; "
             f"not {quoted(value)}."

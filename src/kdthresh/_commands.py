@@ -2,12 +2,11 @@
 
 import itertools
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from json import dumps
 from pathlib import Path
-from typing import Any
 
 from tqdm import tqdm
 
@@ -141,7 +140,12 @@ def _print_table(entries: list[Entry], options: Options) -> None:
     for entry in entries:
         for outcome, row in zip(entry.outcomes, entry.rows, strict=True):
             if text := porosity_text(outcome):
-                row |= {"porosity": text.total, "low": text.low, "high": text.high, "resolved": text.resolved}
+                row |= {
+                    "porosity": text.total,
+                    "low": text.low,
+                    "high": text.high,
+                    "resolved": text.resolved,
+                }
             lines.append([row.get(key, "") for key in columns])
     print(table(lines))
     if options.match_porosity is not None:

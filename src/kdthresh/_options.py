@@ -88,7 +88,10 @@ class Options(MeasurementOptions):
         "method", "valley|bayes", "density minima (default) or mixture crossings"
     )
     levels: Literal["peak", "mean"] | Sequence[float | str] | None = flag(
-        "method", "peak|mean|V,S", "end-point grey values of the void and the solid; either may be peak (default) or mean", _levels
+        "method",
+        "peak|mean|V,S",
+        "end-point grey values of the void and the solid; either may be peak (default) or mean",
+        _levels,
     )
     void: Literal["dark", "bright"] | None = flag(
         "method", "dark|bright", "how pores look (default: dark)"
@@ -101,9 +104,7 @@ class Options(MeasurementOptions):
     )
     interpretation: int | None = flag("method", "N", "use this one of those that --auto lists", int)
     reading: int | None = flag("method", "N", "another name for --interpretation", int)
-    pore_at: Points | None = flag(
-        "method", "Z,Y,X", "this voxel is pore; repeatable", _voxel, True
-    )
+    pore_at: Points | None = flag("method", "Z,Y,X", "this voxel is pore; repeatable", _voxel, True)
     solid_at: Points | None = flag("method", "Z,Y,X", "this voxel is solid", _voxel, True)
     outside_at: Points | None = flag(
         "method", "Z,Y,X", "this voxel is not part of the sample", _voxel, True
@@ -145,9 +146,7 @@ class Options(MeasurementOptions):
         "results", "FILE", "labels: .tif, .zarr, .nrrd, .mhd, .nii or a folder; or a .json recipe"
     )
     pore_mask: File | None = flag("results", "FILE", "1 in the void classes, else 0")
-    pore_class: int | None = flag(
-        "results", "LABEL", "the pore mask holds this class instead", int
-    )
+    pore_class: int | None = flag("results", "LABEL", "the pore mask holds this class instead", int)
     porosity_map: File | None = flag("results", "FILE", "each voxel's porosity, as float32")
     prepared: File | None = flag("results", "FILE", "the corrected grey values, as thresholded")
     class_table: File | None = flag("results", "FILE", "CSV, one row a class")
@@ -159,13 +158,9 @@ class Options(MeasurementOptions):
     scheduler: str | None = flag("results", "ADDRESS", "work on this dask.distributed cluster")
 
     shape: Sequence[int] | None = flag("input", "Z,Y,X", "of a raw file", _shape)
-    dtype: Any = flag(
-        "input", "TYPE", "of a raw file: uint16, 16bit, float32, '>u2' and so on"
-    )
+    dtype: Any = flag("input", "TYPE", "of a raw file: uint16, 16bit, float32, '>u2' and so on")
     offset: int = flag("input", "BYTES", "a raw file's header length", int, default=0)
-    dataset: str | None = flag(
-        "input", "NAME", "the array in an HDF5 or NetCDF file or Zarr group"
-    )
+    dataset: str | None = flag("input", "NAME", "the array in an HDF5 or NetCDF file or Zarr group")
     voxel_size: str | float | Sequence[float] | None = flag(
         "input", "SIZE", "2.5um, or z, y and x: 4,2.5,2.5um"
     )

@@ -14,6 +14,7 @@ from kdthresh._analysis.uncertainty import Candidate
 from kdthresh._diagnostics import OPTION_IGNORED, Diagnostic
 from kdthresh._diagnostics import analysis as kinds
 from kdthresh._method.histogram import Floats
+from kdthresh._method.levels import Level
 from kdthresh._method.porosity import Porosity, class_moments, measure_porosity
 from kdthresh._method.thresholds import Thresholds, find_thresholds, require_greys
 from kdthresh._settings import EndPoint, Settings
@@ -41,6 +42,10 @@ class Analysis:
     @property
     def roles(self) -> tuple[str, ...]:
         return self.formula.roles
+
+    @property
+    def end_points(self) -> tuple[Level, Level]:
+        return self.formula.void, self.formula.solid
 
     @property
     def class_voxels(self) -> Floats:
@@ -87,16 +92,23 @@ class Analysis:
         description = uncertainty.described(self.choice.interpretation)
         if self.number and self.number > len(self.counts.interpretations):
             description = self.candidates[self.number - 1].description
-        yield kinds.INTERPRETATION(source=source, description=description, roles=", ".join(self.roles))
+        yield kinds.INTERPRETATION(
+            source=source, description=description, roles=", ".join(self.roles)
+        )
         for each in self.candidates:
             if each.number != self.number:
-                yield kinds.ALTERNATIVE(number=each.number, total=each.porosity.total, description=each.description)
+                yield kinds.ALTERNATIVE(
+                    number=each.number, total=each.porosity.total, description=each.description
+                )
         if points := self.settings.points:
             yield kinds.POINTS_USED(points=counted(len(points), "point"))
 
 
 def analyse(
-    counts: Counts, settings: Settings, marks: tuple[Mark, ...] = (), thresholds: Thresholds | None = None,
+    counts: Counts,
+    settings: Settings,
+    marks: tuple[Mark, ...] = (),
+    thresholds: Thresholds | None = None,
 ) -> Analysis:
     """Decide everything that follows from the counts. `marks` has the grey values at the points.
 
@@ -111,7 +123,9 @@ def analyse(
     if (wanted := settings.match_porosity) is not None:
         formula = matched(unmatched, inside.moments, greys, wanted)
         ends = formula.void.grey, formula.solid.grey
-        porosity = Porosity(wanted, porosity.resolved, wanted - porosity.resolved, wanted, wanted, *ends)
+        porosity = Porosity(
+            wanted, porosity.resolved, wanted - porosity.resolved, wanted, wanted, *ends
+        )
         # What made the measured total uncertain no longer matters, but the map needs the void.
         warnings = [*choice.warnings] if choice else []
         if choice and _guessed(choice, settings) == "void":
@@ -123,9 +137,13 @@ def analyse(
     number = choice.number if choice else None
     if inside is not counts:
         number = settings.interpretation
-    elif settings.interpretation not in (None, effective.interpretation, number) and settings.points:
+    elif (
+        settings.interpretation not in (None, effective.interpretation, number) and settings.points
+    ):
         reason, advice = "the points choose the interpretation", "Leave out either."
-        warnings.append(OPTION_IGNORED(flag="--interpretation (--reading)", reason=reason, advice=advice))
+        warnings.append(
+            OPTION_IGNORED(flag="--interpretation (--reading)", reason=reason, advice=advice)
+        )
     listed = uncertainty.candidates(counts, formula.name)
     return Analysis(
         settings, inside, thresholds, formula, unmatched, porosity, choice, listed, number, warnings
@@ -149,7 +167,10 @@ def _interpret(
     if settings.phase_points:
         settings = replace(settings, interpretation=None)
     elif own and 0 <= outline < len(counts.outlines):
-        counts, settings = counts.outlines[outline][1] or counts, replace(settings, interpretation=1)
+        counts, settings = (
+            counts.outlines[outline][1] or counts,
+            replace(settings, interpretation=1),
+        )
     elif own and outline >= 0:
         if not (settings.points or settings.given_roles):
             raise ValueError(
@@ -164,7 +185,11 @@ def _for_gains(settings: Settings) -> Settings:
     if settings.match_porosity is not None:
         raise ValueError("A saturated scan measures the porosity, so none can be given beside it.")
     void, solid = settings.end_points
-    if isinstance(void, EndPoint) and isinstance(solid, EndPoint) and abs(solid.grey) > void.grey / 2:
+    if (
+        isinstance(void, EndPoint)
+        and isinstance(solid, EndPoint)
+        and abs(solid.grey) > void.grey / 2
+    ):
         raise ValueError(
             "With a saturated scan, the levels are gains in the dry scan's grey values: an open "
             "pore's, which is positive, and the solid's, which is 0."

@@ -29,7 +29,9 @@ def weak_thresholds(
         subject = "threshold at {} is" if len(weak) == 1 else "thresholds at {} are"
         advice = "Try fewer classes, or check" if thresholds.classes > 2 else "Check"
         yield kinds.WEAK_THRESHOLD(
-            subject=subject.format(", ".join(weak)), classes=thresholds.classes, advice=f"{advice} the labels by eye.",
+            subject=subject.format(", ".join(weak)),
+            classes=thresholds.classes,
+            advice=f"{advice} the labels by eye.",
         )
 
 
@@ -40,7 +42,9 @@ def misplaced_thresholds(counts: Counts, greys: Floats) -> Iterator[Diagnostic]:
         yield kinds.EMPTY_CLASS(labels=empty)
     histogram, width = counts.histogram, counts.bin_width
     for grey in greys if width else ():
-        fraction = histogram.counts[np.abs(histogram.centers - grey) < width / 2].sum() / voxels.sum()
+        fraction = (
+            histogram.counts[np.abs(histogram.centers - grey) < width / 2].sum() / voxels.sum()
+        )
         if fraction > 1e-3 and (grey / width) % 0.5:
             yield kinds.THRESHOLD_IN_BIN(fraction=fraction, grey=grey)
 
@@ -52,7 +56,9 @@ def misplaced_materials(
     if "porous" in interpretation.roles and "porous" not in roles:
         yield kinds.NO_POROUS_CLASS()
         return
-    pairs = ((m.role, roles[np.searchsorted(greys, m.level.grey)]) for m in interpretation.materials)
+    pairs = (
+        (m.role, roles[np.searchsorted(greys, m.level.grey)]) for m in interpretation.materials
+    )
     for phase, role in dict.fromkeys(pairs):
         if {phase, role} == {"void", "solid"}:
             yield kinds.PHASE_IN_WRONG_CLASS(phase=phase, role=role)
@@ -88,7 +94,9 @@ def plain_figures(
         yield kinds.IMPOSSIBLE_TOTAL()
 
 
-def prepared_figures(formula: Formula, porosity: Porosity, is_explained: bool) -> Iterator[Diagnostic]:
+def prepared_figures(
+    formula: Formula, porosity: Porosity, is_explained: bool
+) -> Iterator[Diagnostic]:
     """A wide range needs no warning of its own where another has explained it."""
     if _is_reversed(formula):
         yield kinds.END_POINTS_REVERSED()

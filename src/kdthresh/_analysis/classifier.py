@@ -22,7 +22,11 @@ MOST_CACHED = 64
 
 class Classifier:
     def __init__(
-        self, search: Search, moments: Moments, interpretations: tuple[Interpretation, ...], uncertainty: float,
+        self,
+        search: Search,
+        moments: Moments,
+        interpretations: tuple[Interpretation, ...],
+        uncertainty: float,
     ) -> None:
         self._search, self._moments = search, moments
         self._interpretations, self._uncertainty = interpretations, uncertainty
@@ -40,7 +44,9 @@ class Classifier:
     def porosities(self, formula: str) -> list[Porosity]:
         """Return what each interpretation gives when nothing is set by hand."""
         if formula not in self._porosities:
-            self._porosities[formula] = [self._porosity(each, formula) for each in self._interpretations]
+            self._porosities[formula] = [
+                self._porosity(each, formula) for each in self._interpretations
+            ]
         return self._porosities[formula]
 
     def _porosity(self, interpretation: Interpretation, name: str) -> Porosity:
@@ -74,7 +80,11 @@ class Classifier:
         return replace(choice, interpretation=replace(new, guessed=old.guessed))
 
     def formula(
-        self, settings: Settings, interpretation: Interpretation | None, greys: Floats, roles: tuple[str, ...],
+        self,
+        settings: Settings,
+        interpretation: Interpretation | None,
+        greys: Floats,
+        roles: tuple[str, ...],
     ) -> tuple[Formula, list[Diagnostic]]:
         levels: list[Level | None] = []
         if interpretation:
@@ -86,10 +96,14 @@ class Classifier:
         # The void and the solid that are closest in grey value are the end points.
         pairs = [pair for pair in product(voids, solids) if pair[0].grey != pair[1].grey]
         peaks = min(pairs, key=lambda pair: abs(pair[0].grey - pair[1].grey), default=None)
-        void, solid, warnings = find_end_points(self._search, greys, roles, settings.end_points, peaks)
+        void, solid, warnings = find_end_points(
+            self._search, greys, roles, settings.end_points, peaks
+        )
         further = settings.class_levels
         if further is None or len(further) not in (0, len(roles)):
-            further = tuple(level.grey if level and peaks and level not in peaks else None for level in levels)
+            further = tuple(
+                level.grey if level and peaks and level not in peaks else None for level in levels
+            )
 
         def is_beyond(grey: float, role: str) -> bool:
             """A level between the end points would reverse its class's slope."""

@@ -5,7 +5,12 @@ from itertools import product
 
 import numpy as np
 
-from kdthresh._analysis.materials.interpretations import INFERRED_DOUBT, NOMINAL, Interpretation, Material
+from kdthresh._analysis.materials.interpretations import (
+    INFERRED_DOUBT,
+    NOMINAL,
+    Interpretation,
+    Material,
+)
 from kdthresh._analysis.materials.priors import FIRM, LIKELY, RARE, SHOWN
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._diagnostics.analysis import POINT_UNUSED, POINTS_CONTRADICT

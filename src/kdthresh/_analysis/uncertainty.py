@@ -66,7 +66,9 @@ def with_model_error(porosity: Porosity, roles: Sequence[str], guessed: str) -> 
         # Sub-resolution pores on edges suggest finer ones, which darken the solid's end point.
         error += min(abs(porosity.unresolved) / 2, 2 * UNMODELLED)
     error = min(error, total / 4)
-    beyond = {"void": LOOSEST_PACKING * (1 - total), "solid": (1 - total) / 2}.get(guessed, LEAST_RANGE)
+    beyond = {"void": LOOSEST_PACKING * (1 - total), "solid": (1 - total) / 2}.get(
+        guessed, LEAST_RANGE
+    )
     high = max(porosity.high, min(total + error, 1), min(total + beyond, 1.0))
     return replace(porosity, low=min(porosity.low, total - error), high=high)
 
@@ -85,7 +87,9 @@ def with_alternatives(
         if not other.is_plausible or _is_ruled_out(other, choice.interpretation, settings):
             continue
         wide = with_model_error(own.porosity, other.roles, other.guessed)
-        porosity = replace(porosity, low=min(porosity.low, wide.low), high=max(porosity.high, wide.high))
+        porosity = replace(
+            porosity, low=min(porosity.low, wide.low), high=max(porosity.high, wide.high)
+        )
         if abs(wide.total - in_use.total) > SIGNIFICANT:
             sentences.append(f"Interpretation {number} gives {wide.total:.3f}: {own.description}")
     if not sentences:

@@ -14,7 +14,9 @@ POROSITY_GIVEN = note(
 )
 
 WEAK_THRESHOLD = warning(
-    "weak-threshold", "The {subject} weak: the histogram does not show {classes} classes.", "{advice}"
+    "weak-threshold",
+    "The {subject} weak: the histogram does not show {classes} classes.",
+    "{advice}",
 )
 EMPTY_CLASS = warning(
     "empty-class", "No voxel is in class {labels}.", "Check the thresholds against the grey values."
@@ -91,7 +93,9 @@ POINTS_CONTRADICT = warning(
     "--void bright",
 )
 POINT_UNUSED = warning(
-    "point-unused", "The {point} has the grey value of the only solid, so it is not used.", "Move it, or point at the solid too.",
+    "point-unused",
+    "The {point} has the grey value of the only solid, so it is not used.",
+    "Move it, or point at the solid too.",
 )
 NO_POROUS_CLASS = warning(
     "no-porous-class",

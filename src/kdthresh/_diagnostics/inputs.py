@@ -26,7 +26,10 @@ FILL_VALUE = warning(
 )
 
 FRAMES_POOLED = warning(
-    "frames-pooled", "The {count} frames of this time series are pooled.", "Measure each frame by itself.", "--per-frame",
+    "frames-pooled",
+    "The {count} frames of this time series are pooled.",
+    "Measure each frame by itself.",
+    "--per-frame",
 )
 FRAME_EMPTY = warning(
     "frame-empty", "Frame {frame} is empty, so it has no porosity.", "Check its reconstruction."
@@ -44,13 +47,20 @@ RECIPE_MISFIT = warning(
     "--like RECIPE",
 )
 RECIPE_UNLIKE = warning(
-    "recipe-unlike", "This scan does not resemble the recipe's: {reasons}.", "Check the labels, or segment it anew.",
+    "recipe-unlike",
+    "This scan does not resemble the recipe's: {reasons}.",
+    "Check the labels, or segment it anew.",
 )
 RECIPE_MASK_UNUSED = warning(
-    "recipe-mask-unused", "The recipe's mask belongs to its own scan, and is not used.", "Give a mask for this scan.", "--mask FILE",
+    "recipe-mask-unused",
+    "The recipe's mask belongs to its own scan, and is not used.",
+    "Give a mask for this scan.",
+    "--mask FILE",
 )
 RECIPE_PAINTED = warning(
-    "recipe-painted", "The recipe's labels were painted on; the painting is not repeated.", "Open the exported labels to see it.",
+    "recipe-painted",
+    "The recipe's labels were painted on; the painting is not repeated.",
+    "Open the exported labels to see it.",
 )
 RECIPE_ENCODING = warning(
     "recipe-encoding", "Some letters of the class names are lost.", "Save the recipe as UTF-8."

@@ -3,7 +3,10 @@
 from kdthresh._diagnostics import note, warning
 
 PADDING = note("padding", "Left out padding of grey value {grey:g} round {around}.")
-CYLINDER = note("cylinder", "Kept a cylinder of radius {radius:.1f} voxels, whose axis moves {tilt:.2f} a slice.")
+CYLINDER = note(
+    "cylinder",
+    "Kept a cylinder of radius {radius:.1f} voxels, whose axis moves {tilt:.2f} a slice.",
+)
 OUTLINE = note(
     "outline",
     "Found the sample's outline. Left out what surrounds it{also}, and its outer {depth:.1f} voxels.",
@@ -29,7 +32,10 @@ PARTIAL_VOLUME = note(
 STEP_SKIPPED = note("step-skipped", "Made no correction for {step}, because {reason}.")
 
 SAMPLES_POOLED = warning(
-    "samples-pooled", "The {count} samples differ, but are pooled.", "Measure each sample by itself.", "--per-sample"
+    "samples-pooled",
+    "The {count} samples differ, but are pooled.",
+    "Measure each sample by itself.",
+    "--per-sample",
 )
 HOLDER = warning(
     "holder",
@@ -68,4 +74,10 @@ MASK_ONE_SLICE = warning(
 )
 MASK_GAPS = warning(
     "mask-gaps", "The mask has gaps: only {count} of {total} slices are measured.", "Fill the gaps."
+)
+MASK_NOT_AS_DRAWN = warning(
+    "mask-not-as-drawn",
+    "The mask is matched to the image voxel for voxel, not as it is drawn: one of them has no "
+    "origin or direction of its own.",
+    "Check the labels, or give both layers the same transform.",
 )

@@ -84,6 +84,10 @@ class Measured(ABC):
         """`within` is a bar of the distribution, to show by itself."""
         return None
 
+    def rescaled(self, labelled: Labelled) -> "Measured | None":
+        """Return this for another voxel size, if that needs no new pass."""
+        return None
+
     def places(self) -> list[tuple[str, tuple[int, ...]]]:
         """Return what the panel lists: a description, and a voxel to go to."""
         return []

@@ -1,13 +1,13 @@
 """The paper's linear map from grey value to porosity, and its first moment."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from kdthresh._method.histogram import Floats, class_bounds
-from kdthresh._method.levels import Level, peak_level
+from kdthresh._method.levels import Level
 from kdthresh._method.search import Search
+
 
 @dataclass(frozen=True)
 class Porosity:

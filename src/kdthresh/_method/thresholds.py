@@ -42,7 +42,9 @@ class Thresholds:
         own = self.histogram
         if own is None or own is histogram or np.array_equal(own.counts, histogram.counts):
             return self
-        return Thresholds(self.greys, tuple("weak" if e == "weak" else "manual" for e in self.evidence))
+        return Thresholds(
+            self.greys, tuple("weak" if e == "weak" else "manual" for e in self.evidence)
+        )
 
 
 def require_greys(histogram: Histogram, classes: int | str) -> None:

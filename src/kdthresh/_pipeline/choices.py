@@ -9,7 +9,16 @@ from kdthresh import _checks as check
 from kdthresh._diagnostics import OPTION_IGNORED, Diagnostic
 from kdthresh._flags import flag_name
 from kdthresh._options import FLAGS, Options
-from kdthresh._settings import FORMULAS, PLACEMENTS, POINTS, REGIONS, VOIDS, EndPoint, Settings, Steps
+from kdthresh._settings import (
+    FORMULAS,
+    PLACEMENTS,
+    POINTS,
+    REGIONS,
+    VOIDS,
+    EndPoint,
+    Settings,
+    Steps,
+)
 
 AUTO_STEPS = Steps(hardening=True, denoise="auto", partial_volume=True, rings=True)
 AUTO = Settings(region="sample", steps=AUTO_STEPS, classes="auto", roles="auto", formula="classes")
@@ -23,9 +32,13 @@ SET_BY_RECIPE = (
 
 def settings_from(options: Options) -> Settings:
     """Check the options, and fill in what `auto`, points and a saturated scan imply."""
-    pore, solid, outside = (check.checked_points(kind, _given(getattr(options, f"{kind}_at"), ())) for kind in POINTS)
+    pore, solid, outside = (
+        check.checked_points(kind, _given(getattr(options, f"{kind}_at"), ())) for kind in POINTS
+    )
     needs_outline = options.auto or options.per_sample or outside
-    region = check.one_of("region", _given(options.region, "sample" if needs_outline else None), REGIONS)
+    region = check.one_of(
+        "region", _given(options.region, "sample" if needs_outline else None), REGIONS
+    )
     needs_phases = options.auto or pore or solid or options.saturated is not None
     defaults = AUTO if needs_phases else Settings()
     void = check.one_of("void", options.void, VOIDS)
@@ -46,7 +59,11 @@ def settings_from(options: Options) -> Settings:
     )
     if options.match_porosity is not None:
         settings = replace(settings, match_porosity=check.checked_porosity(options.match_porosity))
-    if numbers := {check.checked_interpretation(n) for n in (options.interpretation, options.reading) if n is not None}:
+    if numbers := {
+        check.checked_interpretation(n)
+        for n in (options.interpretation, options.reading)
+        if n is not None
+    }:
         if len(numbers) > 1:
             raise ValueError("--reading is another name for --interpretation. Give only one.")
         if not settings.needs_edges:

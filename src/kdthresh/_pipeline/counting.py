@@ -50,7 +50,9 @@ class Counter:
         is_stored = region.located
         data = data if is_stored else inputs.scan.data
         pooled, samples = self._count(data, region, settings, recipe, is_stored), []
-        for number, own in enumerate(pooled.volume.region.samples if settings.per_sample else (), 1):
+        for number, own in enumerate(
+            pooled.volume.region.samples if settings.per_sample else (), 1
+        ):
             own_recipe = recipe.of_sample(number, is_stored) if recipe else None
             own_settings = settings if recipe else for_sample(settings, own)
             try:
@@ -72,7 +74,12 @@ class Counter:
         return gain_again(dry.data, wet.data, recipe.pair, recipe.region, self.stage)
 
     def _count(
-        self, data: ArrayLike, region: Region, settings: Settings, recipe: Recipe | None, is_stored: bool,
+        self,
+        data: ArrayLike,
+        region: Region,
+        settings: Settings,
+        recipe: Recipe | None,
+        is_stored: bool,
     ) -> CountedScan:
         surveyed = self._survey(data, region, settings, recipe, is_stored)
         self.on_survey(CountedScan(surveyed, self.inputs.warnings))
@@ -82,11 +89,22 @@ class Counter:
             return CountedScan(volume, warnings)
         own, misfits = recipe.settings_for(volume)
         # The options beside a recipe may have changed its region.
-        own = replace(own, region=region.kind, margin=region.margin, slices=settings.slices, per_sample=settings.per_sample)
+        own = replace(
+            own,
+            region=region.kind,
+            margin=region.margin,
+            slices=settings.slices,
+            per_sample=settings.per_sample,
+        )
         return CountedScan(volume, (*warnings, *misfits), recipe_settings=own)
 
     def _survey(
-        self, data: ArrayLike, region: Region, settings: Settings, recipe: Recipe | None, is_stored: bool,
+        self,
+        data: ArrayLike,
+        region: Region,
+        settings: Settings,
+        recipe: Recipe | None,
+        is_stored: bool,
     ) -> CountedVolume:
         dry, wet = self.inputs.scan, self.inputs.saturated
         is_gain = data is not dry.data

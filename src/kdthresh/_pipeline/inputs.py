@@ -4,7 +4,13 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from kdthresh._diagnostics import OPTION_IGNORED, Diagnostic, RemediableError, Remedy, not_answered_by
+from kdthresh._diagnostics import (
+    OPTION_IGNORED,
+    Diagnostic,
+    RemediableError,
+    Remedy,
+    not_answered_by,
+)
 from kdthresh._diagnostics.inputs import FRAMES_POOLED, LOOKS_LIKE_COLOUR
 from kdthresh._flags import flag_name
 from kdthresh._formats.errors import UnreadableError
@@ -74,7 +80,9 @@ def open_inputs(image: Voxels, options: Options, recipe: Recipe | None) -> tuple
         mask = open_mask(given)
         # The mask was drawn on the image as its file describes it.
         placed = align_mask(mask.data, mask.geometry, stated.geometry)
-        inputs = Inputs(scan, placed.mask, wet, recipe, placed.warnings, placed.mask is not mask.data)
+        inputs = Inputs(
+            scan, placed.mask, wet, recipe, placed.warnings, placed.mask is not mask.data
+        )
         files, mask_file = files + mask.files, mask.path if mask.files else None
     inputs = inputs.checked()
     if options.per_frame:
@@ -83,7 +91,9 @@ def open_inputs(image: Voxels, options: Options, recipe: Recipe | None) -> tuple
             reason = "the image has no axis before z, y and x, so it is one frame"
             warnings += (OPTION_IGNORED(flag="--per-frame", reason=reason, advice="Leave it out."),)
         inputs = replace(inputs, warnings=warnings)
-    source = Source(scan.path.name, files, scan.voxel_size, scan.unit, mask_file, None, scan.place, scan.opened)
+    source = Source(
+        scan.path.name, files, scan.voxel_size, scan.unit, mask_file, None, scan.place, scan.opened
+    )
     if wet:
         source = replace(source, files=files + wet.files, saturated=wet.opened)
     return inputs, source

@@ -80,5 +80,7 @@ def require_distinct(exports: list[Export]) -> None:
         # Either name of a MetaImage pair writes both.
         path = each.path.with_suffix(".mhd") if each.path.suffix.lower() == ".raw" else each.path
         if path.resolve() in seen:
-            raise ValueError(f"Two results would be written to {each.path}. Give each its own name.")
+            raise ValueError(
+                f"Two results would be written to {each.path}. Give each its own name."
+            )
         seen.add(path.resolve())

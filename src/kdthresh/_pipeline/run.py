@@ -62,7 +62,10 @@ def run(
             return Result(pooled if is_measured else findings(part), is_flat)
 
         parts = segment_frames(found, stage("Frames"), client) if options.per_frame else []
-        frames = [result(part) if part else EmptyFrame([FRAME_EMPTY(frame=number)]) for number, part in enumerate(parts)]
+        frames = [
+            result(part) if part else EmptyFrame([FRAME_EMPTY(frame=number)])
+            for number, part in enumerate(parts)
+        ]
         samples = [result(part) for part in found.samples or [found]] if options.per_sample else []
         for each in request.exports:
             export(each, pooled, stage(f"Writing {each.path.name}"), client)
@@ -70,7 +73,12 @@ def run(
 
 
 def measure(
-    row: Measurement, found: Segmentation, source: Source, progress: Progress, client: Any, parameters: dict[str, Any],
+    row: Measurement,
+    found: Segmentation,
+    source: Source,
+    progress: Progress,
+    client: Any,
+    parameters: dict[str, Any],
 ) -> Measured:
     client = usable(client, found.volume.data, found.volume.region)
     return row.measure(found.labelled(source), progress, client, **parameters)

@@ -116,7 +116,9 @@ def _closest_pair(
 ) -> tuple[Interpretation, Interpretation]:
     """Two scans of one material may rank the same interpretations in another order."""
     costs = {
-        (one, other): _difference(one, other) + abs(one.void.fraction - other.void.fraction) + 0.05 * (i + j)
+        (one, other): _difference(one, other)
+        + abs(one.void.fraction - other.void.fraction)
+        + 0.05 * (i + j)
         for (i, one), (j, other) in product(enumerate(before), enumerate(now))
         if one.is_plausible and other.is_plausible
     }

@@ -1,12 +1,12 @@
 """Recipes that were saved before some files were read as they are now."""
 
-from kdthresh._diagnostics import Diagnostic
-from kdthresh._diagnostics.inputs import RECIPE_MISREAD, RECIPE_SHIFTED
-from kdthresh._recipe.likeness import Likeness
 from collections.abc import Sequence
 from dataclasses import replace
 
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.inputs import RECIPE_MISREAD, RECIPE_SHIFTED
 from kdthresh._formats.storage.arrays import SIGN_SHIFT, SignedGreys, Stack
+from kdthresh._recipe.likeness import Likeness
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._recipe.recipe_file import READERS
 from kdthresh._volume.fingerprint import fingerprint

@@ -26,7 +26,9 @@ MISFIT = 0.005
 def reading_options(file: dict[str, Any] | None) -> dict[str, Any]:
     """Pick out the options that say how a file is read."""
     names = ("shape", "dtype", "offset", "dataset")
-    return {name: value for name, value in (file or {}).items() if name in names and value is not None}
+    return {
+        name: value for name, value in (file or {}).items() if name in names and value is not None
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,9 @@ class Recipe:
         """Keep the decisions, and drop all that belongs to the first scan alone."""
         settings = replace(self.settings, slices=None, match_porosity=None)
         masks = () if self.masks is not None else None
-        return replace(self, settings=settings, masks=masks, fingerprint=None, samples=(), is_like=True)
+        return replace(
+            self, settings=settings, masks=masks, fingerprint=None, samples=(), is_like=True
+        )
 
     def mask_file(self) -> Path | None:
         if self.masks is None or self.is_like:
@@ -85,9 +89,13 @@ class Recipe:
     def with_geometry(self, region: Region, data: ArrayLike) -> Region:
         """On the original image the stored geometry holds. On another, it is found anew."""
         stored = self.region
-        is_complete = region.kind == stored.kind and (region.kind == "cylinder") == bool(stored.cylinder)
+        is_complete = region.kind == stored.kind and (region.kind == "cylinder") == bool(
+            stored.cylinder
+        )
         # What was fitted to some slices says nothing of the others.
-        is_fitted = stored.slices in (None, region.slices) or not (self.settings.steps or stored.envelope)
+        is_fitted = stored.slices in (None, region.slices) or not (
+            self.settings.steps or stored.envelope
+        )
         if not is_complete or not is_fitted or fingerprint(data) != self.fingerprint:
             return region
         names = "padding", "cylinder", "lettering", "envelope", "alternatives", "diagnostics"
@@ -97,7 +105,9 @@ class Recipe:
         """A sample with no recipe of its own gets the thresholds and end points of them all."""
         if is_stored and number <= len(self.samples):
             return self.samples[number - 1]
-        return replace(self, voxels=None, settings=replace(self.settings, interpretation=None, points=()))
+        return replace(
+            self, voxels=None, settings=replace(self.settings, interpretation=None, points=())
+        )
 
     def settings_for(self, volume: CountedVolume) -> tuple[Settings, list[Diagnostic]]:
         """Return the settings to analyse a counted volume with, and warnings on how they fit."""

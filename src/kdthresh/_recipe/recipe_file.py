@@ -28,11 +28,11 @@ from kdthresh._recipe.stored_models import (
 )
 from kdthresh._recipe.stored_pair import pair_fields, stored_pair
 from kdthresh._recipe.traced import Traced, fault_of, typed
+from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._segmentation.source import Source
 from kdthresh._segmentation.style import Style
 from kdthresh._settings import POINTS, Settings, Stored, checked_settings, finite_numbers, one_of
 from kdthresh._volume.region import KINDS, Region
-from kdthresh._segmentation.segmentation import Segmentation
 
 FORMAT = 3
 READING = 2

@@ -15,8 +15,7 @@ from kdthresh._results.png import png
 from kdthresh._results.report import CSS, middle_slice, slice_pictures
 from kdthresh._results.result import Result, json_objects
 from kdthresh._results.staging import staged
-from kdthresh._results.tables import Row
-from kdthresh._results.tables import write_csv
+from kdthresh._results.tables import Row, write_csv
 from kdthresh._results.text import PorosityText
 from kdthresh._voxels import Array
 
@@ -77,7 +76,9 @@ def _row(name: str, outcome: dict[str, Any]) -> dict[str, Any]:
         "evidence": " ".join(outcome["evidence"]),
         "roles": " ".join(each["role"] for each in outcome["classes"]),
         **_measurement_cells(outcome),
-        "messages": " ".join([GIVEN, *outcome["warnings"]] if outcome["given"] else outcome["warnings"]),
+        "messages": " ".join(
+            [GIVEN, *outcome["warnings"]] if outcome["given"] else outcome["warnings"]
+        ),
     }
 
 

@@ -16,11 +16,7 @@ from kdthresh._recipe.recipe_file import SUFFIX, recipe_text
 from kdthresh._results.findings import Findings
 from kdthresh._results.report import report_page
 from kdthresh._results.staging import Stage, check_target, staged
-from kdthresh._results.tables import class_rows
-from kdthresh._results.tables import profile_rows
-from kdthresh._results.tables import table_rows
-from kdthresh._results.tables import write_csv
-from kdthresh._segmentation.style import rgb
+from kdthresh._results.tables import class_rows, profile_rows, table_rows, write_csv
 from kdthresh._volume.label.labels import ClassMask, Labels
 from kdthresh._volume.machinery.blocks import read, usable, whole
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
@@ -65,7 +61,9 @@ class Export:
         return [] if has_own else [self.path.with_name(self.path.name + SUFFIX)]
 
 
-def export(job: Export, findings: Findings, progress: Progress = no_progress, client: Any = None) -> None:
+def export(
+    job: Export, findings: Findings, progress: Progress = no_progress, client: Any = None
+) -> None:
     found, source, style = findings.found, findings.source, findings.style
     job.check(source.files, found.thresholds.classes)
     with staged(job.path, overwrite=job.overwrite, inputs=source.files) as stage:

@@ -6,10 +6,10 @@ import numpy as np
 
 from kdthresh._picture.pair.binned import blurred
 from kdthresh._results.png import png
+from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.machinery.blocks import slice_range, whole
 from kdthresh._volume.pair.gain import Gain
-from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._voxels import Array, Box, LazyArray
 
 BINS, SECTIONS, SQUARES = 128, 5, 8

@@ -14,10 +14,7 @@ from kdthresh._method.histogram import Floats
 from kdthresh._method.porosity import Porosity
 from kdthresh._results.arrays import ResultArray
 from kdthresh._results.findings import Findings
-from kdthresh._results.tables import as_columns
-from kdthresh._results.tables import class_rows
-from kdthresh._results.tables import profile_rows
-from kdthresh._results.tables import table_rows
+from kdthresh._results.tables import as_columns, class_rows, profile_rows, table_rows
 from kdthresh._voxels import Array, LazyArray
 
 
@@ -89,7 +86,9 @@ class Result(_Diagnosed):
         found, self._findings = findings.found, findings
 
         def array(source: LazyArray) -> Any:
-            return np.asarray(source)[0] if is_flat else ResultArray(source, found.volume.region.frame)
+            return (
+                np.asarray(source)[0] if is_flat else ResultArray(source, found.volume.region.frame)
+            )
 
         self.thresholds: Floats = found.thresholds.greys.copy()
         self.evidence: list[str] = list(found.thresholds.evidence)
@@ -97,7 +96,12 @@ class Result(_Diagnosed):
         self.porosity_map = array(found.porosity_map())
         self.porosity, self.given = found.porosity, found.is_given
         self.readings = [
-            {"reading": each.number, "says": each.description, "total": each.porosity.total, "resolved": each.porosity.resolved}
+            {
+                "reading": each.number,
+                "says": each.description,
+                "total": each.porosity.total,
+                "resolved": each.porosity.resolved,
+            }
             for each in found.candidates
         ]
         pair = found.volume.pair
@@ -129,7 +133,9 @@ class Result(_Diagnosed):
         def __getattr__(self, name: str) -> Any: ...
 
     def __repr__(self) -> str:
-        return f"<Result: thresholds {self.thresholds.tolist()}, porosity {self.porosity.total:.4f}>"
+        return (
+            f"<Result: thresholds {self.thresholds.tolist()}, porosity {self.porosity.total:.4f}>"
+        )
 
 
 def json_objects(result: Result) -> list[dict[str, Any]]:

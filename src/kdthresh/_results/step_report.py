@@ -24,7 +24,9 @@ def step_sections(volume: CountedVolume) -> str:
         page += f'<h2>Outline</h2><div class="sections">{" ".join(pictures)}</div>'
         page += "<p>Yellow: the region's edge, on sections through its middle.</p>"
     if preparation and preparation.hardening.corrects:
-        page += f"<h2>Beam hardening and drift</h2>{_before_and_after(volume, preparation.hardening)}"
+        page += (
+            f"<h2>Beam hardening and drift</h2>{_before_and_after(volume, preparation.hardening)}"
+        )
     return page
 
 

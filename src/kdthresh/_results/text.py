@@ -38,9 +38,8 @@ class PorosityText:
     def number(self, fraction: float) -> str:
         return f"{fraction:z.{self._decimals}f}"
 
-    def of_class(self, row: dict[str, Any]) -> str:
-        saturation = row.get("saturation")
-        more = "" if saturation is None else f" (saturation {saturation:.2f})"
+    def of_class(self, row: dict[str, Any], saturation: str = "saturation") -> str:
+        more = "" if row.get("saturation") is None else f" ({saturation} {row['saturation']:.2f})"
         return self.number(row["fraction"]) + more
 
 
@@ -52,7 +51,9 @@ def grey_range(row: dict[str, Any]) -> str:
 
 
 def end_points_text(porosity: Porosity) -> str:
-    return f"End-point grey values: void {porosity.void_level:.6g}, solid {porosity.solid_level:.6g}"
+    return (
+        f"End-point grey values: void {porosity.void_level:.6g}, solid {porosity.solid_level:.6g}"
+    )
 
 
 def volumes(rows: Sequence[dict[str, Any]]) -> tuple[list[str], str]:
@@ -76,7 +77,10 @@ def table(rows: Sequence[Sequence[Any]]) -> str:
 def describe(name: str, findings: Findings) -> str:
     """Return what the command prints for one result."""
     found = findings.found
-    text, rows = PorosityText(found.porosity, found.is_given), class_rows(found, findings.source, findings.style)
+    text, rows = (
+        PorosityText(found.porosity, found.is_given),
+        class_rows(found, findings.source, findings.style),
+    )
     sizes, unit = volumes(rows)
     header = "Label", "Role", "Grey values", "Volume fraction", f"Volume {unit}" if sizes[0] else ""
     classes = [

@@ -1,12 +1,12 @@
 """Which slices a mask reaches. napari's brush paints one slice, which is easy to overlook."""
 
-from collections.abc import Iterator
-from kdthresh._diagnostics import Diagnostic
-from kdthresh._diagnostics.region import MASK_GAPS, MASK_ONE_SLICE
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.region import MASK_GAPS, MASK_ONE_SLICE
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._voxels import Array, box_shape
 

@@ -1,13 +1,13 @@
 """Signs that an image or a mask is not what the user takes it for."""
 
 from collections.abc import Iterator
-from kdthresh._diagnostics import Diagnostic
-from kdthresh._diagnostics.inputs import FILL_VALUE, WRONG_SIGN
-from kdthresh._diagnostics.region import MASK_FULL
 from typing import Any
 
 import numpy as np
 
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.inputs import FILL_VALUE, WRONG_SIGN
+from kdthresh._diagnostics.region import MASK_FULL
 from kdthresh._picture.coarse.cells import few
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.tally import Tally
@@ -47,7 +47,9 @@ def value_warnings(volume: CountedVolume) -> list[Diagnostic]:
             return [FILL_VALUE(fraction=fraction, value="a value beyond 1e29")]
         return []
     # Count the upper 16 bits, in the order of the values.
-    codes = (greys >> 8 * (dtype.itemsize - 2)).astype(np.int64) + (_HALF if dtype.kind == "i" else 0)
+    codes = (greys >> 8 * (dtype.itemsize - 2)).astype(np.int64) + (
+        _HALF if dtype.kind == "i" else 0
+    )
     counts = np.bincount(codes, None, 2 * _HALF)
     if is_short and not region.padding:
         return _wrong_sign(counts, dtype) or _fill_value(counts, dtype)
@@ -64,10 +66,14 @@ def _wrong_sign(counts: Array, dtype: np.dtype[Any]) -> list[Diagnostic]:
         return []
     gap, round_the_end = high[0] - low[-1], counts.size - high[-1] + low[0]
     fraction = counts[high].sum() / counts.sum()
-    if min(fraction, 1 - fraction) < _LEAST_FRACTION or gap < max(_LEAST_GAP, _GAP_RATIO * round_the_end):
+    if min(fraction, 1 - fraction) < _LEAST_FRACTION or gap < max(
+        _LEAST_GAP, _GAP_RATIO * round_the_end
+    ):
         return []
     if dtype.kind == "u":
-        return [WRONG_SIGN(stored="signed", read="unsigned", fraction=fraction, dtype=dtype.name[1:])]
+        return [
+            WRONG_SIGN(stored="signed", read="unsigned", fraction=fraction, dtype=dtype.name[1:])
+        ]
     return [WRONG_SIGN(stored="unsigned", read="signed", fraction=fraction, dtype=f"u{dtype.name}")]
 
 

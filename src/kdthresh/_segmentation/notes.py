@@ -17,9 +17,13 @@ def region_notes(volume: CountedVolume) -> Iterator[Diagnostic]:
     region = volume.region
     if padding := region.padding:
         is_cut_out = padding.outline and not padding.outline.left
-        yield kinds.PADDING(grey=padding.value, around="a cut-out" if is_cut_out else "the field of view")
+        yield kinds.PADDING(
+            grey=padding.value, around="a cut-out" if is_cut_out else "the field of view"
+        )
     if cylinder := region.cylinder:
-        yield kinds.CYLINDER(radius=cylinder.radius - region.margin, tilt=math.hypot(*cylinder.tilt))
+        yield kinds.CYLINDER(
+            radius=cylinder.radius - region.margin, tilt=math.hypot(*cylinder.tilt)
+        )
     if region.envelope:
         yield outline_note(region, region.envelope)
     if (padding or cylinder or region.envelope) and volume.summaries is not None:
@@ -38,7 +42,9 @@ def outline_note(region: Region, envelope: Envelope) -> Diagnostic:
     if not envelope.samples:
         return kinds.OUTLINE(also=also, depth=depth)
     places = (f"sample {n} at {each.middle}" for n, each in enumerate(envelope.samples, 1))
-    return kinds.SAMPLES(count=len(envelope.samples), also=also, depth=depth, places="; ".join(places))
+    return kinds.SAMPLES(
+        count=len(envelope.samples), also=also, depth=depth, places="; ".join(places)
+    )
 
 
 def step_notes(volume: CountedVolume) -> dict[str, Diagnostic]:
@@ -53,7 +59,9 @@ def step_notes(volume: CountedVolume) -> dict[str, Diagnostic]:
     if steps.denoise:
         notes["denoise"] = _noise(made)
     if steps.partial_volume:
-        notes["partial_volume"] = kinds.PARTIAL_VOLUME(reach=counted(max(made.filters.reach), "voxel"))
+        notes["partial_volume"] = kinds.PARTIAL_VOLUME(
+            reach=counted(max(made.filters.reach), "voxel")
+        )
     return notes
 
 

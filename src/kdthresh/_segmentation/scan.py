@@ -22,13 +22,21 @@ class CountedScan:
     """What a recipe prescribes for this scan or sample."""
 
 
-def scan_warnings(scan: CountedScan, volume: CountedVolume, settings: Settings) -> Iterator[Diagnostic]:
+def scan_warnings(
+    scan: CountedScan, volume: CountedVolume, settings: Settings
+) -> Iterator[Diagnostic]:
     """`volume` is the scan's inside the outline that is in use."""
     region, observed = volume.region, volume.observed
     if volume.pair:
         yield from (each for each in volume.pair.diagnostics if each.severity == "warning")
-    yield from not_answered_by("void", scan.warnings) if settings.void == "bright" else scan.warnings
-    yield from not_answered_by("per_sample", region.diagnostics) if settings.per_sample else region.diagnostics
+    yield from (
+        not_answered_by("void", scan.warnings) if settings.void == "bright" else scan.warnings
+    )
+    yield from (
+        not_answered_by("per_sample", region.diagnostics)
+        if settings.per_sample
+        else region.diagnostics
+    )
     if not volume.preparation:
         for outline in region.alternatives:
             yield kinds.OUTLINE_UNCERTAIN(description=outline.description)

@@ -86,7 +86,9 @@ class Segmentation(Analysis):
         return Plain(volume.data if level is None else level, volume.region)
 
 
-def segment_scan(scan: CountedScan, settings: Settings, thresholds: Thresholds | None = None) -> Segmentation:
+def segment_scan(
+    scan: CountedScan, settings: Settings, thresholds: Thresholds | None = None
+) -> Segmentation:
     """Analyse a scan, and each of its samples if they were counted apart."""
     found, samples = segment_pooled(scan, settings, thresholds), []
     for number, each in enumerate(scan.samples, 1):
@@ -125,4 +127,6 @@ def marks_of(volume: CountedVolume, settings: Settings) -> tuple[Mark, ...]:
 
 def for_sample(settings: Settings, region: Region) -> Settings:
     """A sample keeps the points that lie in it, and chooses its own interpretation."""
-    return replace(settings, interpretation=None, points=tuple(filter(region.holds, settings.phase_points)))
+    return replace(
+        settings, interpretation=None, points=tuple(filter(region.holds, settings.phase_points))
+    )

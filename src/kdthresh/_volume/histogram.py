@@ -6,10 +6,10 @@ import numpy as np
 
 from kdthresh._method.histogram import Histogram
 from kdthresh._volume.count.counted import CountedVolume
-from kdthresh._volume.count.volume import require_voxels
 from kdthresh._volume.count.counting import count
 from kdthresh._volume.count.grid import choose_grid
 from kdthresh._volume.count.tally import Tally
+from kdthresh._volume.count.volume import require_voxels
 from kdthresh._volume.look.survey import survey
 from kdthresh._volume.prepared.plain import Plain
 from kdthresh._volume.region import Region

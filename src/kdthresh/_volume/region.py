@@ -1,7 +1,6 @@
 """The region: the voxels that count, for histogram, labels, porosity and profile alike."""
 
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from kdthresh._settings import Point, Settings
 from kdthresh._text import quoted
 from kdthresh._volume.machinery.blocks import as_array, read, whole
 from kdthresh._voxels import Array, ArrayLike, Box
-
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +141,9 @@ def checked_region(shape: tuple[int, ...], settings: Settings, mask: Any = None)
                 f"The mask has shape {own}, but the image has {shape}. "
                 "Give a mask of the image's shape, or of one slice."
             )
-    return Region(shape, settings.region, mask, _checked_slices(settings.slices, shape), settings.margin)
+    return Region(
+        shape, settings.region, mask, _checked_slices(settings.slices, shape), settings.margin
+    )
 
 
 def _checked_slices(slices: Any, shape: tuple[int, ...]) -> tuple[int, int] | None:

@@ -5,18 +5,12 @@ from typing import Any
 
 from psygnal import Signal
 
+from kdthresh._measure.table import MEASUREMENTS
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._volume.machinery.parallel import Progress
 
-LONG_WORK = (
-    "Exporting",
-    "Copying",
-    "Checking",
-    "Outlining",
-    "Connecting pores",
-    "Sizing",
-    "Measuring",
-)
+LONG_WORK: tuple[str, ...] = ("Exporting", "Copying", "Checking", "Outlining", "Measuring")
+LONG_WORK += tuple(row.activity for row in MEASUREMENTS)
 """These show a progress bar, and can be cancelled."""
 
 

@@ -8,150 +8,125 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._options import Options
-from kdthresh._pipeline import Job, write
-from kdthresh._plugin.model.choices import UserChoices
-from kdthresh._segmentation.coverage import mask_advice
+from kdthresh._pipeline.choices import AUTO
+from kdthresh._pipeline.counting import Counter, Stage
+from kdthresh._pipeline.inputs import Inputs, open_image
+from kdthresh._plugin.model.choices import PanelChoices
 from kdthresh._plugin.model.outcome import Outcome, work_out
-from kdthresh._results.export import Export, Morphology
-from kdthresh._segmentation.source import Source
 from kdthresh._sample import whole_scan
+from kdthresh._segmentation.scan import CountedScan
+from kdthresh._segmentation.segmentation import Segmentation, segment_pooled
 from kdthresh._settings import Point, Settings
 from kdthresh._volume.count.counted import CountedVolume
+from kdthresh._volume.count.volume import observed_along_stack
 from kdthresh._volume.label.labels import Labels
 from kdthresh._volume.look.survey import SurveyCache, survey
 from kdthresh._volume.machinery.blocks import as_array, read, slice_range, whole
-from kdthresh._volume.machinery.parallel import Progress, cluster
+from kdthresh._volume.machinery.parallel import Progress
 from kdthresh._volume.region import checked_region
-from kdthresh._segmentation.segmentation import Segmentation, analyse
 from kdthresh._voxels import Array
 
 PATIENCE = 0.4
-"""Seconds of a pass, with as much again to go, after which a provisional result is shown."""
-TRIAL_SLICES, TRIAL_SHARE = 12, 1 / 8
-"""An automatic run is tried on so many slices first, if they are no more of the stack than this."""
+"""A provisional result is shown once a pass has taken this many seconds, and has as many to go."""
+TRIAL_SLICES, TRIAL_FRACTION = 12, 1 / 8
+"""The automatic steps are tried on this many slices first, if that is a small part of the stack."""
 
-Stage = Callable[[str], Progress]
-_rehearsed: set[np.dtype[Any]] = set()
+_compiled: set[np.dtype[Any]] = set()
 
 
 def preview(data: Any, show: Callable[[CountedVolume], None]) -> None:
     """Count a few slices. That, and labelling a voxel, compiles the plain method's kernels."""
     data = as_array(data)
-    sample = survey(data, checked_region(data.shape), advise=False)
-    _ = sample.search  # worked out here, and not while the window draws
+    sample = survey(data, checked_region(data.shape, Settings()), advise=False)
+    _ = sample.counts.search  # worked out here, and not while the window draws
     show(sample)
     with suppress(ValueError):
-        _compile_labels(analyse(sample, Settings()))
+        _compile_labels(segment_pooled(CountedScan(sample), Settings()))
 
 
-def rehearse(dtype: Any, progress: Progress) -> None:
+def precompile(dtype: Any, progress: Progress) -> None:
     """Compile the automatic mode's kernels for this type, on a tiny scan."""
-    if (dtype := np.dtype(dtype)) not in _rehearsed:
-        greys = (whole_scan((8, 96, 96)).image // 512).astype(dtype)
-        _compile_labels(Job.checked(greys, Options(auto=True)).run(lambda _: progress)._found)
-        _rehearsed.add(dtype)
+    if (dtype := np.dtype(dtype)) not in _compiled:
+        tiny = open_image((whole_scan((8, 96, 96)).image // 512).astype(dtype))
+        _compile_labels(segment_pooled(Counter(Inputs(tiny), lambda _: progress).count(AUTO), AUTO))
+        _compiled.add(dtype)
 
 
-def segment(
-    job: Job,
-    warnings: tuple[str, ...],
-    stage: Stage,
-    provisional: Callable[[CountedVolume], None] | None,
-) -> Segmentation:
-    """Run the command's job, and hand out a sample's count meanwhile if that takes long.
-
-    `warnings` are those that the job cannot know of: it is given the layers' arrays.
-    """
-    if not job.recipe:
-        # The classes are sought afterwards, so that asking for too many does not waste the pass.
-        fewest = Settings(2, void=job.choices.settings.void, points=job.choices.settings.points)
-        job = replace(job, choices=replace(job.choices, settings=fewest))
+def with_provisional(
+    stage: Stage, inputs: Inputs, settings: Settings, show: Callable[[CountedScan], None]
+) -> Stage:
+    """Wrap a count's stages, so that a sample of the slices is shown if one of them takes long."""
+    is_waiting = True
 
     def timed(name: str) -> Progress:
         progress = stage(name)
         first: tuple[float, float] | None = None
 
         def advance(done: float) -> None:
-            nonlocal first, provisional
-            # The clock starts after the survey, which is no guide to the time that is left.
+            nonlocal first, is_waiting
+            # The clock starts at the first report, as what came before says nothing of the rest.
             first = first or (time.monotonic(), done)
             spent, gained = time.monotonic() - first[0], done - first[1]
             progress(done)
-            if provisional and gained > 0 and min(spent, spent * (1 - done) / gained) > PATIENCE:
-                if (sample := _sample(job, lambda _: progress(done))) and sample.voxels:
-                    provisional(replace(sample, advice=(*warnings, *sample.advice)))
-                provisional = None
+            if is_waiting and gained > 0 and min(spent, spent * (1 - done) / gained) > PATIENCE:
+                is_waiting = False
+                if (
+                    sample := _sample(inputs, settings, lambda _: progress(done))
+                ) and sample.voxels:
+                    show(CountedScan(sample, inputs.warnings))
 
         return advance
 
-    found = job.run(timed)._found
-    best = found.measured.best
-    advice = (*warnings, *best.advice, *mask_advice(best))
-    return replace(found, measured=replace(best, advice=advice))
+    return timed
 
 
-def _sample(job: Job, progress: Progress) -> CountedVolume | None:
-    data, options = as_array(job.image), job.options
-    if options.saturated is not None:
+def _sample(inputs: Inputs, settings: Settings, progress: Progress) -> CountedVolume | None:
+    if inputs.saturated:
         return None
-    region = checked_region(
-        data.shape, options.region, options.mask, options.slices, options.margin
-    )
-    if not job.choices.steps and region.kind != "sample":
-        return survey(data, region, job.choices.settings.void)
+    region = checked_region(inputs.scan.data.shape, settings, inputs.mask)
+    if not settings.steps and region.kind != "sample":
+        return survey(inputs.scan.data, region, settings.void)
     # The steps need neighbouring slices, and fitting them to the whole is half of the work.
     slices = slice_range(region.box)
-    if TRIAL_SHARE * len(slices) < TRIAL_SLICES:
+    if TRIAL_FRACTION * len(slices) < TRIAL_SLICES:
         return None
     start = slices[(len(slices) - TRIAL_SLICES) // 2]
-    middle = replace(
-        options, slices=(start, start + TRIAL_SLICES), scheduler=None, per_sample=False
-    )
-    choices = replace(job.choices, settings=replace(job.choices.settings, points=()))
+    middle = replace(settings, slices=(start, start + TRIAL_SLICES), per_sample=False, points=())
     try:
-        found = Job(job.image, middle, choices, job.recipe, []).run(lambda _: progress)._found
+        volume = Counter(inputs, lambda _: progress).count(middle).volume
     except ValueError:  # the other slices may yet hold a sample
         return None
-    return replace(found.measured.best, summaries=None, alternatives=())
+    return replace(volume, summaries=None, alternatives=())
 
 
-def search(measured: CountedVolume, samples: list[CountedVolume], choices: UserChoices) -> Outcome:
-    outcome = work_out(measured, choices)
+def search(scan: CountedScan, choices: PanelChoices) -> Outcome:
+    volume, void = scan.volume, choices.settings.void
+    if not volume.preparation and volume.sign != (1 if void == "dark" else -1):
+        # The plain counts hold for either polarity. Only the look for artefacts is repeated.
+        sample = survey(volume.data, replace(volume.region, located=False), void)
+        volume = replace(volume, observed=sample.observed, sign=sample.sign)
+        scan = replace(scan, volume=observed_along_stack(volume))
+    outcome = work_out(scan, choices)
     _compile_labels(outcome.found)
-    settings = replace(choices.settings, reading=None, points=(), match_porosity=None)
-    own = tuple(analyse(each, settings) for each in samples)
-    return replace(outcome, found=replace(outcome.found, samples=own))
+    return outcome
 
 
-def fits_outline(measured: CountedVolume, seen: SurveyCache, points: tuple[Point, ...]) -> bool:
-    """Whether these points would lead to the outline that was measured in."""
-    region = measured.region
-    if region.kind != "sample" or measured.summaries is None:
+def fits_outline(volume: CountedVolume, cache: SurveyCache, points: tuple[Point, ...]) -> bool:
+    """Return whether these points would lead to the outline that was counted in."""
+    region = volume.region
+    if region.kind != "sample" or volume.summaries is None:
         return True
-    if seen.outlines:
-        return seen.finding(points, region.shape).envelope is region.envelope
-    # A recipe's outline was never looked for, and holds until a point speaks against it.
-    regions = [region, *(each.region for each in measured.others)]
+    if cache.outlines:
+        return cache.finding(points, region.shape).envelope is region.envelope
+    # A recipe's outline was never searched for, and holds until a point contradicts it.
+    regions = [region, *(each.region for each in volume.alternatives)]
     return any(all(own.holds(p) != (p.kind == "outside") for p in points) for own in regions)
 
 
 def _compile_labels(found: Segmentation) -> None:
-    """Here, and not while the window paints."""
+    """Label one voxel, so that the kernel is compiled here and not while the window draws."""
     labels = found.labels()
     labels.compute(read(np.zeros((1, 1), labels.prepared.dtype), whole((1, 1))), None)
-
-
-def export(
-    job: Export,
-    outcome: Outcome,
-    source: Source,
-    more: Morphology,
-    scheduler: str | None,
-    progress: Progress,
-) -> None:
-    with cluster(scheduler) as client:
-        write(job, outcome.found, source, outcome.style, progress, client, more)
 
 
 def copy(labels: Labels, progress: Progress) -> Array:

@@ -1,17 +1,16 @@
 """Many scans, segmented one after the other like a first one."""
 
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from psygnal import Signal
 
-from kdthresh._choices import Choices
 from kdthresh._formats.file_names import is_zarr_store, visible_files
 from kdthresh._formats.read import looks_like_scan, open_scan
 from kdthresh._options import Options
-from kdthresh._pipeline import Job
+from kdthresh._pipeline.request import Request
+from kdthresh._pipeline.run import run
 from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.model.workers import CancelledError, Task, Workers
 from kdthresh._recipe.recipe import Recipe, reading_options
@@ -38,7 +37,7 @@ class Batch:
         return "Batch" in self.work
 
     @property
-    def can_go_on(self) -> bool:
+    def can_continue(self) -> bool:
         return bool(self._first and self.waiting)
 
     def add(self, paths: list[Path]) -> None:
@@ -56,9 +55,9 @@ class Batch:
 
     def start(self, first: Recipe, scheduler: str | None) -> None:
         self._first, self.entries, self._recipes = first.for_others(), {}, {}
-        self.go_on(scheduler)
+        self.resume(scheduler)
 
-    def go_on(self, scheduler: str | None) -> None:
+    def resume(self, scheduler: str | None) -> None:
         first, waiting = self._first, self.waiting
         assert first
 
@@ -70,7 +69,7 @@ class Batch:
         self.work.start(
             "Batch",
             work,
-            lambda _: self.go_on(scheduler) if self.waiting else self._tell(""),
+            lambda _: self.resume(scheduler) if self.waiting else self._tell(""),
             self._tell,
         )
         self._tell("")
@@ -91,7 +90,7 @@ class Batch:
     def export(self, path: Path) -> None:
         """The caller has asked about replacing it."""
         entries, inputs = [self.entries[p] for p in self.paths if p in self.entries], (*self.paths,)
-        rest = f", without the {len(self.waiting)} not yet done" * bool(self.waiting)
+        rest = f", without the {len(self.waiting)} not yet done" if self.waiting else ""
         self.work.start(
             "Exporting",
             lambda _: write_summary(path, entries, overwrite=True, inputs=inputs),
@@ -110,12 +109,12 @@ class Batch:
 
 def _segment(path: Path, first: Recipe, scheduler: str | None, task: Task) -> tuple[Entry, str]:
     # Files of the first one's kind are opened as it was: the same dataset, or raw layout.
-    told: dict[str, Any] = reading_options(first.file) if first.is_of_kind(path) else {}
+    layout: dict[str, Any] = reading_options(first.file) if first.is_of_kind(path) else {}
     try:
-        job = Job.checked(path, Options(scheduler=scheduler, **told))
-        job = replace(job, recipe=first, choices=Choices(first.settings, first.steps))
-        result = job.run(lambda _: lambda _: task.check())
-        text = recipe_text(result._found, result._source, first.style, "recipe", path.parent)
+        request = Request.checked(Options(scheduler=scheduler, **layout), first)
+        result = run(path, request, lambda _: lambda _: task.check())
+        found, source = result._findings.found, result._findings.source
+        text = recipe_text(found, source, first.style, "recipe", path.parent)
         return Entry.of(str(path), result), text
     except CancelledError:
         raise
@@ -124,7 +123,7 @@ def _segment(path: Path, first: Recipe, scheduler: str | None, task: Task) -> tu
 
 
 def scans_in(path: Path) -> list[Path]:
-    """A folder of slices is one scan. Any other folder is searched, but not its subfolders'."""
+    """A folder of slices is one scan. Any other folder is searched, one level deep."""
     if not path.is_dir() or is_zarr_store(path):
         return [path]
     files = [file for file in visible_files(path) if file.is_file()]

@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._flags import flag_name
 from kdthresh._formats.raw import RawLayoutError
 from kdthresh._formats.scan import Scan
+from kdthresh._options import FLAGS, Options
+from kdthresh._pipeline.choices import options_for
 from kdthresh._pipeline.inputs import open_image, open_inputs
-from kdthresh._options import FLAGS, Options, flag_name
 from kdthresh._plugin.model.outcome import Outcome
-from kdthresh._plugin.model.switches import abridged
 from kdthresh._plugin.model.wording import voxel_text
+from kdthresh._recipe.recipe import reading_options
 from kdthresh._segmentation.source import Source
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.machinery.parallel import Progress
@@ -30,7 +32,7 @@ class Files:
     image: Path | None
     mask: Path | None
     recipe: Path | None
-    """Of an export of this very result."""
+    """That of an export of this very result."""
     saturated: Path | None = None
 
 
@@ -40,24 +42,28 @@ def repeating(
     """Refuse where the files are not what the layers hold, since the result would differ."""
     if files.image is None:
         raise ValueError("The command needs a file. Save this image, and open the file.")
-    measured, choices = outcome.found.measured, outcome.choices
-    dry, told = getattr(measured.data, "dry", measured.data), (source.opened or {}).get("dataset")
-    reading, scan = _opening(files.image, dry, Options(dataset=told))
-    options = Options(recipe=choices.recipe) if choices.recipe else abridged(_method(outcome))
-    if (mask := measured.region.mask) is not None:
-        stored = (
-            files.mask and open_inputs(files.image, replace(reading, mask=files.mask), None).mask
+    volume, loaded = outcome.found.volume, outcome.choices.recipe
+    dry, dataset = getattr(volume.data, "dry", volume.data), (source.opened or {}).get("dataset")
+    reading, scan = _opening(files.image, dry, Options(dataset=dataset))
+    options = Options(recipe=loaded) if loaded else options_for(outcome.found.settings)
+    obstacle = "Some of these settings came from a recipe, and have no flag."
+    if options and (mask := volume.region.mask) is not None:
+        options, obstacle = (
+            replace(options, mask=files.mask and files.mask.absolute()),
+            "The mask has no file yet.",
         )
-        if files.mask and _is_same_mask(stored, mask, progress):
-            options = replace(options, mask=files.mask.absolute())
-        elif files.recipe:
-            options = Options(recipe=files.recipe.absolute())
-        else:
+        stored = open_inputs(files.image, replace(reading, mask=files.mask), None)[0].mask
+        if stored is None or not _is_same_mask(stored, mask, progress):
+            options = None
+    if options is None:
+        if not files.recipe:
             raise ValueError(
-                "The mask has no file yet. Export the labels or the recipe, which saves it, "
-                "and copy the command again."
+                f"{obstacle} Export the labels or the recipe, and copy the command again."
             )
-    if pair := measured.pair:
+        options = Options(
+            recipe=files.recipe.absolute(), per_sample=outcome.found.settings.per_sample
+        )
+    if pair := volume.pair:
         if (
             not files.saturated
             or fingerprint(open_image(files.saturated).data) != pair.fingerprints[1]
@@ -68,18 +74,10 @@ def repeating(
         options = replace(options, saturated=files.saturated.absolute())
     size, stated = voxel_text(source), voxel_text(Source("", (), scan.voxel_size, scan.unit))
     own, others = (np.array((s or (1,))[-3:]) for s in (source.voxel_size, scan.voxel_size))
-    if measured.steps and not size and not np.allclose(own / own[-1], others / others[-1]):
+    if volume.steps and not size and not np.allclose(own / own[-1], others / others[-1]):
         raise ValueError("Smoothing follows the layer's scale. Type the voxel size, with a unit.")
-    options = replace(
-        options,
-        shape=reading.shape,
-        dtype=reading.dtype,
-        offset=reading.offset,
-        dataset=reading.dataset,
-    )
-    options = replace(
-        options, scheduler=scheduler, voxel_size=size if size and size != stated else None
-    )
+    options = replace(options, **reading_options(vars(reading)), scheduler=scheduler)
+    options = replace(options, voxel_size=size if size and size != stated else None)
     return command_line(files.image.absolute(), options)
 
 
@@ -111,18 +109,8 @@ def _for_powershell(word: str) -> str:
     return "'" + re.sub("['\u2018-\u201b]", r"\g<0>\g<0>", word) + "'"
 
 
-def _method(outcome: Outcome) -> Options:
-    choices, found = outcome.choices, outcome.found
-    options = choices.for_any_count
-    options = replace(options, roles=outcome.roles or options.roles)
-    if choices.lines:
-        greys = found.thresholds.greys.tolist()
-        return replace(options, classes=None, placement=None, thresholds=greys)
-    return options
-
-
 def _opening(path: Path, data: Any, options: Options) -> tuple[Options, Scan]:
-    """Add what the reader must be told to give the layer's voxels."""
+    """Add the options with which the reader gives the layer's voxels."""
     for candidate in _layouts(path, data, options):
         try:
             scan = open_image(path, candidate)

@@ -4,9 +4,9 @@ from psygnal import Signal
 
 from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.model.workers import Task, Workers
-from kdthresh._volume.count.counted import CountedVolume
-from kdthresh._segmentation.frames import analyse_frame, segment_frame
+from kdthresh._segmentation.frames import count_frame, segment_frame
 from kdthresh._segmentation.segmentation import Segmentation
+from kdthresh._volume.count.counted import CountedVolume
 
 KEPT_FRAMES = 16
 
@@ -32,7 +32,7 @@ class FrameView:
             return
         old, is_same_frame = self._pooled, number == self.number
         self._pooled, self.number, self.result, self.error = pooled, number, None, ""
-        if not (old and pooled and old.measured is pooled.measured):
+        if not (old and pooled and old.volume is pooled.volume):
             self._counted, is_same_frame = {}, False
         if not is_same_frame:
             self.work.stop()
@@ -45,11 +45,11 @@ class FrameView:
 
     def _count(self, pooled: Segmentation, number: int) -> None:
         def work(task: Task) -> CountedVolume:
-            return segment_frame(pooled, number, lambda _: task.check()).measured
+            return count_frame(pooled, number, lambda _: task.check())
 
-        def done(measured: CountedVolume) -> None:
-            self._counted = dict([*self._counted.items(), (number, measured)][-KEPT_FRAMES:])
-            self._analyse(self._pooled or pooled, measured)
+        def done(volume: CountedVolume) -> None:
+            self._counted = dict([*self._counted.items(), (number, volume)][-KEPT_FRAMES:])
+            self._analyse(self._pooled or pooled, volume)
             self.changed.emit()
 
         def failed(message: str) -> None:
@@ -58,8 +58,8 @@ class FrameView:
 
         self.work.start("Frame", work, done, failed)
 
-    def _analyse(self, pooled: Segmentation, measured: CountedVolume) -> None:
+    def _analyse(self, pooled: Segmentation, volume: CountedVolume) -> None:
         try:
-            self.result = analyse_frame(pooled, measured)
+            self.result = segment_frame(pooled, volume)
         except ValueError as error:
             self.error = f"Frame {self.number}: {error}"

@@ -14,7 +14,7 @@ KEPT_VOXELS = 1 << 25
 
 
 class GreyCache:
-    """The greys of the last two slices on show, so that dragging reads nothing."""
+    """The grey values of the last two slices on show, so that dragging reads nothing."""
 
     def __init__(self) -> None:
         self._kept: list[tuple[Box, Array, Array | None]] = []

@@ -1,6 +1,6 @@
-"""From a histogram and the user's choices to what the panel shows.
+"""A result with the panel's names and colours for its classes.
 
-Roles, names and colours belong to stretches of grey, so they outlive a change of class count.
+Roles, names and colours belong to ranges of grey value, so they outlive a change of class count.
 """
 
 from collections.abc import Sequence
@@ -8,77 +8,79 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kdthresh._analysis.analysis import thresholds_for
 from kdthresh._method.histogram import Floats, Histogram
 from kdthresh._method.thresholds import Thresholds
-from kdthresh._plugin.model.choices import UserChoices
-from kdthresh._segmentation.style import PALETTE
-from kdthresh._segmentation.style import Style
-from kdthresh._volume.count.counted import CountedVolume
-from kdthresh._segmentation.segmentation import Segmentation, analyse
+from kdthresh._plugin.model.choices import PanelChoices
+from kdthresh._segmentation.scan import CountedScan
+from kdthresh._segmentation.segmentation import Segmentation, marks_of, segment_scan
+from kdthresh._segmentation.style import PALETTE, Style
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     found: Segmentation
-    choices: UserChoices
+    choices: PanelChoices
     style: Style
-    roles: tuple[str, ...] | None = None
-    """The user's, fitted to the classes that were found."""
     note: str = ""
 
     @property
-    def choices_shown(self) -> UserChoices:
+    def choices_shown(self) -> PanelChoices:
         """The choices, but for a class count that was still being searched for."""
         count = self.found.thresholds.classes
         is_met = self.choices.settings.classes in ("auto", count)
-        return self.choices if is_met else self.choices.with_options(classes=count)
+        return self.choices if is_met else self.choices.changed(classes=count)
 
 
 def work_out(
-    measured: CountedVolume, choices: UserChoices, thresholds: Thresholds | None = None
+    scan: CountedScan, choices: PanelChoices, thresholds: Thresholds | None = None
 ) -> Outcome:
-    """With `thresholds` or the user's lines, this is quick enough for dragging."""
-    settings, roles, style, note = choices.settings, choices.roles, choices.style, ""
-    if choices.lines:
-        thresholds = choices.lines.on(measured.histogram)
-    thresholds = thresholds or analyse(measured, settings).thresholds
-    if len(choices.marked_at) not in (0, thresholds.greys.size):
-        shared = _shared_voxels(measured.histogram, choices.marked_at, thresholds.greys)
-        roles, style, note = _carried(roles, style, shared)
-    settings = replace(settings, roles=roles) if roles else settings
-    return Outcome(analyse(measured, settings, thresholds), choices, style, roles, note)
+    """With `thresholds` that were found before, this is quick enough for dragging."""
+    settings, style, note = choices.settings, choices.style, ""
+    thresholds = None if settings.thresholds else thresholds
+    if choices.assigned_at:
+        counts, roles = scan.volume.counts, settings.given_roles
+        thresholds = thresholds or thresholds_for(counts, settings, marks_of(scan.volume, settings))
+        if len(choices.assigned_at) != thresholds.greys.size:
+            shared = _shared_voxels(counts.histogram, choices.assigned_at, thresholds.greys)
+            roles, style, note = _carried_over(roles, style, shared)
+        if roles:
+            settings = replace(settings, roles=roles, classes=len(roles))
+        elif settings.given_roles:
+            settings, thresholds = replace(settings, roles=choices.default_roles), None
+    return Outcome(segment_scan(scan, settings, thresholds), choices, style, note)
 
 
 def _shared_voxels(histogram: Histogram, old: Sequence[float], new: Floats) -> Floats:
-    """Return how many voxels each old class, a row, has in common with each new one."""
+    """Return how many voxels each old class (a row) has in common with each new one."""
     shared = np.zeros((len(old) + 1, len(new) + 1))
     classes = tuple(np.searchsorted(cuts, histogram.centers) for cuts in (old, new))
     np.add.at(shared, classes, histogram.counts)
     return shared
 
 
-def _carried(
+def _carried_over(
     roles: tuple[str, ...] | None, style: Style, shared: Floats
 ) -> tuple[tuple[str, ...] | None, Style, str]:
     before, notes = len(shared), []
     own_colours = ["" if c == PALETTE[i] else c for i, c in enumerate(style.colours[:before])]
     names, colours = _handed_on(style.names, shared), _handed_on(own_colours, shared)
-    if left := [name for name in style.names if name and name not in names]:
-        notes.append(f"No class is left for the name {', '.join(left)}; it returns with {before}.")
+    if left := ", ".join(name for name in style.names if name and name not in names):
+        notes.append(f"No class is left for the name {left}. It returns with {before} classes.")
     if roles:
         roles = tuple(roles[old] for old in shared.argmax(axis=0))
         if {"void", "solid"} <= set(roles):
-            notes.append(f"Your roles for {before} classes were carried over by grey. Check them.")
+            notes.append(f"Your roles for {before} classes were carried over. Check them.")
         else:
             roles = None
-            notes.append(f"Your roles do not fit these classes; they return with {before}.")
+            notes.append(f"Your roles do not fit these classes. They return with {before} classes.")
     return roles, Style(names, colours), " ".join(notes)
 
 
-def _handed_on(marks: Sequence[str], shared: Floats) -> tuple[str, ...]:
-    """Give each mark to the class that takes most of its voxels. The larger old class wins."""
+def _handed_on(entries: Sequence[str], shared: Floats) -> tuple[str, ...]:
+    """Give each entry to the class that takes most of its voxels. The larger old class wins."""
     handed = [""] * shared.shape[1]
     for old in np.argsort(shared.max(axis=1)):
-        if old < len(marks) and marks[old]:
-            handed[shared[old].argmax()] = marks[old]
+        if old < len(entries) and entries[old]:
+            handed[shared[old].argmax()] = entries[old]
     return tuple(handed)

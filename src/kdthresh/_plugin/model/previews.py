@@ -1,20 +1,23 @@
-"""A small picture of one slice for each reading."""
+"""A small picture of one slice for each interpretation."""
+
+from dataclasses import replace
 
 from psygnal import Signal
 
+from kdthresh._pipeline.choices import AUTO
 from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.model.workers import Task, Workers
 from kdthresh._results.batch import blended
 from kdthresh._results.report import slice_pictures
+from kdthresh._segmentation.scan import CountedScan
+from kdthresh._segmentation.segmentation import Segmentation, segment_pooled
 from kdthresh._segmentation.style import Style
-from kdthresh._settings import Settings
-from kdthresh._segmentation.segmentation import Segmentation, analyse
 from kdthresh._voxels import Array
 
 SIDE = 220
-"""Pixels, at most."""
+"""A picture has at most this many pixels a side."""
 ROLE_COLOURS = {"void": "#0072b2", "porous": "#e69f00", "solid": "#009e73"}
-"""By role, and not by class, so that the pictures compare."""
+"""The colours go by role, not by class, so that the pictures can be compared."""
 
 
 class Previews:
@@ -26,19 +29,19 @@ class Previews:
         self._shown: tuple[object, int] = None, 0
 
     def follow(self, result: Segmentation, number: int) -> None:
-        best, void = result.measured.best, result.settings.void
-        if self._shown[0] is best and self._shown[1] == number:
+        scan = CountedScan(result.scan.volume)
+        if self._shown == (scan.volume, number):
             return
-        self.pictures *= self._shown[0] is best
-        self._shown, count = (best, number), len(result.interpretations)
+        if self._shown[0] is not scan.volume:
+            self.pictures = []
+        self._shown = scan.volume, number
 
         def work(task: Task) -> list[Array]:
             pictures = []
-            for reading in range(1, count + 1):
+            for each in result.candidates:
                 task.check()
-                found = analyse(
-                    best, Settings("auto", void=void, finds_roles=True, reading=reading)
-                )
+                settings = replace(AUTO, void=result.settings.void, interpretation=each.number)
+                found = segment_pooled(scan, settings)
                 style = Style(colours=tuple(ROLE_COLOURS[role] for role in found.roles))
                 pictures.append(blended(*slice_pictures(found, style, number, SIDE)))
             return pictures

@@ -8,9 +8,17 @@ from typing import Any
 
 from psygnal import Signal
 
+from kdthresh._diagnostics import error_without_flag
+
 
 class CancelledError(Exception):
     """Unwinds work whose task was cancelled."""
+
+
+def message_of(error: Exception) -> str:
+    if isinstance(error, ValueError | OSError | MemoryError):
+        return error_without_flag(error)
+    return f"The work failed: {type(error).__name__}: {error}"
 
 
 class Task:
@@ -51,10 +59,8 @@ class Workers:
         def run() -> None:
             try:
                 outcome = partial(done, work(task))
-            except (ValueError, OSError, MemoryError) as error:
-                outcome = partial(failed, str(error))
             except Exception as error:  # a layer's own reader may raise anything
-                outcome = partial(failed, f"The work failed: {type(error).__name__}: {error}")
+                outcome = partial(failed, message_of(error))
             self._mailbox.put((task, outcome))
 
         # Not a daemon: at exit, an export gets to remove its partial files.

@@ -8,20 +8,21 @@ from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QColor, QIcon, QKeySequence, QPixmap
 from qtpy.QtWidgets import QApplication, QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
+from kdthresh._measure.csv_table import as_cell
+from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.wording import grey_text
 from kdthresh._plugin.ui.controls import Choice, button, row
-from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
-from kdthresh._segmentation.style import Style
-from kdthresh._measure.csv_table import as_cell
 from kdthresh._results.tables import class_rows
-from kdthresh._results.text import share_text, volumes
+from kdthresh._results.text import PorosityText, volumes
+from kdthresh._segmentation.style import Style
 from kdthresh._settings import ROLES
 
-COLUMNS = ("", "Name", "Role", "Up to grey", "Share", "Volume")
-COLOUR, NAME, ROLE, GREYS, SHARE, VOLUME = range(len(COLUMNS))
+COLUMNS = ("", "Name", "Role", "Up to", "Fraction", "Volume")
+COLOUR, NAME, ROLE, GREYS, FRACTION, VOLUME = range(len(COLUMNS))
 ROW_HEIGHT = 24
 STYLE = """
 QTableWidget, QComboBox, QHeaderView { font-size: 8pt; }
@@ -31,13 +32,15 @@ QComboBox::drop-down { width: 12px; }
 QComboBox::down-arrow { width: 9px; height: 9px; }
 """
 ROLE_TIP = """void: open pore.
-porous: has pores finer than a voxel, so its grey tells its porosity.
+porous: has pores finer than a voxel, so its grey value gives its porosity.
 solid: no porosity. Make a dense mineral solid too, beside the main solid."""
 
 
-class ClassFold(Fold):
+class ClassSection(Section):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(controller, "Class table", "Names, colours, roles, shares and volumes")
+        super().__init__(
+            controller, "Class table", "Names, colours, roles, volume fractions and volumes"
+        )
         self.table = table = _Table(0, len(COLUMNS))
         table.copy = self.copy
         table.setToolTip("Double-click a colour or a name to change it. S is the saturation.")
@@ -81,7 +84,7 @@ class ClassFold(Fold):
         assert state.result
         self._rows = class_rows(state.result, tracked.source, state.style)
         sizes, unit = volumes(self._rows)
-        step = state.result.measured.grey_step
+        step, text = state.result.volume.grey_step, PorosityText(state.result.porosity)
         with QSignalBlocker(table):
             known = table.rowCount()
             table.setRowCount(len(self._rows))
@@ -95,11 +98,11 @@ class ClassFold(Fold):
                 texts = (
                     fields["name"],
                     "" if fields["up_to"] is None else grey_text(fields["up_to"], step),
-                    share_text(fields).replace(" (saturation ", ", S ").rstrip(")"),
+                    text.of_class(fields, saturation="S"),
                     sizes[index],
                 )
-                for column, text in zip((NAME, GREYS, SHARE, VOLUME), texts, strict=True):
-                    table.item(index, column).setText(text)
+                for column, cell in zip((NAME, GREYS, FRACTION, VOLUME), texts, strict=True):
+                    table.item(index, column).setText(cell)
         table.horizontalHeaderItem(VOLUME).setText(unit or COLUMNS[VOLUME])
         table.setColumnHidden(VOLUME, self._rows[0]["volume"] is None)
         frame = table.horizontalHeader().sizeHint().height() + 2 * table.frameWidth()
@@ -120,7 +123,7 @@ class ClassFold(Fold):
 
     def _choose_role(self, index: int, role: str) -> None:
         roles = [fields["role"] for fields in self._rows]
-        self.controller.state.choose_roles([*roles[:index], role, *roles[index + 1 :]])
+        editing.choose_roles(self.controller.state, [*roles[:index], role, *roles[index + 1 :]])
 
     def _select(self, index: int, column: int) -> None:
         if self.controller.current and (layer := self.controller.current.labels.layer) is not None:
@@ -137,7 +140,7 @@ class ClassFold(Fold):
         names, colours = ([*own, *[""] * count][:count] for own in astuple(state.style))
         names[index] = names[index] if name is None else name
         colours[index] = colour or colours[index]
-        state.restyle(Style(tuple(names), tuple(colours)))
+        editing.restyle(state, Style(tuple(names), tuple(colours)))
 
 
 class _Table(QTableWidget):

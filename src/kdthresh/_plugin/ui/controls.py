@@ -81,7 +81,7 @@ class Choice(QComboBox):
 
 
 class GreyBox(QDoubleSpinBox):
-    """A grey that can be typed."""
+    """A grey value that can be typed."""
 
     def __init__(self, tooltip: str, typed: Callable[[float], Any]) -> None:
         super().__init__()

@@ -30,7 +30,7 @@ VOLUME_KINDS = {
 PICTURE_KINDS = {"PNG (*.png)": ".png", "SVG (*.svg)": ".svg"}
 MENU = {
     "porosity_map": ("Porosity map…", "Each voxel's porosity, as float32"),
-    "class_table": ("Class table…", "Each class's greys, share and volume, as CSV"),
+    "class_table": ("Class table…", "Each class's grey values, fraction and volume, as CSV"),
     "profile": ("Porosity profile…", "Each slice's porosity, as CSV"),
     "report": ("Report…", "One HTML page to hand on"),
     "recipe": ("Recipe…", "The settings, to repeat this segmentation"),
@@ -86,7 +86,7 @@ class ExportButton(QWidget):
         is_chosen, painted = self._which_labels() if product == "labels" else (True, None)
         if not is_chosen:
             return
-        suffix = SUFFIXES.get(product)
+        suffix = SUFFIXES[product][0] if product in SUFFIXES else ""
         kinds = {f"{suffix[1:].upper()} (*{suffix})": suffix} if suffix else VOLUME_KINDS
         if not (path := self._path(product, kinds)) or not (tracked := self._controller.current):
             return

@@ -1,4 +1,4 @@
-"""The histogram with its density curves, threshold lines and level markers."""
+"""The histogram with its density curves, threshold lines and end-point markers."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,15 +10,16 @@ from qtpy.QtGui import QColor
 
 from kdthresh._method.histogram import Floats
 from kdthresh._method.scale_space import FITTED
+from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.wording import decimals
 from kdthresh._plugin.ui.chart import Chart
-from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._segmentation.segmentation import Segmentation
+from kdthresh._volume.count.counted import CountedVolume
 
-TOOLTIP = """How many voxels have each grey.
+TOOLTIP = """How many voxels have each grey value.
 Drag a line to move a threshold, or click it and use ← → (Shift: faster; ↑ ↓: next line).
-Drag a triangle to set the grey of pure void or pure solid.
+Drag a triangle to set an end point: the grey value of pure void or pure solid.
 Scroll to zoom, drag to pan, double-click to see it all."""
 HEADROOM, LABEL_ROWS = 1.33, 3
 SIDEWAYS = {Qt.Key.Key_Left: -1, Qt.Key.Key_Right: 1}
@@ -33,7 +34,7 @@ class HistogramPlot(Chart):
         super().__init__(TOOLTIP, 190)
         self._state = state
         self._result: Segmentation | None = None
-        self._measured: CountedVolume | None = None
+        self._volume: CountedVolume | None = None
         self._log, self._selected = False, 0
         self._backdrop: Any = None
         self.lines: list[Any] = []
@@ -54,21 +55,21 @@ class HistogramPlot(Chart):
         self, result: Segmentation | None, colours: list[str], preview: CountedVolume | None
     ) -> None:
         """Until there is a result, the `preview` is drawn as one class."""
-        measured = result.measured if result else preview
-        is_new, self._result, self._measured = measured is not self._measured, result, measured
-        if measured and not result:
+        volume = result.volume if result else preview
+        is_new, self._result, self._volume = volume is not self._volume, result, volume
+        if volume and not result:
             colours = [self.colours["faint"].name()]
         greys = result.thresholds.greys if result else np.empty(0)
         self.resized(self.lines, greys.size, self._line)
         self.resized(self._shades, len(colours), lambda _: self.curve())
         for item in (self._fitted, self.getAxis("bottom")):
-            item.setVisible(measured is not None)
+            item.setVisible(volume is not None)
         for item in (self._resolved, *self.markers):
             item.setVisible(result is not None)
         self._draw_backdrop(result, colours)
-        if measured is None:
+        if volume is None:
             return
-        outlines = measured.search.curve.class_outlines(greys)
+        outlines = volume.counts.search.curve.class_outlines(greys)
         for shade, (xs, ys) in zip(self._shades, outlines, strict=True):
             shade.setData(xs, self._scaled(ys), antialias=False)
         if result:
@@ -77,10 +78,10 @@ class HistogramPlot(Chart):
             self.show_all()
 
     def _draw_marks(self, result: Segmentation) -> None:
-        greys, measured = result.thresholds.greys, result.measured
+        greys, volume = result.thresholds.greys, result.volume
         for index, evidence in enumerate(result.thresholds.evidence):
-            self._draw_line(index, greys[index], evidence, decimals(measured.grey_step))
-        for marker, level in zip(self.markers, result.levels, strict=True):
+            self._draw_line(index, greys[index], evidence, decimals(volume.grey_step))
+        for marker, level in zip(self.markers, result.end_points, strict=True):
             marker.blockSignals(True)
             marker.setPos(level.grey, 0)
             marker.blockSignals(False)
@@ -92,15 +93,15 @@ class HistogramPlot(Chart):
     def _draw_backdrop(self, result: Segmentation | None, colours: list[str]) -> None:
         """Draw what a drag leaves as it is, and only when that has changed."""
         components = result.thresholds.components if result else None
-        key = (self._measured, self._scale, id(components), colours, self._log, self.colours)
+        key = (self._volume, self._scale, id(components), colours, self._log, self.colours)
         if key == self._backdrop:
             return
         self._backdrop = key
         rows = np.empty((0, 0)) if components is None else components
         self.resized(self._components, len(rows), lambda _: self.curve(1))
-        if self._measured is None:
+        if self._volume is None:
             return
-        search = self._measured.search
+        search = self._volume.counts.search
         xs, curves = search.curve.greys, self._scaled(search.space.curves)
         self._fitted.setData(xs, curves[FITTED], pen=self.pen("faint"))
         self._resolved.setData(xs, curves[self._scale], pen=self.pen("ink", 1.5))
@@ -131,7 +132,7 @@ class HistogramPlot(Chart):
             line.setHoverPen(self.pen("accent", 3))
             line.label.setColor(self.colours[colour])
             line.label.fill = pg.mkBrush(self.colours["paper"])
-            line.label.setFormat(f"{{value:.{digits}f}}" + " weak" * is_weak)
+            line.label.setFormat(f"{{value:.{digits}f}}" + (" weak" if is_weak else ""))
             line.label.setVisible(has_label)
         self._turn_label(line)
 
@@ -164,7 +165,7 @@ class HistogramPlot(Chart):
         marker.setZValue(40)
         marker.setCursor(Qt.CursorShape.SplitHCursor)
         marker.sigPositionChanged.connect(
-            lambda: self._state().move_level(index, marker.pos().x(), dragged=True)
+            lambda: editing.give_end_points(self._state(), {index: marker.pos().x()}, dragged=True)
         )
         marker.sigPositionChangeFinished.connect(lambda: self.settled.emit())
         self.addItem(marker, ignoreBounds=True)
@@ -177,22 +178,22 @@ class HistogramPlot(Chart):
 
     def _move(self, index: int, grey: float) -> None:
         self._selected = index
-        self._state().move_threshold(index, grey, dragged=True)
+        editing.move_threshold(self._state(), index, grey, dragged=True)
 
     def _scaled(self, counts: Floats) -> Floats:
         return np.log10(1 + counts) if self._log else counts
 
     def show_all(self) -> None:
-        if self._measured:
-            greys = self._measured.search.curve.greys[[0, -1]]
+        if self._volume:
+            greys = self._volume.counts.search.curve.greys[[0, -1]]
             shown = [*greys, *(line.value() for line in self.lines)]
-            shown += [level.grey for level in self._result.levels] if self._result else []
+            shown += [level.grey for level in self._result.end_points] if self._result else []
             self.setXRange(min(shown), max(shown), padding=0.045)
             self._fit_height()
 
     def _fit_height(self, *_: Any) -> None:
-        if self._measured:
-            search, (low, high) = self._measured.search, self.viewRange()[0]
+        if self._volume:
+            search, (low, high) = self._volume.counts.search, self.viewRange()[0]
             seen = (search.curve.greys >= low) & (search.curve.greys <= high)
             curves = search.space.curves[[FITTED, self._scale]]
             top = self._scaled(curves[:, seen].max(initial=1e-9))
@@ -218,7 +219,7 @@ class HistogramPlot(Chart):
         index = (self._selected + ONWARDS.get(event.key(), 0)) % len(self.lines)
         if event.key() in SIDEWAYS:
             low, high = self.viewRange()[0]
-            step = max(self._result.measured.grey_step, (high - low) / 500)
+            step = max(self._result.volume.grey_step, (high - low) / 500)
             step *= 10 if event.modifiers() & Qt.KeyboardModifier.ShiftModifier else 1
             self._move(index, self._result.thresholds.greys[index] + SIDEWAYS[event.key()] * step)
         else:

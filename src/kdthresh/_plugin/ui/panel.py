@@ -18,26 +18,26 @@ from qtpy.QtWidgets import (
 )
 
 from kdthresh import _jit
+from kdthresh._measure.table import MEASUREMENTS
 from kdthresh._method.search import MAX_CLASSES
-from kdthresh._plugin.ui.batch_fold import BatchFold
+from kdthresh._plugin.ui.batch_section import BatchSection
 from kdthresh._plugin.ui.chart import Chart
-from kdthresh._plugin.ui.class_table import ClassFold
-from kdthresh._plugin.ui.cluster_fold import ClusterFold
+from kdthresh._plugin.ui.class_table import ClassSection
+from kdthresh._plugin.ui.cluster_section import ClusterSection
 from kdthresh._plugin.ui.controls import Choice, button, paragraph, row, show_value
 from kdthresh._plugin.ui.export_button import ExportButton
-from kdthresh._plugin.ui.fold import Details, Fold
 from kdthresh._plugin.ui.histogram_plot import HistogramPlot
-from kdthresh._plugin.ui.pair_fold import PairFold
+from kdthresh._plugin.ui.interpretation_section import InterpretationSection
+from kdthresh._plugin.ui.measurement_section import MeasurementSection
+from kdthresh._plugin.ui.pair_section import PairSection
 from kdthresh._plugin.ui.point_tools import PointTools
-from kdthresh._plugin.ui.pore_fold import PoreFold
-from kdthresh._plugin.ui.profile_plot import ProfileFold
-from kdthresh._plugin.ui.reading_fold import ReadingFold
+from kdthresh._plugin.ui.profile_plot import ProfileSection
 from kdthresh._plugin.ui.readout import Readout
-from kdthresh._plugin.ui.region_fold import RegionFold
-from kdthresh._plugin.ui.scale_plot import ScaleFold
-from kdthresh._plugin.ui.size_fold import SizeFold
-from kdthresh._plugin.ui.step_fold import StepFold
-from kdthresh._plugin.ui.threshold_fold import ThresholdFold
+from kdthresh._plugin.ui.region_section import RegionSection
+from kdthresh._plugin.ui.scale_plot import ScaleSection
+from kdthresh._plugin.ui.section import Details
+from kdthresh._plugin.ui.step_section import StepSection
+from kdthresh._plugin.ui.threshold_section import ThresholdSection
 from kdthresh._plugin.ui.voxel_field import VoxelField
 from kdthresh._plugin.viewer import actions, resuming
 from kdthresh._plugin.viewer.controller import Controller
@@ -105,29 +105,35 @@ class Panel(QScrollArea):
         self._log.setToolTip("Use a logarithmic height, to see rare classes")
         self._log.toggled.connect(self._refresh)
         self._reset = button(
-            "Reset", "Go back to the automatic lines and levels", lambda: controller.state.reset()
+            "Reset",
+            "Go back to the automatic thresholds and end points",
+            lambda: controller.state.change(controller.state.choices.reset()),
         )
         self._undo = button(
             "Undo",
-            "Take back the last change to points, lines, classes, roles, names, steps or region",
+            "Take back the last change to points, thresholds, classes, roles, names, steps or region",
             lambda: controller.state.undo(),
         )
-        self._export, levels = ExportButton(controller, self._plot), ThresholdFold(controller)
-        self._readout = Readout(controller, lambda: self._reveal(levels))
-        self._tools, self._readings = PointTools(controller), ReadingFold(controller)
-        self._steps = StepFold(controller)
+        self._export, levels = ExportButton(controller, self._plot), ThresholdSection(controller)
+        self._readout, self._tools = Readout(controller, self._reveal), PointTools(controller)
+        self._interpretations, self._steps = (
+            InterpretationSection(controller),
+            StepSection(controller),
+        )
+        region = RegionSection(controller)
+        self._section_for = {
+            "levels": levels,
+            "mask": region,
+            "interpretation": self._interpretations,
+        }
+        others = PairSection, ProfileSection, ScaleSection, BatchSection, ClusterSection
         details = [
-            self._steps,
-            *(fold(controller) for fold in (ClassFold, RegionFold)),
-            levels,
-            *(fold(controller, self._export.ask) for fold in (PoreFold, SizeFold)),
-            *(
-                fold(controller)
-                for fold in (PairFold, ProfileFold, ScaleFold, BatchFold, ClusterFold)
-            ),
+            *(self._steps, ClassSection(controller), region, levels),
+            *(MeasurementSection(controller, each, self._export.ask) for each in MEASUREMENTS),
+            *(section(controller) for section in others),
         ]
         self._details = Details(controller, details)
-        self._folds = [self._readings, *details, self._details]
+        self._sections = [self._interpretations, *details, self._details]
 
     def _lay_out(self) -> None:
         content = QWidget()
@@ -150,7 +156,7 @@ class Panel(QScrollArea):
         self._place.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         for page in (self._export, self._working):
             self._place.addWidget(page)
-        for part in (self._readout, self._tools, self._place, self._readings, self._details):
+        for part in (self._readout, self._tools, self._place, self._interpretations, self._details):
             layout.addWidget(part)
         layout.addStretch(1)
         self.setWidget(content)
@@ -181,11 +187,16 @@ class Panel(QScrollArea):
     def _resume(self) -> None:
         resuming.resume_opened(self._controller)
 
-    def _reveal(self, fold: Fold) -> None:
-        fold.header.setChecked(True)
-        self._details.header.setChecked(True)
+    def _reveal(self, option: str) -> None:
+        """Bring the control for an option into view."""
+        if not (section := self._section_for.get(option)):
+            self._voxel_size.setFocus()
+            return
+        section.header.setChecked(True)
+        if section is not self._interpretations:
+            self._details.header.setChecked(True)
         self.widget().adjustSize()
-        self.ensureWidgetVisible(fold)
+        self.ensureWidgetVisible(section)
 
     def _wake(self) -> None:
         self._timer.start()
@@ -203,7 +214,9 @@ class Panel(QScrollArea):
         self._place.setCurrentWidget(self._working if activity else self._export)
         self._cancel.setEnabled(bool(activity))
         text = f"{state.work.stage} %p%" if state and activity else ""
-        self._progress.setFormat(text + " (compiling, once)" * (self._is_compiling and bool(text)))
+        self._progress.setFormat(
+            f"{text} (compiling, once)" if text and self._is_compiling else text
+        )
         self._progress.setValue(round(100 * state.work.progress) if state else 0)
 
     def _refresh(self) -> None:
@@ -215,7 +228,7 @@ class Panel(QScrollArea):
         self._image.offer(
             [(layer.name, layer) for layer in controller.images], tracked and tracked.image
         )
-        classes = state.choices.settings.classes if state else Settings.classes
+        classes = state.settings.classes if state else Settings.classes
         with QSignalBlocker(self._auto):
             self._auto.setChecked(classes == "auto")
         if classes != "auto" or result:
@@ -224,10 +237,10 @@ class Panel(QScrollArea):
             )
         for control in (self._image, self._classes, self._auto):
             control.setEnabled(state is not None)
-        self._plot.setEnabled(bool(state and not state.stale))
+        self._plot.setEnabled(bool(state and not state.out_of_date))
         self._log.setEnabled(bool(state and (result or state.preview)))
         self._undo.setEnabled(bool(state and state.history.past))
-        self._reset.setEnabled(bool(state and state.is_tuned))
+        self._reset.setEnabled(bool(state and state.choices.can_reset))
         self._export.setEnabled(bool(state and state.is_final))
         self._voxel_size.refresh()
         self._tools.refresh()
@@ -235,8 +248,8 @@ class Panel(QScrollArea):
         self._plot.draw(result, state.colours if state else [], state.preview if state else None)
         self._readout.draw(self._plot.colours)
         self._show_progress()
-        for fold in self._folds:
-            fold.refresh()
+        for section in self._sections:
+            section.refresh()
 
     def _apply_theme(self, theme: str) -> None:
         self._theme = theme

@@ -5,7 +5,7 @@ import pyqtgraph as pg
 
 from kdthresh._plugin.ui.chart import Chart
 from kdthresh._plugin.ui.controls import paragraph
-from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._volume.count.profile import Profile
@@ -37,7 +37,7 @@ class ProfilePlot(Chart):
         self._controller.go_to_slice(round(x))
 
 
-class ProfileFold(Fold):
+class ProfileSection(Section):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller, "Slice by slice", "The porosity profile along the stack")
         self.plot, self._caption = ProfilePlot(controller), paragraph(rich=True)
@@ -63,6 +63,6 @@ class ProfileFold(Fold):
             accent = self.plot.colours["accent"].name()
             text = (
                 f"Slice {number}: total {profile.total[number]:.4f}, "
-                f"<span style='color: {accent}'>pores seen {profile.resolved[number]:.4f}</span>"
+                f"<span style='color: {accent}'>resolved {profile.resolved[number]:.4f}</span>"
             )
         self._caption.setText(text)

@@ -7,10 +7,11 @@ import numpy as np
 import pyqtgraph as pg
 
 from kdthresh._method.scale_space import FITTED, STEPS_PER_OCTAVE, tracks
+from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.ui.chart import Chart
 from kdthresh._plugin.ui.controls import paragraph
-from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 
@@ -36,7 +37,7 @@ class ScalePlot(Chart):
         self.getAxis("left").setTicks([ticks])
 
     def draw(self, result: Any) -> None:
-        search, thresholds = result.measured.search, result.thresholds
+        search, thresholds = result.counts.search, result.thresholds
         if self._drawn != (search, self.colours):
             self._drawn = (search, self.colours)
             gap = [(np.nan, np.nan)]
@@ -63,8 +64,8 @@ class ScalePlot(Chart):
 
     def clicked(self, x: float, y: float, double: bool) -> None:
         if self._drawn:
-            self._state().take_scale(
-                int(np.clip(round(y), 0, len(self._drawn[0].space.sigmas) - 1))
+            editing.take_scale(
+                self._state(), int(np.clip(round(y), 0, len(self._drawn[0].space.sigmas) - 1))
             )
 
 
@@ -75,7 +76,7 @@ def _class_counts(minima: list[Any]) -> list[tuple[float, str]]:
     return [(float(run.mean()), str(counts[run[0]] + 1)) for run in runs if run.size >= 5]
 
 
-class ScaleFold(Fold):
+class ScaleSection(Section):
     def __init__(self, controller: Controller) -> None:
         super().__init__(
             controller, "Why these thresholds", "The scale space: the valleys at each smoothing"
@@ -88,6 +89,6 @@ class ScaleFold(Fold):
         if result := tracked.state.result:
             self.plot.draw(result)
             self._caption.setText(
-                f"The histogram supports {result.measured.search.supported_classes} classes. "
+                f"The histogram supports {result.counts.search.supported_classes} classes. "
                 "The blue line is the smoothing in use; click to try another."
             )

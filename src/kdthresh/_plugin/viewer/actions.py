@@ -10,23 +10,25 @@ from typing import Any
 from napari.layers import Labels, Layer, Shapes
 
 from kdthresh._formats.read import open_scan
+from kdthresh._measure.base import Measurement
 from kdthresh._pipeline.inputs import saturated_of
 from kdthresh._plugin.model import background
 from kdthresh._plugin.model.command import Files, repeating
-from kdthresh._segmentation.coverage import lone_slice
+from kdthresh._plugin.model.measurements import EVERYTHING
 from kdthresh._plugin.model.outline import outline
-from kdthresh._plugin.model.pore_space import FoundPores, FoundSizes, connect_pores, size_pores
-from kdthresh._plugin.viewer import navigation, region_layers
+from kdthresh._plugin.model.steps import switched
+from kdthresh._plugin.viewer import region_layers
 from kdthresh._plugin.viewer.class_overlay import OPACITY
 from kdthresh._plugin.viewer.controller import Controller
-from kdthresh._plugin.viewer.edits import save_painted
+from kdthresh._plugin.viewer.copies import save_painted
 from kdthresh._plugin.viewer.masks import mask_of
 from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of
 from kdthresh._plugin.viewer.reader import layer_data
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
-from kdthresh._recipe.recipe import Recipe
+from kdthresh._recipe.recipe import Recipe, reading_options
 from kdthresh._recipe.recipe_file import load_recipe, parse_recipe, recipe_text
 from kdthresh._results.export import Export
+from kdthresh._segmentation.coverage import lone_slice
 from kdthresh._volume.look.survey import survey
 from kdthresh._volume.machinery.blocks import as_array
 from kdthresh._volume.machinery.parallel import Progress
@@ -41,7 +43,7 @@ HOW_TO_DRAW = (
 
 def segment(controller: Controller, tracked: TrackedImage) -> None:
     if tracked.image.rgb and (path := tracked.image.source.path):
-        # Many greys are stored as colour. Our reader tells those from true colour.
+        # Many grey images are stored as colour. Our reader recognises those.
         data, options, _ = layer_data(open_scan(path))
         options["metadata"][KEY]["path"] = path
         options |= placement_of(tracked.image) | {"name": f"{tracked.image.name} grey"}
@@ -59,15 +61,15 @@ def switch(_: Controller, tracked: TrackedImage, steps: tuple[str, ...], on: boo
     state = tracked.state
     is_started = state.result is not None or "Measuring" in state.work
     old = state.choices
-    state.switch(steps, on)
-    if is_started and state.needs_reading:
+    state.choose(**switched(state.settings, steps, on))
+    if is_started and state.needs_counting:
         tracked.segment()
-        state.tell(old.losses(state.choices) or state.notice)
+        state.tell(old.notice_of(state.choices) or state.notice)
 
 
 def choose_and_segment(_: Controller, tracked: TrackedImage, changes: dict[str, Any]) -> None:
     tracked.state.choose(**changes)
-    if tracked.state.needs_reading:
+    if tracked.state.needs_counting:
         tracked.segment()
 
 
@@ -90,6 +92,20 @@ def start_batch(controller: Controller, tracked: TrackedImage) -> None:
 def load(controller: Controller, tracked: TrackedImage, path: Path, is_like: bool) -> None:
     recipe = load_recipe(path)
     repeat_recipe(controller, tracked, recipe.for_others() if is_like else recipe)
+
+
+def fit_recipe(controller: Controller, tracked: TrackedImage) -> None:
+    """Apply the recipe that was loaded again, with its end points fitted to this scan."""
+    if (inputs := tracked.state.inputs) and inputs.recipe:
+        repeat_recipe(controller, tracked, inputs.recipe.for_others())
+
+
+def reopen_with(controller: Controller, tracked: TrackedImage, changes: dict[str, Any]) -> None:
+    """Open the image's file as a new layer, with another type or another of its arrays."""
+    if not (opened := tracked.source.opened):
+        raise ValueError("This image has no file to open again. Convert the layer's data.")
+    scan = open_scan(opened["path"], **reading_options(opened) | changes)
+    controller.show_image(controller.add(Layer.create(*layer_data(scan))))
 
 
 def repeat_recipe(controller: Controller, tracked: TrackedImage, recipe: Recipe) -> None:
@@ -115,11 +131,11 @@ def open_mask(controller: Controller, tracked: TrackedImage, path: Path) -> None
     tracked.choose_mask(layer)
 
 
-def spread_mask(controller: Controller, tracked: TrackedImage) -> None:
+def extend_mask(controller: Controller, tracked: TrackedImage) -> None:
     """Use the mask's one painted slice for all. The layer that was painted stays as it is."""
     old, result = tracked.mask, tracked.state.result
-    if old is not None and result and (index := lone_slice(result.measured)):
-        mask = result.measured.region.mask
+    if old is not None and result and (index := lone_slice(result.volume)):
+        mask = result.volume.region.mask
         assert mask is not None
         layer = region_layers.from_slice(mask[index], old.name, tracked.image)
         tracked.choose_mask(controller.add(layer))
@@ -140,21 +156,20 @@ def draw_region(controller: Controller, tracked: TrackedImage) -> None:
     def add(layer: Any) -> None:
         controller.add(layer)
         # The shapes stand in for an outline that was found, and so may reach beyond it.
-        if state.choices.options.region not in (None, "auto", "all"):
-            state.choose(region="auto", margin=None, outside_at=None)
+        if state.settings.region in ("cylinder", "sample"):
+            state.choose(region="auto", margin=0.0)
         tracked.choose_mask(layer)
         edit(layer)
 
     if isinstance(tracked.mask, Shapes):
         edit(tracked.mask)
         return
-    result, options = state.result, state.choices.options
-    if result and not (state.stale or result.provisional):
-        region = result.measured.region
+    if (result := state.current_result) and not result.provisional:
+        region = result.volume.region
     else:
         mask = None if tracked.mask is None else mask_of(tracked.mask, tracked.image).mask
-        region = checked_region(data.shape, options.region, mask, options.slices, options.margin)
-    number, void = controller.slice_number, state.choices.settings.void
+        region = checked_region(data.shape, state.settings, mask)
+    number, void = controller.slice_number, state.settings.void
 
     def work(progress: Progress) -> Any:
         found = region
@@ -165,62 +180,34 @@ def draw_region(controller: Controller, tracked: TrackedImage) -> None:
     state.run("Outlining", work, add)
 
 
-def show(_: Controller, tracked: TrackedImage, name: str) -> None:
-    """Add the image's "map", "prepared", "pores", "sizes" or "checkerboard" layer."""
-    overlay = getattr(tracked, name)
+def show(_: Controller, tracked: TrackedImage, key: str | Measurement) -> None:
+    """Add one of the layers that are made on request."""
+    overlay = tracked.on_request[key]
     overlay.revive()
     if overlay.layer is not None:
         overlay.layer.visible = True
     # The labels would hide what was asked for.
-    if name != "map" and tracked.labels.layer is not None:
+    if key != "map" and tracked.labels.layer is not None:
         tracked.labels.layer.visible = False
         tracked.state.notice = "The labels were hidden. Their eye in the layer list shows them."
     tracked.state.changed.emit()
 
 
-def find_pores(_: Controller, tracked: TrackedImage, connectivity: int) -> None:
-    state = tracked.state
-
-    def done(found: FoundPores) -> None:
-        state.pores = found
-
-    if state.result and state.is_final:
-        work = partial(
-            connect_pores, state.result, state.frame.number, connectivity, state.scheduler
-        )
-        state.run("Connecting pores", work, done)
-
-
-def find_sizes(_: Controller, tracked: TrackedImage) -> None:
-    state = tracked.state
-
-    def done(found: FoundSizes) -> None:
-        state.sizes = found
-
-    if state.result and state.is_final:
-        given = state.result, state.frame.number, tracked.source, state.scheduler
-        state.run("Sizing", partial(size_pores, *given), done)
-
-
-def pick_sizes(
-    controller: Controller, tracked: TrackedImage, picked: tuple[float, float] | None
+def show_measured(
+    controller: Controller, tracked: TrackedImage, row: Measurement, part: tuple[float, float]
 ) -> None:
-    """Show the pores of these diameters; all of them, if those were on show."""
-    if found := tracked.state.current_sizes:
-        tracked.state.sizes = replace(found, picked=None if picked == found.picked else picked)
-        show(controller, tracked, "sizes")
-
-
-def go_to_pore(controller: Controller, tracked: TrackedImage, rank: int) -> None:
-    if found := tracked.state.current_pores:
-        navigation.go_to_voxel(controller.viewer, tracked.image, found.largest[rank].point)
+    """Show one part of a measurement's distribution; or all of it, if that part was on show."""
+    if made := tracked.measurements.current(row):
+        shown = EVERYTHING if part == made.shown else part
+        tracked.measurements.made[row] = replace(made, shown=shown)
+        show(controller, tracked, row)
 
 
 def make_editable(controller: Controller, tracked: TrackedImage) -> None:
     """Add a copy of the labels in memory, which no later result touches."""
     if not (result := tracked.state.result):
         return
-    require_memory(math.prod(result.measured.data.shape))
+    require_memory(math.prod(result.volume.data.shape))
     look = {"opacity": OPACITY, "colormap": tracked.labels.colormap}
     options = placement_of(tracked.image) | look | {"metadata": {KEY: tracked.description()}}
 
@@ -238,8 +225,8 @@ def export(_: Controller, tracked: TrackedImage, job: Export, painted: Any = Non
     """Write a product of the thresholds, or in its place the `painted` copy of the labels."""
     if painted is None:
         names = ", ".join(layer.name for layer in tracked.copies.painted)
-        remark = f", without what you painted on {names}." * bool(names)
-        tracked.state.export(job, tracked.source, remark)
+        remark = f", without what you painted on {names}." if names else ""
+        tracked.measurements.export(job, tracked.source, remark)
     elif save_painted(painted, job):
         tracked.state.tell(f"Wrote {job.path}, marked as edited: its recipe repeats no painting.")
     else:

@@ -8,13 +8,14 @@ import numpy as np
 from napari.layers import Labels
 from psygnal import Signal
 
+from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.viewer.connections import Connections, connect_all, disconnect_all
 from kdthresh._plugin.viewer.overlay import Overlay
 from kdthresh._plugin.viewer.reader import label_colormap
+from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._segmentation.source import Source
 from kdthresh._segmentation.style import Style
-from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._voxels import LazyArray
 
 OPACITY = 0.5
@@ -78,7 +79,7 @@ class ClassOverlay(Overlay):
         channels = np.rint(255 * self.layer.colormap.map(labels)[:, :3]).astype(np.uint8)
         if not self.layer.show_selected_label:
             self._colours = ["#" + bytes(channel).hex() for channel in channels]
-            self.state.restyle(Style(self.state.style.names, tuple(self._colours)))
+            editing.restyle(self.state, Style(self.state.style.names, tuple(self._colours)))
 
     def _painted(self) -> None:
         self.settle()

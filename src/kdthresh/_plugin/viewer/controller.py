@@ -9,7 +9,7 @@ from psygnal import Signal
 
 from kdthresh._plugin.model.batch import Batch
 from kdthresh._plugin.model.image_state import ImageState
-from kdthresh._plugin.model.workers import Task, Workers
+from kdthresh._plugin.model.workers import Task, Workers, message_of
 from kdthresh._plugin.viewer import navigation
 from kdthresh._plugin.viewer.canvas_guard import guard_canvas
 from kdthresh._plugin.viewer.class_overlay import compile_colouring
@@ -46,13 +46,13 @@ class Controller:
 
     @classmethod
     def of(cls, viewer: Any) -> "Controller":
-        """It hangs on the viewer's layers, so that it outlives a panel, and goes with them."""
+        """It is kept on the viewer's layer list, so that it outlives a panel but not the viewer."""
         if _KEPT not in vars(viewer.layers):
             setattr(viewer.layers, _KEPT, cls(viewer))
         return getattr(viewer.layers, _KEPT)
 
     def attach(self) -> Callable[[], None]:
-        """Begin to follow the viewer for a new panel. Return what ends that, if none came since."""
+        """Begin to follow the viewer for a new panel. Return the function that stops it."""
         self._detach()
         viewer, layers = self.viewer, self.viewer.layers
         self._guard = VolumeGuard(viewer, self.workers, self.tell)
@@ -103,6 +103,10 @@ class Controller:
         if self.current:
             navigation.go_to_slice(self.viewer, self.current.image, number)
 
+    def go_to_voxel(self, index: tuple[int, ...]) -> None:
+        if self.current:
+            navigation.go_to_voxel(self.viewer, self.current.image, index)
+
     def show_image(self, image: Any) -> None:
         """Make an image the current one, and the one in view."""
         self._choose(image)
@@ -125,7 +129,7 @@ class Controller:
         try:
             action(self, tracked, *arguments)
         except (ValueError, OSError, MemoryError) as error:
-            tracked.state.fail(str(error))
+            tracked.state.fail(message_of(error))
 
     def quietly(self, add: Callable[[], Any]) -> Any:
         """Add layers without making their image the current one."""
@@ -177,7 +181,7 @@ class Controller:
         self.changed.emit()
 
     def _frame_later(self) -> None:
-        """napari has not finished with a layer when it tells that it was added or removed."""
+        """napari has not finished with a layer when it announces that it was added or removed."""
         if self._framing:
             self._framing.cancel()
         self._framing = self.workers.later(self._frame)
@@ -194,7 +198,7 @@ class Controller:
                     self._guard.cover(overlay.layer)
             self.quietly(tracked.points.update)
         except (ValueError, OSError, MemoryError) as error:
-            tracked.state.error = str(error)
+            tracked.state.error = message_of(error)
         if tool:  # a new layer would take the mouse from it
             selection.active = tracked.points.layer
         tracked.show(is_current=tracked is self.current)
@@ -236,9 +240,8 @@ class Controller:
 
     def _follow_frame(self, tracked: TrackedImage) -> None:
         state = tracked.state
-        pooled = state.result if state.result and not state.result.provisional else None
-        number = navigation.frame_number(self.viewer, tracked.image)
-        state.frame.follow(None if state.stale else pooled, number)
+        result, number = state.current_result, navigation.frame_number(self.viewer, tracked.image)
+        state.frame.follow(result if result and not result.provisional else None, number)
 
     def _scroll(self) -> None:
         if self.current:

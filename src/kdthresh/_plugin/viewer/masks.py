@@ -7,14 +7,10 @@ import numpy as np
 from napari.layers import Labels, Shapes
 from napari.utils.events import Event
 
+from kdthresh._diagnostics.region import MASK_NOT_AS_DRAWN
 from kdthresh._formats.space.alignment import Aligned, align_mask
 from kdthresh._plugin.viewer.placement import KEY, geometry_of, levels_of, voxels_on
 from kdthresh._voxels import Array
-
-NOT_AS_DRAWN = (
-    "The mask is matched to the image voxel for voxel, not as it is drawn: one of them has no "
-    "origin or direction of its own. Check the labels, or give both layers the same transform."
-)
 
 
 def mask_of(layer: Any, image: Any) -> Aligned:
@@ -29,7 +25,7 @@ def mask_of(layer: Any, image: Any) -> Aligned:
             return Aligned(data)
     aligned = align_mask(data, geometry_of(layer), geometry_of(image))
     if aligned.mask is data and not is_on_top and not aligned.warnings:
-        return Aligned(data, (NOT_AS_DRAWN,))
+        return Aligned(data, (MASK_NOT_AS_DRAWN(),))
     return aligned
 
 
@@ -43,7 +39,7 @@ def _lies_on_top(layer: Any, image: Any) -> bool:
 
 
 def change_events(layer: Any) -> list[Any]:
-    """Return every event that tells of a change in a mask's voxels."""
+    """Return every event that announces a change in a mask's voxels."""
     if isinstance(layer, Labels) and "history" not in layer.events:
         # napari announces a stroke, but not that it was undone or redone.
         layer.events.add(history=Event)
@@ -61,7 +57,7 @@ def _step_and_announce(layer: Any, name: str) -> None:
 
 
 def drawn_where(layer: Any, image: Any) -> list[Any] | None:
-    """Return where a mask lies on the image, to tell whether either has moved."""
+    """Return where a mask lies on the image, to notice when either has moved."""
     if isinstance(layer, Shapes):
         return [_on_image(corners, layer, image).round(3).tolist() for corners in layer.data]
     return None if layer is None else voxels_on(layer, image).round(6).tolist()

@@ -15,7 +15,7 @@ FILL = 0.95
 
 def slice_number(viewer: Any, image: Any) -> int:
     """The slice on show, counted in C order of the image's leading axes."""
-    # The viewer drops an axis before it tells that the image is gone.
+    # The viewer drops an axis before it announces that the image is gone.
     if not 3 <= image.ndim <= viewer.dims.ndim:
         return 0
     point = np.array(viewer.dims.point[-image.ndim :]) / _unit_ratios(viewer, image)

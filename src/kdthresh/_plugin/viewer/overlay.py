@@ -39,7 +39,7 @@ class Overlay:
     def update(self) -> bool:
         """Return whether the layer's voxels have changed."""
         result = self.state.result
-        if not self.wanted or result is None or (self.layer is None and self.state.stale):
+        if not self.wanted or result is None or (self.layer is None and self.state.out_of_date):
             return False
         if (subject := self.subject(result)) is None:
             self._remove()
@@ -74,10 +74,10 @@ class Overlay:
             self.wanted = True
 
     def _show(self, result: Segmentation) -> None:
-        same_greys, self._tally = result.measured.tally is self._tally, result.measured.tally
+        same_greys, self._tally = result.volume.tally is self._tally, result.volume.tally
         if not same_greys:
-            coarser = [] if result.measured.pair else levels_of(self.image)[1:]
-            self._levels = [result.measured.data, *coarser]
+            coarser = [] if result.volume.pair else levels_of(self.image)[1:]
+            self._levels = [result.volume.data, *coarser]
         sources = self.sources(result, self._levels)
         kinds = ([(s.shape, s.dtype) for s in arrays] for arrays in (sources, self._shown))
         if next(kinds) == next(kinds):

@@ -1,4 +1,4 @@
-"""Where a layer lies in the viewer, and what it tells of its image."""
+"""Where a layer lies in the viewer, and what it knows of its image."""
 
 from pathlib import Path
 from typing import Any

@@ -58,7 +58,7 @@ class PointLayer:
         self._state.changed.emit()
 
     def update(self) -> None:
-        wanted = self._state.choices.settings.points
+        wanted = self._state.settings.points
         if self._is_writing or sorted(map(str, self._read())) == sorted(map(str, wanted)):
             return
         layer, shape = self._made(), levels_of(self._image)[0].shape

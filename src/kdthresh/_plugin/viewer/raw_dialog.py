@@ -33,7 +33,7 @@ def ask_for_layout(path: Path, error: RawLayoutError) -> Scan | None:
     dialog = Dialog(widgets=[message, *sides, kind, order, header])
     dialog.native.setWindowTitle(f"Layout of {path.name}")
     while True:
-        message.value = f"{error.args[1].capitalize()}. The file has {path.stat().st_size:,} bytes."
+        message.value = f"{error.cause.capitalize()}. The file has {path.stat().st_size:,} bytes."
         if not dialog.exec():
             return None
         dtype = np.dtype(kind.value).newbyteorder(order.value)

@@ -84,11 +84,12 @@ def read(path: str | Sequence[str]) -> list[Any]:
             return [(None,)]  # napari's sign for "nothing to add"
         scan = described
     for warning in scan.warnings:
-        show_warning(f"{scan.path.name}: {warning}")
+        show_warning(f"{scan.path.name}: {warning.without_flag}")
     return [layer_data(scan)]
 
 
 def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
+    from kdthresh._measure.table import MEASUREMENTS
     from kdthresh._plugin.model.layer_arrays import Level, Paintable
     from kdthresh._plugin.viewer.placement import KEY, drawn_at
     from kdthresh._recipe.recipe_file import parse_recipe
@@ -123,21 +124,23 @@ def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
         known["resume"] = recipe
     if recipe.product == "prepared":
         return data, options | {"contrast_limits": _contrast(levels[-1]), "rgb": False}, "image"
-    if recipe.product == "size_map":
-        return data, options | size_look() | {"contrast_limits": _contrast(levels[-1])}, "image"
+    if recipe.product in (name for row in MEASUREMENTS for name in row.maps):
+        return data, options | measured_look() | {"contrast_limits": _contrast(levels[-1])}, "image"
     if recipe.product == "porosity_map":
         return data, options | MAP_LOOK, "image"
-    colours = [recipe.style.colour(index) for index in range(len(recipe.evidence) + 1)]
+    colours = [
+        recipe.style.colour(index) for index in range(len(recipe.settings.given_roles or ()))
+    ]
     return labels, options | {"colormap": label_colormap(colours)}, "labels"
 
 
-def size_look() -> dict[str, Any]:
-    """What is no pore stays clear."""
+def measured_look() -> dict[str, Any]:
+    """Return the look of a measurement's map, in which 0 is transparent."""
     from napari.utils import Colormap
     from napari.utils.colormaps import ensure_colormap
 
     colours = ensure_colormap("turbo").colors[24:]
-    return {"colormap": Colormap(colours, name="sizes", low_color=(0, 0, 0, 0)), "rgb": False}
+    return {"colormap": Colormap(colours, name="measured", low_color=(0, 0, 0, 0)), "rgb": False}
 
 
 def label_colormap(colours: Sequence[str]) -> Any:
@@ -186,7 +189,7 @@ def _contrast(data: Any) -> tuple[float, float]:
 
     step = slice(None, None, -(-max(data.shape[-2:]) // 512))
     greys = np.asarray(data[(*(length // 2 for length in data.shape[:-2]), step, step)], float)
-    # The corner's grey is often padding, which would wash the picture out.
+    # The corner's value is often padding, which would wash the picture out.
     is_padding = (greys == greys[0, 0]) & (np.unique(greys).size > 16)
     greys = greys[np.isfinite(greys) & ~is_padding]
     low, high = np.quantile(greys, [0.0005, 0.9995]) if greys.size else (0, 1)

@@ -15,7 +15,7 @@ from kdthresh._recipe.recipe import Recipe
 
 
 def resume_opened(controller: Controller) -> None:
-    """See to the layers that our reader has made from a recipe or an export."""
+    """Restore the results of the layers that our reader has made from a recipe or an export."""
     for layer in list(controller.viewer.layers):
         if recipe := layer.metadata.get(KEY, {}).pop("resume", None):
             if layer.metadata[KEY].get("recipe") is None:

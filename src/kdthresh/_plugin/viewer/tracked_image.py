@@ -1,31 +1,36 @@
 """One image layer with all that the panel keeps for it."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.layers import Shapes
 
-from kdthresh._formats.scan import ANSWERED_BY_BRIGHT, Scan
-from kdthresh._formats.space.units import ratio
+from kdthresh._diagnostics import Diagnostic, not_answered_by
+from kdthresh._formats.scan import Scan
+from kdthresh._measure.base import Measurement
+from kdthresh._measure.table import MEASUREMENTS
+from kdthresh._pipeline.inputs import Inputs
+from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.image_state import ImageState
+from kdthresh._plugin.model.measurements import Measurements
 from kdthresh._plugin.model.workers import Workers
 from kdthresh._plugin.viewer.class_overlay import ClassOverlay
 from kdthresh._plugin.viewer.connections import Connections, connect_all, disconnect_all
-from kdthresh._plugin.viewer.edits import Copies
+from kdthresh._plugin.viewer.copies import Copies
 from kdthresh._plugin.viewer.masks import change_events, drawn_where, mask_of
+from kdthresh._plugin.viewer.overlay import Overlay
 from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, source_of
 from kdthresh._plugin.viewer.points import PointLayer
 from kdthresh._plugin.viewer.side_overlays import (
     CheckerOverlay,
     MapOverlay,
+    MeasuredOverlay,
     OutlineOverlay,
-    PoreOverlay,
     PreparedOverlay,
-    SizeOverlay,
 )
-from kdthresh._recipe.older_recipes import brought_up_to_date
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._recipe.recipe_file import recipe_text
 from kdthresh._segmentation.source import Source
@@ -46,14 +51,16 @@ class TrackedImage:
         """The layer of the same sample, filled with a fluid."""
         self.labels = ClassOverlay(viewer, image, self.state, lambda: self.source)
         self.labels.taken_over.connect(lambda layer: self.adopt(layer, painted=True))
-        self.outline, self.prepared, self.map, self.pores = (
-            kind(viewer, image, self.state)
-            for kind in (OutlineOverlay, PreparedOverlay, MapOverlay, PoreOverlay)
-        )
-        self.sizes = SizeOverlay(viewer, image, self.state)
-        self.checkerboard = CheckerOverlay(viewer, image, self.state)
-        lower = self.outline, self.prepared, self.checkerboard
-        self.overlays = (*lower, self.labels, self.map, self.pores, self.sizes)
+        self.measurements, common = Measurements(self.state), (viewer, image, self.state)
+        self.outline = OutlineOverlay(*common)
+        self.on_request: dict[str | Measurement, Overlay] = {
+            "prepared": PreparedOverlay(*common),
+            "checkerboard": CheckerOverlay(*common),
+            "map": MapOverlay(*common),
+        }
+        for row in MEASUREMENTS:
+            self.on_request[row] = MeasuredOverlay(*common, partial(self.measurements.current, row))
+        self.overlays = (self.outline, self.labels, *self.on_request.values())
         self.points = PointLayer(viewer, image, self.state, self.point)
         self._hidden: list[Any] = []
         self.copies = Copies(self.state.changed.emit)
@@ -77,11 +84,10 @@ class TrackedImage:
         return replace(source, files=source.files + source_of(self.mask).files, mask_file=file)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        """The reader's."""
-        told = self.image.metadata.get(KEY, {}).get("warnings", ())
-        is_bright = self.state.choices.options.void == "bright"
-        return tuple(each for each in told if each not in ANSWERED_BY_BRIGHT or not is_bright)
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        """Those that the reader gave."""
+        own = self.image.metadata.get(KEY, {}).get("warnings", ())
+        return not_answered_by("void", own) if self.state.settings.void == "bright" else tuple(own)
 
     @property
     def is_in_memory(self) -> bool:
@@ -111,8 +117,8 @@ class TrackedImage:
 
     def point(self, points: tuple[Point, ...]) -> None:
         try:
-            self.state.choose_points(points)
-            if self.state.needs_reading and self.state.result:
+            editing.choose_points(self.state, points)
+            if self.state.needs_counting and self.state.result:
                 notice = self.state.notice
                 self.segment()
                 self.state.tell(notice)
@@ -132,43 +138,30 @@ class TrackedImage:
         self.state.outdate(reason)
 
     def choose_saturated(self, layer: Any, reason: str = "The saturated scan has changed.") -> None:
-        """Lines, levels and roles are of other greys afterwards."""
+        """Thresholds, end points and roles are dropped, since they apply to other values."""
         if layer is self.saturated:
             return
         disconnect_all(self._pair_connections)
         self.saturated, self._pair_connections = layer, []
         if layer is not None:
-            layer.visible, stale = False, lambda: self.state.outdate(reason)
+            layer.visible = False
             events = layer.events.data, layer.events.scale
-            self._pair_connections = connect_all([(event, stale) for event in events])
-        self.state.start_over()
+            self._pair_connections = connect_all([(event, self._new_saturated) for event in events])
+        editing.start_over(self.state)
         self.state.outdate(reason)
-
-    def _saturated_scan(self) -> Scan | None:
-        if self.saturated is None:
-            return None
-        own, unit = source_of(self.saturated), self.source.unit
-        size = own.voxel_size and tuple(each * ratio(own.unit, unit) for each in own.voxel_size)
-        told = tuple(self.saturated.metadata.get(KEY, {}).get("warnings", ()))
-        return Scan(as_array(levels_of(self.saturated)[0]), Path(own.name), (), size, warnings=told)
 
     def segment(self, recipe: Recipe | None = None) -> None:
         if self.image.rgb:
             raise ValueError(COLOUR)
-        data, mask, warnings = levels_of(self.image)[0], None, self.warnings
-        corrections = list(self.image.metadata.get(KEY, {}).get("corrections", ()))
-        if self.mask is not None:
-            aligned = mask_of(self.mask, self.image)
-            mask, warnings = aligned.mask, warnings + aligned.warnings
-            if not isinstance(self.mask, Shapes) and mask is not levels_of(self.mask)[0]:
-                corrections.append("its mask was matched voxel for voxel, not by its place")
-        if recipe:
-            recipe, changes = brought_up_to_date(recipe, data, corrections)
-            warnings += tuple(changes)
+        wet = None if self.saturated is None else _scan_of(self.saturated)
+        inputs = Inputs(_scan_of(self.image), None, wet, recipe)
+        if (layer := self.mask) is not None:
+            placed = mask_of(layer, self.image)
+            is_moved = not isinstance(layer, Shapes) and placed.mask is not levels_of(layer)[0]
+            mask = as_array(placed.mask, "mask")
+            inputs = replace(inputs, mask=mask, warnings=placed.warnings, is_mask_moved=is_moved)
         self._drawn = drawn_where(self.mask, self.image)
-        self.state.segment(
-            data, mask, self.source.voxel_size, warnings, recipe, self._saturated_scan()
-        )
+        self.state.segment(inputs)
         self.labels.revive()
         self.outline.revive()
 
@@ -180,7 +173,7 @@ class TrackedImage:
         return {"files": source.files, "recipe": recipe}
 
     def adopt(self, copy: Any, *, painted: bool = False) -> None:
-        """Keep an eye on a copy of the labels that napari or the user made."""
+        """Track a copy of the labels that napari or the user made."""
         copy.metadata[KEY] = self.description()
         self.copies.add(copy, painted=painted)
 
@@ -194,6 +187,9 @@ class TrackedImage:
     def _new_data(self) -> None:
         self.state.outdate("The image has changed.")
         self.look()
+
+    def _new_saturated(self) -> None:
+        self.state.outdate("The saturated scan has changed.")
 
     def _new_mask(self) -> None:
         if isinstance(self.mask, Shapes):
@@ -215,11 +211,14 @@ class TrackedImage:
         for overlay in (*self.overlays, self.points):
             overlay.align()
         self._check_place()
-        if (sizes := self.state.sizes) and _ruler(sizes.source) != _ruler(self.source):
-            self.state.sizes = None
-            self.state.notice = "The voxel size has changed, so measure the sizes again."
+        self.measurements.follow_voxel_size(self.source)
         self.state.changed.emit()
 
 
-def _ruler(source: Source) -> tuple[Any, ...]:
-    return source.voxel_size, source.unit
+def _scan_of(layer: Any) -> Scan:
+    source, known = source_of(layer), layer.metadata.get(KEY, {})
+    from_file: dict[str, Any] = {
+        name: tuple(known.get(name, ())) for name in ("warnings", "corrections")
+    }
+    data = as_array(levels_of(layer)[0])
+    return Scan(data, Path(source.name), (), source.voxel_size, source.unit, **from_file)

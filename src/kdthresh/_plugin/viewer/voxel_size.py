@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh._formats.scan import SET_SIZE
+from kdthresh._diagnostics import not_answered_by
 from kdthresh._formats.space.units import parse_voxel_size
 from kdthresh._plugin.viewer import navigation
 from kdthresh._plugin.viewer.controller import Controller
@@ -31,12 +31,12 @@ def set_voxel_size(controller: Controller, tracked: TrackedImage, text: str) -> 
     navigation.frame(controller.viewer, image)
     controller.go_to_slice(number)
     if known := image.metadata.get(KEY):
-        known["warnings"] = tuple(w for w in known.get("warnings", ()) if not w.endswith(SET_SIZE))
+        known["warnings"] = not_answered_by("voxel_size", known.get("warnings", ()))
     tracked.state.error = ""
     # Smoothing follows the voxel's shape, but not its size.
     if not tracked.state.is_plain and not np.allclose(ratios, ratios[0]):
         tracked.state.outdate("The voxel's shape has changed.")
-    tracked.state.withdraw(SET_SIZE)
+    tracked.state.withdraw_warnings("voxel_size")
 
 
 def _stretch(layer: Any, ratios: Any, unit: str | None) -> None:

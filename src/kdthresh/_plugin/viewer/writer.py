@@ -18,8 +18,8 @@ from kdthresh._plugin.viewer.class_overlay import ClassOverlay
 from kdthresh._plugin.viewer.placement import KEY, place_of, voxel_size
 from kdthresh._recipe.recipe_file import parse_recipe
 from kdthresh._results.export import Export, export
+from kdthresh._results.findings import Findings
 from kdthresh._results.staging import staged
-from kdthresh._segmentation.style import rgb
 from kdthresh._volume.machinery.parallel import Progress, no_progress
 from kdthresh._voxels import Array
 
@@ -44,10 +44,10 @@ def _write(path: Path, data: Any, meta: dict[str, Any], progress: Progress) -> N
         _write_plain(path, data, meta, progress)
         return
     state = data.owner.state
-    if state.stale or state.result is None or state.result.provisional:
+    if state.out_of_date or state.result is None or state.result.provisional:
         raise ValueError("These labels are not final. Press Segment, and let it finish.")
     job = Export("labels", path, overwrite=True)
-    export(job, state.result, data.owner.source(), state.style, progress)
+    export(job, Findings(state.result, data.owner.source(), state.style), progress)
 
 
 def _write_plain(path: Path, data: Any, meta: dict[str, Any], progress: Progress) -> None:
@@ -58,7 +58,7 @@ def _write_plain(path: Path, data: Any, meta: dict[str, Any], progress: Progress
         if isinstance(data, Paintable) and data.painted:
             recipe = json.dumps(json.loads(recipe) | {"product": "edited_labels"})
         style = parse_recipe(recipe, path).style
-        colours = ((0, 0, 0), *map(rgb, style.colours))
+        colours = style.palette(len(style.colours))
     ndim = len(data.shape)
     units = list(map(str, meta.get("units") or [""] * ndim))
     placement = {"scale": [1] * ndim} | meta | {"units": units}

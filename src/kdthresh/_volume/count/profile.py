@@ -56,7 +56,9 @@ def prepared_profile(
     tally, (offsets, slopes) = volume.tally, line
     cumulative = tally.moments.cumulative
     edges = (tally.edges - tally.bins.start).clip(0, cumulative.shape[2] - 1)
-    bounds = class_bounds(volume.counts.histogram, thresholds).clip(edges[:-1, None], edges[1:, None])
+    bounds = class_bounds(volume.counts.histogram, thresholds).clip(
+        edges[:-1, None], edges[1:, None]
+    )
     # Axes: kind, coarse bin, class.
     counts, sums = np.diff(cumulative[..., bounds])
     size = counts.sum(axis=2).clip(1)

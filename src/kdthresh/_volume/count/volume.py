@@ -50,7 +50,10 @@ def _count_prepared(
     surveyed: CountedVolume, preparation: Preparation, progress: Progress, client: Any
 ) -> CountedVolume:
     region = surveyed.region
-    regions, counted = [region, *map(region.inside_outline, region.alternatives)], list[CountedVolume]()
+    regions, counted = (
+        [region, *map(region.inside_outline, region.alternatives)],
+        list[CountedVolume](),
+    )
 
     def advance(done: float) -> None:
         progress((len(counted) + done) / len(regions))
@@ -58,7 +61,9 @@ def _count_prepared(
     for own in regions:
         packed = PackedVoxels(surveyed.data, own, preparation)
         tally, summaries = count(packed, PreparedTally.empty(packed), [own.box], advance, client)
-        counted.append(replace(surveyed, region=own, tally=tally, summaries=summaries, alternatives=()))
+        counted.append(
+            replace(surveyed, region=own, tally=tally, summaries=summaries, alternatives=())
+        )
     best = require_voxels(counted[0])
     # A mask may leave nothing of an alternative outline, or nothing in which it differs.
     kept = tuple(each for each in counted[1:] if 0 < each.voxels != best.voxels)

@@ -1,10 +1,10 @@
 """Find the geometry that a region's kind asks for, from a few slices."""
 
-from kdthresh._diagnostics import RemediableError
 from dataclasses import replace
 
 import numpy as np
 
+from kdthresh._diagnostics import RemediableError
 from kdthresh._picture.coarse.sections import Sections
 from kdthresh._picture.outline.cylinder import find_cylinder
 from kdthresh._picture.padding.drawn import find_fill, find_lettering

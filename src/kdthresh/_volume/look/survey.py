@@ -14,8 +14,7 @@ from kdthresh._picture.preparation.bounds import Bounds
 from kdthresh._picture.preparation.fit import fit_preparation
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._picture.rings.model import Rings
-from kdthresh._settings import Steps
-from kdthresh._settings import Point
+from kdthresh._settings import Point, Steps
 from kdthresh._volume.count.counted import CountedVolume, Observations
 from kdthresh._volume.count.counting import count
 from kdthresh._volume.count.grid import choose_grid

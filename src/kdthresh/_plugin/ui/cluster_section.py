@@ -1,9 +1,9 @@
-"""The fold that takes a cluster's address."""
+"""The section that takes a cluster's address."""
 
 from qtpy.QtWidgets import QLineEdit
 
 from kdthresh._plugin.ui.controls import paragraph
-from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 
@@ -11,7 +11,7 @@ ON_CLUSTER = "Segment runs on the cluster, whose workers must see the scan's fil
 IN_MEMORY = "This image is in memory, so this computer does the work."
 
 
-class ClusterFold(Fold):
+class ClusterSection(Section):
     needs_result = False
 
     def __init__(self, controller: Controller) -> None:

@@ -1,4 +1,4 @@
-"""The fold that runs other scans like the current one."""
+"""The section that runs other scans like the current one."""
 
 from html import escape
 from pathlib import Path
@@ -13,22 +13,22 @@ from qtpy.QtWidgets import (
     QTableWidgetItem,
 )
 
-from kdthresh._plugin.model.advice import by_weight, in_panel
+from kdthresh._plugin.model.wording import most_serious_first
 from kdthresh._plugin.ui.controls import button, paragraph, row
 from kdthresh._plugin.ui.file_dialogs import ask_for_path, may_replace
-from kdthresh._plugin.ui.fold import Fold
-from kdthresh._plugin.ui.reading_fold import pixmap
+from kdthresh._plugin.ui.interpretation_section import pixmap
+from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions, resuming
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
-from kdthresh._results.batch import Entry
+from kdthresh._results.batch import Entry, porosity_text
 
 COLUMNS = ("Scan", "Porosity", "Warnings")
 THUMBNAIL, ROWS = 40, 6
 KINDS = {"One page for all (*.html)": ".html", "Summary (*.csv)": ".csv"}
 
 
-class BatchFold(Fold):
+class BatchSection(Section):
     needs_result = False
 
     def __init__(self, controller: Controller) -> None:
@@ -58,12 +58,14 @@ class BatchFold(Fold):
 
     def draw(self, tracked: TrackedImage) -> None:
         batch, table = self._batch, self.table
-        self.run.setText("Stop" if batch.is_running else "Go on" if batch.can_go_on else "Run")
-        is_ready = batch.is_running or batch.can_go_on or tracked.state.is_final
+        self.run.setText(
+            "Stop" if batch.is_running else "Continue" if batch.can_continue else "Run"
+        )
+        is_ready = batch.is_running or batch.can_continue or tracked.state.is_final
         self.run.setEnabled(bool(batch.paths) and is_ready)
         self._export.setEnabled(bool(batch.entries))
         self._clear.setEnabled(bool(batch.paths))
-        done = f"{len(batch.entries)} of {len(batch.paths)} done." * bool(batch.paths)
+        done = f"{len(batch.entries)} of {len(batch.paths)} done." if batch.paths else ""
         self._status.setText(f"{done} {batch.message}".strip())
         table.setVisible(bool(batch.paths))
         table.setRowCount(len(batch.paths))
@@ -76,24 +78,25 @@ class BatchFold(Fold):
         table.setFixedHeight(frame + (THUMBNAIL + 4) * min(len(shown), ROWS))
 
     def _draw_row(self, index: int, path: Path, entry: Entry | None) -> None:
-        figures, said = "", list[str]()
+        figures = said = ""
         if entry:
-            outcome = entry.outcomes[0]
-            said = [outcome["error"]] if "error" in outcome else by_weight(outcome["warnings"], ())
-            own = outcome.get("porosity")
-            figures = "{total:.4f}\n{low:.3f} to {high:.3f}".format(**own) if own else "failed"
-        texts = path.name, figures, " ".join(map(in_panel, said))
-        for column, (text, tip) in enumerate(zip(texts, (str(path), "", texts[2]), strict=True)):
-            self.table.setItem(index, column, item := QTableWidgetItem(text))
-            item.setToolTip(f"<p>{escape(tip)}</p>" * bool(tip))
+            text = porosity_text(entry.outcomes[0])
+            figures = f"{text.total}\n{text.limits}" if text else "failed"
+            said = entry.error or " ".join(
+                w.without_flag for w in most_serious_first(entry.warnings)
+            )
+        texts = path.name, figures, said
+        for column, (cell, tip) in enumerate(zip(texts, (str(path), "", texts[2]), strict=True)):
+            self.table.setItem(index, column, item := QTableWidgetItem(cell))
+            item.setToolTip(f"<p>{escape(tip)}</p>" if tip else "")
         if entry and entry.thumbnail is not None:
             self.table.item(index, 0).setIcon(QIcon(pixmap(entry.thumbnail, THUMBNAIL)))
 
     def _run(self) -> None:
         if self._batch.is_running:
             self._batch.stop()
-        elif self._batch.can_go_on:
-            self._batch.go_on(self.controller.scheduler)
+        elif self._batch.can_continue:
+            self._batch.resume(self.controller.scheduler)
         else:
             self.controller.attempt(actions.start_batch)
 

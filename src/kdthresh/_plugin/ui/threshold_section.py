@@ -1,12 +1,13 @@
-"""The fold in which thresholds and levels are typed, or told how to be found."""
+"""The section in which thresholds and end points are typed, or their search is set up."""
 
 from functools import partial
 from pathlib import Path
 
 from qtpy.QtWidgets import QFileDialog, QGridLayout, QLabel, QLineEdit
 
+from kdthresh._plugin.model import editing
 from kdthresh._plugin.ui.controls import Choice, GreyBox, button, row
-from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
@@ -22,12 +23,12 @@ EVIDENCE = {
 }
 
 
-class ThresholdFold(Fold):
+class ThresholdSection(Section):
     needs_result = False
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(
-            controller, "Thresholds and levels", "Type values, or change how they are found"
+            controller, "Thresholds and end points", "Type values, or change how they are found"
         )
         self._grid = QGridLayout()
         self.boxes: list[GreyBox] = []
@@ -39,47 +40,47 @@ class ThresholdFold(Fold):
         )
         self.void = Choice("Whether pores are darker or brighter than solid", self._choose_void)
         self.levels = Choice(
-            "Where the greys of pure pore and pure solid come from: the void and solid levels",
+            "Where the grey values of pure void and pure solid come from",
             self._choose_levels,
         )
         self.level_boxes = [
             GreyBox(
-                f"The {name} level: the grey of a voxel that is all {name}",
+                f"The {name} end point: the grey value of a voxel that is all {name}",
                 partial(self._type_level, index),
             )
             for index, name in enumerate(("void", "solid"))
         ]
         self.form.addRow(self._grid)
-        self.form.addRow("Lines go", self.placement)
+        self.form.addRow("Thresholds lie", self.placement)
         self.form.addRow("Pores are", self.void)
-        self.form.addRow("Pure greys", self.levels)
-        self.form.addRow("Pore, solid", row(*self.level_boxes))
+        self.form.addRow("End points", self.levels)
+        self.form.addRow("Void, solid", row(*self.level_boxes))
         self.given = QLineEdit()
         self.given.setPlaceholderText("as measured by helium or weighing: 0.207")
-        self.given.setToolTip("Find the solid level that gives this total. Empty: measure it.")
+        self.given.setToolTip("Find the solid end point that gives this total. Empty: measure it.")
         self.given.editingFinished.connect(self._give)
         self.form.addRow("Lab porosity", self.given)
         load = button("Load recipe…", "Repeat a saved segmentation exactly", self._load)
         like = button(
             "Segment like a recipe…",
-            "Keep its decisions, and find outline, shading and levels anew",
+            "Keep its decisions, and find the outline, corrections and end points anew",
             partial(self._load, is_like=True),
         )
         self.form.addRow(row(load, like))
 
     def draw(self, tracked: TrackedImage) -> None:
-        settings, result = tracked.state.choices.settings, tracked.state.result
+        settings, result = tracked.state.settings, tracked.state.result
         self.placement.offer(PLACEMENTS, settings.placement)
         self.void.offer(VOIDS, settings.void)
-        source = settings.levels if isinstance(settings.levels, str) else "manual"
+        source = "manual" if settings.fixed_end_points else settings.end_points[0]
         self.levels.offer(LEVELS if result or source == "manual" else LEVELS[:2], source)
         self.given.setEnabled(result is not None)
         if not self.given.isModified():
-            self.given.setText(f"{settings.match_porosity or 0:g}" * bool(settings.match_porosity))
+            self.given.setText(f"{settings.match_porosity:g}" if settings.match_porosity else "")
         greys = result.thresholds.greys if result else ()
         for index in range(len(self.boxes), len(greys)):
             self.boxes.append(
-                GreyBox("Greys up to this go to the darker class", partial(self._type, index))
+                GreyBox("Values up to this go to the darker class", partial(self._type, index))
             )
             self._evidence.append(QLabel())
             self._grid.addWidget(self.boxes[index], index, 0)
@@ -92,26 +93,29 @@ class ThresholdFold(Fold):
         for box in self.level_boxes:
             box.setEnabled(result is not None)
         if result:
-            step = result.measured.grey_step
+            step = result.volume.grey_step
             for index, evidence in enumerate(result.thresholds.evidence):
                 self.boxes[index].show_grey(greys[index], step)
                 self._evidence[index].setText(EVIDENCE[evidence])
                 self._evidence[index].setToolTip(f"Evidence: {evidence}")
-            for box, level in zip(self.level_boxes, result.levels, strict=True):
+            for box, level in zip(self.level_boxes, result.end_points, strict=True):
                 box.show_grey(level.grey, step)
 
     def _type(self, index: int, grey: float) -> None:
-        self.controller.state.move_threshold(index, grey)
+        editing.move_threshold(self.controller.state, index, grey)
 
     def _choose_void(self, void: str) -> None:
         self.controller.state.choose(void=void)
 
-    def _choose_levels(self, source: str) -> None:
-        typed = tuple(box.value() for box in self.level_boxes)
-        self.controller.state.choose_levels(typed if source == "manual" else source)
+    def _choose_levels(self, way: str) -> None:
+        if way == "manual":
+            shown = {index: box.value() for index, box in enumerate(self.level_boxes)}
+            editing.give_end_points(self.controller.state, shown)
+        else:
+            editing.find_end_points_by(self.controller.state, way)
 
     def _type_level(self, index: int, grey: float) -> None:
-        self.controller.state.move_level(index, grey)
+        editing.give_end_points(self.controller.state, {index: grey})
 
     def _give(self) -> None:
         if not self.given.isModified():
@@ -121,9 +125,9 @@ class ThresholdFold(Fold):
         try:
             value = float(text.rstrip("% ")) / (100 if text.endswith("%") else 1) if text else None
         except ValueError:
-            state.fail("Type the lab's porosity as a share or a percentage: 0.207, or 20.7%.")
+            state.fail("Type the lab's porosity as a fraction or a percentage: 0.207, or 20.7%.")
         else:
-            state.match(value)
+            editing.match_porosity(state, value)
 
     def _load(self, *, is_like: bool = False) -> None:
         kinds = "Recipes and exports (*.json *.tif *.tiff *.nrrd *.mhd)"

@@ -1,4 +1,4 @@
-"""The fold that says which voxels belong to the sample."""
+"""The section that says which voxels belong to the sample."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QFileDialog, QLabel, QSpinBox
 
 from kdthresh._plugin.ui.controls import Choice, button, paragraph, row, show_value
-from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.placement import levels_of
@@ -20,13 +20,13 @@ REGIONS = [
 ]
 
 
-class RegionFold(Fold):
+class RegionSection(Section):
     needs_result = False
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller, "Region", "Which voxels belong to the sample")
         self.kind = Choice(
-            "Padding is the constant grey round the field of view.\n"
+            "Padding is the constant value round the field of view.\n"
             "A sample's outline also leaves out the holder and the air round it.",
             self._choose_kind,
         )
@@ -34,7 +34,7 @@ class RegionFold(Fold):
         self.margin.setRange(-999, 9999)
         self.margin.setSuffix(" voxels")
         self.margin.valueChanged.connect(
-            lambda value: self.controller.state.choose(margin=value or None)
+            lambda value: self.controller.state.choose(margin=float(value))
         )
         self.masks = Choice(
             "Count only where this layer is not zero, or inside its shapes.\n"
@@ -58,23 +58,23 @@ class RegionFold(Fold):
         self.form.addRow(self._notes)
 
     def draw(self, tracked: TrackedImage) -> None:
-        options, result = tracked.state.choices.options, tracked.state.result
-        self.kind.offer(REGIONS, options.region or "auto")
-        self.margin.setEnabled(options.region in ("cylinder", "sample"))
-        show_value(self.margin, round(options.margin or 0))
+        settings, result = tracked.state.settings, tracked.state.result
+        self.kind.offer(REGIONS, settings.region)
+        self.margin.setEnabled(settings.region in ("cylinder", "sample"))
+        show_value(self.margin, round(settings.margin))
         self.masks.offer(
             [("None", None), *((m.name, m) for m in self.controller.masks)], tracked.mask
         )
         count = levels_of(tracked.image)[0].shape[-3] if tracked.image.ndim > 2 else 1
-        start, stop = options.slices or (0, count)
+        start, stop, _ = slice(*settings.slices or (0, count)).indices(count)
         for box, value in ((self.first, start), (self.last, stop - 1)):
             with QSignalBlocker(box):
                 box.setRange(0, count - 1)
             show_value(box, value)
-        self._notes.setText(" ".join(result.notes) if result else "")
+        self._notes.setText(" ".join(map(str, result.notes)) if result else "")
 
     def _choose_kind(self, kind: str) -> None:
-        self.controller.state.choose(region=kind, margin=None, outside_at=None)
+        self.controller.state.choose(region=kind, margin=0.0)
 
     def _choose_mask(self, mask: object) -> None:
         if self.controller.current:

@@ -1,4 +1,4 @@
-"""The fold that takes a saturated scan, and shows its greys against the dry one's."""
+"""The section that takes a saturated scan, and shows its grey values against the dry one's."""
 
 from functools import partial
 from typing import Any
@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 
+from kdthresh._diagnostics import of_severity
 from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.ui.chart import Chart
 from kdthresh._plugin.ui.controls import Choice, button, paragraph, row
-from kdthresh._plugin.ui.fold import Fold
+from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._results.pair_view import AXES, JointHistogram
 from kdthresh._segmentation.segmentation import Segmentation
 
-TIP = """How many voxels have each pair of greys. What stayed lies on the dashed line, and what has
-filled lies above it. The other lines are the thresholds."""
+TIP = """How many voxels have each pair of grey values. Unchanged voxels lie on the dashed line,
+and filled ones above it. The other lines are the thresholds."""
 
 
 class JointPlot(Chart):
@@ -41,7 +42,7 @@ class JointPlot(Chart):
         self.setRange(xRange=joint.dry, yRange=joint.wet, padding=0)
 
 
-class PairFold(Fold):
+class PairSection(Section):
     needs_result = False
 
     def __init__(self, controller: Controller) -> None:
@@ -54,7 +55,7 @@ class PairFold(Fold):
         )
         self._checkerboard = button(
             "Checkerboard",
-            "Add a layer with squares of both scans, to judge the alignment by",
+            "Add a layer with squares of both scans, to judge the registration by",
             partial(controller.attempt, actions.show, "checkerboard"),
         )
         self.plot, self.text = JointPlot(), paragraph()
@@ -64,17 +65,19 @@ class PairFold(Fold):
     def draw(self, tracked: TrackedImage) -> None:
         others = [each for each in self.controller.images if each is not tracked.image]
         self.layers.offer([("None", None), *((e.name, e) for e in others)], tracked.saturated)
-        result = None if tracked.state.stale else tracked.state.result
-        pair = result.measured.pair if result else None
+        result = tracked.state.current_result
+        pair = result.volume.pair if result else None
         if result and pair and pair is not self._counted:
             self._counted, self._joint = pair, []
-            work = partial(JointHistogram.of, result.measured)
+            work = partial(JointHistogram.of, result.volume)
             self._work.start("Joint", lambda _: work(), self._take, tracked.state.fail)
         self._checkerboard.setEnabled(bool(pair))
         self.plot.setVisible(bool(pair and self._joint))
         if result and pair and self._joint:
             self.plot.draw(self._joint[0], result)
-        self.text.setText("\n".join(pair.sentences("note")) if pair else "")
+        self.text.setText(
+            "\n".join(map(str, of_severity("note", pair.diagnostics if pair else ())))
+        )
         self.text.setVisible(bool(pair))
 
     def _take(self, joint: JointHistogram) -> None:

@@ -1,4 +1,4 @@
-"""A part of the panel that folds away, and is drawn only while it is open."""
+"""A part of the panel that can be closed, and is drawn only while it is open."""
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFormLayout, QToolButton, QVBoxLayout, QWidget
@@ -7,7 +7,7 @@ from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 
 
-class Fold(QWidget):
+class Section(QWidget):
     needs_result = True
 
     def __init__(self, controller: Controller, title: str, tooltip: str) -> None:
@@ -46,21 +46,23 @@ class Fold(QWidget):
         raise NotImplementedError
 
 
-class Details(Fold):
-    """Holds the other folds, which a newcomer does not need."""
+class Details(Section):
+    """Holds the other sections, which a newcomer does not need."""
 
     needs_result = False
 
-    def __init__(self, controller: Controller, folds: list[Fold]) -> None:
-        super().__init__(controller, "Details", "Steps, region, levels, pore space, batch and more")
+    def __init__(self, controller: Controller, sections: list[Section]) -> None:
+        super().__init__(
+            controller, "Details", "Steps, region, end points, pore space, batch and more"
+        )
         self.form.setSpacing(0)
         self.form.setContentsMargins(0, 0, 0, 0)
-        for fold in folds:
-            self.form.addRow(fold)
-            fold.header.toggled.connect(self._reveal)
+        for section in sections:
+            self.form.addRow(section)
+            section.header.toggled.connect(self._reveal)
 
     def draw(self, tracked: TrackedImage) -> None:
-        """Each of its folds draws itself."""
+        """Each of its sections draws itself."""
 
     def _reveal(self, is_open: bool) -> None:
         self.header.setChecked(is_open or self.header.isChecked())

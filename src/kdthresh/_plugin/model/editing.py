@@ -1,0 +1,113 @@
+"""The user's edits to an image's thresholds, end points, roles, points and class names."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kdthresh._checks import checked_porosity, checked_roles
+from kdthresh._method.histogram import snap
+from kdthresh._method.thresholds import thresholds_at_scale
+from kdthresh._plugin.model.image_state import ImageState
+from kdthresh._segmentation.style import Style
+from kdthresh._settings import EndPoint, Point
+
+
+def start_over(state: ImageState) -> None:
+    """Drop what was set for other grey values, beyond the reach of Undo."""
+    choices = state.choices.reset().changed(interpretation=None, match_porosity=None, void="dark")
+    state.notice = state.choices.lost_in(choices)
+    state.history.now, state.history.past = replace(choices, style=Style(), assigned_at=()), []
+
+
+def choose_interpretation(state: ImageState, number: int | None) -> None:
+    """An interpretation has its own thresholds, end points and roles, and replaces the points."""
+    outside = tuple(point for point in state.settings.points if point.kind == "outside")
+    state.change(state.choices.reset().changed(interpretation=number, roles="auto", points=outside))
+
+
+def choose_points(state: ImageState, points: tuple[Point, ...]) -> None:
+    if set(points) != set(state.settings.points):
+        state.change(state.choices.with_points(points), ("points",))
+
+
+def match_porosity(state: ImageState, porosity: float | None) -> None:
+    try:
+        wanted = None if porosity is None else checked_porosity(porosity)
+        state.tune(state.choices.changed(match_porosity=wanted))
+    except ValueError as error:
+        state.fail(str(error))
+
+
+def find_end_points_by(state: ImageState, way: str) -> None:
+    state.tune(state.choices.changed(end_points=(way, way)))
+
+
+def give_end_points(state: ImageState, greys: dict[int, float], *, dragged: bool = False) -> None:
+    """Set the void's (0), the solid's (1) or both by hand. One that is not set stays as it was."""
+    ends = (
+        EndPoint(greys[i]) if i in greys else old for i, old in enumerate(state.settings.end_points)
+    )
+    gesture = f"end points {list(greys)}" if dragged else ""
+    state.tune(state.choices.changed(end_points=tuple(ends)), ("end points",), gesture)
+
+
+def move_threshold(state: ImageState, index: int, grey: float, *, dragged: bool = False) -> None:
+    """A threshold stops one bin short of its neighbours, and stays within the histogram."""
+    if not (result := state.result) or index >= result.thresholds.greys.size:
+        return
+    histogram, thresholds = result.counts.histogram, result.thresholds
+    centers = histogram.centers
+    passed = np.concatenate(
+        [[0], np.searchsorted(centers, thresholds.greys, "right"), [centers.size]]
+    )
+    first, last = passed[index], passed[index + 2] - 2
+    if first > last:
+        state.changed.emit()
+        return
+    if dragged or not centers[first] <= grey < centers[last + 1]:
+        grey = snap(histogram, np.clip([grey], centers[first], centers[last]))[0]
+    moved = replace(thresholds.moved(index, grey), histogram=histogram)
+    gesture = f"threshold {index}" if dragged else ""
+    state.tune(state.choices.with_thresholds(moved), ("thresholds",), gesture)
+
+
+def take_scale(state: ImageState, scale: int) -> None:
+    if not state.result:
+        return
+    counts = state.result.counts
+    try:
+        thresholds = replace(thresholds_at_scale(counts.search, scale), histogram=counts.histogram)
+    except ValueError as error:
+        state.fail(str(error))
+    else:
+        state.tune(state.choices.changed(classes=thresholds.classes).with_thresholds(thresholds))
+
+
+def choose_roles(state: ImageState, roles: Any) -> None:
+    try:
+        _assign(state, checked_roles(roles), state.style, ("roles",))
+    except ValueError as error:
+        state.fail(str(error))
+
+
+def restyle(state: ImageState, style: Style) -> None:
+    if state.result:
+        _assign(state, state.result.settings.given_roles, style, ("names", "colours"))
+
+
+def _assign(
+    state: ImageState, roles: tuple[str, ...] | None, style: Style, edited: tuple[str, ...]
+) -> None:
+    """Tie roles and style to the classes on show."""
+    if not state.result:
+        return
+    old = new = state.choices
+    if roles != old.settings.given_roles or "roles" in edited:
+        new = old.changed(roles=roles or old.default_roles)
+    # What was carried over from another class count is on show, and so is not lost.
+    kept = ["colours", "roles"] if roles else ["colours"]
+    if set(old.style.names) - {""} <= set(state.style.names):
+        kept.append("names")
+    greys = tuple(state.result.thresholds.greys.tolist())
+    state.tune(replace(new, style=style, assigned_at=greys), (*edited, *kept))

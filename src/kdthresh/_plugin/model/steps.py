@@ -1,0 +1,83 @@
+"""The steps of the automatic mode: their switches, and in a few words what each found."""
+
+from dataclasses import replace
+from typing import Any
+
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._pipeline.choices import AUTO_STEPS
+from kdthresh._segmentation.notes import outline_note, step_notes
+from kdthresh._segmentation.segmentation import Segmentation
+from kdthresh._settings import Settings, Steps
+from kdthresh._text import counted
+
+STEPS = {
+    "outline": ("Outline", "Find the sample, and leave out the air and the holder round it."),
+    "rings": ("Rings", "Remove the rings that faulty detector pixels draw round the axis."),
+    "hardening": ("Beam hardening", "Correct cupping and drift, so that a material looks uniform."),
+    "denoise": ("Noise", "Smooth as much as the noise calls for."),
+    "partial_volume": ("Partial volume", "Sharpen edges, which would pass for a porous class."),
+    "classes": ("Materials", "Identify the materials, and give each class its role."),
+}
+"""Each step's name and purpose. Four of the keys are fields of `Steps`."""
+
+
+def is_on(settings: Settings, step: str) -> bool:
+    if step == "outline":
+        return settings.region == "sample"
+    if step == "classes":
+        return settings.formula == "classes"
+    return bool(getattr(settings.steps or Steps(), step))
+
+
+def switched(settings: Settings, steps: tuple[str, ...], on: bool) -> dict[str, Any]:
+    """Return the settings to change. Roles and a count that the user gave are not switched off."""
+    changes: dict[str, Any] = {}
+    steps = tuple(step for step in steps if is_on(settings, step) != on)
+    values = vars(AUTO_STEPS if on else Steps())
+    if fields := {step: values[step] for step in steps if step in values}:
+        changes["steps"] = replace(settings.steps or Steps(), **fields)
+    if "outline" in steps:
+        changes |= {"region": "sample" if on else "auto", "margin": 0.0}
+    if "classes" in steps:
+        outside = tuple(point for point in settings.points if point.kind == "outside")
+        changes |= {
+            "formula": "classes" if on else "linear",
+            "interpretation": None,
+            "points": outside,
+        }
+        if not settings.given_roles:
+            changes["roles"] = "auto" if on else None
+        if on or settings.classes == "auto":
+            changes["classes"] = "auto" if on else Settings.classes
+    return changes
+
+
+def findings(result: Segmentation) -> dict[str, tuple[str, str]]:
+    """Return for each step that ran a few words, and the whole note."""
+    volume, found = result.volume, dict[str, tuple[str, str]]()
+    if envelope := volume.region.envelope:
+        words = "fills the view" if envelope.body is None else "found"
+        if envelope.samples:
+            words = f"{len(envelope.samples)} samples"
+        if gaps := sum(stop - start for start, stop in envelope.gaps):
+            words += f"; {counted(gaps, 'empty slice')}"
+        found["outline"] = words, str(outline_note(volume.region, envelope))
+    for step, note in step_notes(volume).items():
+        found[step] = _few_words(note), str(note)
+    if notes := " ".join(map(str, result.classification_notes())):
+        counts = {role: result.roles.count(role) for role in result.roles}
+        found["classes"] = (
+            ", ".join(f"{n} {role}" if n > 1 else role for role, n in counts.items()),
+            notes,
+        )
+    return found
+
+
+def _few_words(note: Diagnostic) -> str:
+    words = {
+        "rings": "{size:.0%}, removed",
+        "beam-hardening": "{size:.0%}, corrected",
+        "noise": "{noise:.0%}, smoothed",
+        "partial-volume": "corrected",
+    }
+    return words.get(note.code, "no correction").format_map(note.figures)

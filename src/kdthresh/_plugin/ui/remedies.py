@@ -1,0 +1,75 @@
+"""A button for each remedy of the warnings on show."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from qtpy.QtWidgets import QInputDialog, QWidget
+
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.region import MASK_ONE_SLICE
+from kdthresh._plugin.model import editing
+from kdthresh._plugin.model.steps import STEPS
+from kdthresh._plugin.ui.controls import button, row
+from kdthresh._plugin.viewer import actions
+from kdthresh._plugin.viewer.controller import Controller
+
+MOST_BUTTONS = 2
+"""More would widen the panel."""
+
+
+class RemedyButtons(QWidget):
+    def __init__(self, controller: Controller, reveal: Callable[[str], None]) -> None:
+        """`reveal` brings the panel's control for an option into view."""
+        super().__init__()
+        self._controller, self._warnings = controller, dict[str, Diagnostic]()
+        attempt = controller.attempt
+        choose = partial(attempt, actions.choose_and_segment)
+        # By the option that a remedy sets, or by the warning's code where it sets none.
+        remedies: dict[str, tuple[str, Callable[[], Any]]] = {
+            "auto": (
+                "Use the automatic steps",
+                partial(attempt, actions.switch, tuple(STEPS), True),
+            ),
+            "formula": ("Count by role", partial(attempt, actions.switch, ("classes",), True)),
+            "void": ("Pores are bright", partial(choose, {"void": "bright"})),
+            "region": ("Use the cylinder", partial(choose, {"region": "cylinder"})),
+            "per_sample": ("Measure each sample", partial(choose, {"per_sample": True})),
+            "roles": ("Count it as a dense mineral", self._take_roles),
+            "like": ("Fit the recipe to this scan", partial(attempt, actions.fit_recipe)),
+            "dtype": ("Open with the other sign", self._reopen_with_type),
+            "dataset": ("Open another array…", self._reopen_with_dataset),
+            MASK_ONE_SLICE.code: ("Use it for all slices", partial(attempt, actions.extend_mask)),
+            "levels": ("Give the end points…", partial(reveal, "levels")),
+            "interpretation": ("Compare them", partial(reveal, "interpretation")),
+            "mask": ("Give a mask…", partial(reveal, "mask")),
+            "voxel_size": ("Set the voxel size", partial(reveal, "voxel_size")),
+        }
+        self.buttons = {key: button(text, text, action) for key, (text, action) in remedies.items()}
+        self.setLayout(layout := row(*self.buttons.values()))
+        layout.setContentsMargins(0, 0, 0, 0)
+
+    def offer(self, warnings: list[Diagnostic]) -> None:
+        """The warnings come most serious first."""
+        self._warnings = {}
+        for each in warnings:
+            key = (each.remedy and each.remedy.option) or each.code
+            if key in self.buttons and len(self._warnings) < MOST_BUTTONS:
+                self._warnings.setdefault(key, each)
+        for key, own in self.buttons.items():
+            own.setVisible(key in self._warnings)
+            if key in self._warnings:
+                own.setToolTip(str(self._warnings[key].remedy))
+        self.setVisible(bool(self._warnings))
+
+    def _take_roles(self) -> None:
+        editing.choose_roles(self._controller.state, self._warnings["roles"].figures["roles"])
+
+    def _reopen_with_type(self) -> None:
+        dtype = self._warnings["dtype"].figures["dtype"]
+        self._controller.attempt(actions.reopen_with, {"dtype": dtype})
+
+    def _reopen_with_dataset(self) -> None:
+        name, is_given = QInputDialog.getText(self, "Open another array", "The array's name:")
+        if is_given and name.strip():
+            self._controller.attempt(actions.reopen_with, {"dataset": name.strip()})
