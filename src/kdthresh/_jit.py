@@ -17,20 +17,20 @@ _listeners: list[Callable[[], None]] = []
 _uncached: list[object] = []
 compiling: list[object] = []
 """The kernels that are being compiled now."""
-# A wrapper for other callers takes as long to compile as a small loop does.
+# The wrapper for C callers is not needed, and takes as long to compile as a small loop does.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: Any) -> Any:
     try:
         return _numba().njit(nogil=True, cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder is writable, as in some containers
+    except RuntimeError:  # No folder is writable, as in some containers.
         _uncached.append(function)
         return _numba().njit(nogil=True, **_OPTIONS)(function)
 
 
 def inner(function: Any) -> Any:
-    """For a loop that only kernels call, and that makes no array."""
+    """Compile a function that only kernels call, and that allocates no array."""
     return _numba().njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
 
 
@@ -55,9 +55,9 @@ def on_compiling(listener: Callable[[], None]) -> Iterator[None]:
 def meanwhile(
     work: Callable[[str], None], argument: str, waiting: Callable[[], None]
 ) -> Iterator[None]:
-    """If this block must compile, let another process fill the cache for the `work` after it.
+    """If the body has to compile, compile the later `work` into the cache in another process.
 
-    numba compiles on one core only. Should that process fail, the work compiles for itself.
+    numba compiles on one core only. If that process fails, the work is compiled when it runs.
     """
     started: list[subprocess.Popen[bytes]] = []
 

@@ -28,7 +28,7 @@ def box_shape(box: Box) -> tuple[int, ...]:
 
 
 def require_memory(size: int) -> None:
-    """Refuse in words what would otherwise end with the system killing the program."""
+    """Raise a clear error where the system would otherwise kill the program for lack of memory."""
     if size < 1 << 26:
         return
     import psutil
@@ -47,7 +47,7 @@ class LazyArray(ABC):
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     chunks: tuple[int, ...] | None = None
-    """The shape of the pieces that must be decoded whole, if there are such."""
+    """The shape of the chunks that must be decoded whole, if there are any."""
 
     @abstractmethod
     def read(self, box: Box) -> Array:

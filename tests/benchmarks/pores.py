@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from kdthresh._measure.connectivity.measured import measure
 from kdthresh._measure.connectivity.pieces import Labeller
-from kdthresh._measure.connectivity.pores import connect, find_pores
+from kdthresh._measure.connectivity.pores import connect
 from kdthresh._measure.connectivity.runs import Runs
 from kdthresh._measure.csv_table import write_table
 from kdthresh._measure.stack import Stack
@@ -83,7 +83,7 @@ def _race(found, connectivity):
     labels, laps = np.asarray(scan.labels), []
     stack = Stack.within(scan.labels, scan.box)
     for _ in range(2):
-        pores, ours = timed(find_pores, scan, connectivity)
+        pores, ours = timed(connect, stack, Labeller(scan.pores, connectivity))
         (expected, labelling), theirs = timed(with_scipy, labels, connectivity)
         laps.append([ours, theirs, labelling])
         laps[-1] += [timed(connect, stack, other((1,), connectivity))[1] for other in OTHERS]

@@ -9,18 +9,20 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from kdthresh._diagnostics import RemediableError
+from kdthresh._measure.connectivity.measured import measure
 from kdthresh._measure.connectivity.openness import CLOSED, OPEN
 from kdthresh._measure.connectivity.pieces import Labeller
-from kdthresh._measure.connectivity.pores import connect, find_pores
+from kdthresh._measure.connectivity.pores import connect
 from kdthresh._measure.connectivity.representative import Variation, representative_side
 from kdthresh._measure.stack import Stack
 from kdthresh._volume.machinery.blocks import whole
+from kdthresh._volume.machinery.parallel import no_progress
 from tests.foams import VOID, cut, foam, labelled_from, segmented
 from tests.helpers import Watched, segment
 
 
-def pores_of(found, *arguments):
-    return find_pores(labelled_from(found), *arguments)
+def pores_of(found, connectivity=None, progress=no_progress):
+    return measure(labelled_from(found), progress, connectivity=connectivity).pores
 
 
 def assert_as_scipy(pores, labels, voids=(1,)):

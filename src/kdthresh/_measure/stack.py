@@ -1,21 +1,25 @@
-"""One volume of labels, cut into slabs that are read and thinner blocks that are labelled."""
+"""One volume of labels, cut into slabs for reading and into thinner blocks for the threads."""
 
 import math
+from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 from kdthresh._diagnostics import RemediableError
-from kdthresh._volume.machinery.blocks import runs, whole
+from kdthresh._volume.machinery.blocks import box_at, runs, whole
+from kdthresh._volume.machinery.parallel import Outcome, run
 from kdthresh._volume.prepared.plain import SLAB_BYTES
 from kdthresh._voxels import Array, Box, LazyArray, box_shape
 
 SLAB_SLICES, SLAB_VOXELS = 32, 1 << 25
-"""At least this much is read at once, if it fits: prepared greys need a halo round each read."""
+"""A slab is at least this large if memory allows, since prepared scans are read with a halo."""
 BLOCK_SLICES, BLOCK_VOXELS = 2, 1 << 22
-"""A thread's share, and what is labelled again to show one slice. Thinner ones add seams."""
+"""A block is at least this large, since thinner blocks have more seams to join."""
 
 
 def require_one_volume(box: Box) -> None:
-    """Refuse a region that spans several time points."""
     if (frames := math.prod(box_shape(box)[:-3])) > 1:
         raise RemediableError(
             f"The pore space is measured in one volume, but this image holds {frames}.",
@@ -26,31 +30,33 @@ def require_one_volume(box: Box) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """Has three axes, whatever the image has."""
+    """It is read with three axes, however many the image has."""
 
     labels: LazyArray
     frame: tuple[int, ...]
     slices: slice
+    plane: Box
+    """The rows and columns that are read."""
 
     @classmethod
     def within(cls, labels: LazyArray, box: Box) -> "Stack":
         require_one_volume(box)
         frame = tuple(part.start for part in box[:-3])
-        return cls(labels, frame, box[-3] if len(box) > 2 else slice(0, 1, 1))
+        slices = box[-3] if len(box) > 2 else slice(0, 1, 1)
+        return cls(labels, frame, slices, whole(labels.shape[-2:]))
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the region's slices, without the first axis if there is only one."""
-        depth = self.slices.stop - self.slices.start
-        return (depth, *self.labels.shape[-2:])[depth == 1 :]
+        """A single slice has two axes."""
+        shape = box_shape((self.slices, *self.plane))
+        return shape[1:] if shape[0] == 1 else shape
 
     def read(self, slices: slice) -> Array:
-        plane = self.labels.shape[-2:]
-        box = (*(slice(i, i + 1, 1) for i in self.frame), slices, *whole(plane))
-        return self.labels.read(box[-self.labels.ndim :]).reshape(-1, *plane)
+        box = (*box_at(self.frame), slices, *self.plane)
+        return self.labels.read(box[-self.labels.ndim :]).reshape(-1, *self.shape[-2:])
 
     def volume_in(self, box: Box, out: Array) -> tuple[Array, range]:
-        """Return the part of a box's voxels that is of this frame, in 3D, and its slices."""
+        """Return a 3D view of this time point in `out`, which holds the box, and its slices."""
         *times, slices = [range(p.start, p.stop, p.step) for p in box[:-2]] or [range(1)]
         frame = list(zip(times, self.frame, strict=True))
         if not all(index in picked for picked, index in frame):
@@ -62,7 +68,7 @@ class Stack:
         plane, chunks = math.prod(self.shape[-2:]), self.labels.chunks
         chunk = chunks[-3] if chunks and len(chunks) > 2 else 1
         wanted = min(max(SLAB_SLICES, SLAB_VOXELS // plane), SLAB_BYTES // 2 // plane)
-        # Whole chunks, so that each is decoded once.
+        # A slab holds whole chunks, so that each is decoded once.
         depth = max(wanted - wanted % chunk, chunk)
         while depth > 1 and depth * plane > SLAB_BYTES:
             depth = -(-depth // 2)
@@ -72,3 +78,23 @@ class Stack:
         depth = max(BLOCK_SLICES, BLOCK_VOXELS // math.prod(self.shape[-2:]))
         starts = range(slab.start, slab.stop, depth)
         return [slice(start, min(start + depth, slab.stop), 1) for start in starts]
+
+    def map_blocks(self, work: Callable[..., Outcome], client: Any) -> Generator[Outcome]:
+        """Yield `work(labels, slices)` for each block in order."""
+        if client is None:
+            # The threads share one slab, so that more cores do not mean more slabs in memory.
+            for slab in self.slabs():
+                yield from run(lambda block: work(*block), self._read_blocks(slab))
+            return
+        with closing(run(partial(self._map_slab, work), self.slabs(), client)) as slabs:
+            for outcomes in slabs:
+                yield from outcomes
+
+    def _map_slab(self, work: Callable[..., Outcome], slab: slice) -> list[Outcome]:
+        return [work(*block) for block in self._read_blocks(slab)]
+
+    def _read_blocks(self, slab: slice) -> list[tuple[Array, slice]]:
+        labels, first = self.read(slab), slab.start
+        return [
+            (labels[each.start - first : each.stop - first], each) for each in self.blocks(slab)
+        ]

@@ -1,6 +1,6 @@
-"""The columns of the integers that describe a piece of a pore.
+"""The columns of integers that describe a piece, which is the part of a pore in one block.
 
-Those of two pieces combine by sum, minimum or maximum. So nothing is rounded, and it cannot matter
+Two pieces combine by sums, minima and maxima. Nothing is rounded, so the result does not depend on
 where the stack was cut.
 """
 
@@ -15,9 +15,9 @@ START, STOP = 4, 7
 LAST = 10
 """The flat index of the last voxel, which puts the pores in order."""
 CHORD = 11
-"""The longest run's length, above INDEX_BITS, and the flat index of its middle."""
+"""The low INDEX_BITS hold the flat index of the longest run's middle, and the rest its length."""
 EXPOSED = 12
-"""1 where a neighbouring voxel is outside the region."""
+"""This is 1 if the piece touches a voxel outside the region."""
 
 INDEX_BITS = 47
 LONGEST_CHORD = (1 << (63 - INDEX_BITS)) - 1

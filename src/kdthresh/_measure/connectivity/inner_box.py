@@ -1,4 +1,4 @@
-"""The largest box inside the region, whose axes are the stack's."""
+"""Find the largest axis-aligned box inside the region."""
 
 import itertools
 import math
@@ -6,14 +6,14 @@ from functools import cache
 
 import numpy as np
 
-from kdthresh._voxels import Array, Box, LazyArray, box_shape
+from kdthresh._voxels import Array, Box, box_shape
 
 TRIED = 7
-"""First and last slices that are tried before the best pair is refined."""
+"""This many first and last slices are tried before the best pair is refined."""
 
 
-class Pillars:
-    """For each row and column, the longest run of slices inside the region."""
+class InnerBox:
+    """Keeps the longest run of slices inside the region for each row and column."""
 
     def __init__(self, plane: tuple[int, ...], first: int) -> None:
         self._plane, self._next = plane, first
@@ -21,20 +21,20 @@ class Pillars:
         self._last = np.packbits(np.zeros(math.prod(plane), bool))
 
     def add(self, slices: Array) -> None:
-        """Each row has one slice's flags, as packed bits."""
+        """Take the next slices of the region's mask, each as one row of packed bits."""
         for flags in slices:
             changed = np.flatnonzero(flags != self._last)
             was, now = (np.unpackbits(each[changed]) for each in (self._last, flags))
             places = (8 * changed[:, None] + np.arange(8)).ravel()
-            self._begun[places[now > was]], ended = self._next, places[now < was]
-            ended = ended[
-                self._next - self._begun[ended] > (self._stops[ended] - self._starts[ended])
-            ]
-            self._starts[ended], self._stops[ended] = self._begun[ended], self._next
-            self._last, self._next = flags, self._next + 1
+            self._begun[places[now > was]] = self._next
+            ended = places[now < was]
+            best = ended[self._next - self._begun[ended] > self._stops[ended] - self._starts[ended]]
+            self._starts[best], self._stops[best] = self._begun[best], self._next
+            self._last = flags
+            self._next += 1
 
-    def largest_box(self) -> Box:
-        """It is the largest in its slices, and no small move of either end gives a larger one."""
+    def largest(self) -> Box:
+        """Return a box that is the largest in its slices, and a local optimum in its two ends."""
         from kdthresh._measure.connectivity.kernels import largest_rectangle
 
         self.add(np.zeros_like(self._last)[None])
@@ -52,25 +52,10 @@ class Pillars:
                 key=lambda ends: math.prod(box_shape(box(ends))),
             )
 
-        shares = np.linspace(0, 1, TRIED)
-        ends = best(*(np.quantile(e[stops > 0], shares, method="lower") for e in (starts, stops)))
+        levels = np.linspace(0, 1, TRIED)
+        ends = best(*(np.quantile(e[stops > 0], levels, method="lower") for e in (starts, stops)))
         step = (ends[1] - ends[0]) // TRIED + 1
         while step:
             moved = best(*np.add.outer(ends, [0, -step, step]))
             ends, step = moved, step // 2 if moved == ends else step
         return box(ends)
-
-
-class Cropped(LazyArray):
-    """Some rows and columns of every slice."""
-
-    def __init__(self, labels: LazyArray, plane: Box) -> None:
-        self.shape, self.dtype = (*labels.shape[:-2], *box_shape(plane)), labels.dtype
-        self._labels, self._plane, self.chunks = labels, plane, labels.chunks
-
-    def read(self, box: Box) -> Array:
-        moved = (
-            slice(part.start + own.start, part.stop + own.start, part.step)
-            for part, own in zip(box[-2:], self._plane, strict=True)
-        )
-        return self._labels.read((*box[:-2], *moved))

@@ -1,4 +1,4 @@
-"""The compiled loops. But for `find_runs`, they take a step for each run, not for each voxel."""
+"""The compiled loops of connectivity. Most take a step for each run, and not for each voxel."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def find_runs(rows: Array) -> tuple[Array, Array]:
         if first[r] < first[r + 1]:
             row, at, before = rows[r], np.uint64(2 * first[r]), np.uint8(0)
             for x in range(width):
-                # Always written, and kept only at an edge: a branch would be guessed wrong.
+                # Always write, and advance only at an edge: a branch would be mispredicted.
                 edges[at] = x
                 at += np.uint64(row[x] ^ before)
                 before = row[x]
@@ -43,7 +43,7 @@ def contacts(
     dy: int,
     reach: int,
 ) -> Array:
-    """Pair each run with the other runs, dz slices and dy rows on, that come within `reach`."""
+    """Pair each run with the other runs, offset by dz and dy, that come within `reach` along x."""
     pairs, found = np.empty((len(spans) + len(other_spans), 2), np.int32), 0
     depth = (len(first) - 1) // height
     for z in range(max(0, -dz), min(depth, depth - dz)):
@@ -99,7 +99,7 @@ def sum_runs(
 
 @compiled
 def count_cells(first: Array, spans: Array, height: int, skipped: int, cells: Array) -> None:
-    """Add the runs to their cells. `skipped` slices of the first layer came earlier."""
+    """Add the runs to their cells. Earlier blocks held `skipped` slices of the first cells."""
     for row in range(len(first) - 1):
         line = cells[(row // height + skipped) // CELL, row % height // CELL]
         for run in range(first[row], first[row + 1]):
@@ -134,7 +134,7 @@ def merge(sums: Array, groups: Array, count: int) -> Array:
 
 @compiled
 def largest_rectangle(flags: Array) -> tuple[int, int, int, int]:
-    """Return the first row, the row after the last, and the same for the columns."""
+    """Return the start and stop of the rows, then of the columns, of the largest true rectangle."""
     width, most, found = flags.shape[1], 0, (0, 0, 0, 0)
     heights, rising = np.zeros(width + 1, np.int64), np.zeros(width + 1, np.int64)
     for y in range(len(flags)):

@@ -2,18 +2,21 @@
 
 import math
 from dataclasses import asdict, dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from kdthresh._diagnostics import Diagnostic, note
 from kdthresh._measure.base import Labelled, Layer, Measured
+from kdthresh._measure.connectivity import checked_connectivity
 from kdthresh._measure.connectivity.charts import pore_charts
-from kdthresh._measure.connectivity.pores import Pores, find_pores
+from kdthresh._measure.connectivity.pieces import Labeller
+from kdthresh._measure.connectivity.pores import Pores, connect
 from kdthresh._measure.connectivity.representative import TOLERANCE, representative_side
+from kdthresh._measure.connectivity.table import Pore
 from kdthresh._measure.csv_table import Columns, LongTable
 from kdthresh._measure.ruler import Ruler
+from kdthresh._measure.stack import Stack
 from kdthresh._volume.machinery.parallel import Progress, no_progress
 from kdthresh._voxels import Array
 
@@ -89,14 +92,16 @@ def measure(
     client: Any = None,
     connectivity: int | None = None,
 ) -> "MeasuredPores":
-    pores = find_pores(labelled, connectivity, progress, client)
-    return MeasuredPores(pores, Ruler.of(pores.ndim, labelled))
+    labeller = Labeller(labelled.pores, checked_connectivity(connectivity))
+    pores = connect(Stack.within(labelled.labels, labelled.box), labeller, progress, client)
+    return MeasuredPores(pores, Ruler.of(pores.ndim, labelled), pores.table.largest(LISTED))
 
 
 @dataclass(frozen=True, eq=False)
 class MeasuredPores(Measured):
     pores: Pores
     ruler: Ruler
+    largest: list[Pore]
 
     def as_attribute(self) -> PoreSpace:
         pores = self.pores
@@ -179,12 +184,8 @@ class MeasuredPores(Measured):
         return Layer("open and closed pores", self.pores.openness, (OPEN_COLOUR, CLOSED_COLOUR))
 
     def places(self) -> list[tuple[str, tuple[int, ...]]]:
-        return self._largest
-
-    @cached_property
-    def _largest(self) -> list[tuple[str, tuple[int, ...]]]:
         places = []
-        for pore in self.pores.table.largest(LISTED):
+        for pore in self.largest:
             kind = "Open" if pore.is_open else "Closed"
             diameter = f"{self.ruler.diameter(pore.voxels):.4g} {self.ruler.unit}".rstrip()
             places.append((f"{kind}: {pore.voxels:,} voxels, diameter {diameter}", pore.point))

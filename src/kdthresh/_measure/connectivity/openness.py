@@ -11,10 +11,10 @@ OPEN, CLOSED = 1, 2
 
 
 class Openness(LazyArray):
-    """OPEN or CLOSED in a pore, else 0. A block is labelled again when a slice of it is wanted."""
+    """Holds OPEN or CLOSED in a pore, and 0 elsewhere. Reading labels a block's pores again."""
 
     def __init__(self, stack: Stack, labeller: Labeller, is_open: list[Array]) -> None:
-        """`is_open` has, for each block, a flag for each piece."""
+        """`is_open` has an array for each block, with a flag for each piece of a pore in it."""
         self.shape, self.dtype = stack.labels.shape, np.dtype(np.uint8)
         self._stack, self._labeller, self._is_open = stack, labeller, is_open
         self._blocks = [block for slab in stack.slabs() for block in stack.blocks(slab)]

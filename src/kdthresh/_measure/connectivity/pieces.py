@@ -1,4 +1,4 @@
-"""Label one block of whole slices, and keep only what the whole needs of its pieces of pores."""
+"""Label one block of slices, and summarise its pieces, which are the parts of pores within it."""
 
 from dataclasses import dataclass
 
@@ -24,17 +24,17 @@ class Face:
 class Pieces:
     slices: slice
     sums: Array
-    """One row a piece; see `columns`."""
+    """Each piece has a row, which `columns` describes."""
     head: Face
     tail: Face
     voxels: int
-    """Those inside the region."""
+    """The number of voxels inside the region."""
     occupied: tuple[Array, Array, Array]
     """Which slices, rows and columns hold some of the region."""
     cells: Array
-    """The void voxels, then those outside the region, in each cell."""
+    """For each cell, the number of void voxels and the number outside the region."""
     inside: Array
-    """Each slice's flags, as packed bits."""
+    """The region's mask, with one row of packed bits for each slice."""
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,14 @@ class Labeller:
     def number(self, flags: Array) -> tuple[Runs, Array, int]:
         """Return the runs, the piece of each, and the number of pieces.
 
-        Labelling runs is quicker than labelling voxels, and needs no volume of numbers.
+        Labelling runs is quicker than labelling voxels, and needs no volume of labels.
         """
         runs = Runs.of(flags)
         onward = [step for step in steps_within(self.connectivity) if step[:2] > (0, 0)]
         return runs, *components(len(runs.spans), *runs.touching(runs, onward))
 
     def pieces(self, labels: Array, slices: slice, origin: int) -> Pieces:
-        """Describe the labels of these slices. The cells' layers begin at slice `origin`."""
+        """Summarise the labels of these slices. The grid of cells begins at slice `origin`."""
         from kdthresh._measure.connectivity import kernels
 
         depth, height, width = labels.shape

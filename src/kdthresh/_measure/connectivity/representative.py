@@ -1,4 +1,4 @@
-"""The representative volume: how the porosity varies among boxes of growing size."""
+"""The representative elementary volume: how the porosity varies among boxes of growing size."""
 
 from dataclasses import dataclass, field
 
@@ -7,36 +7,35 @@ import numpy as np
 from kdthresh._voxels import Array
 
 CELL = 4
-"""Voxels are counted in cubes of this side, of which all boxes are made."""
+"""Voxels are counted in cells of this many voxels a side. Every box is made of whole cells."""
 FEWEST_BOXES = 8
-"""The spread among fewer is itself uncertain by more than a quarter."""
+"""The standard deviation among fewer boxes is itself uncertain by more than a quarter."""
 TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
 class Variation:
-    """Among the cubes (in 2D, squares) of a grid that lie wholly inside the region."""
+    """The standard deviation of the resolved porosity among the boxes wholly inside the region."""
 
     side: int
     boxes: int
     deviation: float
-    """The standard deviation of their resolved porosity."""
 
 
 def representative_side(curve: list[Variation]) -> int | None:
-    """Return the side from which the spread stays under TOLERANCE; None in too small a scan."""
+    """Return the side from which the deviation stays under TOLERANCE, or None if it never does."""
     side = None
-    for spread in reversed(curve):
-        if spread.deviation >= TOLERANCE:
+    for each in reversed(curve):
+        if each.deviation >= TOLERANCE:
             break
-        side = spread.side
+        side = each.side
     return side
 
 
 @dataclass
 class _Boxes:
     side: int
-    floor: Array | int = 0
+    before: Array | int = 0
     """The counts of all the slices before the layer of boxes that is being filled."""
     moments: Array = field(default_factory=lambda: np.zeros(3))
 
@@ -67,7 +66,8 @@ class BoxCounter:
         cells = self._columns[:, : rows * step, : columns * step]
         strips = cells.reshape(2, rows, step, -1).sum(axis=2)
         counts = np.einsum("...i->...", strips.reshape(2, rows, columns, step))
-        (void, outside), boxes.floor = counts - boxes.floor, counts
+        void, outside = counts - boxes.before
+        boxes.before = counts
         porosity = void[outside == 0] / boxes.side**self._ndim
         boxes.moments += porosity.size, porosity.sum(), (porosity**2).sum()
 

@@ -1,4 +1,4 @@
-"""A block's voxels of one kind as runs along its rows, which are far fewer, and which touch."""
+"""Run-length encode a mask along its rows, and find which runs touch."""
 
 import itertools
 from dataclasses import dataclass
@@ -8,13 +8,13 @@ import numpy as np
 from kdthresh._voxels import Array
 
 Step = tuple[int, int, int]
-"""To a neighbouring row: slices on, rows on, and 1 if a run there may be met corner to corner."""
+"""The offsets in z and y to a neighbouring row, then 1 if runs that meet at a corner touch."""
 
 
 @dataclass(frozen=True, eq=False)
 class Runs:
     first: Array
-    """For each row, and for the end, the number of runs before it."""
+    """The index of each row's first run, and at the end the number of runs."""
     spans: Array
     """Each run's start and stop."""
     height: int
@@ -28,13 +28,13 @@ class Runs:
         return cls(first, spans, height)
 
     def in_slice(self, z: int) -> tuple["Runs", slice]:
-        """Return a copy of one slice's runs, and where they are among all."""
+        """Return a copy of one slice's runs, and their indices among all the runs."""
         first = self.first[z * self.height : (z + 1) * self.height + 1]
         where = slice(first[0], first[-1])
         return Runs(first - first[0], self.spans[where].copy(), self.height), where
 
     def touching(self, other: "Runs", steps: list[Step]) -> tuple[Array, Array]:
-        """Return the numbers of these runs and of the other's, for each pair that touches."""
+        """Return the index among these runs and among the other's, for each pair that touches."""
         from kdthresh._measure.connectivity import kernels
 
         both = self.first, self.spans, other.first, other.spans, self.height
@@ -43,7 +43,7 @@ class Runs:
 
 
 def components(nodes: int, these: Array, those: Array) -> tuple[Array, int]:
-    """Link these nodes with those. Return each node's component, and the number of components."""
+    """Link `these[i]` with `those[i]`. Return each node's connected component, and their number."""
     from scipy.sparse import csgraph, csr_array
 
     links = csr_array((np.ones(these.size), (these, those)), shape=(nodes, nodes))
@@ -58,5 +58,5 @@ def steps_within(connectivity: int) -> list[Step]:
 
 
 def steps_across(connectivity: int) -> list[Step]:
-    """From the slice on one side of a seam to that on the other, each held by itself."""
+    """Return the steps across a seam, whose two slices are each stored as a block of one slice."""
     return [(0, dy, reach) for dz, dy, reach in steps_within(connectivity) if dz == 1]

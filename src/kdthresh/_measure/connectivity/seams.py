@@ -1,4 +1,4 @@
-"""Join the blocks' pieces into pores, holding open only those that reach the latest seam."""
+"""Join pieces into pores across the seams between blocks. Only unfinished pores are carried on."""
 
 from dataclasses import replace
 
@@ -18,9 +18,9 @@ class Joiner:
         self._growing: Array = np.empty((0, c.COLUMNS), np.int64)
         self._seam: Face | None = None
         self._ended = 0
-        # For each block, what became of the pores that grew into it and of its own pieces:
-        # the number of a pore that ended, or the complement of a place among those still growing.
-        self._fates: list[tuple[Array, Array]] = []
+        # For each block, these map the pores that grew into it, and its own pieces, to a pore.
+        # A finished pore has its number. One that is still growing has ~index among those that are.
+        self._targets: list[tuple[Array, Array]] = []
 
     def add(self, block: Pieces, *, is_last: bool) -> Array:
         """Return the sums of the pores that are now known to have ended."""
@@ -43,24 +43,25 @@ class Joiner:
         grows[at_tail] = not is_last
         ended = np.flatnonzero(~grows)
         ended = ended[np.argsort(sums[ended, c.LAST])]
-        fates = -np.cumsum(grows)
-        fates[ended] = self._ended + np.arange(ended.size)
+        targets = -np.cumsum(grows)
+        targets[ended] = self._ended + np.arange(ended.size)
         self._ended += ended.size
-        self._growing, self._seam = sums[grows], replace(block.tail, pieces=~fates[at_tail])
-        fates = fates[groups].astype(np.int32 if self._ended < 1 << 31 else np.int64)
-        self._fates.append((fates[:earlier], fates[earlier:]))
+        self._growing = sums[grows]
+        self._seam = replace(block.tail, pieces=~targets[at_tail])
+        targets = targets[groups].astype(np.int32 if self._ended < 1 << 31 else np.int64)
+        self._targets.append((targets[:earlier], targets[earlier:]))
         return sums[ended]
 
     def by_piece(self, flags: Array) -> list[Array]:
-        """Hand a flag for each pore on to its pieces, block by block."""
+        """Turn a flag for each pore into a flag for each piece of each block."""
         blocks, growing = [], flags[:0]
 
-        def look_up(fates: Array) -> Array:
-            found, ended = np.empty(fates.size, bool), fates >= 0
-            found[ended], found[~ended] = flags[fates[ended]], growing[~fates[~ended]]
+        def look_up(targets: Array) -> Array:
+            found, ended = np.empty(targets.size, bool), targets >= 0
+            found[ended], found[~ended] = flags[targets[ended]], growing[~targets[~ended]]
             return found
 
-        for earlier, own in reversed(self._fates):
+        for earlier, own in reversed(self._targets):
             blocks.append(look_up(own))
             growing = look_up(earlier)
         return blocks[::-1]

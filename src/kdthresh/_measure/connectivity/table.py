@@ -1,4 +1,4 @@
-"""One record for each pore, and what is drawn from them all. Lengths are in voxels."""
+"""One record for each pore, and statistics of them all. Lengths are in voxels."""
 
 from dataclasses import dataclass
 
@@ -15,22 +15,18 @@ class Pore:
     voxels: int
     is_open: bool
     point: tuple[int, ...]
-    """The index, on every axis of the image, of a voxel in it: the middle of its longest row."""
+    """The image's index of a voxel in the pore, at the middle of its longest run."""
 
 
 class PoreTable:
-    """Kept in the batches in which the pores ended, since joining them would double the memory."""
+    """The records stay in one batch for each block, since joining them would double the memory."""
 
     def __init__(self, shape: tuple[int, ...], frame: tuple[int, ...]) -> None:
         """`shape` is the image's, and `frame` the index on its axes before the last three."""
         self._shape, self._frame = shape[-3:], frame
         index = np.min_scalar_type(max(self._shape))
-        self._record = np.dtype(
-            [
-                *(("voxels", np.int64), ("point", np.int64), ("centre", np.float32, 3)),
-                *(("start", index, 3), ("stop", index, 3), ("open", bool)),
-            ]
-        )
+        vectors = ("centre", np.float32, 3), ("start", index, 3), ("stop", index, 3)
+        self._record = np.dtype([("voxels", "i8"), ("point", "i8"), *vectors, ("open", bool)])
         self.batches: list[Array] = []
 
     def __len__(self) -> int:
@@ -45,7 +41,7 @@ class PoreTable:
         self.batches.append(batch)
 
     def size_distribution(self) -> tuple[Array, Array]:
-        """Return the pores and their voxels, each with a row for the closed and one for the open.
+        """Return histograms of pores and of their voxels. Row 0 is closed pores, and row 1 open.
 
         Column k is for pores of at least 2**k voxels, and fewer than twice that.
         """
@@ -59,7 +55,7 @@ class PoreTable:
         return pores, voxels
 
     def largest(self, count: int) -> list[Pore]:
-        """Return the largest pores, and of equal ones the earliest."""
+        """Return the largest pores. Equal ones are in the table's order."""
         pores: list[Pore] = []
         before = 0
         for batch in self.batches:

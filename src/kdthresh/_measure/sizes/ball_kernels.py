@@ -5,42 +5,31 @@ import math
 import numpy as np
 
 from kdthresh._jit import compiled, inner
-from kdthresh._measure.sizes.ball import (
-    COLUMN,
-    LARGEST,
-    OPEN,
-    ROW,
-    RUN,
-    X_HIGH,
-    X_LOW,
-    Y_HIGH,
-    Y_LOW,
-    Z_HIGH,
-    Z_LOW,
-)
+from kdthresh._measure.sizes import ball as b
+from kdthresh._measure.sizes.ball import COLUMN, LARGEST, OPEN, ROW, RUN
 from kdthresh._voxels import Array
 
 STRETCH = 128
-"""Voxels of a row that are searched together, until none can come nearer."""
+"""This many voxels of a row are searched together, until no distance among them can fall."""
 
 
 @inner
 def _lower(best: Array, one: Array, other: Array, cost: np.float32) -> bool:
-    """Return whether a further step could still lower any."""
-    open_ = np.int32(0)
+    """Lower `best` by the distances at one offset. Return whether a larger offset could too."""
+    may_fall = np.int32(0)
     for x in range(best.size):
         nearer = (one[x] if one[x] < other[x] else other[x]) + cost
         nearer = nearer if nearer < best[x] else best[x]
         best[x] = nearer
-        open_ = np.int32(open_ | np.int32(nearer > cost))
-    return bool(open_)
+        may_fall = np.int32(may_fall | np.int32(nearer > cost))
+    return bool(may_fall)
 
 
 @compiled
 def squared_distances(steps: Array, weights: Array, out: Array) -> None:
-    """Turn a slice's steps along z to the nearest target into squared distances in 3D.
+    """Turn a slice's distances along z to the nearest target into squared distances in 3D.
 
-    Trying every offset runs in vector registers, and so beats a lower envelope at pores' sizes.
+    Trying every offset vectorises, so at the sizes of pores it beats the lower-envelope method.
     """
     height, width = steps.shape
     most = np.float32(LARGEST * LARGEST)
@@ -77,7 +66,7 @@ def squared_distances(steps: Array, weights: Array, out: Array) -> None:
 
 @inner
 def _kept(own: np.float32, neighbour: np.float32, half: np.float32) -> np.float32:
-    """Return the last offset towards a neighbour at which its ball does not cover for this one.
+    """Return the last offset towards a neighbour at which its ball does not cover this one.
 
     Squared radii are signed by phase. `half` is half the inverse of the step's squared length.
     """
@@ -96,7 +85,7 @@ def _reach(room: float, weight: float) -> int:
 def find_balls(
     above: Array, radii: Array, below: Array, weights: Array, balls: Array, squares: Array
 ) -> int:
-    """List the middle slice's balls that matter. The planes have a border of zeros."""
+    """List the middle slice's balls that no neighbour covers. The planes have a border of zeros."""
     width, count, zero = radii.shape[1] - 2, 0, np.float32(0)
     wz, wy, wx = np.float32(weights[0]), np.float32(weights[1]), np.float32(weights[2])
     hz, hy, hx = np.float32(0.5) / wz, np.float32(0.5) / wy, np.float32(0.5) / wx
@@ -122,15 +111,16 @@ def find_balls(
                 low, high = int(_kept(own, before, half)), int(_kept(own, after, half))
                 near = min(low, high, 0)
                 reach = _reach(rooms[x] + weights[axis] * near * near, weights[axis])
-                ball[Z_LOW + 2 * axis], ball[Z_HIGH + 2 * axis] = -min(low, reach), min(high, reach)
+                ball[b.Z_LOW + 2 * axis] = -min(low, reach)
+                ball[b.Z_HIGH + 2 * axis] = min(high, reach)
                 is_empty |= low + high < 0
             if is_empty:
                 continue
             ball[ROW], ball[COLUMN], ball[RUN], squares[count] = y - 1, x, 0, abs(own)
             last = balls[max(count - 1, 0)]
-            is_run = count > 0 and ball[X_LOW] == 0 and ball[X_HIGH] == 0 and own == west[x]
+            is_run = count > 0 and ball[b.X_LOW] == 0 and ball[b.X_HIGH] == 0 and own == west[x]
             is_run = is_run and last[ROW] == y - 1 and last[COLUMN] + last[RUN] == x - 1
-            for field in range(Z_LOW, X_HIGH + 1):
+            for field in range(b.Z_LOW, b.X_HIGH + 1):
                 is_run = is_run and last[field] == ball[field]
             if is_run:
                 last[RUN] += 1
@@ -141,7 +131,7 @@ def find_balls(
 
 @inner
 def _settle(table: Array, out: Array) -> None:
-    """Hand each stretch's value down to its two halves, and leave the table empty."""
+    """Pass each stretch's value down to its two halves, and leave the table empty."""
     for level in range(len(table) - 1, 0, -1):
         wide, half = table[level], 1 << (level - 1)
         for narrow in (table[level - 1], table[level - 1][half:]):
@@ -161,10 +151,11 @@ def paint(
     """Give each voxel of slice `z` the squared radius of the largest ball that holds it.
 
     The balls are sorted by their first row, and `slices` has their middle, first and last slices.
-    `table` is a ring of rows, in which level k stands for stretches of 2**k voxels. Any chord is
-    two such stretches, whatever its length.
+    `table` is a ring buffer of rows, in which level k stands for stretches of 2**k voxels. Any
+    chord is two such stretches, whatever its length.
     """
-    (height, width), ring, top, done = out.shape, len(table) - 1, table.shape[1] - 1, 0
+    height, width = out.shape
+    ring, top, done = len(table) - 1, table.shape[1] - 1, 0
     cells, pitch, u = table.ravel(), table[0].size, np.uint32
     wz, wy, wx = np.float32(weights[0]), np.float32(weights[1]), np.float32(weights[2])
     inverse, per_row = np.float32(1 / weights[2]), np.float32(1 / weights[1])
@@ -179,18 +170,18 @@ def paint(
         count += (firsts[n] <= z) & (lasts[n] >= z)
     for i in picked[:count]:
         y, x, square, dz = balls[i, ROW], balls[i, COLUMN], squares[i], z - slices[0, i]
-        while done < min(y + balls[i, Y_LOW], height):
+        while done < min(y + balls[i, b.Y_LOW], height):
             _settle(table[done & ring], out[done])
             done += 1
-        left, right, run = max(balls[i, X_LOW], -x), balls[i, X_HIGH], balls[i, RUN]
+        left, right, run = max(balls[i, b.X_LOW], -x), balls[i, b.X_HIGH], balls[i, RUN]
         right, near = min(right, width - 1 - x - run), max(left, -right, 0)
         disc = square * np.float32(OPEN) - wz * np.float32(dz * dz)
         room = disc - wx * np.float32(near * near)
         if room <= 0 or left > right:
             continue
         reach = int(np.sqrt(room * per_row))
-        first = max(balls[i, Y_LOW], -reach, -y)
-        for dy in range(first, min(balls[i, Y_HIGH], reach, height - 1 - y) + 1):
+        first = max(balls[i, b.Y_LOW], -reach, -y)
+        for dy in range(first, min(balls[i, b.Y_HIGH], reach, height - 1 - y) + 1):
             half = max(int(np.sqrt(abs(disc - wy * np.float32(dy * dy)) * inverse)), near)
             start = max(left, -half)
             length, row = u(min(right, half) - start + run + 1), ((y + dy) & ring) * pitch + x

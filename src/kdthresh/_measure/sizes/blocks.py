@@ -12,32 +12,33 @@ from kdthresh._volume.machinery.spool import Packed
 from kdthresh._voxels import Array
 
 HALO = 4
-"""Slices of phases on either side, for the walls' normals."""
+"""The surface normals need this many slices on either side of a block."""
 NEAR = 3
-"""Slices. Most balls reach no further, and are stored apart from the few that do."""
-_SHIFT, (_ONE, _LAST) = 10, np.array([1, LARGEST**2], np.float32).view(np.int32).tolist()
+"""Most balls reach at most this many slices, and are stored apart from the few that go further."""
+_SHIFT = 10
+_ONE, _LAST = np.array([1, LARGEST**2], np.float32).view(np.int32).tolist()
 SQUARES = np.arange(_ONE, _LAST + 1, 1 << _SHIFT, dtype=np.int32).view(np.float32)
 """The squared radii that are counted: each whole number, and others to one part in 8,000."""
 
 
 @dataclass(frozen=True)
 class Balls:
-    """Some of those that are centred in one slice."""
+    """A group of balls that are centred in one slice."""
 
     centre: int
     slices: range
-    """Those that they reach."""
+    """The slices that the balls reach."""
     fields: Packed
     squares: Packed
 
 
 def far_steps(plane: tuple[int, ...]) -> Array:
-    """Return the steps along z to a solid and to a pore, where neither is in reach."""
+    """Return the distances in slices to the nearest solid and pore, when neither is in reach."""
     return np.full((2, *plane), LARGEST, np.uint8)
 
 
 def step_on(steps: Array, phases: Array) -> Array:
-    """Return the steps for the next slice, which has these phases."""
+    """Advance those distances to the next slice, which has these phases."""
     return (steps + (steps < LARGEST)) * (phases != np.array([[[SOLID]], [[PORE]]], np.int8))
 
 
@@ -45,15 +46,15 @@ def step_on(steps: Array, phases: Array) -> Array:
 class Search:
     slices: range
     phases: list[Packed]
-    """With the halo."""
+    """These include the halo."""
     above: Packed
     below: Packed
-    """The steps outwards, from the slice before and from the slice after."""
+    """The distances along z away from the block, from the slices just before and after it."""
     sides: tuple[float, ...]
-    """Of a voxel, with the shortest as 1."""
+    """The voxel size, scaled so that the shortest side is 1."""
 
     def __call__(self) -> tuple[list[Balls], list[float]]:
-        """Return the balls, and each slice's wall area."""
+        """Return the balls, and each slice's surface area."""
         phases = [each.unpacked() for each in self.phases]
         return list(self._balls(phases[HALO:-HALO])), list(self._areas(phases))
 
@@ -62,7 +63,8 @@ class Search:
 
         weights, radii = np.square(self.sides), self._radii(phases)
         balls = np.empty((phases[0].size, ball.FIELDS), np.int16)
-        squares, planes = np.empty(len(balls), np.float32), [next(radii), next(radii)]
+        squares = np.empty(len(balls), np.float32)
+        planes = [next(radii), next(radii)]
         for z, plane in zip(self.slices, radii, strict=True):
             planes = [*planes[-2:], plane]
             own = balls[: find_balls(*planes, weights, balls, squares)]
@@ -98,6 +100,7 @@ class Search:
         for at in range(HALO - 1, len(phases) - 2):
             smooth[:-1] = smooth[1:]
             a, b, c, d, e = phases[at - 2 : at + 3]
+            # A binomial blur of five voxels along each axis gives smooth normals.
             plane = np.pad(a + e + 4 * (b + d) + 6 * c, 4).astype(np.int16)
             for _ in range(4):
                 plane = plane[1:] + plane[:-1]
@@ -115,7 +118,7 @@ class Painting:
     sides: tuple[float, ...]
 
     def __call__(self) -> Array:
-        """Count the voxels of each of `SQUARES`: those of the pores, and those of the solid."""
+        """Count the voxels of each of `SQUARES`, with a row for the pores and one for the solid."""
         from kdthresh._measure.sizes.ball_kernels import count_sizes
 
         counts = np.zeros((2, SQUARES.size), np.int64)
@@ -129,9 +132,7 @@ class Painting:
 
         balls, squares, centres = self._sorted()
         shape = self.phases[0].shape
-        slices = np.stack(
-            [centres, *(centres + balls[:, end] for end in (ball.Z_LOW, ball.Z_HIGH))]
-        )
+        slices = np.stack([centres, *(centres + balls[:, i] for i in (ball.Z_LOW, ball.Z_HIGH))])
         rows = int(np.max(balls[:, ball.Y_HIGH] - balls[:, ball.Y_LOW], initial=0))
         levels = (2 * int(np.max(squares, initial=1) ** 0.5)).bit_length()
         table = np.zeros((1 << rows.bit_length(), levels, shape[1]), np.float32)

@@ -14,11 +14,11 @@ from kdthresh._volume.machinery.spool import Packed, Spool
 from kdthresh._voxels import Array, Box, LazyArray, box_shape
 
 BLOCK_VOXELS, THIN, THICK = 1 << 24, 4, 32
-"""A thread's share, and its least and most slices."""
+"""One task covers about this many voxels, in between THIN and THICK slices."""
 
 
 class Packing:
-    """Each slice's phases and balls, from which any slice can be painted."""
+    """Stores each slice's phases and balls, from which its local thickness can be computed."""
 
     def __init__(self, stack: Stack, sides: tuple[float, ...]) -> None:
         self.stack, self.sides, self.spool = stack, sides, Spool()
@@ -49,7 +49,7 @@ class Packing:
 
 
 class SizeMap(LazyArray):
-    """In a pore, the diameter of the largest ball that holds the voxel; else 0."""
+    """Holds the diameter of the largest ball that contains each pore voxel, and 0 elsewhere."""
 
     def __init__(
         self, packing: Packing, unit: float, within: tuple[float, float] = (0, math.inf)
@@ -67,17 +67,15 @@ class SizeMap(LazyArray):
         inside = [z for z in slices if z in self._packing.slices]
 
         def fill(part: range) -> None:
-            for z, (squares, phases) in zip(
-                part, self._packing.painting(part).planes(), strict=True
-            ):
+            planes = self._packing.painting(part).planes()
+            for z, (squares, phases) in zip(part, planes, strict=True):
                 sizes = 2 * self._unit * np.sqrt(squares[box[-2:]], dtype=float)
                 is_shown = (sizes >= self._within[0]) & (sizes < self._within[1])
                 volume[slices.index(z)] = sizes * (is_shown & (phases[box[-2:]] == PORE))
 
         if inside:
-            list(
-                run(fill, _cut(range(inside[0], inside[-1] + 1, slices.step), self._packing.depth))
-            )
+            wanted = range(inside[0], inside[-1] + 1, slices.step)
+            list(run(fill, _cut(wanted, self._packing.depth)))
         return out
 
     def slices(self, progress: Progress = no_progress) -> Generator[Array]:
@@ -86,7 +84,7 @@ class SizeMap(LazyArray):
         parts = [
             (*frame, slice(part.start, part.stop))[: self.ndim - 2]
             for frame in np.ndindex(self.shape[:-3])
-            for part in _cut(range(count), self._packing.depth // 2 or 1)
+            for part in _cut(range(count), max(self._packing.depth // 2, 1))
         ]
         with closing(run(self.__getitem__, parts)) as blocks:
             for done, block in enumerate(blocks, 1):

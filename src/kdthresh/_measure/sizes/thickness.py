@@ -1,14 +1,16 @@
-"""The passes that measure local thickness (Hildebrand and Rüegsegger, 1997) and wall area.
+"""The passes that measure local thickness (Hildebrand and Rüegsegger, 1997) and surface area.
 
-The labels are read once. What the later passes need of them waits in a spool, so that no block
+The labels are read once. What the later passes need is kept in a temporary file, so that no block
 needs a halo as deep as the largest pore.
 """
 
 import math
 import operator
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -22,7 +24,7 @@ from kdthresh._volume.machinery.spool import Packed
 from kdthresh._voxels import Array
 
 WIDEST = 32_000
-"""Voxels across a slice: a ball's place is stored in 16 bits."""
+"""A slice may be this many voxels across, since a ball's position is stored in 16 bits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,21 +32,21 @@ class Sizes:
     """Lengths are in the unit of the `sides`."""
 
     sides: tuple[float, ...]
-    """Of a voxel; two where a single slice was measured."""
+    """The voxel size. A single slice has two sides."""
     diameters: Array
     counts: Array
-    """The voxels of each diameter: a row for the pores, and one for the solid."""
+    """The number of voxels of each diameter, with a row for the pores and a row for the solid."""
     area: float
     map: SizeMap
 
     @property
     def limit(self) -> float:
-        """Thicker parts get this diameter."""
+        """The largest diameter that is measured. Thicker parts are counted at it."""
         return 2 * LARGEST * min(self.sides)
 
     @property
     def has_both(self) -> bool:
-        """Without a wall, nothing bounds a ball."""
+        """Whether there is both pore and solid. Without a surface, nothing bounds a ball."""
         return bool(self.counts.any(axis=1).all())
 
     def largest(self, phase: int) -> float:
@@ -59,21 +61,21 @@ def measure_sizes(
     client: Any = None,
 ) -> Sizes:
     if max(stack.shape[-2:]) > WIDEST:
-        raise ValueError(
-            f"Sizes are measured in slices of up to {WIDEST:,} voxels a side. Crop it."
-        )
+        raise ValueError(f"Sizes need slices of at most {WIDEST:,} voxels a side. Crop the scan.")
     unit = min(sides)
-    # So far apart, a single slice's balls are discs.
+    # A single slice is given a huge voxel depth, which turns its balls into discs.
     packing = Packing(stack, (LARGEST, *(side / unit for side in sides))[-3:])
     spool, blocks = packing.spool, packing.blocks
-    starts, steps = {block.start for block in blocks}, far_steps(stack.shape[-2:])
+    starts = {block.start for block in blocks}
+    steps = far_steps(stack.shape[-2:])
     progress(0)
-    with closing(_phases(_Reader(stack, voids), client)) as planes:
-        for z, phases in enumerate(planes, stack.slices.start):
+    with closing(stack.map_blocks(partial(_phases, voids), client)) as parts:
+        for z, phases in enumerate(chain.from_iterable(parts), stack.slices.start):
             if z in starts:
                 spool["above", z] = Packed.of(steps)
                 progress(0.2 * packing.slices.index(z) / len(packing.slices))
-            spool["phases", z], steps = phases, step_on(steps, phases.unpacked())
+            spool["phases", z] = phases
+            steps = step_on(steps, phases.unpacked())
 
     areas: list[float] = []
     with closing(run(operator.call, _searches(packing), client)) as outcomes:
@@ -89,38 +91,22 @@ def measure_sizes(
     seen = counts.any(axis=0)
     area = math.fsum(areas) * (unit**2 if len(sides) == 3 else unit / LARGEST)
     diameters = 2 * unit * np.sqrt(SQUARES[seen], dtype=float)
-    size_map = SizeMap(packing, unit * bool(counts.any(axis=1).all()))
+    size_map = SizeMap(packing, unit if counts.any(axis=1).all() else 0.0)
     return Sizes(sides, diameters, counts[:, seen], area, size_map)
 
 
-@dataclass(frozen=True)
-class _Reader:
-    stack: Stack
-    voids: tuple[int, ...]
-
-    def __call__(self, slab: slice) -> list[Packed]:
-        return list(map(self.packed, self.stack.read(slab)))
-
-    def packed(self, labels: Array) -> Packed:
-        phases = (labels > 0).view(np.int8) * np.int8(SOLID)
-        for label in self.voids:
-            phases += (labels == label).view(np.int8) * np.int8(PORE - SOLID)
-        return Packed.of(phases)
-
-
-def _phases(reader: _Reader, client: Any) -> Generator[Packed]:
-    if client is None:
-        # The threads share one slab, so that more cores do not mean more slabs in memory.
-        for slab in reader.stack.slabs():
-            yield from run(reader.packed, reader.stack.read(slab))
-        return
-    with closing(run(reader, reader.stack.slabs(), client)) as slabs:
-        for planes in slabs:
-            yield from planes
+def _phases(voids: tuple[int, ...], labels: Array, _: slice) -> list[Packed]:
+    planes = []
+    for plane in labels:
+        phases = (plane > 0).view(np.int8) * np.int8(SOLID)
+        for label in voids:
+            phases += (plane == label).view(np.int8) * np.int8(PORE - SOLID)
+        planes.append(Packed.of(phases))
+    return planes
 
 
 def _searches(packing: Packing) -> Iterator[Search]:
-    """From the last block to the first, which carries the steps from below along."""
+    """Go from the last block to the first, carrying along the distances to what lies below."""
     steps = far_steps(packing.stack.shape[-2:])
     for block in packing.blocks[::-1]:
         phases = packing.phases(range(block.start - HALO, block.stop + HALO))

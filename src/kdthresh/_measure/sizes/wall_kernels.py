@@ -1,4 +1,4 @@
-"""The area of the walls between the phases."""
+"""The area of the surface between pore and solid."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ def _slope(blurred: Array, one: int, other: int, step: int) -> np.float32:
 
 @compiled
 def wall_area(phases: Array, onward: Array, smooth: Array, sides: Array) -> float:
-    """Sum the faces between pore and solid, each as it projects on the wall that it is part of.
+    """Sum the voxel faces between pore and solid, each projected onto the smoothed surface.
 
     `phases` is a slice and `onward` the next; `smooth` holds the blurred phases from the slice
     before to the second after. All have a border of two voxels.

@@ -1,4 +1,4 @@
-"""The one pass over the voxels, whether they are prepared or plain."""
+"""The pass that counts the voxels, whether or not they are prepared."""
 
 from contextlib import closing
 from functools import partial
@@ -23,7 +23,7 @@ def count(
     progress: Progress = no_progress,
     client: Any = None,
 ) -> tuple[Counts, Array]:
-    """Return a tally like `empty` of the region's voxels in these boxes, and its summaries."""
+    """Return a tally like `empty` of the region within these boxes, and each slice's summary."""
     batches = [batch for box in within for batch in prepared.batches(box)]
     work = partial(_count_batch, prepared, empty)
     client = usable(client, prepared.data, prepared.region.mask)
@@ -35,14 +35,15 @@ def count(
         for done, (batch, (sums, parts)) in enumerate(zip(batches, outcomes, strict=True), 1):
             for own, more in zip(total.totals, sums, strict=True):
                 own += more
-            for box, part in zip(batch, parts, strict=True) if summaries.size else ():
-                summaries[box[:-2]] += part.reshape(summaries[box[:-2]].shape)
+            if summaries.size:
+                for box, part in zip(batch, parts, strict=True):
+                    summaries[box[:-2]] += part.reshape(summaries[box[:-2]].shape)
             progress(done / len(batches))
     return total, summaries
 
 
 def _count_batch(prepared: Prepared, empty: Counts, batch: list[Box]) -> tuple[Any, list[Any]]:
-    """The tally goes back as its sums alone: a worker must not send the image with it."""
+    """Return only the tally's sums, since a worker must not send the image back with them."""
     tally = empty.blank()
     parts = [sum(prepared.over(box, tally.add)) for box in batch]
     return tally.totals, parts

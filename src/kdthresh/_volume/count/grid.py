@@ -11,14 +11,14 @@ from kdthresh._voxels import Array, is_short_integer
 
 CODES = 1 << 16
 BELOW, ABOVE, NOT_FINITE = 0, CODES - 2, CODES - 1
-"""On a grid that is not exact, these three bins take what the others do not."""
-STRAY_SHARE = 0.002
-"""With more of the voxels than this off the grid, it is widened and they are counted again."""
+"""Unless the grid is exact, these bins count the values that lie off it or are not finite."""
+STRAY_FRACTION = 0.002
+"""If more than this fraction of the voxels lies off the grid, they are recounted on a wider one."""
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Bin i is centred on (first + i) × width, and holds its upper edge.
+    """Bin i is centred on (first + i) × width, and includes its upper edge.
 
     The width is a power of two, so binning rounds nothing: a threshold on an edge divides the
     counts exactly as it divides the voxels.
@@ -45,24 +45,24 @@ class Grid:
         return int(np.clip(np.ceil(grey / self.width - 0.5) - self.first, 0, last))
 
     def bins(self, counts: Array) -> slice:
-        """Return the bins from the first grey to the last."""
+        """Return the bins from the lowest occupied one to the highest."""
         occupied = np.flatnonzero(counts if self.exact else counts[:NOT_FINITE])
         return slice(int(occupied[0]), int(occupied[-1]) + 1) if occupied.size else slice(0, 0)
 
     def histogram(self, counts: Array, strays: Array) -> Histogram:
-        """Voxels off the grid get one bin a side, at their mean grey."""
-        centers = self.centre(np.arange(self.size))
+        """Voxels off the grid get one bin on each side, at their mean grey value."""
+        centres = self.centre(np.arange(self.size))
         if self.exact:
-            centers = centers.astype(np.int64)
+            centres = centres.astype(np.int64)
         else:
             for code, total in zip((BELOW, ABOVE), strays, strict=True):
-                centers[code] = total / counts[code] if counts[code] else centers[code]
+                centres[code] = total / counts[code] if counts[code] else centres[code]
         bins = self.bins(counts)
-        return Histogram(counts[bins], centers[bins])
+        return Histogram(counts[bins], centres[bins])
 
     def widened(self, counts: Array, strays: Array) -> "Grid | None":
         """Return a wider grid if this one missed too many voxels."""
-        if self.exact or counts[[BELOW, ABOVE]].sum() <= max(STRAY_SHARE * counts.sum(), 4):
+        if self.exact or counts[[BELOW, ABOVE]].sum() <= max(STRAY_FRACTION * counts.sum(), 4):
             return None
         low, high = self.histogram(counts, strays).centers[[0, -1]]
         wider = _spanning(self.dtype, low, high)
@@ -70,7 +70,7 @@ class Grid:
 
 
 def choose_grid(dtype: np.dtype[Any], sample: Array) -> Grid:
-    """Fit a grid to a sample of the greys, so that an outlier does not set the bin width."""
+    """Fit a grid to a sample of the grey values, so that an outlier does not set the bin width."""
     if is_short_integer(dtype):
         return Grid(dtype, np.iinfo(dtype).min if dtype.kind == "i" else 0)
     greys = np.sort(sample[np.isfinite(sample)]).astype(float)
@@ -83,10 +83,10 @@ def choose_grid(dtype: np.dtype[Any], sample: Array) -> Grid:
 
 
 def _spanning(dtype: np.dtype[Any], low: float, high: float) -> Grid:
-    """Cover the greys from low to high, and a quarter as much again on either side."""
+    """Cover the grey values from low to high, and a quarter as much again on either side."""
     largest = max(abs(low), abs(high))
     # An edge must be a value of the type, or comparing voxels with it would round it.
     precision = np.finfo(dtype if dtype.kind == "f" else float)
-    finest = max(largest * float(precision.eps), float(precision.tiny), dtype.kind != "f")
+    finest = max(largest * float(precision.eps), float(precision.tiny) if dtype.kind == "f" else 1)
     width = 2.0 ** math.ceil(math.log2(max((high / CODES - low / CODES) * 1.5, finest)))
     return Grid(dtype, float(round(low / width / 2 + high / width / 2) - CODES // 2), width)

@@ -1,4 +1,4 @@
-"""The histogram of prepared voxels, and the greys that they had before."""
+"""The histogram of prepared voxels, with the sums of their grey values before smoothing."""
 
 import threading
 from dataclasses import dataclass, replace
@@ -15,15 +15,15 @@ from kdthresh._voxels import Array
 
 COARSE_BINS = 128
 COARSE_SPAN = (-0.5, 1.5)
-"""In shares of the contrast: where most thresholds lie, and so where a slice's summary is fine."""
+"""Most thresholds lie in this range, where void is 0 and solid is 1, so its bins are narrow."""
 _ADDING = threading.Lock()
 
 
 def _coarse_edges(preparation: Preparation) -> Array:
     contrast, bins = preparation.contrast, preparation.bins
     minerals = np.geomspace(COARSE_SPAN[1], 2 * COARSE_SPAN[1], COARSE_BINS // 6)
-    shares = np.append(np.linspace(*COARSE_SPAN, COARSE_BINS - 1), minerals)
-    greys = contrast.void + contrast.span * shares
+    fractions = np.append(np.linspace(*COARSE_SPAN, COARSE_BINS - 1), minerals)
+    greys = contrast.void + contrast.span * fractions
     inner = np.rint((greys - bins.first) / bins.step).clip(0, LAST_BIN).astype(np.int64)
     return np.union1d(inner, [0, LAST_BIN + 1])
 
@@ -32,14 +32,14 @@ def _coarse_edges(preparation: Preparation) -> Array:
 class PreparedTally:
     words: PackedVoxels
     table: Array
-    """Shape (bins, kinds, 2): voxels, and the sum of their steps before smoothing."""
+    """For each bin and kind, the voxel count and the sum of the quantised unsmoothed values."""
     edges: Array
-    """The bins at which the summaries' coarse bins begin, and the last one's end."""
+    """The edges of the summaries' coarse bins, as indices of the table's bins."""
 
     @classmethod
-    def empty(cls, words: PackedVoxels) -> "PreparedTally":
+    def empty(cls, packed: PackedVoxels) -> "PreparedTally":
         table = np.zeros((LAST_BIN + 1, KINDS, 2), np.int64)
-        return cls(words, table, _coarse_edges(words.preparation))
+        return cls(packed, table, _coarse_edges(packed.preparation))
 
     def blank(self) -> "PreparedTally":
         return replace(self, table=np.zeros_like(self.table))
@@ -56,12 +56,12 @@ class PreparedTally:
     def summary_shape(self) -> tuple[int, ...]:
         return self.edges.size - 1, KINDS, 2
 
-    def add(self, words: Array, inside: Array | None) -> Array:
+    def add(self, values: Array, inside: Array | None) -> Array:
         """Count a 3D strip, on any thread. Return each slice's table in coarse bins."""
         from kdthresh._volume.count import kernels
 
-        summaries = np.zeros((len(words), *self.summary_shape), np.int64)
-        first, part = kernels.count_words(words.reshape(len(words), -1), self.edges, summaries)
+        summaries = np.zeros((len(values), *self.summary_shape), np.int64)
+        first, part = kernels.count_packed(values.reshape(len(values), -1), self.edges, summaries)
         with _ADDING:
             self.table[first : first + len(part)] += part
         return summaries
@@ -75,9 +75,8 @@ class PreparedTally:
     def moments(self) -> Moments:
         counts, steps = self.table[self.bins].T
         greys = self.words.bin_greys[self.bins].astype(float)
-        return Moments(
-            Histogram(counts.sum(axis=0), greys), counts.astype(float), self.sums(counts, steps)
-        )
+        histogram = Histogram(counts.sum(axis=0), greys)
+        return Moments(histogram, counts.astype(float), self.sums(counts, steps))
 
     def sums(self, counts: Array, steps: Array) -> Array:
         before = self.words.preparation.before

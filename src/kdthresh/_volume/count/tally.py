@@ -1,4 +1,4 @@
-"""The histogram of a scan's own greys, and a compact summary of each slice."""
+"""The histogram of a scan's own grey values, and a compact summary of each slice."""
 
 from dataclasses import dataclass, replace
 
@@ -13,16 +13,16 @@ from kdthresh._voxels import Array
 class Tally:
     grid: Grid
     edges: Array
-    """The bins at which the summaries' coarse bins begin, and the last one's end."""
+    """The edges of the summaries' coarse bins, as indices of the grid's bins."""
     counts: Array
     strays: Array
-    """The sums of the greys below and above the grid."""
+    """The sums of the grey values that lie below and above the grid."""
     by_slice: bool
 
     @classmethod
     def empty(cls, grid: Grid, edges: Array | None = None) -> "Tally":
-        """Whatever the edges, signs change at one of them, and NaN has a coarse bin to itself."""
-        needed = [0, grid.size // 2, grid.size - (not grid.exact), grid.size]
+        """Edges are added where the sign changes, and to give NaN a coarse bin to itself."""
+        needed = [0, grid.size // 2, grid.size if grid.exact else NOT_FINITE, grid.size]
         by_slice = edges is not None
         edges = np.union1d(needed, needed if edges is None else edges)
         return cls(grid, edges, np.zeros(grid.size, np.int64), np.zeros(2), by_slice)
@@ -36,7 +36,7 @@ class Tally:
 
     @property
     def summary_shape(self) -> tuple[int, ...]:
-        return (self.edges.size * self.by_slice,)
+        return (self.edges.size if self.by_slice else 0,)
 
     @property
     def not_finite(self) -> int:
@@ -53,9 +53,8 @@ class Tally:
         summaries = np.zeros((len(rows), self.edges.size), np.int64)
         outputs = self.edges, self.counts, summaries
         if grid.exact:
-            kernels.count_integers(
-                rows.view(f"u{rows.itemsize}"), flags, -int(grid.first), *outputs
-            )
+            unsigned = rows.view(f"u{rows.itemsize}")
+            kernels.count_integers(unsigned, flags, -int(grid.first), *outputs)
         else:
             kernels.count_binned(rows, flags, grid.width, grid.first, *outputs, self.strays)
         return summaries.reshape(*greys.shape[:-2], -1)

@@ -6,12 +6,12 @@ from kdthresh._jit import compiled
 from kdthresh._voxels import Array
 
 BATCH = 4096
-"""Voxels that stay in the first-level cache between two loops."""
+"""This many voxels stay in the first-level cache between two loops."""
 
 
 @compiled
 def label(slices: Array, inside: Array, cuts: Array, base: int, out: Array) -> None:
-    """Write `base` plus the number of cuts exceeded; 0 outside, or where not finite.
+    """Write `base` plus the number of cuts exceeded, or 0 if a voxel is outside or not finite.
 
     There are at least two cuts, so that up to three classes take one loop.
     """

@@ -1,6 +1,4 @@
-"""A few small blocks at full resolution, which show how far noise spans in 3D."""
-
-from functools import partial
+"""Read a few small blocks at full resolution, which show how far the noise is correlated in 3D."""
 
 import numpy as np
 
@@ -11,49 +9,48 @@ from kdthresh._volume.machinery.blocks import slice_range
 from kdthresh._volume.machinery.parallel import run
 from kdthresh._volume.prepared.rings import read_without
 from kdthresh._volume.region import Region
-from kdthresh._voxels import Array, ArrayLike, Box
+from kdthresh._voxels import ArrayLike, Box
 
 BRICKS, BRICK = 6, (7, 80, 80)
-"""How many blocks are read, and their shape."""
+"""This many blocks are read, each of this shape."""
 
 
 def brick_boxes(cells: Cells, frame: Box) -> list[Box]:
-    """Spread the blocks evenly over the cells that are inside."""
+    """Distribute the blocks evenly over the cells that are inside the region."""
     inside = np.flatnonzero(np.isfinite(cells.greys))
     if not inside.size:
         raise ValueError(
             "The region is empty: no voxel is inside it. Choose a smaller margin, another mask "
             "or other slices."
         )
-    # The golden ratio keeps them from lining up on the same rows.
-    shares = (0.31 + np.arange(BRICKS) * (5**0.5 - 1) / 2) % 1
-    picks = np.unravel_index(inside[(shares * inside.size).astype(int)], cells.greys.shape)
-    boxes = {}
-    for middle in zip(
-        *(axis[pick] for axis, pick in zip(cells.axes, picks, strict=True)), strict=True
-    ):
-        sides = BRICK if len(slice_range(frame)) > 2 else (1, 2 * BRICK[1], 2 * BRICK[2])
-        box = []
-        for part, at, side in zip(frame[::-1], middle[::-1], sides[::-1], strict=False):
-            start = int(max(min(at - side // 2, part.stop - side), part.start))
-            box.append(slice(start, min(start + side, part.stop), 1))
-        boxes[str(box)] = (*frame[:-3], *box[::-1])
-    return list(boxes.values())
+    # Steps of the golden ratio keep the blocks from lining up on the same rows.
+    fractions = (0.31 + np.arange(BRICKS) * (5**0.5 - 1) / 2) % 1
+    picks = np.unravel_index(inside[(fractions * inside.size).astype(int)], cells.greys.shape)
+    middles = np.transpose([axis[pick] for axis, pick in zip(cells.axes, picks, strict=True)])
+    sides = BRICK if len(slice_range(frame)) > 2 else (1, 2 * BRICK[1], 2 * BRICK[2])
+    boxes = []
+    for middle in middles:
+        around = map(_around, frame[-3:], middle[-len(frame) :], sides[-len(frame) :])
+        if (box := (*frame[:-3], *around)) not in boxes:
+            boxes.append(box)
+    return boxes
 
 
-def _read(data: ArrayLike, region: Region, rings: Rings | None, box: Box) -> Array:
-    greys, inside = read_without(rings, data, region, box)
-    brick = greys.reshape(-1, *greys.shape[-2:]).astype(float)
-    inside = np.isfinite(brick) & (
-        True if inside is None else inside.reshape(-1, *brick.shape[1:]) != 0
-    )
-    return np.where(inside, brick, np.nan)
+def _around(within: slice, middle: float, side: int) -> slice:
+    start = int(max(min(middle - side // 2, within.stop - side), within.start))
+    return slice(start, min(start + side, within.stop), 1)
 
 
 def read_bricks(
     data: ArrayLike, region: Region, rings: Rings | None, boxes: list[Box]
 ) -> list[Brick]:
-    return [
-        Brick(greys, (slice_range(box)[0], box[-2].start, box[-1].start))
-        for box, greys in zip(boxes, run(partial(_read, data, region, rings), boxes), strict=True)
-    ]
+    def read(box: Box) -> Brick:
+        greys, flags = read_without(rings, data, region, box)
+        brick = greys.reshape(-1, *greys.shape[-2:]).astype(float)
+        inside = np.isfinite(brick)
+        if flags is not None:
+            inside &= flags.reshape(-1, *brick.shape[1:]) != 0
+        corner = slice_range(box)[0], box[-2].start, box[-1].start
+        return Brick(np.where(inside, brick, np.nan), corner)
+
+    return list(run(read, boxes))

@@ -1,4 +1,4 @@
-"""The pass that makes the coarse view: it looks at every slice of one frame."""
+"""The pass that makes a coarse view of the scan from every slice of one time point."""
 
 import math
 from contextlib import closing
@@ -10,27 +10,28 @@ import numpy as np
 from kdthresh._picture.coarse.cells import Cells, Overview, cells_along, plan, plausible
 from kdthresh._picture.coarse.probes import SIDE, Probes, lattice, windows_in
 from kdthresh._picture.rings.model import Rings
-from kdthresh._volume.machinery.blocks import boxes, read, slice_range, usable
+from kdthresh._volume.machinery.blocks import box_at, boxes, read, slice_range, usable
 from kdthresh._volume.machinery.parallel import Progress, run
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box
 
 
 def middle_frame(region: Region) -> Box:
-    """The models are fitted on one frame of a series, and serve all so that they compare."""
+    """Return the time point that the models are fitted on. They serve the whole series."""
     box = region.box
     middles = region.fitted or ((part.start + part.stop - 1) // 2 for part in box[:-3])
-    return (*(slice(at, at + 1, 1) for at in middles), *box[-3:])
+    return (*box_at(middles), *box[-3:])
 
 
 def with_a_frame_to_fit(data: ArrayLike, region: Region) -> Region:
-    """Where the middle frame is blank, take the nearest that is not."""
-    middle, box = [part.start for part in middle_frame(region)[:-3]], region.box
+    """If the middle time point is blank, fit the models on the nearest one that is not."""
+    box = region.box
+    middle = [part.start for part in middle_frame(region)[:-3]]
     if region.located or region.frame or not middle:
         return region
     at = (box[-3].start + box[-3].stop - 1) // 2
     for index in sorted(np.ndindex(region.shape[:-3]), key=lambda i: math.dist(i, middle)):
-        plane = read(data, (*(slice(i, i + 1, 1) for i in (*index, at)), *box[-2:]))
+        plane = read(data, (*box_at((*index, at)), *box[-2:]))
         if (seen := plane[np.isfinite(plane)]).size and seen.min() < seen.max():
             return replace(region, fitted=index)
     return region
@@ -47,17 +48,17 @@ def take_overview(
     """`sign` is -1 where pores are bright. With `rings` to remove, only the sections are read."""
     frame = middle_frame(region)
     picked, stride, step = plan(slice_range(frame), data.shape[-2:])
-    looker = _Looker(data, region, sign, frozenset(picked.tolist()), stride, step, rings)
-    probed, windows = [], []
+    reducer = _Reducer(data, region, sign, frozenset(picked.tolist()), stride, step, rings)
     slabs = boxes(data, frame, whole_slices=True)
-    slabs = [box for box in slabs if not rings or not looker.sections.isdisjoint(slice_range(box))]
-    sections, thumbnails, not_finite = [], [], 0
-    with closing(run(looker, slabs, usable(client, data, region.mask))) as outcomes:
+    if rings:
+        slabs = [box for box in slabs if not reducer.sections.isdisjoint(slice_range(box))]
+    sections, windows, thumbnails = [], [], []
+    not_finite = 0
+    with closing(run(reducer, slabs, usable(client, data, region.mask))) as outcomes:
         for done, (found, skipped) in enumerate(outcomes, 1):
             not_finite += skipped
             for at, probes, *parts in found:
                 if probes is not None:
-                    probed.append(at)
                     windows.append(probes)
                     sections.append((at, *parts))
                     parts = [part[::step, ::step] for part in parts]
@@ -65,15 +66,19 @@ def take_overview(
             progress(done / len(slabs))
     if not thumbnails:
         raise ValueError(
-            "The image is constant or all padding: every slice has 1 grey, and 2 classes need 2. "
-            "Choose another image or region."
+            "The image is constant or all padding: every slice has a single grey value, and two "
+            "classes need two. Choose another image or region."
         )
     coarse = _stacked(thumbnails, stride * step)
-    fine, limits = _stacked(sections, stride) if sections else coarse, plausible(coarse.greys)
+    fine = _stacked(sections, stride) if sections else coarse
+    limits = plausible(coarse.greys)
     for cells in (fine, coarse):
         cells.greys.clip(*limits, out=cells.greys)
         cells.slopes.clip(None, limits[1] / 2 - limits[0] / 2, out=cells.slopes)
-    axes = np.array(probed, int), *lattice(len(picked), data.shape[-2:])
+    axes = (
+        np.array([section[0] for section in sections], int),
+        *lattice(len(picked), data.shape[-2:]),
+    )
     stack = np.array(windows, np.float32).reshape(*map(len, axes), SIDE, SIDE)
     return Overview(fine, coarse, Probes(axes, stack), not_finite)
 
@@ -84,7 +89,7 @@ def _stacked(rows: list[tuple[Any, ...]], stride: int) -> Cells:
 
 
 @dataclass(frozen=True)
-class _Looker:
+class _Reducer:
     data: ArrayLike
     region: Region
     sign: int
@@ -98,11 +103,10 @@ class _Looker:
         from kdthresh._picture.coarse import kernels
 
         shape = self.data.shape[-2:]
-        # The outline is found from all that was measured, whatever the user leaves out.
+        # The outline is found from the whole field of view, whatever the user's mask leaves out.
         greys, inside = replace(self.region, mask=None, cylinder=None).read(self.data, box)
-        chosen = replace(self.region, padding=None, lettering=()).inside(
-            greys, box, self.data.shape
-        )
+        users_region = replace(self.region, padding=None, lettering=())
+        chosen = users_region.inside(greys, box, self.data.shape)
         planes = greys.reshape(-1, *shape)
         flags, allowed = (
             None if part is None else np.broadcast_to(part.reshape(-1, *shape), planes.shape)
@@ -120,7 +124,8 @@ class _Looker:
             own = _NO_FLAGS if flags is None else flags[i]
             plane = planes[i]
             if self.rings:
-                self.rings.remove(planes[i], at, plane := np.empty_like(plane))
+                plane = np.empty_like(plane)
+                self.rings.remove(planes[i], at, plane)
             plane.flags.writeable = False
             kernels.patches(plane, own, self.stride * step, means, slopes)
             seen = means[np.isfinite(means)]

@@ -1,18 +1,18 @@
-"""A few slices spread through the stack: enough to find the region and a first answer."""
+"""Read a few evenly spaced slices, which are enough to find the region and a first result."""
 
 import math
 
 import numpy as np
 
 from kdthresh._picture.coarse.sections import Sections
-from kdthresh._volume.machinery.blocks import chunk_shape, read
+from kdthresh._volume.machinery.blocks import box_at, chunk_shape, read
 from kdthresh._volume.machinery.parallel import run
 from kdthresh._voxels import ArrayLike, Box
 
 MAX_SLICES = 16
 MAX_SIDE = 1024
 SMALL_STACK = 1 << 18
-"""Voxels in a stack that is sampled in full."""
+"""A stack of up to this many voxels is sampled in full."""
 
 
 def take_sample(data: ArrayLike, within: Box, least: int = 1) -> Sections:
@@ -27,8 +27,6 @@ def take_sample(data: ArrayLike, within: Box, least: int = 1) -> Sections:
     boxes = []
     for number in ((np.arange(wanted) + 0.5) * count / wanted).astype(int):
         offsets = zip(within, np.unravel_index(number, leading) if leading else (), strict=False)
-        boxes.append(
-            (*(slice(p.start + int(i), p.start + int(i) + 1, 1) for p, i in offsets), *plane)
-        )
+        boxes.append((*box_at(part.start + offset for part, offset in offsets), *plane))
     planes = np.stack(list(run(lambda box: read(data, box), boxes)))
     return Sections(boxes, planes.reshape(-1, *planes.shape[-2:]))

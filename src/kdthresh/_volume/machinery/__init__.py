@@ -1,1 +1,1 @@
-"""Blocks, halos, threads and clusters. It knows nothing of what a pass computes."""
+"""Blocks, halos, threads and clusters. This package knows nothing of what a pass computes."""

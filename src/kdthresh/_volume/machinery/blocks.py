@@ -14,11 +14,11 @@ from kdthresh._voxels import Array, ArrayLike, Box
 CACHE_BYTES = 2 << 20
 """Plain files are read in pieces that are still in the processor's cache when they are counted."""
 CHUNKED_BYTES = 16 << 20
-"""Elsewhere each read has a cost of its own, so fewer and larger ones pay."""
+"""Other sources have an overhead for each read, so fewer and larger reads are faster."""
 
 
 def as_array(image: Any, name: str = "image") -> ArrayLike:
-    """Check an array of greys without reading it, and give it at least two axes."""
+    """Check an array of grey values without reading it, and give it at least two axes."""
     if isinstance(image, np.ma.MaskedArray):
         raise ValueError(f"The {name} is a masked array. Pass its data, and mask=~array.mask.")
     if not (hasattr(image, "shape") and isinstance(getattr(image, "dtype", None), np.dtype)):
@@ -46,10 +46,10 @@ def holds_futures(data: Any) -> bool:
 
 
 def read(data: ArrayLike, box: Box) -> Array:
-    """Return a box as a contiguous array of a type that the kernels take; a view if possible."""
+    """Return a box as a contiguous array of a type that the kernels take. It may be a view."""
     part = data[box]
     if is_dask(part) and not holds_futures(data):
-        # The caller's threads are the parallelism.
+        # The caller already reads on several threads.
         part = part.compute(scheduler="synchronous")
     dtype = np.dtype(data.dtype).newbyteorder("=")
     block = np.ascontiguousarray(part, np.float32 if dtype == np.float16 else dtype)
@@ -65,6 +65,11 @@ def whole(shape: tuple[int, ...]) -> Box:
     return tuple(slice(0, length, 1) for length in shape)
 
 
+def box_at(index: Iterable[Any]) -> Box:
+    """Return the box that holds only this index."""
+    return tuple(slice(int(i), int(i) + 1, 1) for i in index)
+
+
 def slice_range(box: Box) -> range:
     return range(box[-3].start, box[-3].stop) if len(box) > 2 else range(1)
 
@@ -73,7 +78,7 @@ def boxes(data: ArrayLike, within: Box, *, whole_slices: bool = False) -> list[B
     """Cover a box with smaller ones, in C order, made of whole chunks."""
     shape, chunks = data.shape, chunk_shape(data)
     budget = CHUNKED_BYTES if chunks or isinstance(data, np.ndarray) else CACHE_BYTES
-    # Several boxes even in a small stack: they are the steps of progress and of Cancel.
+    # Even a small stack gets several boxes, since progress and cancelling act between boxes.
     voxels = min(budget // data.dtype.itemsize, max(math.prod(shape) // 8, 1 << 16))
     sides = list(map(min, chunks or (1,) * len(shape), shape))
     plane = shape[-2] * shape[-1]
@@ -94,13 +99,21 @@ def runs(part: slice, side: int) -> list[slice]:
     return [slice(max(start, part.start), min(start + side, part.stop), 1) for start in starts]
 
 
+def slabs_of(box: Box, depth: int) -> list[Box]:
+    """Cut a box into slabs of up to `depth` slices, each within one time point."""
+    if len(box) == 2:
+        return [box]
+    parts = itertools.product(*(runs(part, 1) for part in box[:-3]), runs(box[-3], depth))
+    return [(*part, *box[-2:]) for part in parts]
+
+
 def from_corner(box: Box, corner: Iterable[int]) -> Box:
     """Return where a box lies in a block that begins at this corner."""
     return tuple(slice(p.start - at, p.stop - at) for p, at in zip(box, corner, strict=True))
 
 
 def as_rows(block: Array | None) -> Array:
-    """Give the kernels one row a slice, always read-only so that each is compiled once."""
+    """Flatten each slice to a row. It is always read-only, so that each kernel compiles once."""
     if block is None:
         block = np.empty((1, 0), np.uint8)
     rows = block.reshape(math.prod(block.shape[:-2]), -1 if block.size else 0)
@@ -114,4 +127,5 @@ def is_local(data: Any) -> bool:
 
 
 def usable(client: Any, data: ArrayLike, mask: Any) -> Any:
+    """Return the client, or None if its workers cannot read the data or the mask."""
     return None if is_local(data) or holds_futures(mask) else client

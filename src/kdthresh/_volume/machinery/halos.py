@@ -1,4 +1,4 @@
-"""A slab and the voxels round it, read once and shared by all threads."""
+"""Read a slab and its halo, the voxels around it, once for all threads."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from kdthresh._volume.machinery.parallel import run
 from kdthresh._voxels import Array, ArrayLike, Box, box_shape
 
 Reader = Callable[[Box], tuple[Array, Array | None]]
-"""Returns a box's greys and flags."""
+"""It returns a box's grey values, and flags that are 0 outside the region."""
 
 
 @dataclass(frozen=True)
@@ -32,20 +32,19 @@ class Block:
         return cls(box[-2].start, list(run(read, pieces)))
 
     def rows(self, start: int, stop: int) -> tuple[Array, Array]:
-        all_greys, all_flags, rows = [], [], slice(start - self.top, stop - self.top)
+        all_greys, all_flags = [], []
+        rows = slice(start - self.top, stop - self.top)
         for greys, flags in self.parts:
             plane = greys.shape[-2:]
             all_greys.append(greys.reshape(-1, *plane)[:, rows])
             own = np.uint8(1) if flags is None else flags.reshape(-1, *plane)[:, rows]
             all_flags.append(np.broadcast_to(own, all_greys[-1].shape))
-        # Few types, so that the kernel is compiled for few.
+        # Convert to one of a few types, since the kernel is compiled for each type.
         kind = np.result_type(all_greys[0], np.uint16)
         kind = kind if kind == np.uint16 else np.result_type(all_greys[0], np.float32)
         shape = sum(map(len, all_greys)), *all_greys[0].shape[1:]
-        return (
-            np.concatenate(all_greys, out=np.empty(shape, kind)),
-            np.concatenate(all_flags, out=np.empty(shape, np.uint8)),
-        )
+        greys = np.concatenate(all_greys, out=np.empty(shape, kind))
+        return greys, np.concatenate(all_flags, out=np.empty(shape, np.uint8))
 
 
 def widened(box: Box, halo: tuple[int, ...], shape: tuple[int, ...]) -> Box:

@@ -1,5 +1,6 @@
 """Run one function over many tasks: on this machine's cores, or on a dask cluster."""
 
+import copy
 import itertools
 import os
 import sys
@@ -12,15 +13,15 @@ from typing import Any, TypeVar
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 Progress = Callable[[float], None]
-"""Told the share that is done, on the caller's thread. It cancels the work by raising."""
+"""It is called on the caller's thread with the fraction that is done. It cancels by raising."""
 
 MAX_THREADS = 16
-"""Each thread holds a box, so this bounds the memory; more would only wait for the disk."""
+"""Each thread holds a box, so this bounds the memory. More threads would only wait for the disk."""
 CONNECT_SECONDS, WORKER_SECONDS = 10, 60
 
 
 def no_progress(done: float) -> None:
-    """The Progress of callers that show none."""
+    """Ignore the progress."""
 
 
 def thread_count() -> int:
@@ -62,10 +63,6 @@ class _Parcel:
         self.content = content
 
 
-def _keep(parcel: _Parcel) -> _Parcel:
-    return parcel
-
-
 def _apply(work: _Parcel, task: _Parcel) -> Any:
     return work.content(task.content)
 
@@ -75,15 +72,15 @@ def _on_cluster(work: Any, tasks: Iterable[Any], client: Any) -> Generator[Any]:
         client.wait_for_workers(1, timeout=WORKER_SECONDS)
     except TimeoutError as error:
         raise ValueError("The cluster has no workers. Start some with `dask worker`.") from error
-    # Sent once, and as a task: unlike scattered data, it outlives the worker that held it.
-    shared = client.submit(_keep, _Parcel(work), pure=False)
+    # The work is sent once, as a task, since scattered data would be lost with its worker.
+    shared = client.submit(copy.copy, _Parcel(work), pure=False)
     futures = (client.submit(_apply, shared, _Parcel(task), pure=False) for task in tasks)
     yield from _in_order(futures, 4 * max(sum(client.nthreads().values()), 2))
 
 
 @contextmanager
 def cluster(address: Any) -> Iterator[Any]:
-    """Yield a client for the address, else the active client, else None."""
+    """Yield a client for the address. Without an address, yield the active client or None."""
     if address is None:
         yield active_client()
         return
@@ -108,7 +105,7 @@ def cluster(address: Any) -> Iterator[Any]:
 def active_client() -> Any:
     if "distributed" not in sys.modules:
         return None
-    # A real import, which waits if another thread is still at it.
+    # Unlike a look-up in sys.modules, an import waits for another thread to finish importing.
     from distributed import default_client
 
     try:

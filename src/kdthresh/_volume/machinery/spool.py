@@ -1,5 +1,6 @@
-"""Arrays that wait for a later pass, compressed, in a temporary file."""
+"""Keep compressed arrays in a temporary file until a later pass needs them."""
 
+import os
 import tempfile
 import threading
 import weakref
@@ -16,7 +17,7 @@ IN_MEMORY = 32 << 20
 
 @dataclass(frozen=True)
 class Packed:
-    """Small enough to be sent to a cluster's worker."""
+    """A compressed array, which is small enough to be sent to a cluster's worker."""
 
     content: bytes
     dtype: np.dtype[Any]
@@ -48,12 +49,8 @@ class Spool:
 
     def __setitem__(self, key: Hashable, packed: Packed) -> None:
         with self._lock:
-            self._index[key] = (
-                self._file.seek(0, 2),
-                len(packed.content),
-                packed.dtype,
-                packed.shape,
-            )
+            end = self._file.seek(0, os.SEEK_END)
+            self._index[key] = end, len(packed.content), packed.dtype, packed.shape
             try:
                 self._file.write(packed.content)
                 self._file.flush()

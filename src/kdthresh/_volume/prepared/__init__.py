@@ -1,1 +1,1 @@
-"""The voxels as the thresholds meet them. Plain greys are the preparation with no steps."""
+"""The voxels that the thresholds apply to: the scan's own, or those after its corrections."""

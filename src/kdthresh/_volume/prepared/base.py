@@ -2,20 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from kdthresh._analysis.formula import Line
 from kdthresh._method.histogram import Floats
+from kdthresh._volume.machinery.parallel import Outcome
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box
 
-Outcome = TypeVar("Outcome")
 Use = Callable[[Array, Array | None], Outcome]
-"""Takes a block's values and its flags."""
+"""It takes a block's values, and flags that are 0 outside the region."""
 Convert = Callable[[Array, Array | None, Array], None]
-"""Takes the same, and writes into its third argument."""
+"""It takes values and flags, and writes its result into the third argument."""
 
 
 class Prepared(ABC):
@@ -24,11 +24,11 @@ class Prepared(ABC):
     data: ArrayLike
     region: Region
     dtype: np.dtype[Any]
-    """Of the values."""
+    """The type of the values, which need not be grey values."""
     grey_type: np.dtype[Any]
     chunks: tuple[int, ...] | None
     shares_boxes: bool
-    """Whether one box keeps all threads busy."""
+    """Whether the threads divide each box among them, so that boxes are taken one at a time."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -40,7 +40,7 @@ class Prepared(ABC):
 
     @abstractmethod
     def slabs(self, itemsize: int) -> list[Box]:
-        """Cut the stack into runs of whole slices, for a product of so many bytes a voxel."""
+        """Cut the stack into slabs of whole slices, for an output of `itemsize` bytes a voxel."""
 
     @abstractmethod
     def block(self, box: Box) -> tuple[Array, Array | None]:
@@ -48,11 +48,11 @@ class Prepared(ABC):
 
     @abstractmethod
     def over(self, box: Box, use: Use[Outcome]) -> Iterator[Outcome]:
-        """Hand on the parts of one box of a batch. Each part has all of the box's slices."""
+        """Apply `use` to the parts of one box of a batch. Each part has all of the box's slices."""
 
     @abstractmethod
     def fill(self, box: Box, convert: Convert, out: Array) -> None:
-        """Convert any box, whose values are never all in memory."""
+        """Convert any box into `out`, without holding all of its values in memory."""
 
     @abstractmethod
     def cuts(self, thresholds: Floats, dtype: np.dtype[Any]) -> tuple[Array, int]:
@@ -60,7 +60,7 @@ class Prepared(ABC):
 
     @abstractmethod
     def greys(self, values: Array) -> Array:
-        """Return the greys that the thresholds apply to."""
+        """Return the grey values that the thresholds apply to."""
 
     @abstractmethod
     def porosities(self, values: Array, labels: Array, line: Line) -> Array:

@@ -1,4 +1,4 @@
-"""Voxels that steps have prepared, computed where they are asked for from blocks with a halo."""
+"""Corrected and filtered voxels, which are computed on demand from blocks with a halo."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
@@ -10,10 +10,10 @@ from kdthresh._analysis.formula import Line
 from kdthresh._method.histogram import Floats
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._picture.preparation.packing import BIN_SHIFT, KIND_BITS, KINDS, LAST_BIN, LAST_GREY
-from kdthresh._volume.machinery.blocks import from_corner, runs, whole
+from kdthresh._volume.machinery.blocks import box_at, from_corner, runs, slabs_of, whole
 from kdthresh._volume.machinery.halos import Block, widened
-from kdthresh._volume.machinery.parallel import run
-from kdthresh._volume.prepared.base import Convert, Outcome, Prepared, Use, float_floor
+from kdthresh._volume.machinery.parallel import Outcome, run
+from kdthresh._volume.prepared.base import Convert, Prepared, Use, float_floor
 from kdthresh._volume.prepared.rings import read_without
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box, box_shape
@@ -21,12 +21,12 @@ from kdthresh._voxels import Array, ArrayLike, Box, box_shape
 SLAB_VOXELS = 32 << 20
 """A slab is read once and shared by all threads, so this bounds the memory."""
 THIN, THICK = 12, 48
-"""Slices. In a thinner slab the halo would be most of the work."""
+"""A slab has between these numbers of slices. In a thinner one, the halo would be most of it."""
 STRIP_ROWS = 32
 
 
 class PackedVoxels(Prepared):
-    """The values are the words that `_picture.preparation.words` describes."""
+    """Each voxel is one packed 32-bit value, which `_picture.preparation.packing` describes."""
 
     shares_boxes = True
     dtype, grey_type = np.dtype(np.uint32), np.dtype(np.float32)
@@ -38,42 +38,26 @@ class PackedVoxels(Prepared):
         self.chunks = (*[1] * len(self.shape), self._depth, *self.shape[-2:])[-len(self.shape) :]
 
     def at_level(self, level: ArrayLike) -> "PackedVoxels":
-        """Return the words of a coarser copy of the image."""
+        """Apply the same preparation to a coarser level of the image's pyramid."""
         if tuple(level.shape) == self.shape:
             return self
         factors = [full / own for full, own in zip(self.shape, level.shape, strict=True)]
-        return PackedVoxels(
-            level, self.region, self.preparation.shrunk((1, *factors)[-3:], level.shape)
-        )
-
-    def _slabs(self, box: Box) -> list[Box]:
-        """Cut a box into runs of slices, each in one frame."""
-        if len(box) == 2:
-            return [box]
-        frames = np.ndindex(box_shape(box)[:-3])
-        return [
-            (
-                *(slice(p.start + i, p.start + i + 1, 1) for p, i in zip(box, frame, strict=False)),
-                part,
-                *box[-2:],
-            )
-            for frame in frames
-            for part in runs(box[-3], self._depth)
-        ]
+        shrunk = self.preparation.shrunk((1, *factors)[-3:], level.shape)
+        return PackedVoxels(level, self.region, shrunk)
 
     def batches(self, box: Box) -> list[list[Box]]:
-        return [[slab] for slab in self._slabs(box)]
+        return [[slab] for slab in slabs_of(box, self._depth)]
 
     def slabs(self, itemsize: int) -> list[Box]:
-        return self._slabs(whole(self.shape))
+        return slabs_of(whole(self.shape), self._depth)
 
     def block(self, box: Box) -> tuple[Array, None]:
         out = np.empty(box_shape(box), self.dtype)
-        self.fill(box, lambda words, _, part: np.copyto(part, words), out)
+        self.fill(box, lambda values, _, part: np.copyto(part, values), out)
         return out, None
 
     def over(self, box: Box, use: Use[Outcome]) -> Iterator[Outcome]:
-        return self._over_strips(box, lambda _, words: use(words, None))
+        return self._over_strips(box, lambda _, values: use(values, None))
 
     def fill(self, box: Box, convert: Convert, out: Array) -> None:
         if any(part.step > 1 for part in box):
@@ -81,21 +65,21 @@ class PackedVoxels(Prepared):
             dense = np.empty((*[1] * len(box[:-2]), *box_shape(plane)), out.dtype)
             for index in np.ndindex(out.shape[:-2]):
                 at = (p.start + i * p.step for p, i in zip(box, index, strict=False))
-                self.fill((*(slice(i, i + 1, 1) for i in at), *plane), convert, dense)
+                self.fill((*box_at(at), *plane), convert, dense)
                 out[index] = dense.reshape(dense.shape[-2:])[:: box[-2].step, :: box[-1].step]
             return
 
-        def write(strip: Box, words: Array) -> None:
-            part = np.empty(words.shape, out.dtype)
-            convert(words, None, part)
+        def write(strip: Box, values: Array) -> None:
+            part = np.empty(values.shape, out.dtype)
+            convert(values, None, part)
             target = out[from_corner(strip, [p.start for p in box])]
             target[...] = part.reshape(target.shape)
 
-        for slab in self._slabs(box):
+        for slab in slabs_of(box, self._depth):
             list(self._over_strips(slab, write))
 
     def _over_strips(self, slab: Box, use: Callable[[Box, Array], Outcome]) -> Iterator[Outcome]:
-        """Hand each strip's box and 3D words to `use`, on threads."""
+        """Cut a slab into strips of rows, and call `use` with each one's box and 3D values."""
         halo = (*[0] * len(slab), *self.preparation.halo)[-len(slab) :]
         wide = widened(slab, halo, self.shape)
         read = partial(read_without, self.preparation.rings, self.data, self.region)
@@ -108,9 +92,9 @@ class PackedVoxels(Prepared):
             greys, flags = block.rows(top, bottom)
             corner = np.array([wide[-3].start if len(slab) > 2 else 0, top, wide[-1].start])
             skip = np.array([first, part.start, slab[-1].start]) - corner
-            words = np.empty((depth, part.stop - part.start, box_shape(slab)[-1]), np.uint32)
-            self.preparation.words(greys, flags, corner, skip, words)
-            return use((*slab[:-2], part, slab[-1]), words)
+            values = np.empty((depth, *box_shape((part, slab[-1]))), np.uint32)
+            self.preparation.words(greys, flags, corner, skip, values)
+            return use((*slab[:-2], part, slab[-1]), values)
 
         return run(work, runs(slab[-2], rows))
 
@@ -120,7 +104,7 @@ class PackedVoxels(Prepared):
         return (bins.first + bins.step * np.arange(LAST_BIN + 1)).astype(self.grey_type)
 
     def cuts(self, thresholds: Floats, dtype: np.dtype[Any]) -> tuple[Array, int]:
-        """The first is the word 0, which every voxel inside exceeds."""
+        """The first cut is 0, which every voxel inside the region exceeds."""
         below = np.searchsorted(self.bin_greys, float_floor(thresholds, self.grey_type), "right")
         return np.append(0, (below << BIN_SHIFT) - 1).clip(0).astype(np.uint32), 0
 
@@ -128,7 +112,8 @@ class PackedVoxels(Prepared):
         return self.bin_greys[values >> BIN_SHIFT]
 
     def porosities(self, values: Array, labels: Array, line: Line) -> Array:
-        before, at = self.preparation.before, (values & KINDS, labels)
+        before = self.preparation.before
+        at = values & KINDS, labels
         offsets, slopes = (np.pad(part, [(1, 0), (1, 0)], constant_values=np.nan) for part in line)
         steps = (values >> KIND_BITS) & LAST_GREY
         return (offsets + slopes * before.first)[at] + (slopes * before.step)[at] * steps

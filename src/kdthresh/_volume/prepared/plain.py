@@ -1,4 +1,4 @@
-"""The preparation with no steps."""
+"""Voxels that are used as they were scanned, with no corrections."""
 
 import math
 from collections.abc import Iterator
@@ -8,9 +8,9 @@ import numpy as np
 
 from kdthresh._analysis.formula import Line
 from kdthresh._method.histogram import Floats
-from kdthresh._volume.machinery.blocks import boxes, chunk_shape, from_corner, runs, whole
-from kdthresh._volume.machinery.parallel import run
-from kdthresh._volume.prepared.base import Convert, Outcome, Prepared, Use, float_floor
+from kdthresh._volume.machinery.blocks import boxes, chunk_shape, from_corner, slabs_of, whole
+from kdthresh._volume.machinery.parallel import Outcome, run
+from kdthresh._volume.prepared.base import Convert, Prepared, Use, float_floor
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box, box_shape
 
@@ -21,7 +21,7 @@ TASK_VOXELS = 1 << 25
 
 
 class Plain(Prepared):
-    """The values are the scan's own greys, which the kernels take as they were read."""
+    """The values are the scan's own grey values, which the kernels take as they were read."""
 
     shares_boxes = False
 
@@ -40,19 +40,13 @@ class Plain(Prepared):
         return [pieces[start : start + size] for start in range(0, len(pieces), size)]
 
     def slabs(self, itemsize: int) -> list[Box]:
-        """They are as deep as the source's chunks, if that fits."""
-        box = whole(self.shape)
-        if len(box) == 2:
-            return [box]
+        """A slab is as deep as the source's chunks, if memory allows."""
         plane = self.shape[-2] * self.shape[-1]
-        depth = max(self.chunks[-3] if self.chunks else 1, min((1 << 21) // plane, 64))
+        chunk = self.chunks[-3] if self.chunks and len(self.chunks) > 2 else 1
+        depth = max(chunk, min((1 << 21) // plane, 64))
         while depth > 1 and depth * plane * itemsize > SLAB_BYTES:
             depth = -(-depth // 2)
-        return [
-            (*(slice(i, i + 1, 1) for i in outer), part, *box[-2:])
-            for outer in np.ndindex(self.shape[:-3])
-            for part in runs(box[-3], depth)
-        ]
+        return slabs_of(whole(self.shape), depth)
 
     def block(self, box: Box) -> tuple[Array, Array | None]:
         return self.region.read(self.data, box)
@@ -75,7 +69,7 @@ class Plain(Prepared):
         list(run(one, self._boxes(box)))
 
     def cuts(self, thresholds: Floats, dtype: np.dtype[Any]) -> tuple[Array, int]:
-        """The type's largest value, which nothing exceeds, fills up to two."""
+        """Fewer than two cuts are padded with the type's largest value, which nothing exceeds."""
         if dtype.kind == "f":
             cuts, largest = float_floor(thresholds, dtype), np.finfo(dtype).max
             return np.array([*cuts, *[largest] * (2 - len(cuts))], dtype), 1

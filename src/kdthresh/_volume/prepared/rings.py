@@ -1,4 +1,4 @@
-"""Read voxels with their rings removed. A slice's rings are measured on all of it."""
+"""Read voxels with ring artefacts removed. That needs whole slices, whatever the box."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from kdthresh._voxels import Array, ArrayLike, Box
 def read_without(
     rings: Rings | None, data: ArrayLike, region: Region, box: Box
 ) -> tuple[Array, Array | None]:
-    """As `Region.read`. The flags come from the greys as they were, so padding stays padding."""
+    """Read like `Region.read`. The flags are set before correcting, so padding stays padding."""
     if rings is None:
         return region.read(data, box)
     greys, flags = region.read(data, (*box[:-2], *whole(data.shape)[-2:]))

@@ -1,4 +1,4 @@
-"""On a first run, compile the pass over prepared voxels while the scan is being looked at."""
+"""On a first run, compile the kernels for prepared voxels while the scan is being surveyed."""
 
 from contextlib import AbstractContextManager
 from typing import Any
@@ -23,20 +23,19 @@ SHAPE = (2, 2, 2)
 def preparing_ahead(dtype: np.dtype[Any], progress: Progress) -> AbstractContextManager[None]:
     def waiting() -> None:
         progress(1)
-        words, blank = _words(dtype.name), np.zeros(SHAPE, np.uint32)
-        PreparedTally.empty(words).add(blank, None)
-        Labels(words, np.zeros(1)).compute(blank, None)
+        packed, blank = _tiny_stack(dtype.name), np.zeros(SHAPE, np.uint32)
+        PreparedTally.empty(packed).add(blank, None)
+        Labels(packed, np.zeros(1)).compute(blank, None)
 
     return meanwhile(prepare, dtype.name, waiting)
 
 
 def prepare(dtype: str) -> None:
-    _words(dtype).block(whole(SHAPE))
+    _tiny_stack(dtype).block(whole(SHAPE))
 
 
-def _words(dtype: str) -> PackedVoxels:
+def _tiny_stack(dtype: str) -> PackedVoxels:
     unit, scale = Contrast(0.0, 1.0), Scale(0.0, 1.0)
-    made = Preparation(
-        unit, Hardening(unit), Filters((1, 1, 1), (1, 1, 1), 0, 0), None, scale, scale
-    )
+    filters = Filters((1, 1, 1), (1, 1, 1), 0, 0)
+    made = Preparation(unit, Hardening(unit), filters, None, scale, scale)
     return PackedVoxels(np.zeros(SHAPE, dtype), Region(SHAPE), made)
