@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from kdthresh._cli import main
 from kdthresh._formats.scan import Scan
-from kdthresh._volume.pair import tiles
+from kdthresh._volume.pair import pairing, registration, tiles
 from tests.benchmarks import pairs
 from tests.helpers import Watched, again, segment
 
@@ -45,7 +45,7 @@ def test_the_command_measures_a_pair_and_its_recipe_repeats_it(made, tmp_path, m
     assert "checkerboard" in (tmp_path / "r.html").read_text("utf-8")
 
     repeated = segment("dry.tif", recipe="l.tif")
-    assert pairs.misalignment(repeated, made) < 0.3
+    assert pairs.registration_error(repeated, made) < 0.3
     assert (repeated.pair, repeated.porosity.total) == (line["pair"], porosity["total"])
     assert np.array_equal(repeated.labels, tifffile.imread("l.tif"))
     assert np.array_equal(repeated.labels[3:9:2, 30:70:3], tifffile.imread("l.tif")[3:9:2, 30:70:3])
@@ -59,12 +59,34 @@ def test_the_command_measures_a_pair_and_its_recipe_repeats_it(made, tmp_path, m
 
 def test_wrong_pairs_are_named():
     made = pairs.simulated(3, depth=40, side=96)
-    assert "swapped" in segment(made.wet, auto=True, saturated=made.dry).warnings[0]
+    swapped = segment(made.wet, auto=True, saturated=made.dry)
+    assert "swapped" in swapped.warnings[0]
+    assert "pair-swapped" in [each.code for each in pairs.diagnostics(swapped)]
     dry = pairs.simulated(3, depth=40, side=96, fluid=0).wet
     assert "dry" in segment(made.dry, auto=True, saturated=dry).warnings[0]
     other = Scan(made.wet[::-1], Path("other"), (), (1, 1, 1))
-    with pytest.raises(ValueError, match=r"alignment failed.*different samples"):
+    with pytest.raises(ValueError, match=r"registration failed.*different samples"):
         segment(made.dry, auto=True, saturated=other, voxel_size=1)
+
+
+def test_a_second_guess_of_the_voxel_size_continues_the_progress(made, monkeypatch):
+    binned, done = [], []
+
+    def register(scans, _):
+        return registration.register(scans, done.append)
+
+    def counted(channels, shape, *others, bin_scan=registration._binned):
+        binned.append(shape)
+        return bin_scan(channels, shape, *others)
+
+    monkeypatch.setattr(pairing, "register", register)
+    monkeypatch.setattr(registration, "_binned", counted)
+    monkeypatch.setattr(registration, "SCALES", [])
+    # This scan is so much wider that it is first taken to have finer voxels.
+    wide = np.pad(made.wet, [(0, 0), (35, 35), (35, 35)])
+    segment(made.dry, auto=True, saturated=wide)
+    assert binned == [made.dry.shape, wide.shape, wide.shape]
+    assert done == sorted(done)
 
 
 @pytest.mark.parametrize(
@@ -100,5 +122,8 @@ def test_two_real_scans_of_one_volume_are_found_again(shared):
     still, made = pairs.bentheimer(1)
     first, second = (segment(e.dry, auto=True, saturated=e.wet) for e in (still, made))
     moved = made.matrix @ np.linalg.inv(still.matrix) @ first.pair["matrix"]
-    assert pairs.misalignment(second, replace(made, matrix=moved)) < 1
+    assert pairs.registration_error(second, replace(made, matrix=moved)) < 1
     assert "both seem to be dry" in second.warnings[0]
+    codes = [each.code for each in pairs.diagnostics(second)]
+    assert codes[0] == "pair-registered"
+    assert codes[codes.index("pair-unfilled") + 1] == "pair-unchanged"

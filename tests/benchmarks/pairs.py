@@ -10,14 +10,14 @@ from scipy.spatial.transform import Rotation
 
 import kdthresh
 from kdthresh._formats.read import open_scan
-from kdthresh._picture.pair.binned import about, moved
+from kdthresh._picture.pair.binned import affine, transformed
 from tests.benchmarks import scanner
 from tests.benchmarks.common import SCANS, parser_for, print_table, real_scans
 from tests.benchmarks.scanner import MINERAL, POROUS, SOLID, VOID
 
 LIGHT, CLOSED = 5, 6
 BEYOND = 3
-"""Slices by which the plug is longer than its dry scan, at each end."""
+"""The plug is this many slices longer than its dry scan, at each end."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Made:
     matrix: np.ndarray
     porosities: np.ndarray
     phases: np.ndarray
-    about: dict
+    settings: dict
 
 
 def remounted(rng, shape, scale=1.0, reach=0.15):
@@ -39,7 +39,7 @@ def remounted(rng, shape, scale=1.0, reach=0.15):
     other = np.rint(np.multiply(shape, rng.uniform(1.0, 1.3, 3)) / scale).astype(int)
     other[1:] = other[1:].max()
     middles = (np.subtract(shape, 1) / 2, (other - 1) / 2 + shift / scale)
-    return about(turn.as_matrix() / scale, *middles), tuple(other.tolist())
+    return affine(turn.as_matrix() / scale, *middles), tuple(other.tolist())
 
 
 def carried(greys, matrix, shape, fill=0.0):
@@ -56,19 +56,19 @@ def simulated(seed, depth=56, side=112, bath=None, voids=True, fluid=None):
     kind = scanner.SHAPES[seed % 4]
     inside, tube = scanner._sample(rng, (depth + 2 * BEYOND, side, side), kind)
 
-    def lowest(share, among, width):
+    def lowest(fraction, among, width):
         field = ndimage.gaussian_filter(rng.standard_normal(inside.shape, np.float32), width)
-        return among & (field < np.quantile(field[among], share))
+        return among & (field < np.quantile(field[among], fraction))
 
     phases = np.uint8(SOLID) * inside
-    shares = {VOID: voids * rng.uniform(0.05, 0.22), POROUS: rng.uniform(0.12, 0.25)}
-    shares |= {
+    fractions = {VOID: voids * rng.uniform(0.05, 0.22), POROUS: rng.uniform(0.12, 0.25)}
+    fractions |= {
         LIGHT: rng.uniform(0.1, 0.2),
         MINERAL: 0.02 * (seed % 3 == 0),
         CLOSED: 0.015 * (seed % 2),
     }
-    for phase, share in shares.items():
-        phases[lowest(share, phases == SOLID, rng.uniform(2.5, 4))] = phase
+    for phase, fraction in fractions.items():
+        phases[lowest(fraction, phases == SOLID, rng.uniform(2.5, 4))] = phase
     micro, bath = rng.uniform(0.35, 0.55), seed % 5 == 4 if bath is None else bath
     fluid = rng.choice([rng.uniform(0.5, 0.75), rng.uniform(1.25, 1.8)]) if fluid is None else fluid
     porosities = np.array([0, 1, micro, 0, 0, 0, 0], np.float32)[phases]
@@ -86,7 +86,7 @@ def simulated(seed, depth=56, side=112, bath=None, voids=True, fluid=None):
         greys = scanner.AIR_GREY * rng.uniform(0.7, 1.1) + 12_000 * gain * greys
         images.append(greys.clip(1, 65535).astype(np.uint16) * scanner._view(greys.shape[1]))
     how |= {"shape": kind, "fluid": fluid, "bath": bath, "scale": scale}
-    seen, matrix = slice(BEYOND, -BEYOND), matrix @ about(np.eye(3), np.zeros(3), [BEYOND, 0, 0])
+    seen, matrix = slice(BEYOND, -BEYOND), matrix @ affine(np.eye(3), np.zeros(3), [BEYOND, 0, 0])
     return Made(images[0][seen], images[1], matrix, porosities[seen], phases[seen], how)
 
 
@@ -107,11 +107,15 @@ def filled(name, seed):
     return Made(dry, np.float32(wet), matrix, porosities, phases, {"shape": name})
 
 
-def misalignment(result, made):
-    """In the dry scan's voxels, at the worst place in the sample."""
+def registration_error(result, made):
+    """Return the largest error anywhere in the sample, in the dry scan's voxels."""
     places = np.argwhere(made.phases > 0)[::7]
-    back = moved(np.linalg.inv(made.matrix) @ result.pair["matrix"], places)
+    back = transformed(np.linalg.inv(made.matrix) @ result.pair["matrix"], places)
     return np.linalg.norm(back - places, axis=1).max()
+
+
+def diagnostics(result):
+    return result._found.measured.pair.diagnostics
 
 
 def scores(made):
@@ -121,13 +125,13 @@ def scores(made):
     truth = made.porosities[inside & (made.phases > 0)].mean()
     light = inside & ndimage.binary_erosion(made.phases == LIGHT)
     return {
-        "off": misalignment(result, made),
+        "off": registration_error(result, made),
         "error": found.total - truth,
         "holds": found.low <= truth <= found.high,
         "width": found.high - found.low,
         "light": own[light].mean() if light.any() else 0.0,
         "unfilled": result.pair["unfilled"] - np.mean(made.phases[inside] == CLOSED),
-        "warnings": result.warnings,
+        "diagnostics": diagnostics(result),
     }
 
 
@@ -141,11 +145,13 @@ def _table(title, cases):
     off, error, holds, width, light, unfilled = (
         np.abs([row[key] for row in rows]) for key in [*rows[0]][:-1]
     )
-    is_told = np.array([any("alignment" in each for each in row["warnings"]) for row in rows])
+    is_warned = np.array(
+        [any(each.code == "registration-uncertain" for each in row["diagnostics"]) for row in rows]
+    )
     figures = {
         "Pairs": len(rows) + failed,
         "Within 0.3 voxels": np.sum(off <= 0.3),
-        "Else said so": failed + np.sum((off > 0.3) & is_told),
+        "Others with a warning": failed + np.sum((off > 0.3) & is_warned),
         "Median offset": f"{np.median(off):.2f}",
         "Median error": f"{np.median(error):.4f}",
         "Worst": f"{error.max():.3f}",
@@ -170,7 +176,7 @@ def bentheimer(seed):
         for each in ("fine", "coarse")
     )
     matrix, shape = remounted(np.random.default_rng(seed), coarse.shape)
-    binned = about(np.diag(np.divide(coarse.shape, fine.shape)), *np.full((2, 3), -0.5))
+    binned = affine(np.diag(np.divide(coarse.shape, fine.shape)), *np.full((2, 3), -0.5))
     wet = carried(coarse, matrix, shape, np.nan)
     made = Made(fine, coarse, binned, np.zeros(fine.shape), np.ones(fine.shape), {})
     return made, replace(made, wet=wet, matrix=matrix @ binned)
@@ -185,7 +191,7 @@ def real(seeds):
 
 
 def two_real(seeds):
-    """Against where the unmoved scan is found, since their authors' alignment is not exact."""
+    """Compare with the unmoved scan's registration, since the published one is not exact."""
     still, _ = bentheimer(0)
     found = kdthresh.segment(still.dry, auto=True, saturated=still.wet)
     offs = []
@@ -196,11 +202,14 @@ def two_real(seeds):
         )
         try:
             offs.append(
-                misalignment(kdthresh.segment(made.dry, auto=True, saturated=made.wet), made)
+                registration_error(kdthresh.segment(made.dry, auto=True, saturated=made.wet), made)
             )
         except ValueError:
             offs.append(np.inf)
-    row = [f"{misalignment(found, still):.2f}", " ".join(f"{each:.2f}" for each in sorted(offs))]
+    row = [
+        f"{registration_error(found, still):.2f}",
+        " ".join(f"{each:.2f}" for each in sorted(offs)),
+    ]
     print_table("Bentheimer, in fine voxels", ["Unmoved", "Moved"], [row])
 
 

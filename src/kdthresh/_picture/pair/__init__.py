@@ -1,1 +1,1 @@
-"""A dry and a saturated scan of one sample: the motion between them, and their greys."""
+"""A dry and a saturated scan of one sample: their registration, and their common grey scale."""

@@ -8,15 +8,15 @@ from scipy import ndimage
 from kdthresh._voxels import Array
 
 BLUR = 0.8
-"""In cells. It takes off noise, and what interpolation would get wrong."""
+"""A Gaussian this many cells wide removes noise, and detail that interpolation would get wrong."""
 
 
-def moved(matrix: Array, points: Array) -> Array:
+def transformed(matrix: Array, points: Array) -> Array:
     """Apply a 4 × 4 matrix to points, one a row."""
     return points @ matrix[:3, :3].T + matrix[:3, 3]
 
 
-def about(linear: Array, source: Array, target: Array) -> Array:
+def affine(linear: Array, source: Array, target: Array) -> Array:
     """Return the 4 × 4 matrix with this linear part that takes one point to another."""
     matrix = np.eye(4)
     matrix[:3, :3], matrix[:3, 3] = linear, target - linear @ source
@@ -24,7 +24,7 @@ def about(linear: Array, source: Array, target: Array) -> Array:
 
 
 def bin_means(greys: Array, factors: Array) -> Array:
-    """What does not fill a cell is dropped."""
+    """Voxels that do not fill a whole cell are dropped. scikit-image's version is far slower."""
     for axis, factor in enumerate(factors):
         count, before = greys.shape[axis] // factor, (slice(None),) * axis
         parts = [greys[*before, i : count * factor : factor] for i in range(factor)]
@@ -35,7 +35,7 @@ def bin_means(greys: Array, factors: Array) -> Array:
 
 
 def blurred(greys: Array, width: float | Array) -> Array:
-    """NaN stays, and takes no part."""
+    """Apply a Gaussian filter that ignores NaN and leaves it in place."""
     known = np.isfinite(greys)
     if known.all():
         return ndimage.gaussian_filter(greys, width, truncate=2.5)
@@ -49,7 +49,7 @@ def blurred(greys: Array, width: float | Array) -> Array:
 @dataclass(frozen=True, eq=False)
 class Binned:
     channels: Array
-    """Shape (channels, z, y, x); NaN where nothing counts."""
+    """The shape is (channels, z, y, x). Cells that are left out hold NaN."""
     corner: Array
     factors: Array
 
@@ -58,7 +58,7 @@ class Binned:
         return cls(np.array([blurred(each, BLUR) for each in channels]), corner, factors)
 
     def indices(self, cells: Array) -> Array:
-        """Return the scan's own indices of cells' middles."""
+        """Return the voxel coordinates of these cells' centres."""
         return self.corner + (cells + 0.5) * self.factors - 0.5
 
     def at(self, indices: Array, channel: int = 0) -> Array:

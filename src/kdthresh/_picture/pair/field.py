@@ -1,6 +1,4 @@
-"""Fit the solid's grey as it varies with place."""
-
-from dataclasses import replace
+"""Fit the solid's grey value as a smooth function of position."""
 
 import numpy as np
 
@@ -10,13 +8,13 @@ from kdthresh._voxels import Array
 
 KNOTS = 16
 STIFFNESS = 3e-5
-"""Keeps the field level where there is no solid to measure it."""
-BAND = 3.0
-"""In σ: greys that are further from the field are of something else."""
+"""This penalty keeps the field flat where there is no solid to measure it."""
+OUTLIER = 3.0
+"""A grey value more than this many standard deviations from the field is another material's."""
 
 
 def _shapes() -> Array:
-    """Any polynomial of degree 4 in the slice, a steep rim, and a lean along the stack."""
+    """Return the basis: degree 4 within a slice, degree 2 times z, and r⁶ for steep cupping."""
     powers = [(0, y, x) for y in range(5) for x in range(5 - y)]
     powers += [(1, y, x) for y in range(3) for x in range(3 - y) if y + x]
     shapes = np.zeros((len(powers) + 1, 2, POWERS, POWERS))
@@ -25,14 +23,15 @@ def _shapes() -> Array:
     return shapes[1:]
 
 
-class Fitter:
-    """For the probes at these indices, one a row."""
+class FieldFitter:
+    """Fits fields to probes at the given voxel indices, one a row."""
 
     def __init__(self, places: Array) -> None:
-        low, high, shapes = places.min(axis=0), places.max(axis=0), _shapes()
+        shapes = _shapes()
+        low, high = places.min(axis=0), places.max(axis=0)
         middle, reach = (low + high) / 2, ((high - low) / 2).clip(1)
         knots = np.linspace(low[0], high[0] + 1e-3, min(np.unique(places[:, 0]).size, KNOTS))
-        self._blank = Field(0.0, middle, reach, shapes, knots, knots, low)
+        self._shapes, self._middle, self._reach, self._knots = shapes, middle, reach, knots
         z, y, x = (np.vander(each, POWERS, True) for each in ((places - middle) / reach).T)
         columns = [np.interp(places[:, 0], knots, row) for row in np.eye(knots.size)]
         for shape in shapes:
@@ -45,24 +44,27 @@ class Fitter:
         self._penalty = STIFFNESS * rough.T @ rough
 
     def fit(self, greys: Array, chosen: Array) -> tuple[Field, Array, Array]:
-        """Return the field, its grey at each probe, and which of those chosen lie near it.
+        """Return the field, its value at each probe, and which of the chosen probes lie near it.
 
-        Fluid only brightens, so of two groups the darker is followed.
+        Fluid only brightens, so the first rounds keep the darkest three quarters of the probes.
         """
         design, own = self._design[chosen], greys[chosen]
         kept = np.ones(own.size, bool)
-        for share in (0.75, 0.75, 0.75, 1, 1, 1, 1, 1):
+        for iteration in range(8):
             part = design[kept]
             normal = part.T @ part + self._penalty * len(part)
             weights = np.linalg.lstsq(normal, part.T @ own[kept])[0]
-            rest = own - design @ weights
-            spread = MAD_TO_SIGMA * np.median(np.abs(rest[kept])) + 1e-6 * np.abs(own).max()
-            is_darker = rest <= np.quantile(rest[kept], share)
-            kept = is_darker if share < 1 else np.abs(rest) <= BAND * spread
-        levels, count = self._design @ weights, self._blank.knots.size
-        held = np.zeros(greys.size, bool)
-        held[np.flatnonzero(chosen)[kept]] = True
-        limits = np.array([levels[held].min(), levels[held].max()])
-        terms = np.tensordot(weights[count:], self._blank.terms, 1)
-        field = replace(self._blank, terms=terms, rises=weights[:count], limits=limits)
-        return field, levels.clip(*limits), held
+            residuals = own - design @ weights
+            if iteration < 3:
+                kept = residuals <= np.quantile(residuals[kept], 0.75)
+            else:
+                sigma = MAD_TO_SIGMA * np.median(np.abs(residuals[kept])) + 1e-6 * np.abs(own).max()
+                kept = np.abs(residuals) <= OUTLIER * sigma
+        fitted = self._design @ weights
+        inliers = chosen.copy()
+        inliers[chosen] = kept
+        limits = np.array([fitted[inliers].min(), fitted[inliers].max()])
+        rises, coefficients = np.split(weights, [self._knots.size])
+        terms = np.tensordot(coefficients, self._shapes, 1)
+        field = Field(0.0, self._middle, self._reach, terms, self._knots, rises, limits)
+        return field, fitted.clip(*limits), inliers

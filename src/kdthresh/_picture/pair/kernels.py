@@ -8,12 +8,14 @@ from kdthresh._voxels import Array
 
 @compiled
 def resample(greys: Array, matrix: Array, padding: np.float32, out: Array) -> None:
-    """Interpolate at `matrix` × each index of `out`. NaN is beyond the block, or beside padding."""
-    (depth, height, width), flat, u, f = greys.shape, greys.ravel(), np.uint32, np.float32
+    """Interpolate at `matrix` × each index of `out`. Beyond the block or by padding, give NaN."""
+    u, f, i32 = np.uint32, np.float32, np.int32
+    depth, height, width = greys.shape
+    flat = greys.ravel()
     row, plane, count = u(width), u(height * width), out.shape[2]
-    # Places, look-ups and sums each have their loop, so that two of three run in vector registers.
+    # Positions, look-ups and sums have separate loops, so that the first and last are vectorised.
     starts, parts, near = np.empty(count, u), np.empty((3, count), f), np.empty((8, count), f)
-    sz, sy, sx, half, i32 = f(matrix[0, 2]), f(matrix[1, 2]), f(matrix[2, 2]), f(0.5), np.int32
+    sz, sy, sx = f(matrix[0, 2]), f(matrix[1, 2]), f(matrix[2, 2])
     for k in range(out.shape[0]):
         for j in range(out.shape[1]):
             z0 = f(matrix[0, 0] * k + matrix[0, 1] * j + matrix[0, 3])
@@ -24,14 +26,10 @@ def resample(greys: Array, matrix: Array, padding: np.float32, out: Array) -> No
                 a = i32(min(max(z, f(0)), f(depth - 2)))
                 b = i32(min(max(y, f(0)), f(height - 2)))
                 c = i32(min(max(x, f(0)), f(width - 2)))
-                starts[i], dz, dy, dx = (
-                    u(u(a) * plane + u(b) * row + u(c)),
-                    z - f(a),
-                    y - f(b),
-                    x - f(c),
-                )
-                # A voxel reaches half a step beyond its middle.
-                is_within = max(abs(dz - half), abs(dy - half), abs(dx - half)) <= f(1)
+                starts[i] = u(u(a) * plane + u(b) * row + u(c))
+                dz, dy, dx = z - f(a), y - f(b), x - f(c)
+                # A voxel reaches half a step beyond its centre.
+                is_within = max(abs(dz - f(0.5)), abs(dy - f(0.5)), abs(dx - f(0.5))) <= f(1)
                 parts[0, i], parts[1, i], parts[2, i] = dz if is_within else f(np.nan), dy, dx
             for corner in range(4):
                 shifted = flat[(corner // 2) * plane + (corner % 2) * row :]
@@ -40,7 +38,8 @@ def resample(greys: Array, matrix: Array, padding: np.float32, out: Array) -> No
                     one[i], other[i] = shifted[starts[i]], shifted[starts[i] + u(1)]
             line = out[k, j]
             for i in range(count):
-                dz, dy, dx, is_padded = parts[0, i], parts[1, i], parts[2, i], False
+                dz, dy, dx = parts[0, i], parts[1, i], parts[2, i]
+                is_padded = False
                 for corner in range(8):
                     is_padded |= near[corner, i] == padding
                 p = near[0, i] + dx * (near[1, i] - near[0, i])

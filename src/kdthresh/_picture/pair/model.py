@@ -1,4 +1,4 @@
-"""All that turns two scans into each voxel's gain in grey. A recipe stores it whole."""
+"""The model that turns two scans into each voxel's gain in grey value. Recipes store all of it."""
 
 from dataclasses import dataclass, replace
 
@@ -8,30 +8,30 @@ from kdthresh._diagnostics import Diagnostic
 from kdthresh._voxels import Array
 
 POWERS = 7
-"""Of y and of x, from 0."""
+"""A field's polynomial has this many powers of y and of x, counted from 0."""
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """The solid's grey at each place of the dry scan's grid, and the grey of air."""
+    """The solid's grey value at each point of the dry scan's grid, and the grey value of air."""
 
     air: float
     middle: Array
     reach: Array
-    """The polynomial is of (index − `middle`) / `reach`, along z, y and x."""
+    """The polynomial's variables are (index − `middle`) / `reach`, along z, y and x."""
     terms: Array
-    """Shape (2, POWERS, POWERS): by the powers of z, y and x."""
+    """The coefficients have the shape (2, POWERS, POWERS), by the powers of z, y and x."""
     knots: Array
     rises: Array
-    """What is added in each of the slices `knots`; linear between them."""
+    """These offsets are added in the slices `knots`, and interpolated linearly between them."""
     limits: Array
-    """The least and the greatest grey where there was solid to measure."""
+    """The field is clipped to this range, which it spans where there was solid to measure."""
 
     def lifted(self, by: float) -> "Field":
         return replace(self, rises=self.rises + by, limits=self.limits + by)
 
-    def shares(self, greys: Array, z: int, rows: Array, columns: Array) -> Array:
-        """Return a slice's greys with air at 0 and the solid at 1."""
+    def normalised(self, greys: Array, z: int, rows: Array, columns: Array) -> Array:
+        """Return a slice's grey values with air at 0 and the solid at 1."""
         height, y, x = (
             (at - self.middle[i]) / self.reach[i] for i, at in enumerate((z, rows, columns))
         )
@@ -46,17 +46,17 @@ class Field:
 @dataclass(frozen=True, eq=False)
 class Pair:
     matrix: Array
-    """Takes a dry voxel's (z, y, x, 1) to its index in the saturated scan."""
+    """It takes a dry voxel's (z, y, x, 1) to its index in the saturated scan."""
     dry: Field
     wet: Field
     span: float
-    """From air to solid in the dry scan. Gains are in its greys."""
+    """This is the contrast from air to solid in the dry scan, whose grey scale the gains use."""
     blank: float | None
-    """The saturated scan's grey where nothing was measured."""
+    """The saturated scan has this grey value where nothing was measured."""
     unfilled: float
     diagnostics: tuple[Diagnostic, ...]
     fingerprints: tuple[str, ...] = ()
-    """Of the dry and of the saturated scan."""
+    """The dry scan's comes first."""
 
     def sentences(self, severity: str) -> list[str]:
         return [str(each) for each in self.diagnostics if each.severity == severity]

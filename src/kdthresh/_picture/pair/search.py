@@ -1,8 +1,7 @@
-"""Find the motion roughly: turn a ball from inside the dry scan, and seek it in the other.
+"""Register roughly: rotate a ball cut from the dry scan, and search for it in the saturated one.
 
-A ball is small enough for a tilt to leave it alike. Pores may have turned from dark to bright
-while minerals stay, so the score is how well any mix of the dry scan's channels fits, and how
-well the edges do.
+The ball is so small that a tilt hardly changes it. Pores may have gone from dark to bright while
+minerals stay the same, so the score adds the fit of the edges to that of any mix of the channels.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -12,15 +11,15 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.spatial.transform import Rotation
 
-from kdthresh._picture.pair.binned import Binned, about, blurred, moved
+from kdthresh._picture.pair.binned import Binned, affine, blurred, transformed
 from kdthresh._voxels import Array
 
 RADIUS = 12
-"""Cells."""
-TURNS = 60
+"""This is the ball's radius, in cells."""
+ANGLES = 60
 BROAD = 4.0
-"""Cells. What is broader may be shading."""
-KEPT = 3
+"""Features broader than this many cells are removed, since they may be beam hardening or drift."""
+CANDIDATES = 3
 
 
 def seeds(dry: Binned) -> Iterator[Array]:
@@ -49,15 +48,16 @@ class Search:
         details = np.array([*map(_detail, (edges, *dry.channels))])
         self._dry, self._wet = Binned(details, dry.corner, dry.factors), wet
         self._sides, self._axis = dry_sides, np.eye(3)[axis]
+        self._extent = dry.factors * dry_sides * dry.channels.shape[1:]
         self._shape = [fft.next_fast_len(side, True) for side in wet.channels.shape[1:]]
         self._spectra = []
         for detail in map(_detail, (_steepness(wet.channels[0], np.ones(3)), wet.channels[0])):
-            # The surface and the holder would outshine the pores.
+            # Even out the local contrast, or the surface and the holder would dominate the pores.
             power = blurred(detail**2, BROAD)
             even = np.nan_to_num(detail / np.sqrt(power + 1e-4 * np.nanmean(power) + 1e-30))
             self._spectra.append(fft.rfftn(even.clip(-2.5, 2.5).astype(np.float32), self._shape))
 
-    def motions(
+    def matrices(
         self, seed: Array, wet_sides: Array, map_: Callable[..., Iterable[Any]]
     ) -> list[Array]:
         """Return the likeliest matrices, best first. `map_` may use threads."""
@@ -67,21 +67,17 @@ class Search:
         offsets = np.argwhere(np.ones((2 * radii + 1).astype(int))) - radii.astype(int)
         offsets = offsets[((offsets / radii) ** 2).sum(axis=1) <= 1]
 
-        def turned(angle: float) -> tuple[float, Array]:
-            turn = Rotation.from_rotvec(angle * self._axis).as_matrix()
-            linear = turn * self._sides / wet_sides[:, None]
-            back = about(np.linalg.inv(linear) * self._wet.factors, np.zeros(3), seed)
-            score, cell = self._best_place(offsets, moved(back, offsets))
-            return score, about(linear, seed, self._wet.indices(cell))
+        def rotated(angle: float) -> tuple[float, Array]:
+            rotation = Rotation.from_rotvec(angle * self._axis).as_matrix()
+            linear = rotation * self._sides / wet_sides[:, None]
+            back = affine(np.linalg.inv(linear) * self._wet.factors, np.zeros(3), seed)
+            score, cell = self._best_place(offsets, transformed(back, offsets))
+            return score, affine(linear, seed, self._wet.indices(cell))
 
-        found = list(map_(turned, np.arange(TURNS) * 2 * np.pi / TURNS))
+        found = list(map_(rotated, np.arange(ANGLES) * 2 * np.pi / ANGLES))
         scores = np.array([score for score, _ in found])
         peaks = np.flatnonzero((scores >= np.roll(scores, 1)) & (scores >= np.roll(scores, -1)))
-        return [found[i][1] for i in peaks[np.argsort(-scores[peaks])][:KEPT]]
-
-    @property
-    def _extent(self) -> Array:
-        return self._dry.factors * self._sides * self._dry.channels.shape[1:]
+        return [found[i][1] for i in peaks[np.argsort(-scores[peaks])][:CANDIDATES]]
 
     def _best_place(self, offsets: Array, indices: Array) -> tuple[float, Array]:
         values = np.nan_to_num([self._dry.at(indices, i) for i in range(len(self._dry.channels))])
@@ -89,7 +85,7 @@ class Search:
         axes, strengths, _ = np.linalg.svd(values[1:].T, False)
 
         def fits(channel: Array, spectrum: Array) -> Array:
-            # One axis at a time, since most of the padded ball's rows are empty.
+            # Transform one axis at a time, since most of the padded ball's rows are empty.
             ball = np.zeros(np.ptp(offsets, axis=0) + 1, np.float32)
             ball[*(offsets.max(axis=0) - offsets).T] = channel
             own = fft.rfft(ball, self._shape[2])

@@ -1,4 +1,4 @@
-"""How much brighter each voxel of the dry scan is in the saturated one."""
+"""The gain: how much brighter each voxel of the dry scan is in the saturated one."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kdthresh._picture.pair.binned import about, moved
+from kdthresh._picture.pair.binned import affine, transformed
 from kdthresh._picture.pair.model import Pair
 from kdthresh._volume.machinery.blocks import from_corner, is_local, read, runs, whole
 from kdthresh._volume.machinery.parallel import run
@@ -14,8 +14,8 @@ from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 
 TILE = 256
-CHUNK_VOXELS, DEEPEST = 1 << 26, 64
-"""A thin slab needs nearly as much of the other scan as a thick one."""
+CHUNK_VOXELS, MAX_DEPTH = 1 << 26, 64
+"""Chunks are deep, because a thin slab needs nearly as much of the other scan as a thick one."""
 
 
 def corners(box: Box) -> Array:
@@ -23,7 +23,7 @@ def corners(box: Box) -> Array:
 
 
 def box_round(points: Array, margin: Array | int, shape: tuple[int, ...]) -> Box:
-    """It lies in the scan, and has at least two voxels a side."""
+    """The box lies within the scan, and is at least two voxels long on each side."""
     starts = np.floor(points.min(axis=0) - margin).clip(0, np.subtract(shape, 2))
     stops = np.ceil(points.max(axis=0) + margin + 1).clip(starts + 2, shape)
     return tuple(slice(int(start), int(stop), 1) for start, stop in zip(starts, stops, strict=True))
@@ -34,8 +34,8 @@ def tiles_of(box: Box) -> list[Box]:
 
 
 @dataclass(frozen=True, eq=False)
-class Aligned:
-    """The saturated scan in the dry scan's grid."""
+class Registered:
+    """The saturated scan, resampled on the dry scan's grid."""
 
     data: ArrayLike
     matrix: Array
@@ -44,33 +44,35 @@ class Aligned:
     def tile(self, box: Box) -> Array:
         from kdthresh._picture.pair.kernels import resample
 
-        ends = moved(self.matrix, corners(box))
-        source, out = box_round(ends, 1, self.data.shape), np.empty(box_shape(box), np.float32)
+        ends = transformed(self.matrix, corners(box))
+        source = box_round(ends, 1, self.data.shape)
         greys = read(self.data, source)
-        # Few types, so that the kernel is compiled for few.
+        # The kernel is compiled once for each type of array, so give it only two.
         greys = greys.astype(np.uint16 if np.can_cast(greys.dtype, np.uint16) else "f4", copy=False)
         greys = greys.view()
         greys.flags.writeable = False
-        local = about(self.matrix[:3, :3], np.zeros(3), ends[0] - [part.start for part in source])
+        local = affine(self.matrix[:3, :3], np.zeros(3), ends[0] - [part.start for part in source])
+        out = np.empty(box_shape(box), np.float32)
         resample(greys, local, np.float32(np.nan if self.padding is None else self.padding), out)
         return out
 
 
 class Gain(LazyArray):
-    """In the dry scan's greys; NaN where the saturated scan does not reach."""
+    """Gains are in the dry scan's grey values, and NaN where the saturated scan does not reach."""
 
-    def __init__(self, dry: ArrayLike, wet: ArrayLike, pair: Pair, padded: Region) -> None:
-        """`padded` leaves out the dry scan's padding, which keeps its grey."""
-        self.dry, self.pair, self._padded = dry, pair, padded
-        self.aligned = Aligned(wet, pair.matrix, pair.blank)
+    def __init__(self, dry: ArrayLike, wet: ArrayLike, pair: Pair, region: Region) -> None:
+        self.dry, self.pair = dry, pair
+        # The dry scan's padding keeps its grey value, so that it is still recognised.
+        self._padded = Region(tuple(dry.shape), padding=region.padding)
+        self.registered = Registered(wet, pair.matrix, pair.blank)
         self.shape, self.dtype = tuple(dry.shape), np.dtype(np.float32)
-        depth = min(max(CHUNK_VOXELS // (self.shape[1] * self.shape[2]), 1), DEEPEST)
+        depth = min(max(CHUNK_VOXELS // (self.shape[1] * self.shape[2]), 1), MAX_DEPTH)
         self.chunks = depth, *self.shape[1:]
         self.fingerprint = "+".join(pair.fingerprints)
 
     @property
     def is_local(self) -> bool:
-        return is_local(self.dry) or is_local(self.aligned.data)
+        return is_local(self.dry) or is_local(self.registered.data)
 
     def read(self, box: Box) -> Array:
         if any(part.step > 1 for part in box):
@@ -83,7 +85,9 @@ class Gain(LazyArray):
 
         def fill(tile: Box) -> None:
             part = from_corner(tile, corner)
-            for target, (dry, wet) in zip(out[part], self._shares(tile, greys[part]), strict=True):
+            for target, (dry, wet) in zip(
+                out[part], self._normalised(tile, greys[part]), strict=True
+            ):
                 np.multiply(wet - dry, np.float32(self.pair.span), out=target)
 
         list(run(fill, tiles_of(box)))
@@ -96,10 +100,10 @@ class Gain(LazyArray):
         box = (slice(z, z + 1, 1), *whole(self.shape[1:]))
         greys, out = read(self.dry, box), np.empty((2, *self.shape[1:]), np.float32)
         for tile in tiles_of(box):
-            (out[:, *tile[1:]],) = self._shares(tile, greys[:, *tile[1:]])
+            (out[:, *tile[1:]],) = self._normalised(tile, greys[:, *tile[1:]])
         return out
 
-    def _shares(self, tile: Box, greys: Array) -> Iterator[tuple[Array, Array]]:
+    def _normalised(self, tile: Box, greys: Array) -> Iterator[tuple[Array, Array]]:
         slices, *axes = (np.arange(part.start, part.stop) for part in tile)
-        for z, dry, wet in zip(slices.tolist(), greys, self.aligned.tile(tile), strict=True):
-            yield self.pair.dry.shares(dry, z, *axes), self.pair.wet.shares(wet, z, *axes)
+        for z, dry, wet in zip(slices.tolist(), greys, self.registered.tile(tile), strict=True):
+            yield self.pair.dry.normalised(dry, z, *axes), self.pair.wet.normalised(wet, z, *axes)

@@ -1,22 +1,21 @@
-"""From a surveyed dry scan and a saturated one to their gain, ready to be counted."""
+"""Turn a surveyed dry scan and a saturated one into their gain, ready to be counted."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from kdthresh._analysis.materials.interpretations import Interpretation, Material
-from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics import Diagnostic, pairs
 from kdthresh._method.levels import Level
 from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.filters.fit import width_for
 from kdthresh._picture.hardening.model import Hardening
-from kdthresh._picture.pair.greys import Match, match_greys
+from kdthresh._picture.pair.greys import MIN_PROBES, Match, match_greys
 from kdthresh._picture.pair.model import Pair
-from kdthresh._picture.pair.refine import Motion
-from kdthresh._picture.pair.witnesses import FEWEST
+from kdthresh._picture.pair.refine import Registration
 from kdthresh._picture.preparation.gates import rim_gate
 from kdthresh._picture.preparation.model import Preparation, choose_scales
 from kdthresh._volume.count.counted import CountedVolume
@@ -24,41 +23,36 @@ from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.look.survey import survey
 from kdthresh._volume.machinery.blocks import read
 from kdthresh._volume.machinery.parallel import Progress
-from kdthresh._volume.pair.aligning import THINNEST, Scans, align, scale_of
-from kdthresh._volume.pair.gain import Aligned, Gain
+from kdthresh._volume.pair.gain import Gain, Registered
 from kdthresh._volume.pair.probes import take_probes
+from kdthresh._volume.pair.registration import MIN_CELLS, Scans, register, scale_of
 from kdthresh._volume.pair.tiles import in_tiles
 from kdthresh._volume.region import Region
 from kdthresh._voxels import ArrayLike
 
-ALIGNED = 0.3
-"""Voxels. A motion that may be further off is reported."""
-SPREAD = 2.5
-"""Standard errors that are told: neighbouring tiles share their shading."""
+TOLERANCE = 0.3
+"""A registration that may be off by more than this many voxels gets a warning."""
+COVERAGE = 2.5
+"""The error is reported as this many standard errors, since neighbouring tiles err alike."""
 ROCK = 0.1
-"""Of the voxels. The densest solid that is so common is the least likely to have pores."""
-SOLID_DOUBT = 0.003
-"""Of an open pore's gain."""
-LOOSE = (
-    "The alignment may have failed: it could be {:.1f} voxels off. The sample may have changed "
-    "its shape, or shows little detail. Look at the checkerboard before you trust the map."
-)
+"""The densest solid with at least this volume fraction is the least likely to have pores."""
+SOLID_ERROR = 0.003
+"""The solid's gain of 0 is uncertain by this fraction of an open pore's gain."""
 
 Stage = Callable[[str], Progress]
 
 
 def require_volumes(dry: ArrayLike, wet: ArrayLike) -> None:
     for name, shape in (("dry", dry.shape), ("saturated", wet.shape)):
-        if len(shape) != 3 or min(shape) < THINNEST:
+        if len(shape) != 3 or min(shape) < MIN_CELLS:
             raise ValueError(
-                f"The {name} scan has the shape {tuple(shape)}. Scans are aligned in 3D, so give "
-                f"one volume of each, with at least {THINNEST} slices."
+                f"The {name} scan has the shape {tuple(shape)}. Scans are registered in 3D, so "
+                f"give one volume of each, with at least {MIN_CELLS} slices."
             )
 
 
 def gain_again(dry: ArrayLike, wet: ArrayLike, pair: Pair, region: Region, stage: Stage) -> Gain:
-    padded = Region(tuple(dry.shape), padding=region.padding)
-    return Gain(dry, in_tiles(wet, stage("Reading the second scan")), pair, padded)
+    return Gain(dry, in_tiles(wet, stage("Reading the second scan")), pair, region)
 
 
 def paired(
@@ -68,41 +62,35 @@ def paired(
     stage: Stage,
 ) -> CountedVolume:
     """`sides` are the two voxel sizes in one unit, where they are known."""
-    made, region, prints = dry.preparation, dry.region, (fingerprint(dry.data), fingerprint(wet))
+    made, region = dry.preparation, dry.region
     assert made
-    wet, padding = in_tiles(wet, stage("Reading the second scan")), _padding(wet)
+    fingerprints = fingerprint(dry.data), fingerprint(wet)
+    padding = _padding(wet)
+    wet = in_tiles(wet, stage("Reading the second scan"))
     own, other = (np.abs(each or sides[0] or sides[1] or (1.0,) * 3) for each in sides)
-    known = other / own.min() if all(sides) else None
-    scans = Scans(dry.data, wet, region, made.contrast, padding, own / own.min(), known)
-    motion = align(scans, stage("Aligning"))
-    aligned = Aligned(wet, motion.matrix, padding)
-    probes = take_probes(dry.data, aligned, region, stage("Matching greys"))
-    if probes.inside.sum() < 50 * FEWEST:
+    wet_sides = other / own.min() if all(sides) else None
+    scans = Scans(dry.data, wet, region, made.contrast, padding, own / own.min(), wet_sides)
+    found = register(scans, stage("Registering"))
+    registered = Registered(wet, found.matrix, padding)
+    probes = take_probes(dry.data, registered, region, stage("Matching grey values"))
+    if probes.inside.sum() < 50 * MIN_PROBES:
         raise ValueError("The two scans have almost none of the region in common. Widen it.")
     solids = [each for each in made.interpretations[0].materials if each.role == "solid"]
     rock = max(solids, key=lambda each: (min(each.fraction, ROCK), each.level.grey)).level.grey
     scale, offset = made.hardening.at(*probes.places.astype(int).T)
-    shares = Contrast(made.contrast.void, rock).share(probes.dry * scale + offset)
-    match = match_greys(probes, shares, made.contrast.void)
-    doubts = (
-        *match.doubts,
-        *[LOOSE.format(SPREAD * motion.error)] * (SPREAD * motion.error > ALIGNED),
-    )
-    notes = _notes(motion, match, scans)
-    told = (
-        *(Diagnostic("pair", "note", each) for each in notes),
-        *(Diagnostic("pair", "warning", each) for each in doubts),
-    )
+    corrected = Contrast(made.contrast.void, rock).share(probes.dry * scale + offset)
+    match = match_greys(probes, corrected, made.contrast.void)
+    diagnostics = tuple(_diagnostics(found, match, scans))
     figures = match.span, padding, match.unfilled
-    pair = Pair(motion.matrix, match.dry, match.wet, *figures, told, prints)
-    gain = Gain(dry.data, wet, pair, Region(region.shape, padding=region.padding))
-    made = _preparation(dry, match, motion)
+    pair = Pair(found.matrix, match.dry, match.wet, *figures, diagnostics, fingerprints)
+    gain = Gain(dry.data, wet, pair, region)
+    made = _preparation(dry, match, found)
     surveyed = survey(gain, region, "bright", advise=False, steps=dry.steps, preparation=made)
     return replace(surveyed, advice=dry.advice, holder=dry.holder, signs=dry.signs)
 
 
 def _padding(data: ArrayLike) -> float | None:
-    """Return the grey of a constant corner. Measured greys are noisy, as in the middle."""
+    """Return the grey value of a constant corner, provided that the scan's centre is noisy."""
     ends = [
         (slice(0, 3, 1), slice(n - 3, n, 1), slice(n // 2 - 1, n // 2 + 2, 1)) for n in data.shape
     ]
@@ -115,59 +103,55 @@ def _padding(data: ArrayLike) -> float | None:
     return None
 
 
-def _preparation(dry: CountedVolume, match: Match, motion: Motion) -> Preparation:
+def _preparation(dry: CountedVolume, match: Match, registration: Registration) -> Preparation:
     made, steps = dry.preparation, dry.steps
     assert made
     assert steps
-    whole, contrast = match.gain * match.span, Contrast(match.gain * match.span, 0.0)
-    noise = made.filters.noise * math.sqrt(2) * made.contrast.span / whole
+    pore_gain = match.gain * match.span
+    contrast = Contrast(pore_gain, 0.0)
+    noise = made.filters.noise * math.sqrt(2) * made.contrast.span / pore_gain
     filters = replace(made.filters, noise=round(noise, 4))
     if steps.denoise == "auto":
         z, y, x = (round(w * width_for(noise) / max(filters.widths), 3) for w in filters.widths)
         filters = replace(filters, widths=(z, y, x))
-    width, rest = noise * whole / 3, max(1 - match.open - sum(n for _, n in match.porous), 0.01)
+    width = noise * pore_gain / 3
+    solid = max(1 - match.open - sum(fraction for _, fraction in match.porous), 0.01)
+    void = Level(pore_gain, match.gain_error * match.span)
     materials = (
-        Material(
-            Level(whole, match.gain_doubt * match.span),
-            "void",
-            match.open,
-            float(bool(match.source)),
-            width,
-        ),
+        Material(void, "void", match.open, 0.0 if match.is_gain_guessed else 1.0, width),
         *(Material(Level(gain * match.span), "porous", n, 1.0, width) for gain, n in match.porous),
-        Material(Level(0.0, SOLID_DOUBT * whole), "solid", rest, 1.0, width),
+        Material(Level(0.0, SOLID_ERROR * pore_gain), "solid", solid, 1.0, width),
     )
-    # A misalignment moves porosity about, and takes some from the open pores' gain.
-    uncertainty = math.hypot(
-        made.uncertainty / 2, match.uncertainty, 0.1 * motion.error * (1 - rest)
-    )
+    # A registration error displaces porosity, and lowers the open pores' gain.
+    displaced = 0.1 * registration.error * (1 - solid)
     return Preparation(
         contrast,
         Hardening(contrast),
         filters,
         rim_gate(filters) if steps.partial_volume else None,
-        *choose_scales(contrast, -2 * whole, 3 * whole, 0.0),
-        round(uncertainty, 5),
-        interpretations=(Interpretation(materials, "void" * (not match.source)),),
+        *choose_scales(contrast, -2 * pore_gain, 3 * pore_gain, 0.0),
+        round(math.hypot(made.uncertainty / 2, match.porosity_error, displaced), 5),
+        interpretations=(Interpretation(materials, "void" if match.is_gain_guessed else ""),),
     )
 
 
-def _notes(motion: Motion, match: Match, scans: Scans) -> tuple[str, ...]:
+def _diagnostics(registration: Registration, match: Match, scans: Scans) -> Iterator[Diagnostic]:
+    """Yield the notes, and then the warnings."""
     sides = scans.dry_sides if scans.wet_sides is None else scans.wet_sides
-    scale = scale_of(motion.matrix, scans.dry_sides, sides)
-    linear = motion.matrix[:3, :3] * scale * sides[:, None] / scans.dry_sides
-    axis = scans.region.envelope.axis if scans.region.envelope else 0
-    turn = np.degrees(Rotation.from_matrix(linear).magnitude())
-    tilt = np.degrees(np.arccos(min(linear[axis, axis], 1)))
-    basis = "the dry scan's" if scans.wet_sides is None else "the stated"
-    scaled = f" Its voxel is {scale:.4g} times {basis} size." * (abs(scale - 1) > 1e-3)
-    anchor = f" and on {match.anchor}" * bool(match.anchor)
-    source = f" An open pore gains {match.gain * match.span:.5g} greys, going by {match.source}."
-    return (
-        f"Aligned the saturated scan to about {SPREAD * motion.error:.2f} voxels: it is turned by "
-        f"{turn:.1f}° and tilted by {tilt:.1f}°.{scaled}",
-        f"Matched the greys and their shading on the solid{anchor}. The solid is taken to have no "
-        "pores." + source * (match.source not in ("", "nothing")),
-        f"Pores that did not fill hold {match.unfilled:.4f} of the region. They are labelled as "
-        "solid, and are not in the total.",
-    )
+    scale = scale_of(registration.matrix, scans.dry_sides, sides)
+    linear = registration.matrix[:3, :3] * scale * sides[:, None] / scans.dry_sides
+    rotation = np.degrees(Rotation.from_matrix(linear).magnitude())
+    tilt = np.degrees(np.arccos(min(linear[scans.axis, scans.axis], 1)))
+    error = COVERAGE * registration.error
+    yield pairs.REGISTERED(error=error, rotation=rotation, tilt=tilt)
+    if abs(scale - 1) > 1e-3:
+        basis = "the dry scan's" if scans.wet_sides is None else "the stated"
+        yield pairs.RESCALED(scale=scale, basis=basis)
+    materials = f"the solid and on {match.anchor}" if match.anchor else "the solid"
+    yield pairs.GREYS_MATCHED(materials=materials)
+    if match.gain_source:
+        yield pairs.PORE_GAIN(gain=match.gain * match.span, source=match.gain_source.value)
+    yield pairs.UNFILLED(fraction=match.unfilled)
+    yield from match.warnings
+    if error > TOLERANCE:
+        yield pairs.REGISTRATION_UNCERTAIN(error=error)

@@ -1,8 +1,10 @@
-"""A scan from which any box is cheap to read."""
+"""Keep a scan in small tiles, so that any box of it is cheap to read."""
 
 import itertools
 import math
+from collections.abc import Callable, Sequence
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +16,22 @@ from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 SIDE = 128
 
 
+def run_all(work: Callable[[Any], Any], items: Sequence[Any], progress: Progress) -> list[Any]:
+    results = []
+    with closing(run(work, items)) as outcomes:
+        for outcome in outcomes:
+            results.append(outcome)
+            progress(len(results) / len(items))
+    return results
+
+
 def in_tiles(data: ArrayLike, progress: Progress) -> ArrayLike:
-    """A tilted slab cuts many slices, which would each be decoded whole, again and again."""
+    """A tilted slab cuts many slices, and each would otherwise be decoded whole many times."""
     chunks = chunk_shape(data)
-    return Tiles(data, progress) if chunks and math.prod(chunks[-2:]) > SIDE**2 else data
+    return TiledScan(data, progress) if chunks and math.prod(chunks[-2:]) > SIDE**2 else data
 
 
-class Tiles(LazyArray):
+class TiledScan(LazyArray):
     is_local = True
 
     def __init__(self, data: ArrayLike, progress: Progress) -> None:
@@ -35,13 +46,12 @@ class Tiles(LazyArray):
                 self._spool[key] = Packed.of(greys[:, rows, columns])
             return greys.dtype
 
-        with closing(run(store, slabs)) as stored:
-            for done, self.dtype in enumerate(stored, 1):
-                progress(done / len(slabs))
+        self.dtype = run_all(store, slabs, progress)[-1]
 
     def read(self, box: Box) -> Array:
         dense = tuple(slice(part.start, part.stop, 1) for part in box)
-        out, corner = np.empty(box_shape(dense), self.dtype), [part.start for part in box]
+        out = np.empty(box_shape(dense), self.dtype)
+        corner = [part.start for part in box]
         for slab in self._slabs:
             slices = slice(max(slab.start, box[0].start), min(slab.stop, box[0].stop))
             if slices.start >= slices.stop:
@@ -49,7 +59,6 @@ class Tiles(LazyArray):
             for piece in itertools.product([slices], *(runs(part, SIDE) for part in dense[1:])):
                 y, x = (part.start // SIDE for part in piece[1:])
                 tile = self._spool[slab.start, y, x].unpacked()
-                out[from_corner(piece, corner)] = tile[
-                    from_corner(piece, (slab.start, y * SIDE, x * SIDE))
-                ]
+                origin = slab.start, y * SIDE, x * SIDE
+                out[from_corner(piece, corner)] = tile[from_corner(piece, origin)]
         return out[tuple(slice(None, None, part.step) for part in box)]
