@@ -1,93 +1,107 @@
-"""A cheap look for what the plain histogram cannot handle. It changes nothing, and only warns."""
+"""Quick checks for artefacts that the plain histogram cannot handle. They only lead to warnings."""
+
+from enum import StrEnum
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from kdthresh._method.cleaning import FEW_GREYS
 from kdthresh._picture.coarse.sections import Sections
 from kdthresh._picture.hardening.fit import UPPER
-from kdthresh._picture.outline.matter import dense_cells, otsu, rim_of, thickest_part
+from kdthresh._picture.outline.matter import border_of, dense_cells, otsu, thickest_part
 from kdthresh._picture.padding.drawn import find_cut_out, find_lettering
 from kdthresh._picture.padding.model import Padding
 from kdthresh._voxels import Array
 
 SIDE, PLANES = 128, 3
-UNEVEN = "uneven brightness within the slices"
-LEAST_CELLS = 200
+MIN_CELLS = 200
 STRONG = 0.12
-"""Of the contrast: shading that moves the plain porosity by some hundredths."""
+"""Beam hardening or drift of this fraction of the contrast moves the porosity by hundredths."""
 CUT_OUT = 0.02
-"""Of the field of view: so much of the fill inside it makes a hollow worth reporting."""
+"""A hollow is reported where padding fills this fraction of the field of view."""
 THIN_WALLS = 0.4
-"""In a slice, a foam has a smaller share of its walls away from both faces."""
+"""Walls are thin where less than this fraction of them survives an erosion by one pixel."""
 FULL_SLICE = 0.25
-"""The share of matter from which a slice shows the solid's grey."""
+"""A slice needs this fraction of matter to show the solid's grey value."""
+
+
+class Sign(StrEnum):
+    """Each value completes the sentence "The scan seems to have ..."."""
+
+    AIR = "air round the sample"
+    HOLLOW = "a hollow in the cut-out"
+    LETTERING = "burnt-in lettering"
+    UNEVEN_SLICES = "uneven brightness within the slices"
+    THIN_WALLS = "walls too thin to reach the solid's grey value"
+    BLANK_SLICES = "blank slices"
+    EMPTY_END = "empty slices at an end"
+    UNEVEN_STACK = "uneven brightness along the stack"
+
+
+UNEVEN = Sign.UNEVEN_SLICES
 
 
 def signs_in_slices(
     sample: Sections, inside: list[Array | None], padding: Padding | None, sign: int, masked: bool
-) -> list[str]:
-    """Name what a few slices show. `inside` holds their flags; `sign` is -1 for bright pores."""
+) -> list[Sign]:
+    """Check a few slices. `inside` holds their masks, and `sign` is -1 for bright pores."""
     picks = np.unique(np.linspace(0, len(sample.planes) - 1, PLANES).astype(int))
-    shape, step = sample.planes.shape[1:], -(-max(sample.planes.shape[1:]) // SIDE)
+    shape = sample.planes.shape[1:]
+    step = -(-max(shape) // SIDE)
     if min(shape) < max(16 * step, 32):
         return []
-    everywhere = np.ones(shape, bool)
-    flags = np.array(
-        [everywhere if (own := inside[i]) is None else own.reshape(shape) != 0 for i in picks]
-    )
+    masks = (inside[i] for i in picks)
+    flags = np.array([np.ones(shape, bool) if m is None else m.reshape(shape) != 0 for m in masks])
     few = Sections([sample.boxes[i] for i in picks], sample.planes[picks])
     points = few.planes[:, 1:-1:step, 1:-1:step]
     view = flags[:, 1:-1:step, 1:-1:step] & np.isfinite(points)
     if np.unique(points[view]).size <= FEW_GREYS:
         return []
-    patches = (
-        few.planes[:, y : y - 2 or None : step, x : x - 2 or None : step]
-        for y, x in np.ndindex(3, 3)
-    )
+    patches = sliding_window_view(few.planes, (1, 3, 3))[:, ::step, ::step]
     with np.errstate(invalid="ignore"):
-        greys = np.where(view, sign * sum(patch.astype(float) for patch in patches) / 9, np.nan)
-    if (view := np.isfinite(greys)).sum() < LEAST_CELLS:
+        greys = np.where(view, sign * patches.astype(float).mean(axis=(3, 4, 5)), np.nan)
+    if (view := np.isfinite(greys)).sum() < MIN_CELLS:
         return []
     dense, cut = dense_cells(greys)
     signs = []
     if not masked:
         if cut is not None and _has_air(dense, view):
-            signs.append("air round the sample")
+            signs.append(Sign.AIR)
         if padding and np.mean(points[view] == padding.value) > CUT_OUT and find_cut_out(few):
-            signs.append("a hollow in the cut-out")
+            signs.append(Sign.HOLLOW)
         if find_lettering(few, only_white=True):
-            signs.append("burnt-in lettering")
-    if not signs and dense[view].mean() > 2 * FULL_SLICE and _radial_shading(greys, view) > STRONG:
-        signs.append(UNEVEN)
+            signs.append(Sign.LETTERING)
+    if not signs and dense[view].mean() > 2 * FULL_SLICE and _cupping(greys, view) > STRONG:
+        signs.append(Sign.UNEVEN_SLICES)
     if not signs and dense[view].mean() < FULL_SLICE and _has_thin_walls(few, greys, sign):
-        signs.append("walls too thin to reach the solid's grey")
+        signs.append(Sign.THIN_WALLS)
     return signs
 
 
 def _has_air(dense: Array, view: Array) -> bool:
-    core, rim = thickest_part(dense) & view, rim_of(view)
-    share = dense[core].mean() if core.any() else 0.0
-    # A table or a holder may cross the border.
-    return _is_surrounded(dense, rim, share) or bool(
-        share > 0.7 and dense[rim].mean() < 0.3 * share
+    core, border = thickest_part(dense) & view, border_of(view)
+    fraction = dense[core].mean() if core.any() else 0.0
+    # The limit is looser for a dense sample, because a table or a holder may cross the border.
+    if dense[border].mean() < (0.3 if fraction > 0.7 else 0.15) * fraction:
+        return True
+    # A sample that is wider than the view still leaves air in all four corners.
+    rows, columns = (max(side // 12, 2) for side in dense.shape[1:])
+    corners = [dense[:, ::y, ::x][:, :rows, :columns] for y in (1, -1) for x in (1, -1)]
+    return bool(border[:, 0, 0].any()) and all(
+        corner.mean() < 0.02 * fraction for corner in corners
     )
 
 
 def _has_thin_walls(sample: Sections, greys: Array, sign: int) -> bool:
-    height, width = sample.planes.shape[1:]
-    middle = sample.planes[
-        :,
-        max(height // 2 - SIDE, 0) : height // 2 + SIDE,
-        max(width // 2 - SIDE, 0) : width // 2 + SIDE,
-    ]
+    rows, columns = (slice(max(n // 2 - SIDE, 0), n // 2 + SIDE) for n in sample.planes.shape[1:])
     void, solid = np.nanquantile(greys, [0.4, 0.998])
-    walls = sign * middle.astype(float) > (void + solid) / 2
+    walls = sign * sample.planes[:, rows, columns].astype(float) > (void + solid) / 2
     cores = ndimage.binary_erosion(walls, np.ones((1, 3, 3), bool), border_value=1)
     return bool(walls.mean() > 0.02 and cores.sum() < THIN_WALLS * walls.sum())
 
 
-def _radial_shading(greys: Array, view: Array) -> float:
+def _cupping(greys: Array, view: Array) -> float:
     y, x = np.ogrid[-1 : 1 : greys.shape[1] * 1j, -1 : 1 : greys.shape[2] * 1j]
     radii, greys = np.broadcast_to(np.hypot(y, x), greys.shape)[view], greys[view]
     levels = [np.quantile(greys[ring], 0.8) for ring in np.array_split(np.argsort(radii), 5)]
@@ -95,39 +109,26 @@ def _radial_shading(greys: Array, view: Array) -> float:
     return float((levels[-1] - levels[0]) / contrast) if contrast > 0 else 0.0
 
 
-def signs_along_stack(counts: Array, greys: Array) -> list[str]:
-    """Name what each slice's coarse histogram shows. `greys` ascend from pore to solid."""
+def signs_along_stack(counts: Array, greys: Array) -> list[Sign]:
+    """Check each slice's coarse histogram. `greys` ascend from pore to solid."""
     counts = counts[counts.any(axis=1)]
     voxels, total = counts.sum(axis=1), counts.sum(axis=0)
     if len(counts) < 2 or np.count_nonzero(total) <= FEW_GREYS or np.median(voxels) < 32 * 32:
         return []
     is_blank = counts.max(axis=1) == voxels
-    signs = ["blank slices"] * bool(is_blank.any())
+    signs = [Sign.BLANK_SLICES] if is_blank.any() else []
     counts, voxels = counts[~is_blank], voxels[~is_blank]
     if len(counts) < 2:
         return signs
     below = np.cumsum(counts.sum(axis=0)) / voxels.sum()
-    spread = np.interp(np.linspace(0.001, 0.95, 400), below, greys)
-    cut, apart = otsu(spread)
+    cut, apart = otsu(np.interp(np.linspace(0.001, 0.95, 400), below, greys))
     matter = counts * (greys > cut)
-    shares = matter.sum(axis=1) / voxels
-    if np.median(shares) > FULL_SLICE and min(shares[0], shares[-1]) < 0.05 * np.median(shares):
-        signs.append("empty slices at an end")
-    matter = np.cumsum(matter[shares > FULL_SLICE], axis=1)
-    levels = greys[np.argmax(matter >= UPPER * matter[:, -1:], axis=1)]
-    if (
-        not signs
-        and levels.size > 1
-        and np.ptp(np.quantile(levels, [0.02, 0.98])) > STRONG * apart > 0
+    fractions = matter.sum(axis=1) / voxels
+    if np.median(fractions) > FULL_SLICE and min(fractions[0], fractions[-1]) < 0.05 * np.median(
+        fractions
     ):
-        signs.append("uneven brightness along the stack")
-    return signs
-
-
-def _is_surrounded(matter: Array, rim: Array, share: float) -> bool:
-    """A sample that is wider than the view still leaves all four corners to the air."""
-    if matter[rim].mean() < 0.15 * share:
-        return True
-    rows, columns = (max(side // 12, 2) for side in matter.shape[1:])
-    corners = [matter[:, ::y, ::x][:, :rows, :columns] for y in (1, -1) for x in (1, -1)]
-    return bool(rim[:, 0, 0].any()) and all(corner.mean() < 0.02 * share for corner in corners)
+        signs.append(Sign.EMPTY_END)
+    matter = np.cumsum(matter[fractions > FULL_SLICE], axis=1)
+    levels = greys[np.argmax(matter >= UPPER * matter[:, -1:], axis=1)]
+    drift = np.ptp(np.quantile(levels, [0.02, 0.98])) if levels.size > 1 else 0
+    return [Sign.UNEVEN_STACK] if not signs and drift > STRONG * apart > 0 else signs

@@ -6,9 +6,9 @@ from kdthresh._picture.coarse.morphology import closed, dilated, distances
 from kdthresh._picture.outline.model import Envelope
 
 
-@pytest.mark.parametrize("share", [0.002, 0.1, 0.9])
-def test_distances_equal_scipy_s(share):
-    seeds = np.random.default_rng(0).random((5, 60, 71)) < share
+@pytest.mark.parametrize("fraction", [0.002, 0.1, 0.9])
+def test_distances_equal_scipy_s(fraction):
+    seeds = np.random.default_rng(0).random((5, 60, 71)) < fraction
     expected = [ndimage.distance_transform_edt(~plane) for plane in seeds]
     assert distances(seeds) == pytest.approx(np.array(expected), rel=1e-6)
     in_space = ndimage.distance_transform_edt(~seeds, (1.5, 1, 1))

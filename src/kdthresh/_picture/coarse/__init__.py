@@ -1,1 +1,1 @@
-"""The coarse view of a stack, on which every step is fitted, and how to measure it."""
+"""The coarse view of a stack, on which every correction is fitted, and tools to measure it."""

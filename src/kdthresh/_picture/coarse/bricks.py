@@ -10,7 +10,7 @@ from kdthresh._voxels import Array
 @dataclass(frozen=True, eq=False)
 class Brick:
     greys: Array
-    """Shape (z, y, x); NaN outside the region."""
+    """The shape is (z, y, x). Voxels outside the region hold NaN."""
     corner: tuple[int, int, int]
 
     @property

@@ -1,4 +1,4 @@
-"""The greys of void and solid, by which every step measures."""
+"""The end-point grey values of void and solid, which set the scale for every correction."""
 
 from dataclasses import dataclass
 
@@ -10,12 +10,12 @@ class Contrast:
     void: float
     solid: float
     caveat: str = ""
-    """Says "void" or "solid" if nothing shows that level."""
+    """This is "void" or "solid" if the scan does not show that end-point grey value."""
 
     @property
     def span(self) -> float:
         return self.solid - self.void
 
     def share(self, grey: Floats) -> Floats:
-        """Return where greys lie, with the void at 0 and the solid at 1."""
+        """Rescale grey values so that the void is at 0 and the solid at 1."""
         return (grey - self.void) / self.span

@@ -6,12 +6,12 @@ from kdthresh._jit import compiled
 from kdthresh._voxels import Array
 
 FAR = 1e12
-"""A squared distance that stands for none."""
+"""This squared distance means that there is no seed."""
 
 
 @compiled
 def patches(plane: Array, inside: Array, stride: int, greys: Array, slopes: Array) -> None:
-    """Take the mean and the gradient of 3 × 3 patches; NaN where one is not all inside."""
+    """Take the mean and the gradient of 3 × 3 patches. A patch partly outside gives NaN."""
     height, width = plane.shape
     for i in range(greys.shape[0]):
         y = min(i * stride, height - 1)
@@ -48,13 +48,13 @@ def column_distances(seeds: Array, out: Array) -> None:
 
 @compiled
 def row_distances(rows: Array) -> None:
-    """Spread squared distances along each row, by Felzenszwalb and Huttenlocher's envelope."""
+    """Do the row pass of Felzenszwalb and Huttenlocher's squared distance transform, in place."""
     length = rows.shape[1]
     apex, height, start = np.empty(length), np.empty(length), np.empty(length + 1)
     for row in rows:
         last = -1
         for x in range(length):
-            # Of a run of seeds only the ends matter.
+            # Only the ends of a run of seeds matter.
             if row[x] >= FAR / 2 or (0 < x < length - 1 and row[x - 1] + row[x] + row[x + 1] == 0):
                 continue
             crossing, own = -FAR, row[x] + float(x * x)
@@ -65,20 +65,11 @@ def row_distances(rows: Array) -> None:
                 last -= 1
             last += 1
             apex[last], height[last], start[last] = x, row[x], crossing
-        start[last + 1], at = FAR, 0
-        for x in range(length if last >= 0 else 0):
+        if last < 0:
+            continue
+        start[last + 1] = FAR
+        at = 0
+        for x in range(length):
             while start[at + 1] < x:
                 at += 1
             row[x] = min(row[x], height[at] + (x - apex[at]) ** 2)
-
-
-@compiled
-def balls(squares: Array, radius: float, spacing: float, out: Array) -> None:
-    """Flag the cells within a radius of a seed in any section, given the distances in each."""
-    reach = int(radius / spacing)
-    for z in range(len(squares)):
-        flags = out[z]
-        for other in range(max(z - reach, 0), min(z + reach + 1, len(squares))):
-            room, row = np.float32(radius**2 - ((other - z) * spacing) ** 2), squares[other]
-            for i in range(flags.size):
-                flags[i] |= row[i] <= room

@@ -1,6 +1,6 @@
 """Distances, closing and opening on a stack of sections, with balls of any radius.
 
-scipy's distance transform would take longer than all the rest of an automatic run.
+scipy's distance transform and hole filling are about three times slower.
 """
 
 import math
@@ -11,12 +11,7 @@ from scipy import ndimage
 from kdthresh._voxels import Array
 
 IN_PLANE = np.pad(ndimage.generate_binary_structure(2, 1)[None], [(1, 1), (0, 0), (0, 0)])
-"""Joins cells within a section only."""
-
-
-def some_sections(cells: Array) -> Array:
-    """Return up to eight, for a statistic that needs no more."""
-    return cells[:: -(-len(cells) // 8)]
+"""This structuring element connects cells within a section only."""
 
 
 def distances(seeds: Array) -> Array:
@@ -31,24 +26,25 @@ def depths_in(body: Array) -> Array:
 
 def dilated(cells: Array, radius: float, spacing: float = math.inf) -> Array:
     """`spacing` is the distance between sections, in cells."""
-    from kdthresh._picture.coarse import kernels
-
     squares = _squares(cells)
-    if spacing > radius:
-        return squares <= radius**2
-    out = np.zeros(cells.shape, bool)
-    flat = len(cells), -1
-    kernels.balls(squares.reshape(flat), radius, spacing, out.reshape(flat))
+    out = squares <= np.float32(radius**2)
+    for offset in range(1, min(int(radius / spacing) + 1, len(cells))):
+        near = squares <= np.float32(radius**2 - (offset * spacing) ** 2)
+        out[offset:] |= near[:-offset]
+        out[:-offset] |= near[offset:]
     return out
 
 
 def closed(
     cells: Array, radius: float, spacing: float = math.inf, ends: tuple[bool, bool] = (False, False)
 ) -> Array:
-    """Fill what a ball cannot reach. It has room all round, and beyond the true `ends`."""
+    """Fill what a ball cannot reach. It can pass round the sides, and each end that is true."""
     room = math.ceil(radius) + 1
-    before, after = (math.ceil(room / spacing) * end for end in ends)
-    box = (slice(None), *_bounds(cells))
+    before, after = (math.ceil(room / spacing) if end else 0 for end in ends)
+    footprint = np.any(cells, axis=0, keepdims=True).view(np.uint8)
+    if not (boxes := ndimage.find_objects(footprint)):
+        return cells.copy()
+    box = (slice(None), *boxes[0][1:])
     padded = np.pad(cells[box], [(before, after), (room, room), (room, room)])
     filled = ~dilated(~dilated(padded, radius, spacing), radius, spacing)
     out = np.zeros_like(cells)
@@ -56,17 +52,21 @@ def closed(
     return out
 
 
+def beside(cells: Array) -> Array:
+    """Return the cells' neighbours in their section. scipy's dilation is far slower."""
+    near = np.zeros_like(cells)
+    near[..., 1:] |= cells[..., :-1]
+    near[..., :-1] |= cells[..., 1:]
+    near[..., 1:, :] |= cells[..., :-1, :]
+    near[..., :-1, :] |= cells[..., 1:, :]
+    return near & ~cells
+
+
 def without_holes(cells: Array) -> Array:
     pieces, count = ndimage.label(~cells, IN_PLANE)
     is_hole = np.ones(count + 1, bool)
     is_hole[pieces[:, [0, -1]]] = is_hole[pieces[:, :, [0, -1]]] = False
     return cells | is_hole[pieces]
-
-
-def _bounds(cells: Array) -> list[slice]:
-    seen = np.asarray(cells.any(axis=0))
-    spans = (np.flatnonzero(seen.any(axis=axis)) for axis in (1, 0))
-    return [slice(span[0], span[-1] + 1) if span.size else slice(0, 1) for span in spans]
 
 
 def _squares(seeds: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from kdthresh._voxels import Array
 
 SIDE = 12
-"""Voxels: room for the widest smoothing, and for a fringe beside its edge."""
+"""A window this many voxels wide has room for the widest smoothing, and for an edge's fringe."""
 PROBES = 100_000
 MIDDLE = slice(SIDE // 2 - 1, SIDE // 2 + 1)
 
@@ -16,13 +16,13 @@ MIDDLE = slice(SIDE // 2 - 1, SIDE // 2 + 1)
 @dataclass(frozen=True, eq=False)
 class Probes:
     axes: tuple[Array, Array, Array]
-    """The slice, row and column of the first of each window's four middle voxels."""
+    """These give the slice, row and column of the first of each window's four middle voxels."""
     windows: Array
-    """Shape (z, y, x, SIDE, SIDE), turned so that pores are dark; NaN outside the region."""
+    """The shape is (z, y, x, SIDE, SIDE). Pores are made dark, and NaN is outside the region."""
 
 
 def lattice(slices: int, plane: tuple[int, ...]) -> tuple[Array, Array]:
-    """Return rows and columns that a mirrored stack would have too."""
+    """Return evenly spaced rows and columns. They are symmetric, so mirroring changes nothing."""
     step = max(math.sqrt(slices * math.prod(plane) / PROBES), 1)
     counts = (max(round((side - 1) / step), 1) for side in plane)
     rows, columns = (

@@ -9,7 +9,7 @@ from kdthresh._voxels import Array, Box
 class Sections:
     boxes: list[Box]
     planes: Array
-    """Shape (slices, y, x), thinned by `stride`."""
+    """The shape is (slices, y, x). Rows and columns are subsampled by `stride`."""
 
     @property
     def stride(self) -> tuple[int, int]:

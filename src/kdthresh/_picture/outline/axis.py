@@ -7,15 +7,15 @@ from kdthresh._picture.outline.matter import dense_cells
 from kdthresh._voxels import Array
 
 BLOCKS = 16
-"""Along the longest side. Pores average out in a block, and the mounting does not."""
+"""The longest side has this many blocks. Pores average out in a block; the mounting does not."""
 THINNEST = 2
-"""Blocks. A thinner stack shows too little of its sides."""
+"""A stack thinner than this many blocks shows too little of its sides."""
 CLEARLY = 0.7
-"""Most stacks are stored upright, so another axis must fit this much better."""
+"""Most stacks are stored upright, so another axis's misfit must be smaller by this factor."""
 
 
 def standing_axis(greys: Array) -> int:
-    """Return the axis along which the matter is most nearly one section, drawn out."""
+    """Return the axis along which the cross-section of the matter changes least."""
     step = max(min(min(greys.shape) // BLOCKS, max(greys.shape) // 80), 1)
     greys = greys[::step, ::step, ::step]
     side = -(-max(greys.shape) // BLOCKS)
@@ -33,6 +33,6 @@ def standing_axis(greys: Array) -> int:
     for axis in range(3):
         rows = np.moveaxis(blocks, axis, 0).reshape(blocks.shape[axis], -1)
         misfits.append(np.linalg.eigvalsh(rows @ rows.T)[:-1].sum() / (CLEARLY if axis else 1))
-    # A cut-out has only pores to tell by, and is all inside whichever way it is turned.
+    # A cut-out shows no shape but its pores, and is all inside whichever axis is chosen.
     is_shaped = abs(min(misfits)) < 0.5 * blocks.var() * blocks.size
     return int(np.argmin(misfits)) if is_shaped else 0

@@ -10,7 +10,7 @@ from kdthresh._voxels import Array
 
 WORKING_SIDE = 512
 OUT_OF_ROUND = 0.04
-"""The most that a section's outline may stray from its circle, as a share of the radius."""
+"""A section's outline may stray from its circle by this fraction of the radius."""
 ANGLES = np.linspace(0, 2 * np.pi, 360, endpoint=False)
 DIRECTIONS = np.column_stack([np.sin(ANGLES), np.cos(ANGLES)])
 
@@ -32,14 +32,12 @@ def find_cylinder(sample: Sections, padding: Padding | None, void: str) -> Cylin
     if 2 * len(found) <= len(sample.planes):
         return None
     slices, *centres, radii = np.transpose(found)
-    # Medians of the slopes between all pairs, so that one chipped slice does not bend the axis.
+    # Take the median slope of all pairs, so that one chipped slice cannot tilt the axis.
     runs = slices[:, None] - slices
-    tilt = [
-        np.median((c[:, None] - c)[runs > 0] / runs[runs > 0]) if runs.any() else 0.0
-        for c in centres
-    ]
+    slopes = [(c[:, None] - c)[runs > 0] / runs[runs > 0] for c in centres]
+    tilt = [float(np.median(each)) if each.size else 0.0 for each in slopes]
     y, x = (float(np.median(c - t * slices)) for c, t in zip(centres, tilt, strict=True))
-    return Cylinder((y, x), (float(tilt[0]), float(tilt[1])), float(np.median(radii)))
+    return Cylinder((y, x), (tilt[0], tilt[1]), float(np.median(radii)))
 
 
 def _section(greys: Array, view: Array) -> Array | None:
@@ -54,7 +52,7 @@ def _section(greys: Array, view: Array) -> Array | None:
         if not view.any():
             break
         seen = greys[view]
-        # Clipped, so that a dense mineral does not draw the threshold above the sample.
+        # Clip the values, so that a dense mineral does not draw the threshold above the sample.
         level = threshold_otsu(seen.clip(None, np.quantile(seen, 0.95)))
         circle = _enclosing_circle(ndimage.binary_opening((greys > level) & view))
         if circle is None:

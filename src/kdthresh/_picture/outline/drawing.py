@@ -14,26 +14,26 @@ from kdthresh._picture.outline.samples import in_order
 from kdthresh._voxels import Array
 
 RISEN, SHELLS = 0.85, 4
-"""Voxels are partly air until the grey has risen so far, as seen over so many cells of depth."""
+"""Voxels are partly air until the grey value has made this part of its rise over `SHELLS`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
     sections: Cells
     greys: Array
-    """The sections' own, turned upright."""
+    """These are the sections' grey values, with the sample's axis first."""
     axis: int
     spacing: float
     held: Array
-    """The slices that are not blank."""
+    """This is true for the slices that are not blank."""
     first: int
 
     def envelope(self, mounting: Mounting, surface: Array | None) -> Envelope:
         view, body = np.isfinite(self.greys), mounting.body
         if not (view & ~body).any():
             return Envelope(runs_of(~self.held, self.first))
-        inset = 0.5 if surface is None else _partly_air(self.greys, surface)
-        # A coarse cell adds its own doubt.
+        inset = 0.5 if surface is None else _blurred_depth(self.greys, surface)
+        # The surface is only known to within a cell, so coarse cells need a larger inset.
         inset = round(max((inset + 0.5) * self.sections.stride - 0.7, 0.8), 2)
         samples = [np.moveaxis(self._trimmed(each), 0, self.axis) for each in mounting.samples]
         samples = [each for each in samples if each.any()]
@@ -49,15 +49,14 @@ class Drawing:
         return cell.pop(self.axis), *cell
 
     def _trimmed(self, body: Array) -> Array:
-        """Take off the section that each end runs through, and reach into the padding."""
+        """Remove the section that each end passes through, and extend the body into the padding."""
         view, amounts = np.isfinite(self.greys), body.sum(axis=(1, 2))
         is_used = amounts > EMPTY * amounts.max()
-        air = view & ~body
         # Where the sample meets padding it has no surface, and nothing needs to come off.
         if not view.all():
             outward = distances(body)
             if (~view & (outward <= 1)).any():
-                body = body | (~view & (outward < distances(air)))
+                body = body | (~view & (outward < distances(view & ~body)))
         if not (is_used[0] and is_used[-1]) and self.spacing < math.inf and is_used.sum() > 4:
             inner = ndimage.minimum_filter1d(body, 3, axis=0, mode="nearest")
             return inner & ndimage.minimum_filter1d(is_used, 3, mode="nearest")[:, None, None]
@@ -70,24 +69,20 @@ class Drawing:
         held, part = self.held.copy(), slice(None)
         if not self.axis:
             part = slice(used[0], used[-1] + 1)
-            held[: (at[used[0]] - self.first) * bool(used[0])] = False
-            held[at[used[-1]] - self.first + 1 :] &= used[-1] == len(at) - 1
-        return Envelope(
-            runs_of(~held, self.first),
-            body[part],
-            tuple(at[part].tolist()),
-            self.sections.stride,
-            inset,
-            self.axis,
-        )
+            if used[0] > 0:
+                held[: at[used[0]] - self.first] = False
+            if used[-1] < len(at) - 1:
+                held[at[used[-1]] - self.first + 1 :] = False
+        gaps, slices = runs_of(~held, self.first), tuple(at[part].tolist())
+        return Envelope(gaps, body[part], slices, self.sections.stride, inset, self.axis)
 
 
-def _partly_air(greys: Array, body: Array) -> float:
-    """Return the depth at which the mean grey has all but risen to the body's."""
+def _blurred_depth(greys: Array, body: Array) -> float:
+    """Return the depth at which the mean grey value has almost risen to the body's."""
     if not (is_used := body.any(axis=(1, 2))).any():
         return 0.5
     greys, body = (part[is_used][:: -(-is_used.sum() // 32)] for part in (greys, body))
-    # The view's border is no surface.
+    # The view's border is not a surface.
     signed = distances(~body & np.isfinite(greys)) - distances(body)
     near = (np.abs(signed) < SHELLS + 0.5) & np.isfinite(greys)
     shells = np.rint(signed[near]).astype(int) + SHELLS

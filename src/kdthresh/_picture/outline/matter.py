@@ -3,36 +3,40 @@
 import numpy as np
 from scipy import ndimage
 
-from kdthresh._picture.coarse.cells import few
-from kdthresh._picture.coarse.morphology import IN_PLANE, dilated, some_sections
+from kdthresh._picture.coarse.cells import few, some_sections
+from kdthresh._picture.coarse.morphology import IN_PLANE, dilated
 from kdthresh._voxels import Array
 
 BINS = 128
 FAINTEST = 0.25
-"""Of the contrast: streaks darken the air by less."""
+"""Streaks darken the air by less than this fraction of the contrast."""
 SPECKS = 0.001
-"""Of the outside: dead voxels and noise darken less of it."""
+"""Dead voxels and noise darken less than this fraction of the outside."""
 
 
 def otsu(greys: Array) -> tuple[float, float]:
-    """Return the cut, and how far apart the means on its two sides are."""
+    """Return Otsu's threshold, and how far apart the means on its two sides are."""
     counts, edges = np.histogram(greys, BINS)
     below, sums = np.cumsum(counts)[:-1], np.cumsum(counts * (edges[1:] + edges[:-1]) / 2)
     above = greys.size - below
     apart = (sums[-1] - sums[:-1]) / above.clip(1) - sums[:-1] / below.clip(1)
-    merit = below * (above * apart**2)
-    # In an empty valley all cuts are equally good: take its middle.
-    best = int(np.median(np.flatnonzero(merit >= merit.max() * (1 - 1e-9))))
+    variance = below * (above * apart**2)
+    # All thresholds in an empty valley tie. Take its middle, where scikit-image takes its edge.
+    best = int(np.median(np.flatnonzero(variance >= variance.max() * (1 - 1e-9))))
     return float(edges[best + 1]), float(apart[best])
 
 
 def dense_cells(greys: Array) -> tuple[Array, float | None]:
-    """Return the dense cells and the cut; no cut if the dark side has no peak, as air would."""
+    """Return the dense cells and their threshold, which is None if no dark peak could be air."""
     seen = few(greys)
     seen = seen[np.isfinite(seen)].astype(float)
-    # Clipped, so that a dense mineral does not draw the cut above the sample; then less so,
-    # for a sample that is small in the view.
-    for top in np.quantile(seen, [0.95, 0.999][: 1 + _is_one_peak(seen)]) if seen.size else ():
+    if not seen.size:
+        return np.isfinite(greys), None
+    # Clip the values, so that a dense mineral does not draw the threshold above the sample. If most
+    # of the view could be air, with nothing much darker, the sample may be small: then clip less.
+    darkest, lower, middle = np.quantile(seen, [0.01, 0.25, 0.5])
+    is_mostly_air = middle - darkest <= 6 * (middle - lower)
+    for top in np.quantile(seen, [0.95, 0.999] if is_mostly_air else [0.95]):
         clipped = seen.clip(np.quantile(seen, 0.001), top)
         cut, apart = otsu(clipped)
         if clipped.min() < clipped.max() and _has_dark_peak(clipped, cut):
@@ -41,20 +45,14 @@ def dense_cells(greys: Array) -> tuple[Array, float | None]:
 
 
 def _by_section(greys: Array, cut: float, apart: float) -> Array:
-    """A section keeps its own cut where that makes it more like the others, not less."""
-    cuts = np.array([_own_cut(plane, cut, apart) for plane in greys], greys.dtype)
+    """A section keeps its own threshold, unless that makes it less like the others."""
+    cuts = np.array([_section_cut(plane, cut, apart) for plane in greys], greys.dtype)
     own, common = greys > cuts[:, None, None], greys > cut
     own_sizes, sizes = (np.count_nonzero(dense, axis=(1, 2)) for dense in (own, common))
     usual = np.median(own_sizes)
     is_off = np.abs(own_sizes - usual) > np.abs(sizes - usual) + 0.1 * usual
     own[is_off] = common[is_off]
     return own
-
-
-def _is_one_peak(greys: Array) -> bool:
-    """Whether most greys could be air. Nothing is darker than air, but pores are than a solid."""
-    darkest, lower, middle = np.quantile(greys, [0.01, 0.25, 0.5])
-    return bool(middle - darkest <= 6 * (middle - lower))
 
 
 def _has_dark_peak(greys: Array, cut: float) -> bool:
@@ -66,8 +64,8 @@ def _has_dark_peak(greys: Array, cut: float) -> bool:
     return bool(((dips < 0.85 * dark) & (dark > 0.03 * counts.max())).any())
 
 
-def _own_cut(plane: Array, cut: float, apart: float) -> float:
-    """Slices may have been scaled apart. One of air alone has too little contrast to say."""
+def _section_cut(plane: Array, cut: float, apart: float) -> float:
+    """Slices may have been scaled separately. One that holds only air keeps the common `cut`."""
     seen = few(plane, 4000)
     seen = seen[np.isfinite(seen)].astype(float)
     if seen.size < 100:
@@ -86,13 +84,13 @@ def thickest_part(dense: Array) -> Array:
     return np.broadcast_to(core[: dense.shape[1], : dense.shape[2]], dense.shape)
 
 
-def rim_of(view: Array) -> Array:
+def border_of(view: Array) -> Array:
     """Return the two outermost cells of the field of view."""
     return view & ~ndimage.minimum_filter(view, (1, 5, 5), mode="constant")
 
 
 def cut_below_pores(greys: Array, dense: Array, outside: Array) -> float | None:
-    """Air has no pores. If the outside has, it is rock round denser grains: return its own cut."""
+    """Air has no pores. If the outside has, it is rock round denser grains: return a lower cut."""
     greys, dense, outside = map(some_sections, (greys, dense, outside))
     light = outside & ~dense
     if light.sum() < 100 or not dense.any():
@@ -102,7 +100,7 @@ def cut_below_pores(greys: Array, dense: Array, outside: Array) -> float | None:
     spots, count = ndimage.label(greys < level - depth, IN_PLANE)
     # A gap runs along the sample or out of the view, and so does a fringe.
     is_pore = np.ones(count + 1, bool)
-    is_pore[0] = is_pore[spots[dilated(~light, 3) | rim_of(np.ones_like(light))]] = False
+    is_pore[0] = is_pore[spots[dilated(~light, 3) | border_of(np.ones_like(light))]] = False
     pores = is_pore[spots]
     if is_pore.sum() < 10 or pores.sum() < SPECKS * light.sum():
         return None

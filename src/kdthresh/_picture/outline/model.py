@@ -14,7 +14,7 @@ PARTS = 16
 DEEPEST = 2000
 
 Run = tuple[int, int]
-"""A start and a stop."""
+"""It holds a start and a stop."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,20 +22,20 @@ class Envelope:
     """Recipes store these fields. How they become voxels must therefore never change."""
 
     gaps: tuple[Run, ...] = ()
-    """The slices that are blank, or lie beyond the sample's ends."""
+    """These slices are blank, or lie beyond the sample's ends."""
     body: Array | None = None
-    """Shape (sections, y, x): the cells inside. None where the sample fills the view."""
+    """This flags the cells inside, as (sections, y, x). It is None if the sample fills the view."""
     slices: tuple[int, ...] = ()
-    """Where the sections lie."""
+    """The sections lie at these slices."""
     stride: int = 1
     inset: float = 0.0
-    """Voxels under the surface that are partly air."""
+    """This many voxels under the surface are partly air, and are left out."""
     axis: int = 0
-    """The sample stood on it. Depths are measured across it."""
+    """The sample stood on this axis. Depths are measured across it."""
     samples: tuple["Envelope", ...] = ()
-    """Each one's own, in order, where there are several."""
+    """If there are several samples, these are their own outlines, in order."""
     description: str = ""
-    """Of a rival: how it differs from the best."""
+    """For an alternative outline, this clause follows "It may be that"."""
 
     @cached_property
     def _depths(self) -> Array:
@@ -49,7 +49,7 @@ class Envelope:
 
     @property
     def middle(self) -> tuple[int, int, int]:
-        """The slice, row and column."""
+        """Return the centroid's slice, row and column."""
         assert self.body is not None
         z, y, x = (cells.mean() for cells in np.nonzero(self.body))
         z = np.interp(z, np.arange(len(self.slices)), self.slices)
@@ -83,9 +83,10 @@ class Envelope:
             return held[:, None, None]
         flags = np.zeros((slices.size, rows.size, columns.size), bool)
         least = round((self.inset + margin) * PARTS / self.stride)
+        starts = columns.searchsorted(np.arange(self.body.shape[2] + 1) * self.stride)
         for i in np.flatnonzero(held):
             depths = self.section(int(slices[i]))
-            kernels.deeper(depths, rows, columns, self.stride, least, flags[i])
+            kernels.flag_deeper(depths, rows, columns, starts, self.stride, least, flags[i])
         return flags
 
 
@@ -97,9 +98,9 @@ def runs_of(flags: Array, first: int = 0) -> tuple[Run, ...]:
 @dataclass(frozen=True)
 class Cylinder:
     centre: tuple[float, float]
-    """(y, x) on slice 0."""
+    """This is (y, x) on slice 0."""
     tilt: tuple[float, float]
-    """The centre's move from one slice to the next."""
+    """The centre moves this far from one slice to the next."""
     radius: float
 
     def covers(self, slices: Array, rows: Array, columns: Array, margin: float) -> Array:

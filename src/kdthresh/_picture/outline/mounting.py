@@ -1,6 +1,6 @@
-"""Take off what the sample is mounted in, layer by layer, and keep what else it could be."""
+"""Remove what the sample is mounted in, layer by layer. Alternatives follow the best result."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,25 +8,24 @@ from kdthresh._picture.coarse.cells import few
 from kdthresh._picture.coarse.morphology import depths_in
 from kdthresh._picture.outline.body import Mounting, find_body
 from kdthresh._picture.outline.matter import cut_below_pores, dense_cells
-from kdthresh._picture.outline.spaces import cavities, pore_radii
+from kdthresh._picture.outline.spaces import Cavity, cavities, pore_radii
 from kdthresh._picture.outline.tube import jacket_cut, light_wall, wall_depth, wall_pores
 from kdthresh._voxels import Array
 
 MOST_WALLS = 2
 FILLS = 0.4
-"""Of the room in a jacket: what is smaller is a dense part of the sample, and not all of it."""
+"""A body that fills less than this fraction of its jacket is only a dense part of the sample."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mountings:
     each: list[Mounting]
-    """Best first."""
     dense: Array
     first: Array
-    """The matter with its walls still on."""
+    """These are the dense cells before any wall was removed."""
     air: Array
     surface: Array | None
-    """The cells whose edge shows how deep the air reaches. None within a wall."""
+    """The edge of these cells shows how deep the air's blur reaches. It is None inside a wall."""
 
 
 def find_mountings(greys: Array, spacing: float) -> Mountings:
@@ -44,7 +43,8 @@ def find_mountings(greys: Array, spacing: float) -> Mountings:
             dense = greys > lower
             found = find_body(dense, view, spacing)
 
-    room, skins, first = view, list[Mounting](), dense
+    room, first = view, dense
+    skins: list[Mounting] = []
     for _ in range(MOST_WALLS):
         body = found[0].body
         depths = depths_in(body)
@@ -62,7 +62,7 @@ def find_mountings(greys: Array, spacing: float) -> Mountings:
             dense = greys > grey
             if is_denser:
                 room = find_body((greys < grey) & (depths > 2), view, spacing)[0].body & body
-                # The jacket's edge passes through the sample's grey, and would seal a gap in.
+                # The jacket's edge passes through the sample's grey value, and would seal in a gap.
                 room = depths_in(room) > 1.5
                 dense, _ = dense_cells(np.where(room, greys, np.float32(np.nan)))
         elif wall:
@@ -70,7 +70,7 @@ def find_mountings(greys: Array, spacing: float) -> Mountings:
             dense = dense & room
         else:
             break
-        # A bath that fills the view has no far side, as a skin has.
+        # A skin has air outside it. A bath that fills the view has none.
         skins.append(Mounting([body], "the wall round the sample is its own skin", air.size > 99))
         found = find_body(dense, room, spacing)
         is_part = found[0].body.sum() < FILLS * room.sum() and len(found[0].samples) == 1
@@ -81,35 +81,34 @@ def find_mountings(greys: Array, spacing: float) -> Mountings:
     surface = None if skins else best.body
     if not skins and (view & ~best.body).any() and len(best.samples) == 1:
         best = Mounting([best.body | wall_pores(greys, best.body)])
-    each = [*_hollowed(best, dense, spacing), *found[1:], *skins]
+    each = [*_without_bores(best, dense, spacing), *found[1:], *skins]
     outermost = skins[0] if skins else each[0]
     surface = None if surface is None else surface & each[0].body
     return Mountings(each, dense, first, view & ~outermost.body & ~first, surface)
 
 
-def _hollowed(filled: Mounting, dense: Array, spacing: float) -> list[Mounting]:
-    """Take the bores out, and follow with each cavity told the other way."""
+def _without_bores(filled: Mounting, dense: Array, spacing: float) -> list[Mounting]:
+    """Return the mounting without its bores, then the alternatives for bores and other cavities."""
     found = [
         cavity
         for sample in filled.samples
         for cavity in cavities(dense, sample, pore_radii(dense & sample, sample), spacing)
     ]
 
-    def without(is_out: list[bool]) -> Mounting:
-        out = [cavity.cells for cavity, flag in zip(found, is_out, strict=True) if flag]
-        return Mounting([each & ~np.any(out, axis=0) for each in filled.samples]) if out else filled
+    def without(removed: list[Cavity]) -> Mounting:
+        if not removed:
+            return filled
+        outside = np.any([each.cells for each in removed], axis=0)
+        return Mounting([each & ~outside for each in filled.samples])
 
-    mountings = [without([each.is_bore for each in found])]
-    for is_bore, description in (
-        (True, "the bore is a pore of the sample"),
-        (False, "the large cavity is a bore, and so outside"),
-    ):
-        if own := [each for each in found if each.is_bore == is_bore]:
-            is_plausible = not all(each.is_sure for each in own)
-            is_out = [
-                not is_bore or (is_plausible and each.is_sure and each.is_bore) for each in found
-            ]
-            mountings.append(
-                replace(without(is_out), description=description, is_plausible=is_plausible)
-            )
+    bores = [each for each in found if each.is_bore]
+    mountings = [without(bores)]
+    if bores:
+        certain = [each for each in bores if each.is_certain]
+        is_plausible = len(certain) < len(bores)
+        samples = without(certain if is_plausible else []).samples
+        mountings.append(Mounting(samples, "the bore is a pore of the sample", is_plausible))
+    if len(bores) < len(found):
+        description = "the large cavity is a bore, and so outside"
+        mountings.append(Mounting(without(found).samples, description))
     return mountings

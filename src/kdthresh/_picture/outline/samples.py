@@ -1,4 +1,4 @@
-"""Tell several samples from one that is cracked: halves fit together, and plugs do not."""
+"""Distinguish several samples from one that is cracked: halves fit together, and plugs do not."""
 
 from functools import cmp_to_key
 
@@ -9,21 +9,21 @@ from kdthresh._picture.coarse.morphology import closed, depths_in, distances, wi
 from kdthresh._voxels import Array
 
 NECK = 0.45
-"""Of the thickness: plugs that touch do so over less."""
+"""Plugs that touch do so over less than this fraction of their thickness."""
 FITS = 0.7
-"""Of a piece's thickness: where the gap is closed, the halves of one sample join over more."""
-CRACK = 0.16
-"""Of the sample's radius: the widest crack."""
-MOST_SAMPLES = 12
-"""More pieces are the loose grains of one sample."""
+"""Once a crack is closed, its two sides join over more than this fraction of their thickness."""
+MAX_SAMPLES = 12
+"""More pieces than this are the loose grains of one sample."""
 
 
 def pieces_of(body: Array, thin: float) -> list[Array]:
     """Cut a body at its necks. What is not deeper than `thin` goes with the nearest piece."""
     depths = depths_in(body)
     trunks, count = ndimage.label(depths > thin)
+    if count > 99:
+        return [body]
     seeds = []
-    for number, box in enumerate(ndimage.find_objects(trunks) if count <= 99 else (), 1):
+    for number, box in enumerate(ndimage.find_objects(trunks), 1):
         own = np.where(trunks[box] == number, depths[box], 0)
         if (deepest := own.max()) < 1.25 * thin:
             continue
@@ -31,23 +31,20 @@ def pieces_of(body: Array, thin: float) -> list[Array]:
         for core in np.unique(cores[own > FITS * deepest]):
             seeds.append(np.zeros_like(body))
             seeds[-1][box] = cores == core
-    if not 1 < len(seeds) <= MOST_SAMPLES:
+    if not 1 < len(seeds) <= MAX_SAMPLES:
         return [body]
     nearest, least = np.zeros(body.shape, np.uint8), np.full(body.shape, np.inf, np.float32)
     for number, seed in enumerate(seeds):
-        # From its surface, and not its core, so that a large piece takes nothing of a small one.
+        # Measure from the piece's surface, so that a large piece takes nothing of a small one.
         reach = distances(seed) - depths[seed].min()
         reach = ndimage.minimum_filter1d(reach, 3, axis=0) + 0.01 * reach.clip(None, 99)
-        nearest[reach < least], least = number, np.minimum(reach, least)
+        nearest[reach < least] = number
+        least = np.minimum(reach, least)
     return [body & (nearest == number) for number in range(len(seeds))]
 
 
-def widest_crack(body: Array) -> float:
-    return CRACK * float(np.sqrt(body.sum(axis=(1, 2)).max() / np.pi))
-
-
-def joined(pieces: list[Array], crack: float, spacing: float) -> list[Array]:
-    """Put together the pieces that only a crack of this width parts."""
+def join_cracked(pieces: list[Array], crack: float, spacing: float) -> list[Array]:
+    """Join the pieces that are separated only by a crack of this width."""
     if len(pieces) == 1:
         return pieces
     depths = depths_in(without_holes(closed(np.any(pieces, axis=0), crack / 2, spacing)))
@@ -63,7 +60,7 @@ def joined(pieces: list[Array], crack: float, spacing: float) -> list[Array]:
 
 
 def in_order(samples: list[Array]) -> list[Array]:
-    """As one reads: by slice, then row, then column. Samples that lie abreast are level."""
+    """Sort by slice, then row, then column. Samples that lie side by side on an axis tie on it."""
     boxes = [ndimage.find_objects(sample.view(np.uint8))[0] for sample in samples]
 
     def before(i: int, j: int) -> int:

@@ -1,8 +1,9 @@
-"""Find constant padding round the field of view, and tell it from pores clipped to its grey."""
+"""Find constant padding round the field of view, as distinct from pores clipped to its value."""
 
 import numpy as np
 
 from kdthresh._method.cleaning import FEW_GREYS
+from kdthresh._picture.coarse.morphology import beside
 from kdthresh._picture.coarse.sections import Sections
 from kdthresh._picture.padding.model import Padding, convex_outline
 
@@ -14,14 +15,12 @@ def find_padding(sample: Sections) -> Padding | None:
     if min(planes.shape[1:]) < 16 or counts.max() < 3 * len(planes) or not np.isfinite(value):
         return None
     filled = (planes != value).any(axis=0)
-    rows, columns = (
-        np.arange(n) * step for n, step in zip(filled.shape, sample.stride, strict=True)
-    )
+    rows, columns = (np.arange(n) * by for n, by in zip(filled.shape, sample.stride, strict=True))
     outline = convex_outline(filled, rows, columns)
     view = outline.covers(rows, columns)
-    rim = view[1:-1, 1:-1] & ~(view[:-2, 1:-1] & view[2:, 1:-1] & view[1:-1, :-2] & view[1:-1, 2:])
-    # A field of view ends in data. An outline drawn past clipped pores mostly crosses them.
-    if view.mean() > 0.995 or not rim.any() or filled[1:-1, 1:-1][rim].mean() < 0.5:
+    edge = beside(~view)[1:-1, 1:-1]
+    # A true field of view has data along its edge. A hull round clipped pores mostly crosses them.
+    if view.mean() > 0.995 or not edge.any() or filled[1:-1, 1:-1][edge].mean() < 0.5:
         return None
     seen = np.flatnonzero(view)
     greys = np.unique(planes.reshape(len(planes), -1)[:, seen[:: seen.size // 20_000 + 1]])

@@ -1,4 +1,4 @@
-"""The compiled loops that tell padding from data."""
+"""The compiled loops that separate padding from data."""
 
 import numpy as np
 
