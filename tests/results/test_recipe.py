@@ -58,10 +58,10 @@ def test_a_recipe_saved_by_a_windows_editor(core_file, tmp_path, encoding):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 4}, "newer version"),
+        ({"format": 5}, "newer version"),
         ({"format": "one"}, "not a kdthresh recipe"),
         ({"thresholds": [9, 3]}, "ascending"),
-        ({"thresholds": "12"}, "finite numbers"),
+        ({"thresholds": "12"}, "'thresholds' must be a list"),
         ({"levels": None}, "not valid"),
         ({"level_doubts": [float("nan"), 1]}, "not valid"),
         ({"roles": ["void", "solid"]}, "2 roles"),

@@ -1,118 +1,38 @@
-"""A recipe to and from its JSON. docs/recipes.md defines the format."""
+"""A recipe to and from its JSON. schema.py declares the format."""
 
 import json
-import operator
 import os
-import re
-from dataclasses import asdict, replace
-from functools import partial
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-from kdthresh._diagnostics import OLDER_RECIPE
 from kdthresh._formats.errors import UnreadableError, reading
 from kdthresh._formats.read import open_scan
-from kdthresh._method.candidates import Evidence
-from kdthresh._picture.outline.model import Cylinder
-from kdthresh._picture.padding.model import Outline, Padding
-from kdthresh._picture.steps import Steps, checked_steps
+from kdthresh._picture.pair.model import Pair
+from kdthresh._picture.steps import Steps
+from kdthresh._recipe import schema
 from kdthresh._recipe.likeness import Likeness, likeness_of
+from kdthresh._recipe.migrations import FORMAT, migrated
 from kdthresh._recipe.recipe import Recipe
-from kdthresh._recipe.stored_models import (
-    envelope_fields,
-    preparation_fields,
-    stored_envelope,
-    stored_lettering,
-    stored_preparation,
-)
-from kdthresh._recipe.stored_pair import pair_fields, stored_pair
-from kdthresh._recipe.traced import Traced, fault_of, typed
 from kdthresh._results.tables import Source, Style
-from kdthresh._settings import POINTS, Settings, Stored, checked_settings, finite_numbers, one_of
-from kdthresh._volume.region import KINDS, Region
+from kdthresh._settings import POINTS, Stored, checked_settings
+from kdthresh._volume.region import Region
 from kdthresh._volume.segmentation import Segmentation
 
-FORMAT = 3
 READING = 2
-"""Raised when files are read otherwise than before, so that older recipes can warn of it."""
+"""The version of the file readers. It rises when they change, so that older recipes can warn."""
 SUFFIX = ".recipe.json"
-_POINTS = [f"{kind}_at" for kind in POINTS]
+_OPTIONS = "thresholds", "levels", "roles", "formula", "reading", *(f"{k}_at" for k in POINTS)
 _REMEDY = f"Use the {SUFFIX} file that was written beside an export, or the export itself."
 
 
 def recipe_text(result: Segmentation, source: Source, style: Style, product: str, at: Path) -> str:
     """Write the recipe of an export that will lie in the folder `at`."""
-    fields = _fields(result, source, style, product, at)
-    # Each list goes on one line: an outline would otherwise run to hundreds.
+    fields = schema.as_json(_stored(result, source, style, product, at))
+    # Each key goes on one line: an outline would otherwise run to hundreds.
     lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in fields.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
-
-
-def _fields(
-    result: Segmentation, source: Source, style: Style, product: str, at: Path
-) -> dict[str, Any]:
-    best, result = result.measured.best, replace(result, formula=result.unmatched or result.formula)
-    region, classes = best.region, range(result.thresholds.classes)
-    steps, made, mask = result.measured.steps, result.measured.preparation, None
-    if region.mask is not None:
-        file = source.mask_file
-        mask = {"path": file and str(file), "relative": file and _relative(file, at)}
-    return {
-        "format": FORMAT,
-        "kdthresh": version("kdthresh"),
-        "product": product,
-        "thresholds": result.thresholds.greys.tolist(),
-        "evidence": result.thresholds.evidence,
-        "levels": [level.grey for level in result.levels],
-        "level_doubts": [level.uncertainty for level in result.levels],
-        "class_levels": result.stored.class_levels,
-        "roles": result.roles,
-        "found_roles": result.stored.has_found_roles,
-        "reading": result.settings.reading,
-        "formula": "classes" if best.pair else result.formula.name,
-        **{
-            name: [p.index for p in result.settings.points if p.kind == name[:-3]]
-            for name in _POINTS
-        },
-        "given_porosity": result.settings.match_porosity,
-        "names": [style.name(index, result.roles) for index in classes],
-        "colors": [style.colour(index) for index in classes],
-        "region": {
-            "kind": region.kind,
-            "margin": region.margin,
-            "slices": region.slices,
-            "mask": mask,
-            "padding": region.padding and asdict(region.padding),
-            "cylinder": region.cylinder and asdict(region.cylinder),
-            "lettering": region.lettering,
-            "envelope": region.envelope and envelope_fields(region.envelope),
-            "rivals": list(map(envelope_fields, region.alternatives)),
-            "doubts": list(map(str, region.diagnostics)),
-        },
-        "steps": steps and _stored_keys(asdict(steps)),
-        "preparation": made and _stored_keys(preparation_fields(made, region.envelope)),
-        "image": {
-            "name": source.name,
-            "fingerprint": best.fingerprint,
-            "voxels": best.voxels,
-            "placement": source.placement,
-            "reading": READING,
-            "file": _file(source.opened, at),
-            "voxel_size": source.unit and source.voxel_size and [source.voxel_size, source.unit],
-            **asdict(likeness_of(result)),
-        },
-        "pair": best.pair and pair_fields(best.pair) | {"file": _file(source.saturated, at)},
-        "samples": [_fields(each, source, Style(), product, at) for each in result.samples],
-    }
-
-
-def _stored_keys(value: Any) -> Any:
-    keys = {"hardening": "shading", "partial_volume": "rims", "uncertainty": "doubt"}
-    keys |= {"fraction": "share", "guessed": "unseen", "is_plausible": "is_rival"}
-    if isinstance(value, dict):
-        return {keys.get(key, key): _stored_keys(each) for key, each in value.items()}
-    return list(map(_stored_keys, value)) if isinstance(value, list | tuple) else value
 
 
 def _file(opened: dict[str, Any] | None, at: Path) -> dict[str, Any] | None:
@@ -145,128 +65,109 @@ def load_recipe(path: str | os.PathLike[str]) -> Recipe:
 
 
 def parse_recipe(text: str | bytes, path: Path) -> Recipe:
+    from kdthresh._recipe.validation import validated  # It imports pydantic.
+
     try:
         if isinstance(text, bytes):
             # UTF-8, -16 or -32. A code page can garble only names and paths, never a number.
             text = text.decode(json.detect_encoding(text), errors="replace")
-        asked: list[str] = []
-        fields = json.loads(text, parse_float=_number, object_hook=partial(Traced, asked))
+        fields = json.loads(text, parse_float=_number)
     except (ValueError, RecursionError) as error:
         raise UnreadableError(path, f"it is not valid JSON ({error})", _REMEDY) from error
-    if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
+    if not isinstance(fields, dict) or type(fields.get("format")) is not int:
         raise UnreadableError(path, "it is not a kdthresh recipe: it has no format number", _REMEDY)
     if fields["format"] > FORMAT:
         cause = f"it has recipe format {fields['format']}, from a newer version of kdthresh"
         raise UnreadableError(path, cause, f"Upgrade kdthresh: this one reads format {FORMAT}.")
     try:
-        return _recipe(_migrated(fields), path)
-    except KeyError as error:
-        raise UnreadableError(path, fault_of(error, asked), _REMEDY) from error
-    except (AttributeError, IndexError, OverflowError, TypeError, ValueError) as error:
-        remedy = "Correct it, or export it again."
-        raise UnreadableError(path, fault_of(error, asked), remedy) from error
-
-
-def _migrated(fields: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 knew the plain method only. What format 3 added is optional."""
-    plain = {"format": 2, "formula": "linear", "steps": None, "preparation": None}
-    fields.update(plain if fields["format"] < 2 else {})
-    return fields
+        return _recipe(validated(migrated(fields)), path)
+    except (ValueError, RecursionError) as error:
+        cause = f"the recipe is not valid: {str(error).rstrip('.')}"
+        raise UnreadableError(path, cause, "Correct it, or export it again.") from error
 
 
 def _number(text: str) -> float:
     """Some editors and languages write every number as a float, the format and slices too."""
     number = float(text)
-    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+    return int(number) if number.is_integer() and abs(number) < 2**53 and text != "-0.0" else number
 
 
-def _recipe(fields: dict[str, Any], path: Path) -> Recipe:
-    chosen = {name: fields[name] for name in ("thresholds", "levels", "roles")}
-    if not all(isinstance(values, list) for values in chosen.values()):
-        raise ValueError("thresholds and levels must be lists of finite numbers, and roles a list")
-    settings = checked_settings(
-        **chosen,
-        **{name: fields.get(name) for name in ("formula", "reading", *_POINTS)},
-        match_porosity=fields.get("given_porosity"),
+def _copied(kind: Any, source: Any, **changes: Any) -> Any:
+    """Build a `kind` from the fields that it has in common with `source`, unless that is None."""
+    common = {name: getattr(source, name) for name in schema.keys_of(kind) if hasattr(source, name)}
+    return source and kind(**common | changes)
+
+
+def _stored(
+    result: Segmentation, source: Source, style: Style, product: str, at: Path
+) -> schema.StoredRecipe:
+    result = replace(result, formula=result.unmatched or result.formula)
+    best, settings, (void, solid) = result.measured.best, result.settings, result.levels
+    classes, file = range(result.thresholds.classes), source.mask_file
+    paths = {"path": file and str(file), "relative": file and _relative(file, at)}
+    mask = None if best.region.mask is None else paths
+    points: Any = {f"{k}_at": [p.index for p in settings.points if p.kind == k] for k in POINTS}
+    return schema.StoredRecipe(
+        format=FORMAT,
+        kdthresh=version("kdthresh"),
+        product=product,
+        thresholds=result.thresholds.greys.tolist(),
+        evidence=result.thresholds.evidence,
+        levels=(void.grey, solid.grey),
+        level_doubts=(void.uncertainty, solid.uncertainty),
+        given_levels=(settings.has_typed_levels,) * 2,
+        class_levels=result.stored.class_levels,
+        roles=result.roles,
+        found_roles=result.stored.has_found_roles,
+        reading=settings.reading,
+        formula="classes" if best.pair else result.formula.name,
+        **points,
+        given_porosity=settings.match_porosity,
+        names=tuple(style.name(index, result.roles) for index in classes),
+        colors=tuple(style.colour(index) for index in classes),
+        region=_copied(schema.StoredRegion, best.region, mask=mask),
+        steps=result.measured.steps,
+        preparation=result.measured.preparation,
+        image=schema.StoredImage(
+            name=source.name,
+            fingerprint=best.fingerprint,
+            voxels=best.voxels,
+            placement=source.placement,
+            reading=READING,
+            file=_file(source.opened, at),
+            voxel_size=source.unit and source.voxel_size and [source.voxel_size, source.unit],
+            **vars(likeness_of(result)),
+        ),
+        pair=_copied(schema.StoredPair, best.pair, file=_file(source.saturated, at)),
+        samples=tuple(_stored(each, source, Style(), product, at) for each in result.samples),
     )
-    steps = _stored_steps(fields.get("steps"), settings)
-    void, solid = finite_numbers("level_doubts", fields.get("level_doubts", (0, 0)))
-    pair = fields.get("pair")
-    is_dark = pair or chosen["roles"].index("void") < chosen["roles"].index("solid")
-    own = tuple(
-        None if grey is None else finite_numbers("class_levels", grey)[0]
-        for grey in fields.get("class_levels", ())
-    )
-    kept = Stored((void, solid), own, fields.get("found_roles") is True)
-    settings = replace(settings, stored=kept, void="dark" if is_dark else "bright")
-    evidence: Any = [one_of("evidence", e, get_args(Evidence)) for e in fields.get("evidence", ())]
-    if len(evidence) != len(chosen["thresholds"]):
-        evidence = ["manual"] * len(chosen["thresholds"])
-    colours = tuple(fields.get("colors", ()))
-    if not all(re.fullmatch("#[0-9a-fA-F]{6}", colour) for colour in colours):
-        raise ValueError("colors must be like #0072b2")
-    region, image = fields["region"], fields.get("image", {})
-    mask, stored, made = region.get("mask"), _stored_region(region), fields.get("preparation")
+
+
+def _recipe(stored: schema.StoredRecipe, path: Path) -> Recipe:
+    image, pair, mask = stored.image, stored.pair, stored.region.mask
+    options = {name: getattr(stored, name) for name in _OPTIONS}
+    settings = checked_settings(**options, match_porosity=stored.given_porosity)
+    roles = settings.roles_for(len(stored.roles))
+    is_dark = pair or roles.index("void") < roles.index("solid")
+    kept = Stored(stored.level_doubts, stored.class_levels, stored.found_roles)
+    masks = [name for key in ("relative", "path") if (name := (mask or {}).get(key))]
     return Recipe(
-        path,
-        typed(fields, "product", str, "labels"),
-        settings,
-        tuple(evidence),
-        Style(tuple(map(str, fields.get("names", ()))), colours),
-        stored,
-        mask and tuple(path.parent / mask[key] for key in ("relative", "path") if mask.get(key)),
-        typed(image, "fingerprint", str),
-        typed(image, "voxels", int),
-        typed(image, "placement", dict),
-        int(image.get("reading", 1)),
-        steps,
-        stored_preparation(made, stored.envelope) if made and steps else None,
-        tuple(_recipe(each | {"samples": ()}, path) for each in fields.get("samples", ())),
-        _likeness(image),
-        dict(image["file"], voxel_size=image.get("voxel_size")) if image.get("file") else None,
-        stored_pair(pair) if pair else None,
-        dict(pair["file"]) if pair and pair.get("file") else None,
-    )
-
-
-def _likeness(image: dict[str, Any]) -> Likeness | None:
-    if "levels" not in image:
-        return None
-    void, solid = finite_numbers("The image's levels", image["levels"])
-    if void == solid:
-        raise ValueError("the image's levels must differ")
-    return Likeness((void, solid), finite_numbers("fractions", image.get("fractions", ())))
-
-
-def _stored_steps(fields: dict[str, Any] | None, settings: Settings) -> Steps | None:
-    if fields is None:
-        return Steps() if settings.needs_edges else None
-    switches = {"hardening": fields["shading"], "partial_volume": fields["rims"]}
-    switches["rings"] = fields.get("rings", False)
-    if not all(isinstance(is_on, bool) for is_on in switches.values()):
-        raise ValueError("the steps shading and rims must be true or false, and so must rings")
-    return replace(checked_steps(denoise=fields["denoise"]), **switches)
-
-
-def _stored_region(fields: dict[str, Any]) -> Region:
-    padding, cylinder = fields.get("padding"), fields.get("cylinder")
-    if padding:
-        sides = padding["outline"]
-        chains = (tuple((int(y), int(x)) for y, x in sides[side]) for side in ("left", "right"))
-        padding = Padding(float(padding["value"]), Outline(*chains) if sides else None)
-    if cylinder:
-        y, x, dy, dx = finite_numbers("The axis", [*cylinder["centre"], *cylinder["tilt"]])
-        cylinder = Cylinder((y, x), (dy, dx), float(cylinder["radius"]))
-    kind, margin = one_of("kind", fields["kind"], KINDS), typed(fields, "margin", float | int, 0)
-    if slices := typed(fields, "slices", list):
-        start, stop = (end if end is None else operator.index(end) for end in slices)
-        slices = start, stop
-    envelope = stored_envelope(fields["envelope"]) if fields.get("envelope") else None
-    region = Region((), kind, None, slices, margin, padding, cylinder)
-    return replace(
-        region,
-        lettering=stored_lettering(fields.get("lettering", ())),
-        envelope=envelope,
-        alternatives=tuple(map(stored_envelope, fields.get("rivals", ()))),
-        diagnostics=tuple(OLDER_RECIPE(text=each) for each in fields.get("doubts", ())),
+        path=path,
+        product=stored.product,
+        settings=replace(settings, stored=kept, void="dark" if is_dark else "bright"),
+        evidence=stored.evidence,
+        style=Style(stored.names, stored.colors),
+        region=_copied(Region, stored.region, shape=(), mask=None),
+        masks=None if mask is None else tuple(path.parent / name for name in masks),
+        fingerprint=image.fingerprint,
+        voxels=image.voxels,
+        placement=image.placement,
+        reading=image.reading,
+        steps=stored.steps or (Steps() if settings.needs_edges else None),
+        preparation=stored.preparation,
+        samples=tuple(_recipe(each, path) for each in stored.samples),
+        likeness=Likeness(image.levels, image.fractions) if image.levels else None,
+        file=image.file and image.file | {"voxel_size": image.voxel_size},
+        pair=_copied(Pair, pair),
+        saturated=pair.file if pair else None,
     )
