@@ -15,7 +15,7 @@ from scipy.io import netcdf_file
 
 from kdthresh._batch_names import names_of
 from kdthresh._cli import main
-from kdthresh._recipe.recipe_file import parse_recipe
+from kdthresh._recipe.reading import parse_recipe
 from tests.benchmarks.scenes import Studio
 from tests.helpers import segment
 

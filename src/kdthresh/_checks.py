@@ -84,7 +84,9 @@ def checked_end_points(value: Any) -> tuple[EndPoint | str, ...]:
     return tuple(ends)
 
 
-def checked_interpretation(number: Any) -> int:
+def checked_interpretation(number: Any) -> int | None:
+    if number is None:
+        return None
     if not isinstance(number, Integral) or isinstance(number, bool) or number < 1:
         raise ValueError(
             f"The interpretation (or reading) must be a whole number from 1, not {quoted(number)}."
@@ -92,7 +94,9 @@ def checked_interpretation(number: Any) -> int:
     return int(number)
 
 
-def checked_porosity(value: Any) -> float:
+def checked_porosity(value: Any) -> float | None:
+    if value is None:
+        return None
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise ValueError(
             "The porosity to match is a fraction between 0 and 1, such as 0.207; "

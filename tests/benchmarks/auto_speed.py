@@ -74,7 +74,7 @@ def large_pair(depth=192, side=1024):
     inside = np.hypot(*np.ogrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]) < 0.75
     pores = np.float32(field < -0.8 * field[0].std())
     matrix, _ = pairs.remounted(rng, field.shape, reach=0.05)
-    matrix = pairs.about(matrix[:3, :3], (middle := np.divide(field.shape, 2)), middle + 9)
+    matrix = pairs.affine(matrix[:3, :3], (middle := np.divide(field.shape, 2)), middle + 9)
     scans = (1 - pores) * inside, pairs.carried((1 + pores / 2) * inside, matrix, field.shape)
     noisy = (each + 0.06 * rng.standard_normal(each.shape, np.float32) for each in scans)
     return *(np.uint16(10_000 + 15_000 * each) for each in noisy), matrix

@@ -12,7 +12,7 @@ import pytest
 from kdthresh._diagnostics import Diagnostic, Remedy
 from kdthresh._formats.read import open_scan
 from kdthresh._recipe.migrations import migrated
-from kdthresh._recipe.recipe_file import parse_recipe
+from kdthresh._recipe.reading import parse_recipe
 from kdthresh._recipe.schema import as_json
 from kdthresh._recipe.validation import validated
 from tests.helpers import segment

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from kdthresh._diagnostics import Diagnostic
 
 if TYPE_CHECKING:
+    from kdthresh._volume.machinery.streamed import Streamed
     from kdthresh._voxels import Array, Box, LazyArray
 
 
@@ -70,7 +71,7 @@ class Measured(ABC):
     def table(self, name: str) -> Sequence[Mapping[str, "Array"]]:
         """Return a table's columns, in one or more runs of rows that are made when indexed."""
 
-    def map(self, name: str) -> "LazyArray":
+    def map(self, name: str) -> "Streamed":
         raise KeyError(name)
 
     @abstractmethod

@@ -55,20 +55,16 @@ def settings_from(options: Options) -> Settings:
         placement=check.one_of("placement", options.placement, PLACEMENTS),
         end_points=check.checked_end_points(options.levels),
         formula=check.one_of("formula", _given(options.formula, defaults.formula), FORMULAS),
+        interpretation=check.checked_interpretation(
+            _given(options.interpretation, options.reading)
+        ),
+        match_porosity=check.checked_porosity(options.match_porosity),
         **_classes(options, defaults),
     )
-    if options.match_porosity is not None:
-        settings = replace(settings, match_porosity=check.checked_porosity(options.match_porosity))
-    if numbers := {
-        check.checked_interpretation(n)
-        for n in (options.interpretation, options.reading)
-        if n is not None
-    }:
-        if len(numbers) > 1:
-            raise ValueError("--reading is another name for --interpretation. Give only one.")
-        if not settings.needs_edges:
-            raise ValueError("Interpretations belong to the automatic mode. Add --auto.")
-        settings = replace(settings, interpretation=numbers.pop())
+    if options.reading not in (None, settings.interpretation):
+        raise ValueError("--reading is another name for --interpretation. Give only one.")
+    if settings.interpretation and not settings.needs_edges:
+        raise ValueError("Interpretations belong to the automatic mode. Add --auto.")
     if settings.classes != "auto":
         settings.roles_for(settings.classes)
     return settings

@@ -10,8 +10,8 @@ from kdthresh._measure.base import Measurement
 from kdthresh._measure.table import MEASUREMENTS
 from kdthresh._options import Options
 from kdthresh._pipeline.choices import beside_recipe, settings_from
+from kdthresh._recipe.reading import load_recipe
 from kdthresh._recipe.recipe import Recipe
-from kdthresh._recipe.recipe_file import load_recipe
 from kdthresh._results.export import PRODUCTS, Export
 from kdthresh._settings import Settings
 

@@ -5,6 +5,8 @@ from typing import Any
 from kdthresh._diagnostics import OLDER_RECIPE
 
 FORMAT = 4
+READERS = 2
+"""The version of the file readers. It rises when they change, so that older recipes can warn."""
 
 
 def migrated(fields: dict[str, Any]) -> dict[str, Any]:
@@ -25,7 +27,7 @@ def _to_format_3(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _to_format_4(fields: dict[str, Any]) -> dict[str, Any]:
-    """Sentences become diagnostics. The schema's default supplies `given_levels`."""
+    """Sentences become diagnostics."""
     fields = fields | {"format": 4}
     for name in ("region", "pair"):
         if (part := fields.get(name)) and isinstance(part, dict):
@@ -33,12 +35,14 @@ def _to_format_4(fields: dict[str, Any]) -> dict[str, Any]:
             kept = {key: value for key, value in part.items() if key not in ("notes", "doubts")}
             fields[name] = kept | {"diagnostics": diagnostics}
     if isinstance(samples := fields.get("samples"), list):
-        fields["samples"] = [_to_format_4(at) if isinstance(at, dict) else at for at in samples]
+        fields["samples"] = [
+            _to_format_4(each) if isinstance(each, dict) else each for each in samples
+        ]
     return fields
 
 
 def _diagnostics(part: dict[str, Any], name: str, key: str) -> list[dict[str, Any]]:
     if not isinstance(sentences := part.get(key, None if name == "pair" else []), list):
-        raise ValueError(f"'{key}' in {name} must be a list of sentences")
+        raise ValueError(f"'{name}.{key}' must be a list of sentences")
     kind = {"code": OLDER_RECIPE.code, "severity": "note" if key == "notes" else "warning"}
     return [kind | {"message": str(each), "remedy": None, "figures": {}} for each in sentences]

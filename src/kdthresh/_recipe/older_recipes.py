@@ -7,8 +7,8 @@ from kdthresh._diagnostics import Diagnostic
 from kdthresh._diagnostics.inputs import RECIPE_MISREAD, RECIPE_SHIFTED
 from kdthresh._formats.storage.arrays import SIGN_SHIFT, SignedGreys, Stack
 from kdthresh._recipe.likeness import Likeness
+from kdthresh._recipe.migrations import READERS
 from kdthresh._recipe.recipe import Recipe
-from kdthresh._recipe.recipe_file import READERS
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._voxels import ArrayLike
 

@@ -1,118 +1,374 @@
-"""The keys of a recipe, for both reading and writing. docs/recipes.md says what each holds.
+"""The declared format of a recipe. docs/recipes.md says what each key holds.
 
-Each dataclass that is reached from `StoredRecipe` is a JSON object, and its fields are the keys.
-They are plain dataclasses because importing pydantic takes 0.1 s, which no export should pay.
+Importing pydantic takes a tenth of a second, so this is imported only to read a recipe.
 """
 
 import base64
+import json
+import math
 import zlib
-from dataclasses import dataclass, fields, is_dataclass, replace
-from typing import Any
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictFloat,
+    StrictInt,
+    ValidationError,
+    model_validator,
+)
 
+from kdthresh._analysis.materials.interpretations import Interpretation, Material
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._method.candidates import Evidence
+from kdthresh._method.levels import Level
+from kdthresh._method.search import MAX_CLASSES
+from kdthresh._picture.coarse.contrast import Contrast
+from kdthresh._picture.filters.model import MOST_REACH, Filters
+from kdthresh._picture.hardening.model import Cupping, Hardening
 from kdthresh._picture.outline.model import Cylinder, Envelope
-from kdthresh._picture.padding.model import Padding, Rectangle
-from kdthresh._picture.pair.model import Pair
-from kdthresh._picture.preparation.model import Preparation
-from kdthresh._picture.steps import Steps
+from kdthresh._picture.padding.model import Outline, Padding
+from kdthresh._picture.pair import model as pair
+from kdthresh._picture.preparation.model import Preparation, Scale
+from kdthresh._picture.rings.model import Rings
+from kdthresh._recipe.writing import key_of
+from kdthresh._settings import ROLES, WIDEST_SMOOTHING
+from kdthresh._text import clipped
 
-SHARED = "envelope"
-"""Stands for the region's outline, where a correction's surface is the same."""
-_ALIASES = {
-    "alternatives": "rivals",
-    "cupping": "bowl",
-    "description": "says",
-    "fraction": "share",
-    "guessed": "unseen",
-    "hardening": "shading",
-    "interpretations": "readings",
-    "is_plausible": "is_rival",
-    "partial_volume": "rim",
-    "uncertainty": "doubt",
-}
+MOST_CELLS = 2**25
+"""No outline has nearly this many cells. A damaged recipe must not fill the memory."""
+
+Grey = Annotated[StrictFloat, Field(allow_inf_nan=False)]
+Number = Annotated[Grey, Field(gt=-1e38, lt=1e38)]  # the passes work in float32
+Positive = Annotated[Number, Field(gt=0)]
+Index = Annotated[StrictInt, Field(ge=0, le=2**31)]
+Width = Annotated[StrictFloat, Field(ge=0, le=WIDEST_SMOOTHING)]
+Reach = Annotated[StrictInt, Field(ge=0, le=MOST_REACH)]
+Two = tuple[Number, Number]
+Numbers = tuple[Number, ...]
+Array = Annotated[Any, AfterValidator(lambda values: _array(values))]
 
 
-@dataclass
-class StoredRegion:
-    kind: str
-    margin: float = 0.0
-    slices: tuple[int | None, int | None] | None = None
+def _array(values: Any) -> Any:
+    array = np.array(values, object)
+    _require(all(type(each) in (int, float) for each in array.flat), "hold only numbers")
+    _require(np.isfinite(array.astype(float)).all(), "hold only finite numbers")
+    return array.astype(float)
+
+
+def _require(is_met: Any, requirement: str) -> None:
+    if not is_met:
+        raise ValueError(f"must {requirement}")
+
+
+class Part(BaseModel):
+    """A JSON object. Once it has been checked, it becomes the class that the program uses."""
+
+    model_config = ConfigDict(alias_generator=key_of, coerce_numbers_to_str=True)
+    becomes: ClassVar[Any] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, given: Any) -> Any:
+        """An optional key may be null. People also switch a part off with false, [] or {}."""
+        if not isinstance(given, dict):
+            return given
+        defaults = {f.alias: f.default for f in cls.model_fields.values() if not f.is_required()}
+        blank = (
+            key
+            for key in defaults.keys() & given.keys()
+            if given[key] is None or (defaults[key] is None and given[key] in (False, [], {}))
+        )
+        return {key: given[key] for key in given.keys() - set(blank)}
+
+    @model_validator(mode="after")
+    def _finished(self) -> Any:
+        return self.finished()
+
+    def finished(self) -> Any:
+        """A subclass checks here what involves several keys."""
+        return self.becomes(**dict(self)) if self.becomes else self
+
+
+class StoredBody(Part):
+    shape: tuple[Index, Index, Index]
+    changes: str
+
+    def finished(self) -> Any:
+        cells = math.prod(self.shape)
+        _require(0 < cells <= MOST_CELLS, "span 1 to 2^25 cells")
+        try:
+            data = zlib.decompressobj().decompress(base64.b64decode(self.changes), cells // 8 + 2)
+        except (ValueError, zlib.error):
+            data = b""
+        _require(len(data) == math.ceil(cells / 8), "have undamaged changes that fill its shape")
+        changes = np.unpackbits(np.frombuffer(data, np.uint8), count=cells).reshape(self.shape)
+        return np.logical_xor.accumulate(changes.view(bool), axis=2)
+
+
+class StoredEnvelope(Part):
+    becomes = Envelope
+    gaps: tuple[tuple[Index, Index], ...]
+    body: StoredBody | None
+    slices: tuple[Index, ...]
+    stride: Annotated[Index, Field(gt=0)]
+    inset: Number
+    axis: Literal[0, 1, 2] = 0
+    samples: tuple["StoredEnvelope", ...] = ()
+    description: str = ""
+
+    def finished(self) -> Any:
+        own = super().finished()
+        if own.body is not None:
+            _require(len(own.body) == len(own.slices), "have as many slices as its body")
+            _require(all(np.diff(own.slices) > 0), "have ascending slices")
+        _require(all(each.body is not None for each in own.samples), "have a body for each sample")
+        return own
+
+
+Surface = Annotated[StoredEnvelope | Literal["envelope"], Field(union_mode="left_to_right")]
+
+
+class StoredOutline(Part):
+    becomes = Outline
+    left: tuple[tuple[StrictInt, StrictInt], ...]
+    right: tuple[tuple[StrictInt, StrictInt], ...]
+
+
+class StoredPadding(Part):
+    becomes = Padding
+    value: StrictFloat
+    outline: StoredOutline | None
+
+
+class StoredCylinder(Part):
+    becomes = Cylinder
+    centre: Two
+    tilt: Two
+    radius: Number
+
+
+class StoredRegion(Part):
+    kind: Literal["auto", "all", "cylinder", "sample"]
+    margin: Number = 0.0
+    slices: tuple[StrictInt | None, StrictInt | None] | None = None
     mask: dict[str, str | None] | None = None
-    padding: Padding | None = None
-    cylinder: Cylinder | None = None
-    lettering: tuple[Rectangle, ...] = ()
-    envelope: Envelope | None = None
-    alternatives: tuple[Envelope, ...] = ()
+    padding: StoredPadding | None = None
+    cylinder: StoredCylinder | None = None
+    lettering: tuple[tuple[Index, Index, Index, Index], ...] = ()
+    envelope: StoredEnvelope | None = None
+    alternatives: tuple[StoredEnvelope, ...] = ()
     diagnostics: tuple[Diagnostic, ...] = ()
 
 
-@dataclass(frozen=True)
-class StoredImage:
-    name: Any = None
+class StoredSteps(Part):
+    hardening: StrictBool
+    denoise: Width | Literal["auto", "off"] | None
+    partial_volume: StrictBool = Field(alias="rims")
+    rings: StrictBool = False
+
+
+class StoredContrast(Part):
+    becomes = Contrast
+    void: Number
+    solid: Number
+    caveat: str
+
+    def finished(self) -> Any:
+        _require(self.void != self.solid, "have a void that differs from its solid")
+        return super().finished()
+
+
+class StoredCupping(Part):
+    becomes = Cupping
+    surface: Surface
+    shape: tuple[Index, Index]
+    depths: Numbers
+    rises: Numbers
+    tilts: tuple[Number, Number, Number, Number, Number]
+    limits: Two
+    lift: Number
+
+    def finished(self) -> Any:
+        _require(0 < math.prod(self.shape) <= MOST_CELLS, "have a shape of 1 to 2^25 cells")
+        _require(len(self.rises) == max(len(self.depths), 1), "have as many rises as depths")
+        return super().finished()
+
+
+class StoredHardening(Part):
+    becomes = Hardening
+    frame: StoredContrast
+    first: Index
+    voids: Numbers
+    solids: Numbers
+    cupping: StoredCupping | None
+
+    def finished(self) -> Any:
+        _require(0 < len(self.voids) == len(self.solids), "have as many voids as solids")
+        _require(all(np.less(self.voids, self.solids)), "have voids that lie below its solids")
+        return super().finished()
+
+
+class StoredRings(Part):
+    becomes = Rings
+    centre: tuple[
+        Annotated[Number, Field(gt=-1e6, lt=1e6)], Annotated[Number, Field(gt=-1e6, lt=1e6)]
+    ]
+    noise: Positive
+    limit: Positive
+    surface: Surface
+    strength: Number
+
+
+class StoredFilters(Part):
+    becomes = Filters
+    widths: tuple[Width, Width, Width]
+    reach: tuple[Reach, Reach, Reach]
+    edge: Number
+    noise: Number
+
+
+class StoredScale(Part):
+    becomes = Scale
+    first: Number
+    step: Positive
+
+
+class StoredLevel(Part):
+    becomes = Level
+    grey: Number
+    uncertainty: Number
+
+
+class StoredMaterial(Part):
+    becomes = Material
+    level: StoredLevel
+    role: Literal["void", "porous", "solid"]
+    fraction: Number
+    purity: Number
+    width: Number
+    noise: Number
+
+
+class StoredInterpretation(Part):
+    becomes = Interpretation
+    materials: Annotated[tuple[StoredMaterial, ...], Field(max_length=MAX_CLASSES)]
+    guessed: Literal["", "void", "solid"]
+    is_plausible: StrictBool
+
+    def finished(self) -> Any:
+        own = super().finished()
+        steps = np.diff([material.level.grey for material in own.materials])
+        _require({"void", "solid"} <= set(own.roles), "have a void and a solid material")
+        is_sorted = own.roles == sorted(own.roles, key=ROLES.index)
+        _require(is_sorted and (all(steps > 0) or all(steps < 0)), "run from void to solid")
+        return own
+
+
+class StoredPreparation(Part):
+    becomes = Preparation
+    contrast: StoredContrast
+    hardening: StoredHardening
+    filters: StoredFilters
+    partial_volume: Two | None
+    bins: StoredScale
+    before: StoredScale
+    uncertainty: Number
+    pore_edge: Two
+    interpretations: tuple[StoredInterpretation, ...] = ()
+    rings: StoredRings | None = None
+
+
+class StoredField(Part):
+    becomes = pair.Field
+    air: Grey
+    middle: Array
+    reach: Array
+    terms: Array
+    knots: Array
+    rises: Array
+    limits: Array
+
+    def finished(self) -> Any:
+        shapes = {"middle": (3,), "reach": (3,), "terms": (2, pair.POWERS, pair.POWERS)}
+        shapes |= {"limits": (2,), "knots": (self.knots.size,), "rises": (self.knots.size,)}
+        for key, shape in shapes.items():
+            _require(getattr(self, key).shape == shape, f"have {key} of the shape {shape}")
+        return super().finished()
+
+
+class StoredPair(Part):
+    matrix: Array
+    dry: StoredField
+    wet: StoredField
+    span: Grey
+    blank: Grey | None
+    unfilled: Grey
+    diagnostics: tuple[Diagnostic, ...]
+    fingerprints: tuple[str, str]
+    file: dict[str, Any] | None = None
+
+    def finished(self) -> Any:
+        _require(self.matrix.shape == (4, 4), "have a matrix of 4 by 4 numbers")
+        return self
+
+
+class StoredImage(Part):
     fingerprint: str | None = None
-    voxels: int | None = None
+    voxels: StrictInt | None = None
     placement: dict[str, Any] | None = None
-    reading: int = 1
+    reading: StrictInt = 1
     file: dict[str, Any] | None = None
     voxel_size: Any = None
-    levels: tuple[float, ...] | None = None
-    fractions: tuple[float, ...] = ()
+    levels: tuple[Grey, Grey] | None = None
+    fractions: tuple[Grey, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
-class StoredPair(Pair):
-    file: dict[str, Any] | None = None
-
-
-@dataclass(kw_only=True)
-class StoredRecipe:
-    format: Any = None
-    kdthresh: Any = None
+class StoredRecipe(Part):
     product: str = "labels"
-    thresholds: tuple[float, ...]
+    thresholds: tuple[Grey, ...]
     evidence: tuple[Evidence, ...] = ()
-    levels: tuple[float, ...]
-    level_doubts: tuple[float, float] = (0.0, 0.0)
-    given_levels: tuple[bool, bool] | None = None
-    class_levels: tuple[float | None, ...] | None = ()
+    levels: tuple[Grey, Grey]
+    level_doubts: tuple[Grey, Grey] = (0.0, 0.0)
+    given_levels: tuple[StrictBool, StrictBool] | None = None
+    class_levels: tuple[Grey | None, ...] = ()
     roles: tuple[str, ...]
-    found_roles: bool = False
-    reading: int | None = None
-    formula: str = "linear"
-    pore_at: tuple[tuple[int, ...], ...] = ()
-    solid_at: tuple[tuple[int, ...], ...] = ()
-    outside_at: tuple[tuple[int, ...], ...] = ()
-    given_porosity: float | None = None
+    found_roles: StrictBool = False
+    reading: StrictInt | None = None
+    formula: Literal["linear", "classes"] = "linear"
+    pore_at: tuple[tuple[Grey, ...] | Grey, ...] = ()
+    solid_at: tuple[tuple[Grey, ...] | Grey, ...] = ()
+    outside_at: tuple[tuple[Grey, ...] | Grey, ...] = ()
+    given_porosity: Grey | None = None
     names: tuple[str, ...] = ()
-    colors: tuple[str, ...] = ()
+    colors: tuple[Annotated[str, Field(pattern="^#[0-9a-fA-F]{6}$")], ...] = ()
     region: StoredRegion
-    steps: Steps | None = None
-    preparation: Preparation | None = None
+    steps: StoredSteps | None = None
+    preparation: StoredPreparation | None = None
     image: StoredImage = StoredImage()
     pair: StoredPair | None = None
     samples: tuple["StoredRecipe", ...] = ()
 
 
-def keys_of(kind: Any) -> dict[str, str]:
-    """Return the JSON key of each stored field. `Cupping.shrink` serves only previews."""
-    aliases = _ALIASES | {"partial_volume": "rims"} if kind is Steps else _ALIASES
-    return {at.name: aliases.get(at.name, at.name) for at in fields(kind) if at.name != "shrink"}
+def validated(fields: dict[str, Any]) -> Any:
+    """Return a `StoredRecipe`. A ValueError names the first key that is wrong, and its fault."""
+    try:
+        return StoredRecipe.model_validate(fields)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    # Pydantic also puts the branches of a union in the location.
+    steps = (at for at in error["loc"] if isinstance(at, int) or at.isidentifier())
+    path = "".join(f"[{at}]" if isinstance(at, int) else f".{at}" for at in steps)[1:]
+    if error["type"] == "missing":
+        raise ValueError(f"it lacks '{path}'")
+    fault = error.get("ctx", {}).get("error") or _FAULTS.get(error["type"])
+    fault = fault or f"is wrong: {error['msg'].lower()}"
+    given = "" if isinstance(error["input"], dict) else f", but is {json.dumps(error['input'])}"
+    raise ValueError(f"'{path}' {fault}{clipped(given)}")
 
 
-def as_json(value: Any, outline: Envelope | None = None) -> Any:
-    if is_dataclass(value):
-        outline = value.region.envelope if isinstance(value, StoredRecipe) else outline
-        parts = {key: getattr(value, name) for name, key in keys_of(type(value)).items()}
-        if surface := parts.get("surface"):
-            parts["surface"] = SHARED if surface is outline else replace(surface, samples=())
-        return {key: as_json(part, outline) for key, part in parts.items()}
-    if isinstance(value, np.ndarray) and value.dtype == bool:
-        # Only the changes along each row of an outline: they are few, and compress well.
-        changes = zlib.compress(np.packbits(np.diff(value, prepend=False)).tobytes(), 9)
-        return {"shape": list(value.shape), "changes": base64.b64encode(changes).decode()}
-    if isinstance(value, list | tuple):
-        return [as_json(each, outline) for each in value]
-    return value.tolist() if isinstance(value, np.ndarray) else value
+_FAULTS = {"tuple_type": "must be a list", "model_type": "must be an object with keys"}

@@ -12,7 +12,7 @@ from kdthresh._formats.write import volume_format, write_mask, write_volume
 from kdthresh._measure.csv_table import write_table
 from kdthresh._measure.table import MEASUREMENTS
 from kdthresh._method.search import MAX_CLASSES
-from kdthresh._recipe.recipe_file import SUFFIX, recipe_text
+from kdthresh._recipe.writing import SUFFIX, recipe_text
 from kdthresh._results.findings import Findings
 from kdthresh._results.report import report_page
 from kdthresh._results.staging import Stage, check_target, staged
@@ -20,7 +20,8 @@ from kdthresh._results.tables import class_rows, profile_rows, table_rows, write
 from kdthresh._volume.label.labels import ClassMask, Labels
 from kdthresh._volume.machinery.blocks import read, usable, whole
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
-from kdthresh._voxels import Box, LazyArray
+from kdthresh._volume.machinery.streamed import Streamed
+from kdthresh._voxels import Box
 
 MADE_BY = {product: row for row in MEASUREMENTS for product in row.products}
 VOLUMES = ("pore_mask", "porosity_map", "prepared", *(n for row in MEASUREMENTS for n in row.maps))
@@ -106,7 +107,7 @@ def _staged_recipe(stage: Stage, job: Export, findings: Findings) -> str:
 
 
 def _write_volume(
-    stage: Stage, volume: LazyArray, layout: Layout, progress: Progress, client: Any
+    stage: Stage, volume: Streamed, layout: Layout, progress: Progress, client: Any
 ) -> None:
     if client is None or not isinstance(volume, Labels) or volume_format(stage.path).name != "Zarr":
         with closing(volume.slices(progress)) as slices:
@@ -136,7 +137,7 @@ class _SlabWriter:
         self.array[slab] = self.volume.read(slab)
 
 
-def _volume(job: Export, findings: Findings) -> tuple[LazyArray, Any]:
+def _volume(job: Export, findings: Findings) -> tuple[Streamed, Any]:
     """Return the voxels to write, and their colours if they are labels."""
     found = findings.found
     if row := MADE_BY.get(job.product):

@@ -116,7 +116,7 @@ def segment_pooled(
         raise
     volume = next(each for each in (best, *best.alternatives) if each.counts is analysis.counts)
     warnings = [*scan_warnings(scan, volume, settings), *analysis.warnings]
-    return Segmentation(**vars(analysis) | {"warnings": warnings}, scan=scan, volume=volume)
+    return Segmentation(**vars(replace(analysis, warnings=warnings)), scan=scan, volume=volume)
 
 
 def marks_of(volume: CountedVolume, settings: Settings) -> tuple[Mark, ...]:

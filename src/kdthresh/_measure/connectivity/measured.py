@@ -1,7 +1,7 @@
 """The pore space as JSON, sentences, a table and a layer."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -182,6 +182,9 @@ class MeasuredPores(Measured):
 
     def layer(self, within: tuple[float, float] = (0, math.inf)) -> Layer:
         return Layer("open and closed pores", self.pores.openness, (OPEN_COLOUR, CLOSED_COLOUR))
+
+    def rescaled(self, labelled: Labelled) -> "MeasuredPores":
+        return replace(self, ruler=Ruler.of(self.pores.ndim, labelled))
 
     def places(self) -> list[tuple[str, tuple[int, ...]]]:
         places = []

@@ -1,17 +1,18 @@
 """The balls of a whole stack, and the pores' local thickness as a lazy array."""
 
 import math
-from collections.abc import Generator, Iterable
-from contextlib import closing
+from collections.abc import Iterable
 
 import numpy as np
 
 from kdthresh._measure.sizes.ball import LARGEST, PORE
 from kdthresh._measure.sizes.blocks import Balls, Painting
 from kdthresh._measure.stack import Stack
-from kdthresh._volume.machinery.parallel import Progress, no_progress, run
+from kdthresh._volume.machinery.blocks import slabs_of, whole
+from kdthresh._volume.machinery.parallel import run
 from kdthresh._volume.machinery.spool import Packed, Spool
-from kdthresh._voxels import Array, Box, LazyArray, box_shape
+from kdthresh._volume.machinery.streamed import Streamed
+from kdthresh._voxels import Array, Box, box_shape
 
 BLOCK_VOXELS, THIN, THICK = 1 << 24, 4, 32
 """One task covers about this many voxels, in between THIN and THICK slices."""
@@ -48,7 +49,7 @@ class Packing:
         return Painting(slices, self.phases(slices), balls, self.sides)
 
 
-class SizeMap(LazyArray):
+class SizeMap(Streamed):
     """Holds the diameter of the largest ball that contains each pore voxel, and 0 elsewhere."""
 
     def __init__(
@@ -78,18 +79,8 @@ class SizeMap(LazyArray):
             list(run(fill, _cut(wanted, self._packing.depth)))
         return out
 
-    def slices(self, progress: Progress = no_progress) -> Generator[Array]:
-        """Yield every 2D slice in order, holding few of them at a time."""
-        count = self.shape[-3] if self.ndim > 2 else 1
-        parts = [
-            (*frame, slice(part.start, part.stop))[: self.ndim - 2]
-            for frame in np.ndindex(self.shape[:-3])
-            for part in _cut(range(count), max(self._packing.depth // 2, 1))
-        ]
-        with closing(run(self.__getitem__, parts)) as blocks:
-            for done, block in enumerate(blocks, 1):
-                yield from block.reshape(-1, *self.shape[-2:])
-                progress(done / len(parts))
+    def slabs(self) -> list[Box]:
+        return slabs_of(whole(self.shape), max(self._packing.depth // 2, 1))
 
 
 def _cut(slices: range, depth: int) -> list[range]:

@@ -57,6 +57,3 @@ class Pair:
     diagnostics: tuple[Diagnostic, ...]
     fingerprints: tuple[str, ...] = ()
     """The dry scan's comes first."""
-
-    def sentences(self, severity: str) -> list[str]:
-        return [str(each) for each in self.diagnostics if each.severity == severity]

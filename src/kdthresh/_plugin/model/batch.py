@@ -13,8 +13,9 @@ from kdthresh._pipeline.request import Request
 from kdthresh._pipeline.run import run
 from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.model.workers import CancelledError, Task, Workers
+from kdthresh._recipe.reading import parse_recipe
 from kdthresh._recipe.recipe import Recipe, reading_options
-from kdthresh._recipe.recipe_file import parse_recipe, recipe_text
+from kdthresh._recipe.writing import recipe_text
 from kdthresh._results.batch import Entry, write_summary
 
 

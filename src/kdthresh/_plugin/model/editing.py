@@ -33,8 +33,7 @@ def choose_points(state: ImageState, points: tuple[Point, ...]) -> None:
 
 def match_porosity(state: ImageState, porosity: float | None) -> None:
     try:
-        wanted = None if porosity is None else checked_porosity(porosity)
-        state.tune(state.choices.changed(match_porosity=wanted))
+        state.tune(state.choices.changed(match_porosity=checked_porosity(porosity)))
     except ValueError as error:
         state.fail(str(error))
 

@@ -55,7 +55,6 @@ class Measurements:
                 if frame is not None:
                     part = segment_frame(result, count_frame(result, frame, progress, client))
                 measured = measure(row, part, source, progress, client, parameters)
-            measured.places()  # worked out here, and not while the window draws
             return Made(measured, result, source, frame)
 
         state.run(row.activity, work, lambda made: self.made.update({row: made}))

@@ -75,7 +75,7 @@ class InterpretationSection(Section):
         state = self.controller.current and self.controller.current.state
         result = state.current_result if state else None
         has_choice = bool(
-            result and result.settings.needs_edges and len(result.interpretations) > 1
+            result and result.settings.needs_edges and len(result.candidates_as_used) > 1
         )
         if result and has_choice and self._offered is not (tally := result.scan.volume.tally):
             self._offered = tally
@@ -89,7 +89,7 @@ class InterpretationSection(Section):
     def draw(self, tracked: TrackedImage) -> None:
         if not (result := tracked.state.result):
             return
-        candidates = result.interpretations
+        candidates = result.candidates_as_used
         self._previews.follow(result, self.controller.slice_number)
         for index in range(len(self.cards), len(candidates)):
             self.cards.append(Card(partial(self._choose, index + 1)))

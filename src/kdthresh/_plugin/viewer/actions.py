@@ -25,8 +25,9 @@ from kdthresh._plugin.viewer.masks import mask_of
 from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of
 from kdthresh._plugin.viewer.reader import layer_data
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
+from kdthresh._recipe.reading import load_recipe, parse_recipe
 from kdthresh._recipe.recipe import Recipe, reading_options
-from kdthresh._recipe.recipe_file import load_recipe, parse_recipe, recipe_text
+from kdthresh._recipe.writing import recipe_text
 from kdthresh._results.export import Export
 from kdthresh._segmentation.coverage import lone_slice
 from kdthresh._volume.look.survey import survey

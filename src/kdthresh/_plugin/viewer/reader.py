@@ -31,7 +31,7 @@ def is_recipe(path: str | Path) -> bool:
 def recipe_layer(path: str | Path) -> LayerData:
     """Return a recipe's scan, which the panel will segment by it."""
     from kdthresh._pipeline.inputs import scan_of
-    from kdthresh._recipe.recipe_file import load_recipe
+    from kdthresh._recipe.reading import load_recipe
 
     recipe = load_recipe(path)
     made = scan_layer(scan_of(recipe), recipe)
@@ -92,7 +92,7 @@ def layer_data(scan: "Scan", *, as_mask: bool = False) -> LayerData:
     from kdthresh._measure.table import MEASUREMENTS
     from kdthresh._plugin.model.layer_arrays import Level, Paintable
     from kdthresh._plugin.viewer.placement import KEY, drawn_at
-    from kdthresh._recipe.recipe_file import parse_recipe
+    from kdthresh._recipe.reading import parse_recipe
 
     levels, ndim = [scan.data, *scan.pyramid], len(scan.data.shape)
     data = list(map(Level, levels)) if scan.pyramid else scan.data

@@ -32,7 +32,7 @@ from kdthresh._plugin.viewer.side_overlays import (
     PreparedOverlay,
 )
 from kdthresh._recipe.recipe import Recipe
-from kdthresh._recipe.recipe_file import recipe_text
+from kdthresh._recipe.writing import recipe_text
 from kdthresh._segmentation.source import Source
 from kdthresh._settings import Point
 from kdthresh._volume.machinery.blocks import as_array
@@ -60,7 +60,7 @@ class TrackedImage:
         }
         for row in MEASUREMENTS:
             self.on_request[row] = MeasuredOverlay(*common, partial(self.measurements.current, row))
-        self.overlays = (self.outline, self.labels, *self.on_request.values())
+        self.overlays: tuple[Overlay, ...] = (self.outline, self.labels, *self.on_request.values())
         self.points = PointLayer(viewer, image, self.state, self.point)
         self._hidden: list[Any] = []
         self.copies = Copies(self.state.changed.emit)
@@ -94,8 +94,12 @@ class TrackedImage:
         return isinstance(levels_of(self.image)[0], np.ndarray)
 
     @property
+    def followers(self) -> list[Overlay | PointLayer]:
+        return [*self.overlays, self.points]
+
+    @property
     def layers(self) -> list[Any]:
-        shown = (each.layer for each in (*self.overlays, self.points))
+        shown = (each.layer for each in self.followers)
         own = (self.saturated, self.image, self.mask, *shown, *self.copies.layers)
         return [layer for layer in own if layer is not None]
 
@@ -110,7 +114,7 @@ class TrackedImage:
                 layer.visible = True
             self._hidden = []
             return
-        for layer in (each.layer for each in (*self.overlays, self.points)):
+        for layer in (each.layer for each in self.followers):
             if layer is not None and layer.visible:
                 layer.visible = False
                 self._hidden.append(layer)
@@ -208,7 +212,7 @@ class TrackedImage:
         self.state.outdate(reason)
 
     def _moved(self) -> None:
-        for overlay in (*self.overlays, self.points):
+        for overlay in self.followers:
             overlay.align()
         self._check_place()
         self.measurements.follow_voxel_size(self.source)

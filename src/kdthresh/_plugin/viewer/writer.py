@@ -16,7 +16,7 @@ from kdthresh._plugin.model.layer_arrays import Level, Paintable, Shown
 from kdthresh._plugin.model.workers import CancelledError
 from kdthresh._plugin.viewer.class_overlay import ClassOverlay
 from kdthresh._plugin.viewer.placement import KEY, place_of, voxel_size
-from kdthresh._recipe.recipe_file import parse_recipe
+from kdthresh._recipe.reading import parse_recipe
 from kdthresh._results.export import Export, export
 from kdthresh._results.findings import Findings
 from kdthresh._results.staging import staged

@@ -1,24 +1,22 @@
 """Labels and porosity maps, computed only for the voxels that are asked for."""
 
 import math
-from collections.abc import Generator
-from contextlib import closing
 
 import numpy as np
 
 from kdthresh._analysis.formula import Line
 from kdthresh._method.histogram import Floats
 from kdthresh._volume.machinery.blocks import as_rows, runs
-from kdthresh._volume.machinery.parallel import Progress, no_progress, run
+from kdthresh._volume.machinery.streamed import Streamed
 from kdthresh._volume.prepared.base import Prepared
 from kdthresh._volume.prepared.plain import ONE_THREAD
-from kdthresh._voxels import Array, Box, LazyArray, box_shape
+from kdthresh._voxels import Array, Box, box_shape
 
 PIECE = 1 << 16
 """Voxels whose porosities are worked out at a time, so that numpy's doubles stay in the cache."""
 
 
-class Labels(LazyArray):
+class Labels(Streamed):
     """1 plus the number of thresholds that a voxel exceeds; 0 outside the region."""
 
     def __init__(self, prepared: Prepared, thresholds: Floats) -> None:
@@ -48,23 +46,8 @@ class Labels(LazyArray):
         Labels._compute(self, values, inside, labels)
         return labels
 
-    def slices(self, progress: Progress = no_progress) -> Generator[Array]:
-        """Yield every 2D slice in order, holding few of them at a time."""
-        count, done = math.prod(self.shape[:-2]), 0
-        slabs = self.slabs()
-        # Small slabs go to one thread each; `read` shares a large one among all threads.
-        is_small = math.prod(box_shape(slabs[0])) <= ONE_THREAD
-        blocks = run(self.read, slabs) if is_small else (self.read(slab) for slab in slabs)
-        with closing(blocks):
-            for block in blocks:
-                planes = block.reshape(-1, *self.shape[-2:])
-                yield from planes[:-1]
-                # The writer holds on to a slice, which must not keep its slab alive.
-                last = planes[-1].copy() if len(planes) > 1 else planes[-1]
-                done += len(planes)
-                del block, planes
-                yield last
-                progress(done / count)
+    def uses_all_threads(self, slab: Box) -> bool:
+        return math.prod(box_shape(slab)) > ONE_THREAD
 
     def slabs(self) -> list[Box]:
         return self.prepared.slabs(self.dtype.itemsize)

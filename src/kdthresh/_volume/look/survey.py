@@ -23,7 +23,7 @@ from kdthresh._volume.count.tally import Tally
 from kdthresh._volume.look.bricks import brick_boxes, read_bricks
 from kdthresh._volume.look.coarse_view import middle_frame, take_overview, with_a_frame_to_fit
 from kdthresh._volume.look.geometry import holder_fraction, located
-from kdthresh._volume.look.rehearsal import preparing_ahead
+from kdthresh._volume.look.precompile import preparing_ahead
 from kdthresh._volume.look.rings import rings_in
 from kdthresh._volume.look.sections import take_sample
 from kdthresh._volume.machinery.blocks import slice_range

@@ -1,0 +1,123 @@
+"""Write a result's recipe, in the format that schema.py declares."""
+
+import base64
+import json
+import os
+import zlib
+from dataclasses import fields, is_dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kdthresh import __version__
+from kdthresh._picture.outline.model import Envelope
+from kdthresh._recipe.likeness import likeness_of
+from kdthresh._recipe.migrations import FORMAT, READERS
+from kdthresh._segmentation.segmentation import Segmentation
+from kdthresh._segmentation.source import Source
+from kdthresh._segmentation.style import Style
+from kdthresh._settings import POINTS, Steps
+
+SUFFIX = ".recipe.json"
+_RELEASED_KEYS = {
+    "alternatives": "rivals",
+    "cupping": "bowl",
+    "description": "says",
+    "fraction": "share",
+    "guessed": "unseen",
+    "hardening": "shading",
+    "interpretations": "readings",
+    "is_plausible": "is_rival",
+    "partial_volume": "rim",
+    "uncertainty": "doubt",
+}
+
+
+def key_of(attribute: str) -> str:
+    return _RELEASED_KEYS.get(attribute, attribute)
+
+
+def recipe_text(found: Segmentation, source: Source, style: Style, product: str, at: Path) -> str:
+    """Return the recipe of an export that will lie in the folder `at`."""
+    keys = _keys(found, source, style, product, at)
+    # Each key goes on one line: an outline would otherwise run to hundreds.
+    lines = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in keys.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _keys(found: Segmentation, source: Source, style: Style, product: str, at: Path) -> Any:
+    settings, volume = found.fixed(found.unmatched), found.scan.volume
+    region, ends, classes = volume.region, settings.fixed_end_points, range(len(found.roles))
+    mask = (
+        _with_relative({"path": str(source.mask_file)}, at) if source.mask_file else {"path": None}
+    )
+    geometry = "kind margin slices padding cylinder lettering envelope alternatives diagnostics"
+    keys = {
+        "format": FORMAT,
+        "kdthresh": __version__,
+        "product": product,
+        "thresholds": found.thresholds.greys,
+        "evidence": found.thresholds.evidence,
+        "levels": [end.grey for end in ends],
+        "level_doubts": [end.uncertainty for end in ends],
+        "given_levels": [end.is_given for end in ends],
+        "class_levels": settings.class_levels,
+        "roles": settings.roles,
+        "found_roles": settings.has_found_roles,
+        "reading": settings.interpretation,
+        "formula": settings.formula,
+        **{f"{kind}_at": [p.index for p in settings.points if p.kind == kind] for kind in POINTS},
+        "given_porosity": settings.match_porosity,
+        "names": [style.name(index, found.roles) for index in classes],
+        "colors": [style.colour(index) for index in classes],
+        "region": {key_of(name): getattr(region, name) for name in geometry.split()}
+        | {"mask": None if region.mask is None else mask},
+        "steps": volume.steps,
+        "preparation": volume.preparation,
+        "image": {
+            "name": source.name,
+            "fingerprint": volume.fingerprint,
+            "voxels": volume.voxels,
+            "placement": source.placement,
+            "reading": READERS,
+            "file": _with_relative(source.opened, at),
+            "voxel_size": [source.voxel_size, source.unit]
+            if source.unit and source.voxel_size
+            else None,
+            **vars(likeness_of(found)),
+        },
+        "pair": volume.pair and vars(volume.pair) | {"file": _with_relative(source.saturated, at)},
+        "samples": [_keys(each, source, Style(), product, at) for each in found.samples],
+    }
+    return as_json(keys, region.envelope)
+
+
+def as_json(value: Any, outline: Envelope | None) -> Any:
+    """Convert a fitted model. A surface that is the region's `outline` is stored only once."""
+    if is_dataclass(value):
+        keys = {key_of(each.name): getattr(value, each.name) for each in fields(value)}
+        keys.pop("shrink", None)  # it serves only the viewer's coarser levels
+        if isinstance(value, Steps):
+            keys["rims"] = keys.pop("rim")
+        if surface := keys.get("surface"):
+            keys["surface"] = "envelope" if surface is outline else replace(surface, samples=())
+        value = keys
+    if isinstance(value, dict):
+        return {key: as_json(each, outline) for key, each in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype == bool:
+        # Store only the changes along each row of an outline: they are few, and compress well.
+        changes = zlib.compress(np.packbits(np.diff(value, prepend=False)).tobytes(), 9)
+        return {"shape": list(value.shape), "changes": base64.b64encode(changes).decode()}
+    if isinstance(value, list | tuple):
+        return [as_json(each, outline) for each in value]
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _with_relative(file: dict[str, Any] | None, folder: Path) -> dict[str, Any] | None:
+    if not file:
+        return None
+    try:
+        return file | {"relative": Path(os.path.relpath(file["path"], folder)).as_posix()}
+    except ValueError:  # on another Windows drive
+        return file | {"relative": None}
