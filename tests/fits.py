@@ -6,7 +6,7 @@ import pickle
 
 from kdthresh._method import search
 from kdthresh._picture.outline import fit
-from kdthresh._picture.preparation import materials
+from kdthresh._picture.preparation import probe_statistics as materials
 
 FITS = (
     (search, "fit_density"),

@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
+from kdthresh._version import __version__
+
 if TYPE_CHECKING:
     from kdthresh._api import histogram, segment, threshold_kd
     from kdthresh._results.result import Result
 
-__version__ = "0.1.0"
 __all__ = ["Result", "__version__", "histogram", "segment", "threshold_kd"]
 
 

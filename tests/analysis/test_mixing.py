@@ -5,8 +5,8 @@ import pytest
 from scipy import ndimage
 
 from kdthresh._analysis.materials import mixing
-from kdthresh._picture.coarse.probes import SIDE, lattice, windows_in
-from kdthresh._picture.preparation import materials
+from kdthresh._picture.coarse.samples import SIDE, lattice, windows_in
+from kdthresh._picture.preparation import probe_statistics as materials
 
 
 def statistics_of(solid_fraction, blur, noise=0.03):

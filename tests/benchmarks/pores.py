@@ -15,7 +15,7 @@ from scipy import ndimage
 from kdthresh._measure.connectivity.measured import measure
 from kdthresh._measure.connectivity.pieces import Labeller
 from kdthresh._measure.connectivity.pores import connect
-from kdthresh._measure.connectivity.runs import Runs
+from kdthresh._measure.connectivity.pieces import Runs
 from kdthresh._measure.csv_table import write_table
 from kdthresh._measure.stack import Stack
 from tests.benchmarks import stacks

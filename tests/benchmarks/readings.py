@@ -13,7 +13,7 @@ from unittest.mock import patch
 import numpy as np
 
 import kdthresh
-from kdthresh._picture.preparation import materials as evidence
+from kdthresh._picture.preparation import probe_statistics as materials as evidence
 from kdthresh._volume.telling import Telling
 from tests.benchmarks import changes, materials
 from tests.benchmarks.common import SCANS, parser_for, print_table, real_scans

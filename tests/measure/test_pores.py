@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from kdthresh._diagnostics import RemediableError
 from kdthresh._measure.connectivity.measured import measure
-from kdthresh._measure.connectivity.openness import CLOSED, OPEN
+from kdthresh._measure.connectivity.pores import CLOSED, OPEN
 from kdthresh._measure.connectivity.pieces import Labeller
 from kdthresh._measure.connectivity.pores import connect
 from kdthresh._measure.connectivity.representative import Variation, representative_side

@@ -13,8 +13,8 @@ from kdthresh._results.decimals import csv_lines
 from kdthresh._results.export import Export, Morphology
 from kdthresh._results.pore_space import PoreSpace, pore_sentences, pore_space, pore_space_object
 from kdthresh._results.report import write_report
-from kdthresh._segmentation.source import Source
-from kdthresh._segmentation.style import Style
+from kdthresh._segmentation.description import Source
+from kdthresh._segmentation.description import Style
 from tests.foams import SOLID, VOID, foam, segmented
 
 CUBE = ((0, 10),) * 3

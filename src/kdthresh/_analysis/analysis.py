@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kdthresh._analysis import checks, format_2, uncertainty
+from kdthresh._analysis import checks, uncertainty
 from kdthresh._analysis.counts import Counts
 from kdthresh._analysis.end_points import find_end_points, matched
 from kdthresh._analysis.formula import Formula
@@ -238,7 +238,7 @@ def _measure_prepared(
     formula, warnings = counts.classifier.formula(settings, interpretation, greys, roles)
     porosity = formula.porosity(counts.moments, greys, counts.uncertainty)
     if choice is None:
-        porosity = format_2.widened(porosity, formula, counts.moments, greys)
+        porosity = uncertainty.as_in_format_2(porosity, formula, counts.moments, greys)
         return formula, porosity, [*warnings, *checks.prepared_figures(formula, porosity, False)]
 
     guessed = _guessed(choice, settings)

@@ -42,7 +42,7 @@ class Classes:
     def levels(
         self, interpretation: Interpretation, greys: Floats, roles: tuple[str, ...]
     ) -> list[Level | None]:
-        """Return each class's grey value. If its role was changed, the material in it gives that."""
+        """Return each class's grey value: that of its usual material, unless its role changed."""
         rows = zip(self.materials, _held(interpretation, greys), self.roles, roles, strict=True)
         own = (usual if found == role and usual else held for usual, held, found, role in rows)
         return [material.level if material else None for material in own]

@@ -73,7 +73,7 @@ class Classifier:
         solid = Level(given["solid"]) if "solid" in given else old.solid.level
         if void.grey == solid.grey:
             return choice
-        new = old.between(void, solid)
+        new = old.with_end_points(void, solid)
         is_reversed = (new.void.level.grey < new.solid.level.grey) != is_dark
         if is_reversed or new.roles == old.roles:
             return choice

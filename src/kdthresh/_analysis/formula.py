@@ -10,7 +10,7 @@ from kdthresh._method.levels import Level
 from kdthresh._method.porosity import Porosity, porosity_map
 
 FLAT, EDGE, OTHER_EDGE = range(3)
-"""The kinds of voxel. OTHER_EDGE lies between solids, or beside a dense mineral that hides a pore."""
+"""The kinds of voxel. OTHER_EDGE has no pore near it, or a dense mineral that hides one."""
 EDGE_UNCERTAINTY = 0.015
 """The porosity of an edge voxel is uncertain by this much, as blur reaches beyond it."""
 

@@ -6,12 +6,12 @@ from itertools import product
 import numpy as np
 
 from kdthresh._analysis.materials.interpretations import (
-    INFERRED_DOUBT,
-    NOMINAL,
+    INFERRED_UNCERTAINTY,
+    NOMINAL_CONTRAST,
     Interpretation,
     Material,
 )
-from kdthresh._analysis.materials.priors import FIRM, LIKELY, RARE, SHOWN
+from kdthresh._analysis.materials.priors import RARE, STRONG_ODDS, VISIBLE_PURITY, WEAK_ODDS
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._diagnostics.analysis import POINT_UNUSED, POINTS_CONTRADICT
 from kdthresh._method.levels import Level
@@ -69,7 +69,7 @@ def choose_by_marks(known: tuple[Interpretation, ...], marks: tuple[Mark, ...]) 
     ]
     marks = tuple(mark for mark in marks if not any(mark in pair for pair in clashes))
     costs = np.array([_cost(each, marks, flat) for each in known])
-    priors = [0, *(LIKELY if each.is_plausible else 2 * LIKELY for each in known[1:])]
+    priors = [0, *(WEAK_ODDS if each.is_plausible else 2 * WEAK_ODDS for each in known[1:])]
     best = int(np.argmin(costs + priors))
     fitted, warnings = known[best], [_contradiction(clashes)] if clashes else []
     for mark in sorted(flat.intersection(marks), key=lambda m: (not m.is_pore, m.grey)):
@@ -78,7 +78,7 @@ def choose_by_marks(known: tuple[Interpretation, ...], marks: tuple[Mark, ...]) 
             warnings.append(POINT_UNUSED(point=str(mark.point)))
     if fitted is not known[best]:
         return Choice(fitted, None, (), tuple(warnings))
-    allowed = tuple(1 + int(i) for i in np.flatnonzero(costs < costs[best] + LIKELY))
+    allowed = tuple(1 + int(i) for i in np.flatnonzero(costs < costs[best] + WEAK_ODDS))
     return Choice(fitted, best + 1, allowed, tuple(warnings))
 
 
@@ -106,12 +106,12 @@ def _cost(interpretation: Interpretation, marks: tuple[Mark, ...], flat: set[Mar
     firm, loose = 0.0, 0.0
     for mark in marks:
         if mark in flat:
-            firm += FIRM if _nearest(interpretation, mark.grey).role != mark.role else 0
+            firm += STRONG_ODDS if _nearest(interpretation, mark.grey).role != mark.role else 0
             continue
         role = _nearest(interpretation, mark.low if mark.is_pore else mark.high).role
         if role != mark.role:
             # A thin wall is blurred towards the void, but never all the way to it.
-            loose += LIKELY if role == "void" else ON_EDGE
+            loose += WEAK_ODDS if role == "void" else ON_EDGE
     return firm + loose * min(MOST_INDEPENDENT / max(len(set(marks) - flat), 1), 1)
 
 
@@ -120,16 +120,16 @@ def _fitted_to(old: Interpretation, mark: Mark, flat: list[Mark]) -> Interpretat
     role, nearest = mark.role, _nearest(old, mark.grey)
     end, outwards = (old.void, -1) if mark.is_pore else (old.solid, 1)
     span = old.solid.level.grey - old.void.level.grey
-    visible = [each for each in old.materials if each.fraction > 0 and each.purity > SHOWN]
+    visible = [each for each in old.materials if each.fraction > 0 and each.purity > VISIBLE_PURITY]
     is_new = all(abs(mark.grey - each.level.grey) > DISTINCT * each.width for each in visible)
     # The grey values of a very rare material are cut off with the outliers.
-    is_visible = end.purity >= SHOWN and end.fraction >= RARE / 10
+    is_visible = end.purity >= VISIBLE_PURITY and end.fraction >= RARE / 10
     is_far_beyond = (mark.grey - end.level.grey) * outwards > 2 * FLAT * span
     materials = list(old.materials)
     if is_new and (old.guessed == role or (is_far_beyond and not is_visible)):
         # The model could only infer this end point, and the marks show it.
         alike = [each.grey for each in flat if each.is_pore == mark.is_pore]
-        marked = Level(float(np.median(alike)), INFERRED_DOUBT * span / len(alike) ** 0.5)
+        marked = Level(float(np.median(alike)), INFERRED_UNCERTAINTY * span / len(alike) ** 0.5)
         materials[materials.index(end)] = replace(end, level=marked, purity=1.0)
     elif nearest.role == role:
         return old
@@ -142,7 +142,7 @@ def _fitted_to(old: Interpretation, mark: Mark, flat: list[Mark]) -> Interpretat
         return old
     if "void" not in roles:
         # Nothing darker is known, so the void's end point is a guess, as for a scan of one peak.
-        guess = Level(nearest.level.grey - max(NOMINAL * nearest.width, span))
+        guess = Level(nearest.level.grey - max(NOMINAL_CONTRAST * nearest.width, span))
         materials, guessed = [Material(guess, "void", 0.0, 0.0), *materials], "void"
     materials.sort(key=lambda each: each.level.grey)
     return Interpretation(tuple(materials), guessed) if materials[0].role == "void" else old

@@ -3,11 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from kdthresh._analysis.counts import Counts
+from kdthresh._analysis.formula import Formula, Moments
 from kdthresh._analysis.marks import Choice
-from kdthresh._analysis.materials.interpretations import TYPED, Interpretation
+from kdthresh._analysis.materials.interpretations import SAME_END_POINT, Interpretation
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._diagnostics.analysis import SEVERAL_INTERPRETATIONS, SEVERAL_OUTLINES
+from kdthresh._method.histogram import Floats
+from kdthresh._method.levels import Level
 from kdthresh._method.porosity import Porosity
 from kdthresh._settings import ROLES, Settings
 
@@ -19,6 +24,10 @@ UNMODELLED = 0.007
 """Streaks and fringes move the porosity of even a sharp scan by this much."""
 LEAST_RANGE = 1e-4
 """A smaller porosity can hide in the noise."""
+FAINT = 0.8
+"""A porous class above this fraction of the contrast may as well be a lighter mineral."""
+BULK = 2
+"""So may a porous class with this many times the solid's volume."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +112,7 @@ def _is_ruled_out(other: Interpretation, in_use: Interpretation, settings: Setti
     contrast = abs(in_use.solid.level.grey - in_use.void.level.grey)
     ends = {"void": (other.void, in_use.void), "solid": (other.solid, in_use.solid)}
     return bool(given) and all(
-        role in given or abs(a.level.grey - b.level.grey) < TYPED * contrast
+        role in given or abs(a.level.grey - b.level.grey) < SAME_END_POINT * contrast
         for role, (a, b) in ends.items()
     )
 
@@ -125,3 +134,24 @@ def with_outlines(
     low, high = max(porosity.low + min(0, *moves), 0), min(porosity.high + max(0, *moves), 1)
     widened = replace(porosity, low=min(low, porosity.low), high=max(high, porosity.high))
     return widened, [SEVERAL_OUTLINES(alternatives=" ".join(sentences))] if sentences else []
+
+
+def as_in_format_2(
+    porosity: Porosity, formula: Formula, moments: Moments, greys: Floats
+) -> Porosity:
+    """Extend the range down to the porosity without the porous classes that may be solid.
+
+    A recipe of format 2 stores no interpretations, and must repeat its range by this older rule.
+    """
+    (counts, sums), roles = moments.by_class(greys), np.array(formula.roles)
+    sizes = counts.sum(axis=0)
+    means = sums.sum(axis=0) / sizes.clip(1)
+    places = (means - formula.void.grey) / (formula.solid.grey - formula.void.grey)
+    is_bulk = (sizes > BULK * sizes[roles == "solid"].sum()) & (places > 0.5)
+    is_faint = (roles == "porous") & ((places > FAINT) | is_bulk) & (places < 1)
+    if not is_faint.any():
+        return porosity
+    solid = Level(means[is_faint][places[is_faint].argmin()])
+    other = replace(formula, roles=tuple(np.where(is_faint, "solid", roles).tolist()), solid=solid)
+    low = max(other.total(moments, greys), min(porosity.total, 0.0))
+    return replace(porosity, low=min(porosity.low, low))

@@ -9,7 +9,7 @@ CYLINDER = note(
 )
 OUTLINE = note(
     "outline",
-    "Found the sample's outline. Left out what surrounds it{also}, and its outer {depth:.1f} voxels.",
+    "Found the sample's outline. Left out its surroundings{also} and its outer {depth:.1f} voxels.",
 )
 NO_OUTLINE = note("no-outline", "No air surrounds the sample, so all of the view is inside{but}.")
 SAMPLES = note(

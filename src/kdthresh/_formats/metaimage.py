@@ -16,9 +16,15 @@ from kdthresh._formats.scan import Scan, make_scan
 from kdthresh._formats.space.geometry import Place, place_from_xyz
 from kdthresh._formats.storage.colour import colour_error
 from kdthresh._formats.storage.deflate import DeflateArray, is_gzip
-from kdthresh._formats.storage.detached import data_files, is_list, joined, plain_voxels
 from kdthresh._formats.storage.spool import TextArray
-from kdthresh._formats.storage.uncompressed import RawArray, write_raw
+from kdthresh._formats.storage.uncompressed import (
+    RawArray,
+    data_files,
+    is_list,
+    joined,
+    plain_voxels,
+    write_raw,
+)
 from kdthresh._voxels import Array
 
 _TYPES = {

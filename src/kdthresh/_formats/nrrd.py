@@ -20,9 +20,15 @@ from kdthresh._formats.space.units import common_unit, unit_symbol
 from kdthresh._formats.storage.arrays import Squeezed
 from kdthresh._formats.storage.colour import colour_error
 from kdthresh._formats.storage.deflate import DeflateArray
-from kdthresh._formats.storage.detached import data_files, is_list, joined, plain_voxels
 from kdthresh._formats.storage.spool import Bzip2Array, HexArray, TextArray
-from kdthresh._formats.storage.uncompressed import RawArray, write_raw
+from kdthresh._formats.storage.uncompressed import (
+    RawArray,
+    data_files,
+    is_list,
+    joined,
+    plain_voxels,
+    write_raw,
+)
 from kdthresh._voxels import Array
 
 _SAMPLED_KINDS = {"domain", "space", "time", "none", "???"}

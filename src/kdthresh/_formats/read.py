@@ -3,6 +3,7 @@
 import fnmatch
 import math
 import os
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,18 +11,23 @@ from pathlib import Path
 
 from numpy.typing import DTypeLike
 
-from kdthresh._diagnostics import OPTION_IGNORED
-from kdthresh._diagnostics.files import LAYOUT_ASSUMED, SEVERAL_SCANS
+from kdthresh._diagnostics import OPTION_IGNORED, Diagnostic, not_answered_by
+from kdthresh._diagnostics.files import LAYOUT_ASSUMED, NO_VOXEL_SIZE, SEVERAL_SCANS
 from kdthresh._formats import raw
 from kdthresh._formats.errors import UnreadableError, reading
 from kdthresh._formats.file_names import any_case, visible_files
+from kdthresh._formats.header_text import read_lines
 from kdthresh._formats.raw import RawLayoutError
 from kdthresh._formats.scan import Scan
-from kdthresh._formats.side_files import unread_voxel_size
 from kdthresh._formats.slices.names import is_reconstruction, pick_slices
 from kdthresh._formats.table import FORMATS, Format, has_suffix, load
 
 _SLICES = "slices.read"
+_HEADERS = (".pcr", ".vgi", ".pca", ".xtekct")
+"""These scanner headers should always give a voxel size."""
+_TEXTS = (".log", ".txt", ".xml", ".info", ".ini", ".mhd", ".nhdr")
+_SIZE = re.compile(r"(pixel|voxel)[ _]?size|ElementSpacing|spacings|space directions", re.I)
+_MOST = 20
 
 
 def open_scan(
@@ -164,3 +170,23 @@ def _read(row: Format, path: Path, dataset: str | None = None) -> Scan:
     with reading(path):
         read = load(row.reader).read
         return read(path, dataset) if row.has_datasets else read(path)
+
+
+def unread_voxel_size(scan: Scan) -> list[Diagnostic]:
+    has_warned = not_answered_by("voxel_size", scan.warnings) != scan.warnings
+    if scan.voxel_size or scan.recipe or has_warned:
+        return []
+    path = scan.path
+    with suppress(OSError):
+        files = visible_files(path if path.is_dir() else path.parent)
+        own = [f for f in files if path.is_dir() or f.stem.lower() == path.stem.lower()]
+        for file in [f for f in own if f.suffix.lower() in _HEADERS + _TEXTS][:_MOST]:
+            if file.suffix.lower() in _HEADERS or (file not in scan.files and _has_size(file)):
+                return [NO_VOXEL_SIZE(cause=f"No voxel size could be taken from {file.name}")]
+    return []
+
+
+def _has_size(file: Path) -> bool:
+    with suppress(UnreadableError):
+        return any(map(_SIZE.search, read_lines(file)[0]))
+    return False

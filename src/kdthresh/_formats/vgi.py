@@ -7,8 +7,7 @@ from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.header_text import CORRECT, Section, integers, read_lines
 from kdthresh._formats.scan import Scan, make_scan
 from kdthresh._formats.space.units import unit_symbol
-from kdthresh._formats.storage.detached import data_file
-from kdthresh._formats.storage.uncompressed import RawArray, extra_bytes
+from kdthresh._formats.storage.uncompressed import RawArray, data_file, extra_bytes
 
 _KINDS = {"unsigned integer": "u", "signed integer": "i", "integer": "i", "float": "f"}
 _TYPES = ("u8", "u16", "u32", "i8", "i16", "i32", "f32", "f64")

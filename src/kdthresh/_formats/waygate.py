@@ -11,8 +11,7 @@ from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.file_names import any_case, visible_files
 from kdthresh._formats.header_text import Section, read_lines
 from kdthresh._formats.scan import Scan, make_scan
-from kdthresh._formats.storage.detached import data_file
-from kdthresh._formats.storage.uncompressed import RawArray, extra_bytes
+from kdthresh._formats.storage.uncompressed import RawArray, data_file, extra_bytes
 
 _TYPES = {1: "uint8", 5: "uint16", 10: "float32"}
 _TYPES_BY_SIZE = {1: "uint8", 4: "float32"}

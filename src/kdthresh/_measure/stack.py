@@ -1,4 +1,4 @@
-"""One volume of labels, cut into slabs for reading and into thinner blocks for the threads."""
+"""One volume of labels: how it is cut into slabs and blocks, and its physical scale."""
 
 import math
 from collections.abc import Callable, Generator
@@ -7,7 +7,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from kdthresh._diagnostics import RemediableError
+from kdthresh._measure.base import Labelled
 from kdthresh._volume.machinery.blocks import box_at, runs, whole
 from kdthresh._volume.machinery.parallel import Outcome, run
 from kdthresh._volume.prepared.plain import SLAB_BYTES
@@ -98,3 +101,33 @@ class Stack:
         return [
             (labels[each.start - first : each.stop - first], each) for each in self.blocks(slab)
         ]
+
+
+@dataclass(frozen=True)
+class Ruler:
+    sides: tuple[float, ...]
+    """The voxel size along each measured axis. A single slice has two."""
+    unit: str
+    """It is empty if a file gives a voxel size without a unit."""
+    volume_unit: str
+
+    @classmethod
+    def of(cls, ndim: int, labelled: Labelled) -> "Ruler":
+        sides = (labelled.voxel_size or ())[-ndim:]
+        if len(sides) < ndim:
+            return cls((1.0,) * ndim, "voxels", "voxels")
+        unit = labelled.unit or ""
+        power = "³" if ndim == 3 else "²"
+        # A viewer flips an axis with a negative scale.
+        return cls(tuple(map(abs, sides)), unit, unit + power if unit else "")
+
+    def volume(self, voxels: Any) -> Array:
+        return np.asarray(voxels, float) * math.prod(self.sides)
+
+    def diameter(self, voxels: Any) -> Array:
+        """Return the diameter of the sphere of equal volume, or in 2D the circle of equal area."""
+        size = self.volume(voxels) / np.pi
+        return np.cbrt(6 * size) if len(self.sides) == 3 else np.sqrt(4 * size)
+
+    def axis_title(self, quantity: str) -> str:
+        return f"{quantity}, {self.unit}" if self.unit else quantity

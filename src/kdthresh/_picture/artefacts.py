@@ -7,10 +7,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from kdthresh._method.cleaning import FEW_GREYS
-from kdthresh._picture.coarse.sections import Sections
-from kdthresh._picture.hardening.fit import UPPER
+from kdthresh._picture.coarse.samples import Sections
+from kdthresh._picture.hardening.fit import SOLID_QUANTILE
 from kdthresh._picture.outline.matter import border_of, dense_cells, otsu, thickest_part
-from kdthresh._picture.padding.drawn import find_cut_out, find_lettering
+from kdthresh._picture.padding.fit import find_cut_out, find_lettering
 from kdthresh._picture.padding.model import Padding
 from kdthresh._voxels import Array
 
@@ -129,6 +129,6 @@ def signs_along_stack(counts: Array, greys: Array) -> list[Sign]:
     ):
         signs.append(Sign.EMPTY_END)
     matter = np.cumsum(matter[fractions > FULL_SLICE], axis=1)
-    levels = greys[np.argmax(matter >= UPPER * matter[:, -1:], axis=1)]
+    levels = greys[np.argmax(matter >= SOLID_QUANTILE * matter[:, -1:], axis=1)]
     drift = np.ptp(np.quantile(levels, [0.02, 0.98])) if levels.size > 1 else 0
     return [Sign.UNEVEN_STACK] if not signs and drift > STRONG * apart > 0 else signs

@@ -6,8 +6,7 @@ from typing import Any
 
 from kdthresh._pipeline.inputs import Inputs
 from kdthresh._recipe.recipe import Recipe
-from kdthresh._segmentation.coverage import coverage_warnings
-from kdthresh._segmentation.input_checks import value_warnings
+from kdthresh._segmentation.input_checks import coverage_warnings, value_warnings
 from kdthresh._segmentation.scan import CountedScan
 from kdthresh._segmentation.segmentation import for_sample
 from kdthresh._settings import Settings, Steps

@@ -19,11 +19,10 @@ from kdthresh._formats.scan import Scan, with_voxel_size
 from kdthresh._formats.space.alignment import align_mask
 from kdthresh._formats.space.units import ratio
 from kdthresh._options import Options, Voxels
-from kdthresh._recipe.older_recipes import brought_up_to_date
-from kdthresh._recipe.recipe import Recipe, reading_options
+from kdthresh._recipe.recipe import Recipe, brought_up_to_date, reading_options
+from kdthresh._segmentation.description import Source
 from kdthresh._segmentation.frames import frame_count
 from kdthresh._segmentation.input_checks import mask_warnings
-from kdthresh._segmentation.source import Source
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.machinery.blocks import as_array
 from kdthresh._voxels import ArrayLike

@@ -18,10 +18,9 @@ from kdthresh._pipeline.request import Request
 from kdthresh._results.export import export
 from kdthresh._results.findings import Findings
 from kdthresh._results.result import EmptyFrame, Result
+from kdthresh._segmentation.description import Source, Style
 from kdthresh._segmentation.frames import segment_frames
 from kdthresh._segmentation.segmentation import Segmentation, segment_scan
-from kdthresh._segmentation.source import Source
-from kdthresh._segmentation.style import Style
 from kdthresh._volume.machinery.blocks import usable, whole
 from kdthresh._volume.machinery.parallel import Progress, cluster
 

@@ -16,7 +16,7 @@ from kdthresh._recipe.likeness import Likeness
 from kdthresh._recipe.migrations import FORMAT, migrated
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._recipe.writing import SUFFIX
-from kdthresh._segmentation.style import Style
+from kdthresh._segmentation.description import Style
 from kdthresh._settings import POINTS, EndPoint, Settings, Steps
 from kdthresh._volume.region import Region
 

@@ -1,5 +1,6 @@
 """A recipe: what repeats a segmentation, on its own scan or on another."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,14 @@ import numpy as np
 
 from kdthresh._diagnostics import Diagnostic, RemediableError
 from kdthresh._diagnostics import inputs as kinds
+from kdthresh._diagnostics.inputs import RECIPE_MISREAD, RECIPE_SHIFTED
+from kdthresh._formats.storage.arrays import SIGN_SHIFT, SignedGreys, Stack
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._picture.pair.model import Pair
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._recipe.likeness import Likeness, fixed_figures, transferred
-from kdthresh._segmentation.style import Style
+from kdthresh._recipe.migrations import READERS
+from kdthresh._segmentation.description import Style
 from kdthresh._settings import Settings
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.fingerprint import fingerprint
@@ -161,3 +165,38 @@ class Recipe:
             if np.abs(own.fractions - before).max() > MISFIT:
                 reasons.append("the mask holds other volume fractions, so check where it lies")
         return reasons
+
+
+def brought_up_to_date(
+    recipe: Recipe, data: ArrayLike, faults: Sequence[str]
+) -> tuple[Recipe, list[Diagnostic]]:
+    """Return the recipe to apply to `data`, and a warning for each way that it was misread."""
+    if recipe.readers >= READERS or recipe.is_like:
+        return recipe, []
+    warnings = [RECIPE_MISREAD(fault=fault) for fault in faults]
+    if (unsigned := _as_stored(data)) is None:
+        return recipe, warnings
+    settings, region = recipe.settings, recipe.region
+    assert settings.thresholds
+    thresholds = replace(settings.thresholds, greys=settings.thresholds.greys - SIGN_SHIFT)
+    ends = tuple(replace(end, grey=end.grey - SIGN_SHIFT) for end in settings.fixed_end_points)
+    padding = region.padding and replace(region.padding, value=region.padding.value - SIGN_SHIFT)
+    is_original = fingerprint(unsigned) == recipe.fingerprint
+    shifted = replace(
+        recipe,
+        settings=replace(settings, thresholds=thresholds, end_points=ends),
+        region=replace(region, padding=padding),
+        likeness=Likeness(tuple(end.grey for end in ends)),
+        fingerprint=fingerprint(data) if is_original else recipe.fingerprint,
+        readers=READERS,
+    )
+    return shifted, [*warnings, RECIPE_SHIFTED(shift=SIGN_SHIFT)]
+
+
+def _as_stored(data: ArrayLike) -> ArrayLike | None:
+    if isinstance(data, SignedGreys):
+        return data.stored
+    if isinstance(data, Stack) and isinstance(data.slices[0], SignedGreys):
+        slices = [part.stored for part in data.slices if isinstance(part, SignedGreys)]
+        return Stack(data.path, data.shape[:-2], slices)
+    return None

@@ -28,7 +28,7 @@ from kdthresh._method.candidates import Evidence
 from kdthresh._method.levels import Level
 from kdthresh._method.search import MAX_CLASSES
 from kdthresh._picture.coarse.contrast import Contrast
-from kdthresh._picture.filters.model import MOST_REACH, Filters
+from kdthresh._picture.filters.model import LARGEST_REACH, Filters
 from kdthresh._picture.hardening.model import Cupping, Hardening
 from kdthresh._picture.outline.model import Cylinder, Envelope
 from kdthresh._picture.padding.model import Outline, Padding
@@ -47,7 +47,7 @@ Number = Annotated[Grey, Field(gt=-1e38, lt=1e38)]  # the passes work in float32
 Positive = Annotated[Number, Field(gt=0)]
 Index = Annotated[StrictInt, Field(ge=0, le=2**31)]
 Width = Annotated[StrictFloat, Field(ge=0, le=WIDEST_SMOOTHING)]
-Reach = Annotated[StrictInt, Field(ge=0, le=MOST_REACH)]
+Reach = Annotated[StrictInt, Field(ge=0, le=LARGEST_REACH)]
 Two = tuple[Number, Number]
 Numbers = tuple[Number, ...]
 Array = Annotated[Any, AfterValidator(lambda values: _array(values))]

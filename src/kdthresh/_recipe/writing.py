@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from kdthresh import __version__
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._recipe.likeness import likeness_of
 from kdthresh._recipe.migrations import FORMAT, READERS
+from kdthresh._segmentation.description import Source, Style
 from kdthresh._segmentation.segmentation import Segmentation
-from kdthresh._segmentation.source import Source
-from kdthresh._segmentation.style import Style
 from kdthresh._settings import POINTS, Steps
+from kdthresh._version import __version__
 
 SUFFIX = ".recipe.json"
 _RELEASED_KEYS = {

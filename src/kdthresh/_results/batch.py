@@ -9,9 +9,9 @@ import numpy as np
 
 from kdthresh._diagnostics import Diagnostic, error_without_flag, of_severity
 from kdthresh._diagnostics.analysis import GIVEN
+from kdthresh._figures import png
 from kdthresh._measure.table import MEASUREMENTS
 from kdthresh._method.porosity import Porosity
-from kdthresh._results.png import png
 from kdthresh._results.report import CSS, middle_slice, slice_pictures
 from kdthresh._results.result import Result, json_objects
 from kdthresh._results.staging import staged

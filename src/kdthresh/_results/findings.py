@@ -4,9 +4,8 @@ from dataclasses import dataclass, field
 
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._measure.base import Measured, Measurement
+from kdthresh._segmentation.description import Source, Style
 from kdthresh._segmentation.segmentation import Segmentation
-from kdthresh._segmentation.source import Source
-from kdthresh._segmentation.style import Style
 
 
 @dataclass(frozen=True, eq=False)

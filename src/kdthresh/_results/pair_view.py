@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kdthresh._figures import png
 from kdthresh._picture.pair.binned import blurred
-from kdthresh._results.png import png
 from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.machinery.blocks import slice_range, whole
@@ -45,13 +45,13 @@ class JointHistogram:
         return cls(heights / max(heights.max(), 1), dry, wet)
 
     def lines(self, found: Segmentation) -> list[Array]:
-        """Return the saturated grey values at the dry axis's ends, for no gain and each threshold."""
+        """Return the two ends of the line of no gain, and of each threshold's line."""
         assert found.volume.pair
         return [self.dry + grey / found.volume.pair.span for grey in (0, *found.thresholds.greys)]
 
 
 class Checkerboard(LazyArray):
-    """Squares of the two scans in turn. Where they are registered, edges continue across squares."""
+    """Squares of the two scans in turn. If registered, edges continue across squares."""
 
     def __init__(self, gain: Gain) -> None:
         self.shape, self.dtype, self._gain = gain.shape, np.dtype(np.float32), gain

@@ -5,16 +5,15 @@ from html import escape
 import numpy as np
 
 from kdthresh._diagnostics import Diagnostic, of_severity
+from kdthresh._figures import TOP, Chart, png, round_ticks
 from kdthresh._method.scale_space import FITTED
 from kdthresh._results.findings import Findings
 from kdthresh._results.pair_view import pair_section
-from kdthresh._results.png import png
 from kdthresh._results.step_report import step_sections
 from kdthresh._results.tables import class_rows
 from kdthresh._results.text import PorosityText, end_points_text, grey_range, volumes
+from kdthresh._segmentation.description import Style
 from kdthresh._segmentation.segmentation import Segmentation
-from kdthresh._segmentation.style import Style
-from kdthresh._svg import TOP, Chart, round_ticks
 from kdthresh._voxels import Array
 
 PICTURE_SIDE = 1024

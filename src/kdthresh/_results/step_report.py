@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
+from kdthresh._figures import Chart, png, round_ticks
 from kdthresh._picture.hardening.model import Hardening
-from kdthresh._results.png import png
-from kdthresh._svg import Chart, round_ticks
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.look.coarse_view import middle_frame
 from kdthresh._volume.machinery.blocks import read, slice_range
@@ -86,8 +85,8 @@ def _before_and_after(volume: CountedVolume, hardening: Hardening) -> str:
     box, frame = _middle_slice(volume), hardening.frame
     before = read(volume.data, box).astype(float)
     axes = np.array(slice_range(box)), *(np.arange(p.start, p.stop, p.step) for p in box[-2:])
-    scaled = frame.share(before.reshape(1, *before.shape[-2:]))
-    after, limits = hardening.evened(scaled, *axes)[0], np.array([-0.2, 1.6])
+    scaled = frame.normalised(before.reshape(1, *before.shape[-2:]))
+    after, limits = hardening.corrected(scaled, *axes)[0], np.array([-0.2, 1.6])
     page = (
         png(_stretched(scaled[0], limits), "before") + " " + png(_stretched(after, limits), "after")
     )
@@ -99,5 +98,5 @@ def _before_and_after(volume: CountedVolume, hardening: Hardening) -> str:
         chart.shape("polyline", slices, np.ones(slices.size), 'stroke="#000"')
         chart.label_y()
         page += chart.svg("slice", round_ticks(slices[0], slices[-1], least=1))
-        page += "<p>The solid's grey value, as a fraction of the contrast. Red: before. Black: after.</p>"
+        page += "<p>The solid's normalised grey value. Red: before. Black: after.</p>"
     return page

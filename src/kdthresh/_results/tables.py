@@ -9,9 +9,8 @@ import numpy as np
 
 from kdthresh._diagnostics.analysis import GIVEN
 from kdthresh._measure.csv_table import write_table
+from kdthresh._segmentation.description import Source, Style
 from kdthresh._segmentation.segmentation import Segmentation
-from kdthresh._segmentation.source import Source
-from kdthresh._segmentation.style import Style
 from kdthresh._voxels import Array
 
 Row = dict[str, Any]

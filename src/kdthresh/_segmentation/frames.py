@@ -11,7 +11,7 @@ from kdthresh._segmentation.scan import scan_warnings
 from kdthresh._segmentation.segmentation import Segmentation, segment_pooled
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.volume import EmptyRegionError, count_volume
-from kdthresh._volume.look.sections import take_sample
+from kdthresh._volume.look.samples import take_sample
 from kdthresh._volume.machinery.parallel import Progress, no_progress
 
 

@@ -1,5 +1,6 @@
 """Signs that an image or a mask is not what the user takes it for."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,14 +8,14 @@ import numpy as np
 
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._diagnostics.inputs import FILL_VALUE, WRONG_SIGN
-from kdthresh._diagnostics.region import MASK_FULL
+from kdthresh._diagnostics.region import MASK_FULL, MASK_GAPS, MASK_ONE_SLICE
 from kdthresh._picture.coarse.cells import few
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.tally import Tally
-from kdthresh._volume.look.sections import take_sample
+from kdthresh._volume.look.samples import take_sample
 from kdthresh._volume.machinery.blocks import boxes, read, whole
 from kdthresh._volume.region import is_inside
-from kdthresh._voxels import Array, ArrayLike
+from kdthresh._voxels import Array, ArrayLike, box_shape
 
 _HALF = 2**15
 _LEAST_FRACTION = 0.001
@@ -85,3 +86,37 @@ def _fill_value(counts: Array, dtype: np.dtype[Any]) -> list[Diagnostic]:
         if end and fraction > _LEAST_FRACTION and is_apart:
             return [FILL_VALUE(fraction=fraction, value=f"the grey value {end}")]
     return []
+
+
+def covered_slices(volume: CountedVolume) -> Array | None:
+    """Return their numbers in C order, if a mask of several slices leaves some of them out."""
+    mask, summaries = volume.region.mask, volume.summaries
+    if mask is None or summaries is None or math.prod(mask.shape[:-2]) == 1:
+        return None
+    covered = np.flatnonzero(summaries.reshape(math.prod(volume.data.shape[:-2]), -1).any(axis=1))
+    return covered if covered.size < slice_count(volume) else None
+
+
+def slice_count(volume: CountedVolume) -> int:
+    return math.prod(box_shape(volume.region.box)[:-2])
+
+
+def lone_slice(volume: CountedVolume) -> tuple[int, ...] | None:
+    """Return the index into the mask of its only slice that is not empty."""
+    covered, mask = covered_slices(volume), volume.region.mask
+    if covered is None or mask is None:
+        return None
+    index = np.unravel_index(covered, volume.data.shape[:-2])[2 - len(mask.shape) :]
+    own = np.unique(np.minimum(np.transpose(index), np.subtract(mask.shape[:-2], 1)), axis=0)
+    return tuple(own[0].tolist()) if len(own) == 1 else None
+
+
+def coverage_warnings(volume: CountedVolume) -> Iterator[Diagnostic]:
+    """An unbroken run of slices is taken to be meant: a sample need not fill the stack."""
+    if (covered := covered_slices(volume)) is None:
+        return
+    total = slice_count(volume)
+    if lone := lone_slice(volume):
+        yield MASK_ONE_SLICE(number=lone[-1], total=total)
+    elif np.ptp(covered) >= covered.size and 2 * covered.size < total:
+        yield MASK_GAPS(count=covered.size, total=total)

@@ -14,15 +14,14 @@ from kdthresh._diagnostics.inputs import FILL_VALUE, WRONG_SIGN
 from kdthresh._measure.base import Labelled
 from kdthresh._method.porosity import porosity_map
 from kdthresh._method.thresholds import Thresholds
+from kdthresh._segmentation.description import Source
 from kdthresh._segmentation.notes import region_notes, step_notes
 from kdthresh._segmentation.scan import CountedScan, scan_warnings
-from kdthresh._segmentation.source import Source
 from kdthresh._settings import Settings
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.profile import Profile, porosity_profile, prepared_profile
 from kdthresh._volume.label.labels import Greys, Labels, PorosityMap
-from kdthresh._volume.prepared.base import Prepared
-from kdthresh._volume.prepared.plain import Plain
+from kdthresh._volume.prepared.plain import Plain, Prepared
 from kdthresh._volume.region import Region
 from kdthresh._voxels import ArrayLike
 

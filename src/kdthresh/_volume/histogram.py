@@ -6,10 +6,9 @@ import numpy as np
 
 from kdthresh._method.histogram import Histogram
 from kdthresh._volume.count.counted import CountedVolume
-from kdthresh._volume.count.counting import count
 from kdthresh._volume.count.grid import choose_grid
 from kdthresh._volume.count.tally import Tally
-from kdthresh._volume.count.volume import require_voxels
+from kdthresh._volume.count.volume import count, require_voxels
 from kdthresh._volume.look.survey import survey
 from kdthresh._volume.prepared.plain import Plain
 from kdthresh._volume.region import Region
@@ -27,6 +26,6 @@ def histogram_of(data: ArrayLike, region: Region, client: Any = None) -> Histogr
     )
     while True:
         tally, _ = count(Plain(data, region), Tally.empty(grid), [region.box], client=client)
-        if not (wider := grid.widened(tally.counts, tally.strays)):
+        if not (wider := grid.widened(tally.counts, tally.off_grid)):
             return require_voxels(CountedVolume(data, region, tally)).counts.histogram
         grid = wider

@@ -61,7 +61,7 @@ class Region:
         return self.padding is not None and self.padding.outline is None
 
     def read(self, data: ArrayLike, box: Box) -> tuple[Array, Array | None]:
-        """Return a box's grey values and which are inside; `data` may be a coarser level of the image."""
+        """Return a box's values and which are inside. `data` may be a coarser copy."""
         plane = whole(data.shape)[-2:]
         if not self.needs_whole_slices or box[-2:] == plane:
             greys = read(data, box)

@@ -8,7 +8,7 @@ import pytest
 from kdthresh._plugin.model import wording
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.workers import Workers
-from kdthresh._segmentation.style import Style
+from kdthresh._segmentation.description import Style
 from tests.helpers import Watched, segment
 
 

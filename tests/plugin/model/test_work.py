@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from kdthresh._plugin.model import background
-from kdthresh._volume.look.sections import MAX_SLICES
+from kdthresh._volume.look.samples import MAX_SLICES
 from tests.helpers import Watched, segment
 
 LIMITS = {"contrast_limits": (0, 40000)}

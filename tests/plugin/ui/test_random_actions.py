@@ -8,7 +8,7 @@ import pytest
 import tifffile
 from qtpy.QtWidgets import QInputDialog
 
-from kdthresh._segmentation.style import Style
+from kdthresh._segmentation.description import Style
 from kdthresh._settings import ROLES
 from tests.helpers import Watched, segment
 

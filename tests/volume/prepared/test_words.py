@@ -105,7 +105,7 @@ def test_slices_that_are_far_apart_are_not_mixed():
     result = segment(image, denoise=1.0, rims="remove")
     changed = image.copy()
     changed[1] = image[1, ::-1]
-    again = result._found.measured.words
+    again = result._found.measured.packed
     other = prepared.PackedVoxels(changed, again.region, again.preparation)
     assert np.array_equal(all_of(other)[0], all_of(again)[0])
     assert any("within each slice only" in note for note in result.notes)
@@ -113,7 +113,7 @@ def test_slices_that_are_far_apart_are_not_mixed():
 
 def test_what_lies_outside_is_never_mixed_in(plug):
     image, result, labels = plug
-    words = result._found.measured.words
+    words = result._found.measured.packed
     other = prepared.PackedVoxels(
         np.where(labels > 0, image, 1).astype(image.dtype), words.region, words.preparation
     )

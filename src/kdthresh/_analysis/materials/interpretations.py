@@ -7,7 +7,7 @@ import numpy as np
 from kdthresh._analysis.materials import priors
 from kdthresh._analysis.materials.gradients import CENTRES, Gradients
 from kdthresh._analysis.materials.mixing import Fit
-from kdthresh._analysis.materials.priors import SHOWN
+from kdthresh._analysis.materials.priors import VISIBLE_PURITY
 from kdthresh._analysis.materials.proposals import cost_of, fits_of
 from kdthresh._method.histogram import Floats
 from kdthresh._method.levels import Level
@@ -17,13 +17,13 @@ PLAUSIBLE = 1.4
 SAME = 0.015
 """Interpretations whose porosities differ by less than this count as one."""
 MOST_ALTERNATIVES = 3
-OBSERVED_UNCERTAINTY, INFERRED_DOUBT = 0.01, 0.04
+OBSERVED_UNCERTAINTY, INFERRED_UNCERTAINTY = 0.01, 0.04
 """The uncertainty of an observed and of an inferred level, as fractions of the contrast."""
-NOMINAL = 16
+NOMINAL_CONTRAST = 16
 """The contrast that is assumed where nothing shows the void, in widths of the solid's peak."""
 MINERAL = 0.3
 """Seldom pure matter within this fraction of the contrast above the solid is part of the solid."""
-TYPED = 0.1
+SAME_END_POINT = 0.1
 """A level that the user gives refers to any material within this fraction of the contrast."""
 
 
@@ -64,15 +64,19 @@ class Interpretation:
         turned = (replace(m, level=replace(m.level, grey=-m.level.grey)) for m in self.materials)
         return replace(self, materials=tuple(turned))
 
-    def between(self, void: Level, solid: Level) -> "Interpretation":
+    def with_end_points(self, void: Level, solid: Level) -> "Interpretation":
         """Reinterpret the scan with the user's end points. What lies between them is porous."""
         span = solid.grey - void.grey
         has_void = self.guessed != "void"
         kept = []
         for material in self.materials if has_void else self.materials[1:]:
             place = (material.level.grey - void.grey) / span
-            near = TYPED if has_void else material.width / abs(span)
-            is_guess = has_void and material in (self.void, self.solid) and material.purity < SHOWN
+            near = SAME_END_POINT if has_void else material.width / abs(span)
+            is_guess = (
+                has_void
+                and material in (self.void, self.solid)
+                and material.purity < VISIBLE_PURITY
+            )
             if place > near and abs(place - 1) > near and not is_guess:
                 is_liquid = material.role == "void" and material is not self.void
                 role = "solid" if place > 1 else "void" if is_liquid else "porous"
@@ -130,30 +134,36 @@ def _rough_porosity(gradients: Gradients, levels: Floats) -> float:
 
 def _interpretation(gradients: Gradients, fit: Fit, void: int, solid: int) -> Interpretation:
     levels, fractions = fit.levels.copy(), gradients.fractions(fit.levels)
-    is_thin = fit.purity[solid] < SHOWN / 2
+    is_thin = fit.purity[solid] < VISIBLE_PURITY / 2
     if void > 0 and is_thin:
         # Fringes overshoot on both sides, so a thin solid's brightest voxels are not its level.
         for _ in range(8):
             brighter = gradients.counts * (levels[void] + levels[solid] < 2 * CENTRES) + 1e-9
             levels[solid] = max(np.average(CENTRES, weights=brighter), levels[solid - 1] + 1)
-    nominal = levels[0] - NOMINAL * fit.widths[0] if gradients.air is None else gradients.air
+    nominal = (
+        levels[0] - NOMINAL_CONTRAST * fit.widths[0] if gradients.air is None else gradients.air
+    )
     contrast = (levels[solid] - (nominal if void < 0 else levels[void])) * gradients.step
     # The brightest material is solid either way, so if seldom pure it is readily taken as a fringe.
-    proof = -priors.FIRM if fit.purity[-1] < SHOWN / 2 else 0
+    proof = -priors.STRONG_ODDS if fit.purity[-1] < VISIBLE_PURITY / 2 else 0
     has_halo = solid < levels.size - 1 and priors.fringe_odds(gradients, fit, -1) > proof
     materials = [Material(Level(gradients.grey(nominal)), "void", 0.0, 0.0)] if void < 0 else []
     for index in range(max(void, 0), levels.size - 1 if has_halo else levels.size):
         role = "void" if index == void else "porous" if index < solid else "solid"
         purity, width = float(fit.purity[index]), float(fit.widths[index] * gradients.step)
         is_near = (levels[index] - levels[solid]) * gradients.step < MINERAL * contrast
-        if index > solid and is_near and purity < SHOWN:
+        if index > solid and is_near and purity < VISIBLE_PURITY:
             continue
-        inferred = np.interp(purity, [0, SHOWN / 3, SHOWN], np.array([2.5, 1, 0]) * INFERRED_DOUBT)
+        inferred = np.interp(
+            purity,
+            [0, VISIBLE_PURITY / 3, VISIBLE_PURITY],
+            np.array([2.5, 1, 0]) * INFERRED_UNCERTAINTY,
+        )
         errors = [OBSERVED_UNCERTAINTY * contrast, inferred * contrast, width / 5]
         level = Level(gradients.grey(levels[index]), float(np.linalg.norm(errors)))
         noise = float(fit.noise[index] * gradients.step / gradients.smoothing)
         materials.append(Material(level, role, float(fractions[index]), purity, width, noise))
     if void < 0:
         return Interpretation(tuple(materials), "void" if gradients.air is None else "")
-    is_foam = is_thin and void == 0 and fit.purity[0] > SHOWN and fractions[0] > 0.5
+    is_foam = is_thin and void == 0 and fit.purity[0] > VISIBLE_PURITY and fractions[0] > 0.5
     return Interpretation(tuple(materials), "solid" if is_foam else "")

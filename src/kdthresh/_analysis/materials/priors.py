@@ -26,9 +26,9 @@ class Limit:
         return _cost_against(self.odds(measured))
 
 
-LIKELY, FIRM = 1.2, 3.2
+WEAK_ODDS, STRONG_ODDS = 1.2, 3.2
 """The log odds of a hint (3 to 1), and of evidence that is seldom wrong (25 to 1)."""
-SHOWN = 0.3
+VISIBLE_PURITY = 0.3
 """Below this purity, a material's level is increasingly inferred rather than observed."""
 RARE = 0.03
 """The tails of noise and streaks hold no more than this fraction of the voxels."""
@@ -98,7 +98,9 @@ def materials_cost(gradients: Gradients, fit: Fit) -> float:
     peak = CENTRES[gradients.flat_counts.argmax()]
     top = CENTRES[np.argmax(gradients.energy * (gradients.counts > gradients.counts.max() / 300))]
     missed = _ramp(np.min(np.abs(levels - peak) / (fit.widths + DISTINCT / 2)) - 0.7)
-    return cost + FIRM * missed * _ramp(gradients.rise(peak, 2 * top - peak) - EDGE_RISE.value)
+    return cost + STRONG_ODDS * missed * _ramp(
+        gradients.rise(peak, 2 * top - peak) - EDGE_RISE.value
+    )
 
 
 def fringe_odds(gradients: Gradients, fit: Fit, end: int) -> float:
@@ -118,22 +120,28 @@ def fringe_odds(gradients: Gradients, fit: Fit, end: int) -> float:
     )
     too_deep = OVERSHOOT.odds(np.log(depth / step))
     shallow = _ramp(-too_deep / 6)
-    near_solid = min(NEAR_SOLID.odds(nearer), FIRM)
+    near_solid = min(NEAR_SOLID.odds(nearer), STRONG_ODDS)
     near_solid += 2 * shallow if nearer > NEAR_SOLID.value / 2 else 0
     lining = own - sign * np.interp(sign * (3 * own + other) / 4, CENTRES, gradients.near[end])
     # A pore, unlike a fringe, has a flat middle. Clipping gives a shallow fringe one too.
     flat = _ramp(gradients.flatness(fit.levels[[end]])[0] / (2 * FLAT.value)) * (1 - shallow)
-    odds = min(near_solid, LINING.odds(lining / depth)) - max(too_deep, 0) - 2 * FIRM * flat
+    odds = min(near_solid, LINING.odds(lining / depth)) - max(too_deep, 0) - 2 * STRONG_ODDS * flat
     return odds if end else max(odds, SECOND_FLUID.odds((own - fringe) / (other - fringe)))
 
 
 def no_void_cost(gradients: Gradients, fit: Fit) -> float:
     """Return the cost of having no void. People seldom measure porosity where none is visible."""
     levels, fractions = fit.levels, gradients.fractions(fit.levels)
-    cost = FIRM + BULK.cost(np.log(fractions[0])) + _darker_cost(gradients, fit, np.ptp(levels))
+    cost = (
+        STRONG_ODDS + BULK.cost(np.log(fractions[0])) + _darker_cost(gradients, fit, np.ptp(levels))
+    )
     # Inclusions are compact. Plentiful bright matter that is sharp and thin is a foam's walls.
-    thin = _ramp(1 - 2 * fit.purity[1:].max(initial=0) / SHOWN) * _ramp(fractions[1:].sum() / RARE)
-    return cost + FIRM * thin * _ramp(gradients.rise(levels[0], levels[:2].max()) + 1 - SHARP.value)
+    thin = _ramp(1 - 2 * fit.purity[1:].max(initial=0) / VISIBLE_PURITY) * _ramp(
+        fractions[1:].sum() / RARE
+    )
+    return cost + STRONG_ODDS * thin * _ramp(
+        gradients.rise(levels[0], levels[:2].max()) + 1 - SHARP.value
+    )
 
 
 def void_cost(gradients: Gradients, fit: Fit, void: int, solid: int) -> float:
@@ -142,25 +150,25 @@ def void_cost(gradients: Gradients, fit: Fit, void: int, solid: int) -> float:
     fraction, contrast = min(fractions[: void + 1].sum(), 1 - 1e-3), levels[solid] - levels[void]
     cost = _cost_against(fringe_odds(gradients, fit, 0) * (-1 if void else 1))
     cost += MOSTLY_VOID.cost(np.log(fraction / (1 - fraction)))
-    guessed = (1 - fit.purity / SHOWN).clip(0)
+    guessed = (1 - fit.purity / VISIBLE_PURITY).clip(0)
     if air is not None:
         cost += LIFTED.cost((levels[void] - air) / max(levels[solid] - air, 1))
         guessed *= np.abs(levels - air) > contrast / 10
     elif not void:
         huge = _ramp(np.log(fraction / (fit.surface + 1e-3) / HUGE_PORE) + 0.5)
         lone = _ramp(2 * gradients.segregation(levels[0], levels[1]) / BEDDED.value - 1.5)
-        cost += (FIRM + LIKELY) * huge * lone
+        cost += (STRONG_ODDS + WEAK_ODDS) * huge * lone
     is_tail = max(guessed[void], 1 - fraction / (4 * RARE))
     clear = contrast / fit.widths[fractions.argmax()]
     cost += NOISY_PEAK.cost(clear - is_tail * (NOISE - NOISY_PEAK.value))
     # A level that no voxel shows is a guess, unless the gradient energy falls towards it.
     unsupported = EDGE_RISE.cost(gradients.rise(levels[void + 1], levels[void]))
-    cost += LIKELY * guessed[0] + unsupported * guessed[void]
+    cost += WEAK_ODDS * guessed[0] + unsupported * guessed[void]
     if solid < levels.size - 1:
-        cost += LIKELY * guessed[-1]
+        cost += WEAK_ODDS * guessed[-1]
     walls = SHARP.cost(gradients.rise(levels[void], levels[solid]))
     cost += walls * guessed[solid] * _ramp(5 * fraction - 3)
-    if solid > void + 1 and fit.purity[void] < SHOWN:
+    if solid > void + 1 and fit.purity[void] < VISIBLE_PURITY:
         cost += STREAKS.cost(np.log(fraction / fractions[void + 1]))
     return float(cost if void else cost + _darker_cost(gradients, fit, contrast))
 
@@ -173,7 +181,7 @@ def _darker_cost(gradients: Gradients, fit: Fit, contrast: float) -> float:
     at_level = np.interp(level, CENTRES, gradients.energy)
     steep = _ramp(np.log(np.average(gradients.energy, weights=tail) / at_level) + 1 - SHARP.value)
     plentiful = _ramp(3 * tail.sum() / gradients.counts.sum() / RARE)
-    return (FIRM - LIKELY) * far + (FIRM + LIKELY) * (steep * plentiful)
+    return (STRONG_ODDS - WEAK_ODDS) * far + (STRONG_ODDS + WEAK_ODDS) * (steep * plentiful)
 
 
 def solid_cost(gradients: Gradients, fit: Fit, void: int, solid: int) -> float:
@@ -187,12 +195,12 @@ def solid_cost(gradients: Gradients, fit: Fit, void: int, solid: int) -> float:
         scale = MOTTLED * (high - low)
         mottled = np.clip((own - pure) / scale, 0, 2) * gradients.flatness(levels[[bright]])[0]
         ratio = fractions[bright:].sum() / fractions[void + 1 : bright].sum()
-        odds = max(MINORITY.odds(np.log(ratio)), -FIRM) - mottled
+        odds = max(MINORITY.odds(np.log(ratio)), -STRONG_ODDS) - mottled
         place = (low - levels[void]) / (high - levels[void])
         odds += FAINT.cost(place - MOTTLED_FAINT * _ramp(mottled))
         odds += BEDDED.cost(gradients.segregation(low, high))
         # Two phases that touch have edges. Uneven brightness has none.
-        is_shown = _ramp(fit.purity[bright] / SHOWN)
-        odds += (FIRM + LIKELY) * _ramp(1 - abs(edge - pure) / scale) * is_shown
+        is_shown = _ramp(fit.purity[bright] / VISIBLE_PURITY)
+        odds += (STRONG_ODDS + WEAK_ODDS) * _ramp(1 - abs(edge - pure) / scale) * is_shown
         cost += _cost_against(odds if bright <= solid else -odds)
     return cost

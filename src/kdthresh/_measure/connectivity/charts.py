@@ -4,10 +4,10 @@ from html import escape
 
 import numpy as np
 
+from kdthresh._figures import BLUE, BOTTOM, HEIGHT, ORANGE, Chart
 from kdthresh._measure.connectivity.pores import Pores
 from kdthresh._measure.connectivity.representative import TOLERANCE, representative_side
-from kdthresh._measure.ruler import Ruler
-from kdthresh._svg import BLUE, BOTTOM, HEIGHT, ORANGE, Chart
+from kdthresh._measure.stack import Ruler
 from kdthresh._voxels import Array
 
 

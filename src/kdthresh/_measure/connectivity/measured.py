@@ -15,8 +15,7 @@ from kdthresh._measure.connectivity.pores import Pores, connect
 from kdthresh._measure.connectivity.representative import TOLERANCE, representative_side
 from kdthresh._measure.connectivity.table import Pore
 from kdthresh._measure.csv_table import Columns, LongTable
-from kdthresh._measure.ruler import Ruler
-from kdthresh._measure.stack import Stack
+from kdthresh._measure.stack import Ruler, Stack
 from kdthresh._volume.machinery.parallel import Progress, no_progress
 from kdthresh._voxels import Array
 

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from kdthresh._measure.connectivity import columns as c
-from kdthresh._measure.connectivity.pieces import Face, Pieces
-from kdthresh._measure.connectivity.runs import components, steps_across
+from kdthresh._measure.connectivity.pieces import Face, Pieces, components, steps_across
 from kdthresh._voxels import Array
 
 

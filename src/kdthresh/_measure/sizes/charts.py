@@ -6,9 +6,9 @@ from html import escape
 
 import numpy as np
 
-from kdthresh._measure.ruler import Ruler
+from kdthresh._figures import BLUE, GREEN, ORANGE, Chart, round_ticks
 from kdthresh._measure.sizes.thickness import Sizes
-from kdthresh._svg import BLUE, GREEN, ORANGE, Chart, round_ticks
+from kdthresh._measure.stack import Ruler
 from kdthresh._voxels import Array
 
 RELIABLE = 3

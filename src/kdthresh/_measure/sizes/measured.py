@@ -8,11 +8,10 @@ import numpy as np
 
 from kdthresh._diagnostics import Diagnostic, note, warning
 from kdthresh._measure.base import Distribution, Labelled, Layer, Measured
-from kdthresh._measure.ruler import Ruler
 from kdthresh._measure.sizes.charts import RELIABLE, Bars, size_charts
 from kdthresh._measure.sizes.size_map import SizeMap
 from kdthresh._measure.sizes.thickness import Sizes, measure_sizes
-from kdthresh._measure.stack import Stack
+from kdthresh._measure.stack import Ruler, Stack
 from kdthresh._volume.machinery.parallel import Progress, no_progress
 from kdthresh._voxels import Array
 

@@ -16,6 +16,6 @@ class Contrast:
     def span(self) -> float:
         return self.solid - self.void
 
-    def share(self, grey: Floats) -> Floats:
+    def normalised(self, grey: Floats) -> Floats:
         """Rescale grey values so that the void is at 0 and the solid at 1."""
         return (grey - self.void) / self.span

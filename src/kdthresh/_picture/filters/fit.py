@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from kdthresh._picture.filters.model import MOST_REACH, Filters, Triple
+from kdthresh._picture.filters.model import LARGEST_REACH, Filters, Triple
 from kdthresh._voxels import Array
 
 WIDTH_PER_NOISE = 1.8
@@ -34,10 +34,10 @@ def size_filters(
     # Where no place is flat, the scatter is that of the pores.
     noise = min(_noise(windows), CORRELATED * white)
     if width is None:
-        width = width_for(noise)
+        width = denoising_width(noise)
     z, y, x = (round(width / size, 3) for size in sizes)
     smooth = [ndimage.gaussian_filter(brick, (z, y, x), truncate=2.5) for brick in filled]
-    steps = min(math.ceil(_edge_width(windows, width) / SHARP), MOST_REACH)
+    steps = min(math.ceil(_edge_width(windows, width) / SHARP), LARGEST_REACH)
     rz, ry, rx = (max(int(1.25 * steps / size), 1 if size <= 2 else 0) for size in sizes)
     window = 2 * rz + 1, 2 * ry + 1, 2 * rx + 1
     pairs = zip(smooth, inside, strict=True)
@@ -48,7 +48,7 @@ def size_filters(
     return Filters((z, y, x), (rz, ry, rx), round(edge, 3), round(noise, 4))
 
 
-def width_for(noise: float) -> float:
+def denoising_width(noise: float) -> float:
     return round(min(max(0.1 + WIDTH_PER_NOISE * noise**0.5, NARROWEST), WIDEST), 2)
 
 

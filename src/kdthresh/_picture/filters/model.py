@@ -6,7 +6,7 @@ import numpy as np
 
 from kdthresh._voxels import Array
 
-MOST_REACH = 3
+LARGEST_REACH = 3
 TRUNCATE = 2.45
 """The Gaussian is cut off at this many standard deviations."""
 

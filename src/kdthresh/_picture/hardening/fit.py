@@ -17,7 +17,7 @@ SIGNIFICANT = 0.03
 FLAT = 0.6
 MATTER = 0.35
 """Patches darker than this fraction of the contrast do not count towards the solid's level."""
-UPPER = 0.7
+SOLID_QUANTILE = 0.7
 """The search starts at this quantile of the matter: above porous phases, below rare minerals."""
 BANDS = (0.3, 0.22, 0.16, 0.13, 0.13, 0.13)
 """In each round, patches count if they are within this fraction of the contrast of the level."""
@@ -59,12 +59,12 @@ def _fit_slices(cells: Cells, known: Hardening) -> Hardening:
         return known
     step = max(round((cells.greys[0].size / 4000) ** 0.5), 1)
     cells = cells.pick(slice(None), step)
-    greys = known.evened(cells.greys, *cells.axes).reshape(count, -1)
+    greys = known.corrected(cells.greys, *cells.axes).reshape(count, -1)
     slopes = np.where(np.isfinite(greys), cells.slopes.reshape(count, -1), np.nan)
     greys = np.where(slopes <= _row_quantiles(slopes, FLAT)[:, None], greys, np.nan)
 
     matter = np.where(greys > MATTER, greys, np.nan)
-    solids, support = _mean_shift(matter, _row_quantiles(matter, UPPER))
+    solids, support = _mean_shift(matter, _row_quantiles(matter, SOLID_QUANTILE))
     # A few fibres are not representative of their slice.
     support[support < SOLID_FRACTION * np.isfinite(greys).sum(axis=1)] = 0
     if np.count_nonzero(support >= LEAST) < 2:
@@ -129,7 +129,7 @@ def _lift(solids: Array, voids: Array) -> float:
 
 def _fit_cupping(cells: Cells, hardening: Hardening, surface: Envelope) -> Cupping | None:
     shape = cells.greys.shape[1], cells.greys.shape[2]
-    greys = hardening.evened(cells.greys, *cells.axes)
+    greys = hardening.corrected(cells.greys, *cells.axes)
     # One slice holds few grains, and which of its cells are taken would move the fit.
     picked = few(np.flatnonzero(np.isfinite(greys)), (2 if len(greys) > 1 else 20) * FITTED_CELLS)
     slopes = cells.slopes.ravel()[picked]
@@ -200,13 +200,13 @@ def _flattening(depths: Array, levels: Array) -> Array:
 
 
 def _first_guess(greys: Array, depths: Array, is_matter: Array, has_surface: bool) -> Array:
-    """Return the `UPPER` quantile of the matter by depth, from shells of equal size."""
+    """Return the `SOLID_QUANTILE` quantile of the matter by depth, from shells of equal size."""
     order = np.argsort(depths[is_matter])
     shells = [s for s in np.array_split(np.flatnonzero(is_matter)[order], 10) if s.size]
     if not shells:
         return np.ones(greys.size)
     middles = np.array([np.median(depths[shell]) for shell in shells])
-    levels = np.array([np.quantile(greys[shell], UPPER) for shell in shells])
+    levels = np.array([np.quantile(greys[shell], SOLID_QUANTILE) for shell in shells])
     return np.interp(depths, middles, _flattening(middles, levels) if has_surface else levels)
 
 

@@ -108,7 +108,7 @@ class Hardening:
         darkest = self.frame.void + self.frame.span * (void + lift * rise * (solid - void))
         return gain, self.frame.void - gain * darkest
 
-    def evened(self, greys: Array, slices: Array, rows: Array, columns: Array) -> Array:
+    def corrected(self, greys: Array, slices: Array, rows: Array, columns: Array) -> Array:
         """Correct a coarse view. The compiled pass does the same for every voxel."""
         void, solid = (level[:, None, None].astype(np.float32) for level in self.levels(slices))
         rise, lift = np.zeros(1, np.float32), 0.0

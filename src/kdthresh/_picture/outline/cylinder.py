@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from kdthresh._picture.coarse.sections import Sections
+from kdthresh._picture.coarse.samples import Sections
 from kdthresh._picture.outline.model import Cylinder
 from kdthresh._picture.padding.model import Padding, convex_outline
 from kdthresh._voxels import Array

@@ -9,11 +9,10 @@ import numpy as np
 
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._diagnostics.region import SAMPLES_POOLED
-from kdthresh._picture.coarse.cells import Cells, Overview, few, some_sections
+from kdthresh._picture.coarse.cells import Cells, Overview, few, slice_spacing, some_sections
 from kdthresh._picture.coarse.morphology import depths_in, distances
-from kdthresh._picture.coarse.spacing import slice_spacing
-from kdthresh._picture.outline.axis import standing_axis
 from kdthresh._picture.outline.drawing import Drawing
+from kdthresh._picture.outline.matter import dense_cells
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.outline.mounting import Mountings, find_mountings
 from kdthresh._picture.outline.pointing import Point, corrected, misses
@@ -26,6 +25,12 @@ SAME = 0.005
 """Outlines whose pore fractions are closer than this count as one."""
 UNLIKE_PORES, UNLIKE_SOLIDS = 0.02, 0.1
 """Samples are alike if their pore fractions and solids (relative to contrast) are this close."""
+BLOCKS = 16
+"""The longest side has this many blocks. Pores average out in a block; the mounting does not."""
+THINNEST = 2
+"""A stack thinner than this many blocks shows too little of its sides."""
+CLEARLY = 0.7
+"""Most stacks are stored upright, so another axis's misfit must be smaller by this factor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,3 +159,27 @@ def _air_grey(greys: Array, slopes: Array, body: Array, outside: Array) -> float
     bath, (void, solid) = float(np.median(beside)), np.quantile(within, [0.01, 0.8])
     is_soaked = bath - air > LIGHT_TUBE * (solid - air) and abs(void - bath) < 0.12 * (solid - bath)
     return bath if is_soaked else air
+
+
+def standing_axis(greys: Array) -> int:
+    """Return the axis along which the cross-section of the matter changes least."""
+    step = max(min(min(greys.shape) // BLOCKS, max(greys.shape) // 80), 1)
+    greys = greys[::step, ::step, ::step]
+    side = -(-max(greys.shape) // BLOCKS)
+    if min(greys.shape) < max(THINNEST * side, BLOCKS):
+        return 0
+    dense, cut = dense_cells(greys)
+    if cut is None:  # in a bath, the pores alone may show where the sample is
+        dense = greys > np.nanquantile(few(greys, 20_000), 0.05)
+    blocks: Array = dense.view(np.uint8)
+    for axis, length in enumerate(dense.shape):
+        starts = np.linspace(0, length, length // side, endpoint=False).astype(int)
+        sizes = np.diff(starts, append=length).reshape(-1, *[1] * (2 - axis))
+        blocks = np.add.reduceat(blocks, starts, axis, np.float32) / sizes
+    misfits = []
+    for axis in range(3):
+        rows = np.moveaxis(blocks, axis, 0).reshape(blocks.shape[axis], -1)
+        misfits.append(np.linalg.eigvalsh(rows @ rows.T)[:-1].sum() / (CLEARLY if axis else 1))
+    # A cut-out shows no shape but its pores, and is all inside whichever axis is chosen.
+    is_shaped = abs(min(misfits)) < 0.5 * blocks.var() * blocks.size
+    return int(np.argmin(misfits)) if is_shaped else 0

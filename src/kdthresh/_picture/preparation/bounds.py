@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kdthresh._picture.coarse.bricks import Brick
 from kdthresh._picture.coarse.cells import Cells, Overview
-from kdthresh._picture.coarse.probes import MIDDLE, SIDE, Probes, windows_in
+from kdthresh._picture.coarse.samples import MIDDLE, SIDE, Brick, Probes, windows_in
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._voxels import Array
 

@@ -7,20 +7,24 @@ from typing import Any
 import numpy as np
 
 from kdthresh._analysis.materials.interpretations import Interpretation
-from kdthresh._analysis.materials.priors import SHOWN
-from kdthresh._picture.coarse.bricks import Brick
-from kdthresh._picture.coarse.cells import Cells, Overview, few, plausible
+from kdthresh._analysis.materials.priors import VISIBLE_PURITY
+from kdthresh._picture.coarse.cells import Cells, Overview, few, plausible, slice_spacing
 from kdthresh._picture.coarse.contrast import Contrast
-from kdthresh._picture.coarse.spacing import slice_spacing
+from kdthresh._picture.coarse.samples import Brick
 from kdthresh._picture.filters.fit import size_filters
 from kdthresh._picture.hardening.fit import fit_hardening
 from kdthresh._picture.hardening.model import Hardening
 from kdthresh._picture.outline.fit import Finding, surface_of
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.preparation.bounds import Bounds, probes_inside
-from kdthresh._picture.preparation.gates import MERGED, pore_edge_limits, rim_gate, trust_in_flats
-from kdthresh._picture.preparation.materials import ProbeStatistics
+from kdthresh._picture.preparation.edge_limits import (
+    MERGED,
+    partial_volume_range,
+    pore_edge_limits,
+    trust_in_flats,
+)
 from kdthresh._picture.preparation.model import Preparation, Scale, choose_scales
+from kdthresh._picture.preparation.probe_statistics import ProbeStatistics
 from kdthresh._picture.rings.model import Rings
 from kdthresh._settings import Steps
 from kdthresh._voxels import Array, is_short_integer
@@ -62,28 +66,28 @@ def fit_preparation(
     contrast, frame = _contrast(best), hardening.frame
     quantum = _quantum(bricks, dtype)
     if hardening.corrects:
-        even = hardening.evened(_normalised(sections, frame).greys, *sections.axes)
+        even = hardening.corrected(_normalised(sections, frame).greys, *sections.axes)
         sections = replace(sections, greys=frame.void + frame.span * even)
         bricks = [
-            frame.void + frame.span * hardening.evened(frame.share(brick), *block.axes)
+            frame.void + frame.span * hardening.corrected(frame.normalised(brick), *block.axes)
             for brick, block in zip(bricks, blocks, strict=True)
         ]
 
     filters = size_filters(
-        [contrast.share(brick).astype(np.float32) for brick in bricks],
-        contrast.share(probes.corrected_windows(*hardening.at(*probes.places))),
+        [contrast.normalised(brick).astype(np.float32) for brick in bricks],
+        contrast.normalised(probes.corrected_windows(*hardening.at(*probes.places))),
         _sizes(voxel_size, slice_spacing(thumbnails)),
         None if steps.denoise == "auto" else steps.denoise,
         best.solid.noise / contrast.span,
     )
-    partial_volume = rim_gate(filters) if steps.partial_volume else None
+    partial_volume = partial_volume_range(filters) if steps.partial_volume else None
     trust = trust_in_flats(best)
     filters = replace(filters, edge=round(filters.edge * trust, 3))
     from_hardening = HARDENING_UNCERTAINTY * (hardening.along + hardening.across)
     from_hardening *= _mean_porosity(sections, contrast) ** 0.5
     from_outline = _outline_uncertainty(_normalised(sections, contrast), bounds)
     uncertainty = round(math.hypot(from_outline, from_hardening), 5)
-    pore_edge = pore_edge_limits(contrast.share(few(sections.greys)), best, trust)
+    pore_edge = pore_edge_limits(contrast.normalised(few(sections.greys)), best, trust)
 
     # So far pores have been dark. Return to the scan's own grey values.
     low, high = sorted(sign * float(end(sections.greys)) for end in (np.nanmin, np.nanmax))
@@ -112,7 +116,7 @@ def _corrected(
     kept, entropy = Hardening(_contrast(best)), probes.entropy(np.ones(1), np.zeros(1))
     # Where the peaks have merged, flat places follow the porosity. Only cupping can then be
     # recognised, by its depth below the surface.
-    is_void_blurred = best.void.purity < SHOWN / 2 < 4 * best.void.fraction
+    is_void_blurred = best.void.purity < VISIBLE_PURITY / 2 < 4 * best.void.fraction
     is_merged = best.solid.purity < MERGED[0] and is_void_blurred
     # If the contrast is unknown, another mineral could be mistaken for beam hardening.
     is_unknown = best.guessed == "solid" or (best.guessed == "void" and len(best.materials) > 2)
@@ -150,7 +154,7 @@ def _own_bins(bins: Scale, dtype: np.dtype[Any]) -> Scale:
 
 
 def _normalised(cells: Cells, contrast: Contrast) -> Cells:
-    return replace(cells, greys=contrast.share(cells.greys).astype(np.float32))
+    return replace(cells, greys=contrast.normalised(cells.greys).astype(np.float32))
 
 
 def _quantum(bricks: list[Array], dtype: np.dtype[np.generic]) -> float:
@@ -173,7 +177,7 @@ def _sizes(voxel_size: tuple[float, ...] | None, spacing: float) -> tuple[float,
 def _mean_porosity(cells: Cells, contrast: Contrast) -> float:
     seen = few(cells.greys)
     seen = seen[np.isfinite(seen)]
-    return float(np.mean(contrast.share(seen) < 0.75)) if seen.size else 0
+    return float(np.mean(contrast.normalised(seen) < 0.75)) if seen.size else 0
 
 
 def _outline_uncertainty(cells: Cells, bounds: Bounds) -> float:

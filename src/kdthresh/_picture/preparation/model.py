@@ -67,7 +67,7 @@ class Preparation:
         hardening = self.hardening.shrunk(factors, (1, *shape)[-3])
         return replace(self, hardening=hardening, filters=filters, rings=None)
 
-    def words(self, greys: Array, flags: Array, corner: Array, skip: Array, out: Array) -> None:
+    def pack(self, greys: Array, flags: Array, corner: Array, skip: Array, out: Array) -> None:
         """Write packed voxels for the part from `skip` of a 3D block that lies at `corner`."""
         from kdthresh._picture.preparation.kernels import prepare
 

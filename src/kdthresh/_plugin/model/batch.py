@@ -11,8 +11,7 @@ from kdthresh._formats.read import looks_like_scan, open_scan
 from kdthresh._options import Options
 from kdthresh._pipeline.request import Request
 from kdthresh._pipeline.run import run
-from kdthresh._plugin.model.activities import Activities
-from kdthresh._plugin.model.workers import CancelledError, Task, Workers
+from kdthresh._plugin.model.workers import Activities, CancelledError, Task, Workers
 from kdthresh._recipe.reading import parse_recipe
 from kdthresh._recipe.recipe import Recipe, reading_options
 from kdthresh._recipe.writing import recipe_text

@@ -7,7 +7,7 @@ from typing import Any
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._pipeline.choices import AUTO
 from kdthresh._recipe.recipe import Recipe
-from kdthresh._segmentation.style import Style
+from kdthresh._segmentation.description import Style
 from kdthresh._settings import Point, Settings, Steps
 from kdthresh._text import listed
 

@@ -20,7 +20,7 @@ from kdthresh._pipeline.inputs import open_image, open_inputs
 from kdthresh._plugin.model.outcome import Outcome
 from kdthresh._plugin.model.wording import voxel_text
 from kdthresh._recipe.recipe import reading_options
-from kdthresh._segmentation.source import Source
+from kdthresh._segmentation.description import Source
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.machinery.parallel import Progress
 

@@ -9,7 +9,7 @@ from kdthresh._checks import checked_porosity, checked_roles
 from kdthresh._method.histogram import snap
 from kdthresh._method.thresholds import thresholds_at_scale
 from kdthresh._plugin.model.image_state import ImageState
-from kdthresh._segmentation.style import Style
+from kdthresh._segmentation.description import Style
 from kdthresh._settings import EndPoint, Point
 
 

@@ -2,8 +2,7 @@
 
 from psygnal import Signal
 
-from kdthresh._plugin.model.activities import Activities
-from kdthresh._plugin.model.workers import Task, Workers
+from kdthresh._plugin.model.workers import Activities, Task, Workers
 from kdthresh._segmentation.frames import count_frame, segment_frame
 from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._volume.count.counted import CountedVolume

@@ -12,15 +12,14 @@ from kdthresh._diagnostics import not_answered_by
 from kdthresh._pipeline.counting import Counter
 from kdthresh._pipeline.inputs import Inputs
 from kdthresh._plugin.model import background
-from kdthresh._plugin.model.activities import Activities
 from kdthresh._plugin.model.choices import History, PanelChoices
 from kdthresh._plugin.model.frame_view import FrameView
 from kdthresh._plugin.model.outcome import Outcome, work_out
 from kdthresh._plugin.model.steps import STEPS, is_on
-from kdthresh._plugin.model.workers import Task, Workers, message_of
+from kdthresh._plugin.model.workers import Activities, Task, Workers, message_of
+from kdthresh._segmentation.description import Style
 from kdthresh._segmentation.scan import CountedScan
 from kdthresh._segmentation.segmentation import Segmentation
-from kdthresh._segmentation.style import Style
 from kdthresh._settings import Point, Settings
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.look.survey import SurveyCache

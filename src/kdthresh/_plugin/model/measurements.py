@@ -11,9 +11,9 @@ from kdthresh._pipeline.run import measure
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._results.export import MADE_BY, Export, export
 from kdthresh._results.findings import Findings
+from kdthresh._segmentation.description import Source
 from kdthresh._segmentation.frames import count_frame, segment_frame
 from kdthresh._segmentation.segmentation import Segmentation
-from kdthresh._segmentation.source import Source
 from kdthresh._volume.machinery.parallel import Progress, cluster
 
 EVERYTHING = (0.0, math.inf)

@@ -12,9 +12,9 @@ from kdthresh._analysis.analysis import thresholds_for
 from kdthresh._method.histogram import Floats, Histogram
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._plugin.model.choices import PanelChoices
+from kdthresh._segmentation.description import PALETTE, Style
 from kdthresh._segmentation.scan import CountedScan
 from kdthresh._segmentation.segmentation import Segmentation, marks_of, segment_scan
-from kdthresh._segmentation.style import PALETTE, Style
 
 
 @dataclass(frozen=True, eq=False)

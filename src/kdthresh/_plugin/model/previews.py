@@ -5,13 +5,12 @@ from dataclasses import replace
 from psygnal import Signal
 
 from kdthresh._pipeline.choices import AUTO
-from kdthresh._plugin.model.activities import Activities
-from kdthresh._plugin.model.workers import Task, Workers
+from kdthresh._plugin.model.workers import Activities, Task, Workers
 from kdthresh._results.batch import blended
 from kdthresh._results.report import slice_pictures
+from kdthresh._segmentation.description import Style
 from kdthresh._segmentation.scan import CountedScan
 from kdthresh._segmentation.segmentation import Segmentation, segment_pooled
-from kdthresh._segmentation.style import Style
 from kdthresh._voxels import Array
 
 SIDE = 220

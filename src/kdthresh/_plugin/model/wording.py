@@ -7,10 +7,10 @@ from typing import Literal
 from kdthresh._diagnostics import Diagnostic, not_answered_by
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._results.text import PorosityText
-from kdthresh._segmentation.coverage import covered_slices, slice_count
+from kdthresh._segmentation.description import Source
 from kdthresh._segmentation.frames import frame_count
+from kdthresh._segmentation.input_checks import covered_slices, slice_count
 from kdthresh._segmentation.segmentation import Segmentation
-from kdthresh._segmentation.source import Source
 
 Tone = Literal["ink", "faint", "warning", "error"]
 Message = tuple[Tone, str]

@@ -14,8 +14,7 @@ from qtpy.QtWidgets import (
 )
 
 from kdthresh._plugin.model.wording import most_serious_first
-from kdthresh._plugin.ui.controls import button, paragraph, row
-from kdthresh._plugin.ui.file_dialogs import ask_for_path, may_replace
+from kdthresh._plugin.ui.controls import ask_for_path, button, may_replace, paragraph, row
 from kdthresh._plugin.ui.interpretation_section import pixmap
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions, resuming

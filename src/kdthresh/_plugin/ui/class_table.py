@@ -18,7 +18,7 @@ from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._results.tables import class_rows
 from kdthresh._results.text import PorosityText, volumes
-from kdthresh._segmentation.style import Style
+from kdthresh._segmentation.description import Style
 from kdthresh._settings import ROLES
 
 COLUMNS = ("", "Name", "Role", "Up to", "Fraction", "Volume")

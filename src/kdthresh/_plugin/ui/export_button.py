@@ -12,8 +12,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from kdthresh._plugin.ui.controls import button
-from kdthresh._plugin.ui.file_dialogs import ask_for_path, may_replace
+from kdthresh._plugin.ui.controls import ask_for_path, button, may_replace
 from kdthresh._plugin.ui.histogram_plot import HistogramPlot
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller

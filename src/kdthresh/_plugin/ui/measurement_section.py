@@ -17,7 +17,7 @@ from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
-from kdthresh._segmentation.style import PALETTE
+from kdthresh._segmentation.description import PALETTE
 
 TIP = "Orange is the sub-resolution porosity. Click a bar to show those pores, and again for all."
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyqtgraph as pg
 
 from kdthresh._diagnostics import of_severity
-from kdthresh._plugin.model.activities import Activities
+from kdthresh._plugin.model.workers import Activities
 from kdthresh._plugin.ui.chart import Chart
 from kdthresh._plugin.ui.controls import Choice, button, paragraph, row
 from kdthresh._plugin.ui.section import Section

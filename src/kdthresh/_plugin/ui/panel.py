@@ -111,7 +111,7 @@ class Panel(QScrollArea):
         )
         self._undo = button(
             "Undo",
-            "Take back the last change to points, thresholds, classes, roles, names, steps or region",
+            "Take back your last change to the settings, the points or the classes",
             lambda: controller.state.undo(),
         )
         self._export, levels = ExportButton(controller, self._plot), ThresholdSection(controller)

@@ -50,7 +50,7 @@ class StepSection(Section):
         grid.addWidget(self.prepared, 2, 2, 2, 1)
 
     def refresh(self) -> None:
-        """Draw it also while it is closed, as a switch that is out of date would act the wrong way."""
+        """Draw it even while closed, since a switch that is out of date acts the wrong way."""
         super().refresh()
         if self.controller.current and not self.header.isChecked():
             self.draw(self.controller.current)

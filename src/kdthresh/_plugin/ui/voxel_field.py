@@ -3,9 +3,9 @@
 from qtpy.QtWidgets import QLineEdit
 
 from kdthresh._plugin.model.wording import voxel_text
+from kdthresh._plugin.viewer.actions import set_voxel_size
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.placement import source_of
-from kdthresh._plugin.viewer.voxel_size import set_voxel_size
 
 
 class VoxelField(QLineEdit):

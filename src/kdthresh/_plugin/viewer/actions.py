@@ -7,9 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from napari.layers import Labels, Layer, Shapes
 
+from kdthresh._diagnostics import not_answered_by
 from kdthresh._formats.read import open_scan
+from kdthresh._formats.space.units import parse_voxel_size
 from kdthresh._measure.base import Measurement
 from kdthresh._pipeline.inputs import saturated_of
 from kdthresh._plugin.model import background
@@ -17,19 +20,18 @@ from kdthresh._plugin.model.command import Files, repeating
 from kdthresh._plugin.model.measurements import EVERYTHING
 from kdthresh._plugin.model.outline import outline
 from kdthresh._plugin.model.steps import switched
-from kdthresh._plugin.viewer import region_layers
+from kdthresh._plugin.viewer import masks, navigation
 from kdthresh._plugin.viewer.class_overlay import OPACITY
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.copies import save_painted
-from kdthresh._plugin.viewer.masks import mask_of
-from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of
+from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of, put_back, voxels_on
 from kdthresh._plugin.viewer.reader import layer_data
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._recipe.reading import load_recipe, parse_recipe
 from kdthresh._recipe.recipe import Recipe, reading_options
 from kdthresh._recipe.writing import recipe_text
 from kdthresh._results.export import Export
-from kdthresh._segmentation.coverage import lone_slice
+from kdthresh._segmentation.input_checks import lone_slice
 from kdthresh._volume.look.survey import survey
 from kdthresh._volume.machinery.blocks import as_array
 from kdthresh._volume.machinery.parallel import Progress
@@ -128,7 +130,7 @@ def open_mask(controller: Controller, tracked: TrackedImage, path: Path) -> None
     scan = open_scan(path)
     known = (m for m in controller.masks if m.metadata.get(KEY, {}).get("mask_file") == scan.path)
     if (layer := next(known, None)) is None:
-        layer = controller.add(region_layers.from_scan(scan, tracked.image))
+        layer = controller.add(masks.from_scan(scan, tracked.image))
     tracked.choose_mask(layer)
 
 
@@ -138,7 +140,7 @@ def extend_mask(controller: Controller, tracked: TrackedImage) -> None:
     if old is not None and result and (index := lone_slice(result.volume)):
         mask = result.volume.region.mask
         assert mask is not None
-        layer = region_layers.from_slice(mask[index], old.name, tracked.image)
+        layer = masks.from_slice(mask[index], old.name, tracked.image)
         tracked.choose_mask(controller.add(layer))
         old.visible = False
         tracked.segment()
@@ -168,7 +170,7 @@ def draw_region(controller: Controller, tracked: TrackedImage) -> None:
     if (result := state.current_result) and not result.provisional:
         region = result.volume.region
     else:
-        mask = None if tracked.mask is None else mask_of(tracked.mask, tracked.image).mask
+        mask = None if tracked.mask is None else masks.mask_of(tracked.mask, tracked.image).mask
         region = checked_region(data.shape, state.settings, mask)
     number, void = controller.slice_number, state.settings.void
 
@@ -176,7 +178,7 @@ def draw_region(controller: Controller, tracked: TrackedImage) -> None:
         found = region
         if not region.located:
             found = survey(data, region, void, advise=False, progress=progress).region
-        return region_layers.from_outline(outline(data, found, number), tracked.image)
+        return masks.from_outline(outline(data, found, number), tracked.image)
 
     state.run("Outlining", work, add)
 
@@ -260,3 +262,37 @@ def file_of(layer: Any) -> Path | None:
         or layer.source.path
     )
     return Path(path) if path else None
+
+
+def set_voxel_size(controller: Controller, tracked: TrackedImage, text: str) -> None:
+    """The mask and the copies of the labels are stretched alike, to stay where they are drawn."""
+    sizes, unit = parse_voxel_size(text.replace(" ", "").replace("×", ","))
+    image, number = tracked.image, controller.slice_number
+    count = min(image.ndim, 3)
+    ratios = np.divide(sizes[-count:], np.abs(image.scale[-count:]))
+    others = [layer for layer in (tracked.mask, *tracked.copies.layers) if layer is not None]
+    lying = {layer: voxels_on(layer, image) for layer in others}
+    tracked.is_moving = True
+    try:
+        _stretch(image, ratios, unit)
+        for layer, before in lying.items():
+            _stretch(layer, ratios[-layer.ndim :], unit)
+            put_back(layer, image, before)
+    finally:
+        tracked.is_moving = False
+    navigation.frame(controller.viewer, image)
+    controller.go_to_slice(number)
+    if known := image.metadata.get(KEY):
+        known["warnings"] = not_answered_by("voxel_size", known.get("warnings", ()))
+    tracked.state.error = ""
+    # Smoothing follows the voxel's shape, but not its size.
+    if not tracked.state.is_plain and not np.allclose(ratios, ratios[0]):
+        tracked.state.outdate("The voxel's shape has changed.")
+    tracked.state.withdraw_warnings("voxel_size")
+
+
+def _stretch(layer: Any, ratios: Any, unit: str | None) -> None:
+    kept = layer.ndim - len(ratios)
+    factors = np.concatenate([np.ones(kept), ratios])
+    layer.scale, layer.translate = layer.scale * factors, layer.translate * factors
+    layer.units = (*layer.units[:kept], *[unit] * len(ratios))

@@ -13,9 +13,8 @@ from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.viewer.connections import Connections, connect_all, disconnect_all
 from kdthresh._plugin.viewer.overlay import Overlay
 from kdthresh._plugin.viewer.reader import label_colormap
+from kdthresh._segmentation.description import Source, Style
 from kdthresh._segmentation.segmentation import Segmentation
-from kdthresh._segmentation.source import Source
-from kdthresh._segmentation.style import Style
 from kdthresh._voxels import LazyArray
 
 OPACITY = 0.5

@@ -9,7 +9,7 @@ from napari.utils.transforms import CompositeAffine
 from kdthresh._formats.space.geometry import Geometry, Place, place_from_xyz
 from kdthresh._formats.space.units import common_unit, ratio, unit_symbol
 from kdthresh._plugin.model.layer_arrays import Level
-from kdthresh._segmentation.source import Source
+from kdthresh._segmentation.description import Source
 from kdthresh._voxels import Array
 
 KEY = "kdthresh"

@@ -21,19 +21,19 @@ from kdthresh._plugin.viewer.class_overlay import ClassOverlay
 from kdthresh._plugin.viewer.connections import Connections, connect_all, disconnect_all
 from kdthresh._plugin.viewer.copies import Copies
 from kdthresh._plugin.viewer.masks import change_events, drawn_where, mask_of
-from kdthresh._plugin.viewer.overlay import Overlay
-from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, source_of
-from kdthresh._plugin.viewer.points import PointLayer
-from kdthresh._plugin.viewer.side_overlays import (
+from kdthresh._plugin.viewer.overlay import (
     CheckerOverlay,
     MapOverlay,
     MeasuredOverlay,
     OutlineOverlay,
+    Overlay,
     PreparedOverlay,
 )
+from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, source_of
+from kdthresh._plugin.viewer.points import PointLayer
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._recipe.writing import recipe_text
-from kdthresh._segmentation.source import Source
+from kdthresh._segmentation.description import Source
 from kdthresh._settings import Point
 from kdthresh._volume.machinery.blocks import as_array
 

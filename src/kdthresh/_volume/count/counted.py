@@ -3,18 +3,23 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from kdthresh._analysis.counts import Counts
 from kdthresh._analysis.marks import Mark
 from kdthresh._picture.pair.model import Pair
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._settings import Point, Steps
-from kdthresh._volume.count.prepared_tally import PreparedTally
-from kdthresh._volume.count.tally import Tally
+from kdthresh._volume.count.tally import PreparedTally, Tally
 from kdthresh._volume.fingerprint import fingerprint
-from kdthresh._volume.marks import read_mark
+from kdthresh._volume.machinery.blocks import widened
 from kdthresh._volume.prepared.packed import PackedVoxels
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike
+
+REACH, FRACTION = 2, 0.25
+"""A point stands for the darkest or brightest fraction of the voxels within reach, so that an
+edge or a noisy voxel under it does no harm."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ class CountedVolume:
 
     @property
     def packed(self) -> PackedVoxels | None:
-        return self.tally.words if isinstance(self.tally, PreparedTally) else None
+        return self.tally.packed if isinstance(self.tally, PreparedTally) else None
 
     @property
     def preparation(self) -> Preparation | None:
@@ -60,7 +65,7 @@ class CountedVolume:
     def grey_step(self) -> float:
         """The width of the histogram's bins."""
         tally = self.tally
-        return tally.grid.width if isinstance(tally, Tally) else tally.words.preparation.bins.step
+        return tally.grid.width if isinstance(tally, Tally) else tally.packed.preparation.bins.step
 
     @cached_property
     def counts(self) -> Counts:
@@ -72,9 +77,9 @@ class CountedVolume:
         if isinstance(tally, Tally):
             grid = tally.grid
             is_binned = not grid.exact and (grid.dtype.kind == "f" or grid.width > 1)
-            histogram = grid.histogram(tally.counts, tally.strays)
+            histogram = grid.histogram(tally.counts, tally.off_grid)
             return Counts(histogram, bin_width=grid.width if is_binned else 0.0, outlines=outlines)
-        made, moments = tally.words.preparation, tally.moments
+        made, moments = tally.packed.preparation, tally.moments
         found = made.interpretations, made.uncertainty
         return Counts(moments.histogram, moments, *found, bool(self.pair), outlines=outlines)
 
@@ -93,3 +98,18 @@ class CountedVolume:
         for point in set(points) - self._marks.keys():
             self._marks[point] = read_mark(packed, self.sign, point)
         return {point: self._marks[point] for point in points}
+
+
+def read_mark(voxels: PackedVoxels, sign: int, point: Point) -> Mark | None:
+    """Return None outside the region. `sign` is -1 where pores are bright."""
+    reach = [REACH if own else 0 for own in voxels.preparation.filters.reach]
+    voxel = tuple(slice(at, at + 1, 1) for at in point.within(voxels.shape))
+    box = widened(voxel, (*[0] * len(voxel), *reach)[-len(voxel) :], voxels.shape)
+    block, _ = voxels.block(box)
+    if not block[tuple(at.start - part.start for at, part in zip(voxel, box, strict=True))]:
+        return None
+    greys = sign * voxels.greys(block[block > 0]).astype(float)
+    low, dark, bright, high = np.quantile(greys, [0, FRACTION, 1 - FRACTION, 1]).tolist()
+    if point.kind == "pore":
+        return Mark(point, dark, low, dark)
+    return Mark(point, bright, bright, high)

@@ -49,22 +49,22 @@ class Grid:
         occupied = np.flatnonzero(counts if self.exact else counts[:NOT_FINITE])
         return slice(int(occupied[0]), int(occupied[-1]) + 1) if occupied.size else slice(0, 0)
 
-    def histogram(self, counts: Array, strays: Array) -> Histogram:
+    def histogram(self, counts: Array, off_grid: Array) -> Histogram:
         """Voxels off the grid get one bin on each side, at their mean grey value."""
         centres = self.centre(np.arange(self.size))
         if self.exact:
             centres = centres.astype(np.int64)
         else:
-            for code, total in zip((BELOW, ABOVE), strays, strict=True):
+            for code, total in zip((BELOW, ABOVE), off_grid, strict=True):
                 centres[code] = total / counts[code] if counts[code] else centres[code]
         bins = self.bins(counts)
         return Histogram(counts[bins], centres[bins])
 
-    def widened(self, counts: Array, strays: Array) -> "Grid | None":
+    def widened(self, counts: Array, off_grid: Array) -> "Grid | None":
         """Return a wider grid if this one missed too many voxels."""
         if self.exact or counts[[BELOW, ABOVE]].sum() <= max(STRAY_FRACTION * counts.sum(), 4):
             return None
-        low, high = self.histogram(counts, strays).centers[[0, -1]]
+        low, high = self.histogram(counts, off_grid).centers[[0, -1]]
         wider = _spanning(self.dtype, low, high)
         return wider if wider != self else None
 

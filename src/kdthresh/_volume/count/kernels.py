@@ -129,9 +129,9 @@ def count_binned(
     edges: Array,
     counts: Array,
     summaries: Array,
-    strays: Array,
+    off_grid: Array,
 ) -> None:
-    """Count voxels of any other type, and sum the values below and above the grid in `strays`."""
+    """Count voxels of any other type, and sum the values below and above the grid in `off_grid`."""
     table = np.zeros(CODES, np.uint32)
     codes = np.empty(BATCH, np.uint16)
     scale, origin = 2 / width, 2 * first
@@ -151,7 +151,7 @@ def count_binned(
             if table[BELOW] + table[ABOVE] != before:
                 for i in range(greys.size):
                     if codes[i] in (BELOW, ABOVE) and (not flags.size or flags[i]):
-                        strays[int(codes[i] == ABOVE)] += greys[i]
+                        off_grid[int(codes[i] == ABOVE)] += greys[i]
         _flush(table, 0, edges, counts, summaries[z])
 
 

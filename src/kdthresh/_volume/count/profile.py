@@ -8,8 +8,7 @@ from kdthresh._analysis.formula import Line
 from kdthresh._method.histogram import Floats, class_bounds
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.grid import ABOVE, BELOW
-from kdthresh._volume.count.prepared_tally import PreparedTally
-from kdthresh._volume.count.tally import Tally
+from kdthresh._volume.count.tally import PreparedTally, Tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,7 @@ def porosity_profile(
 def prepared_profile(
     volume: CountedVolume, thresholds: Floats, line: Line, is_void: Floats
 ) -> Profile:
-    """As `porosity_profile`, with each kind of voxel apart, and the grey values before smoothing."""
+    """As `porosity_profile`, for each kind of voxel and from the values before smoothing."""
     assert volume.summaries is not None
     assert isinstance(volume.tally, PreparedTally)
     tally, (offsets, slopes) = volume.tally, line

@@ -1,7 +1,9 @@
-"""Count every voxel of a surveyed volume."""
+"""The pass that counts every voxel of a surveyed volume, plain or prepared."""
 
+from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,16 +11,15 @@ from kdthresh._picture.artefacts import signs_along_stack
 from kdthresh._picture.padding.model import Padding, convex_outline
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._volume.count.counted import CountedVolume, Observations
-from kdthresh._volume.count.counting import count
-from kdthresh._volume.count.prepared_tally import PreparedTally
-from kdthresh._volume.count.tally import Tally
-from kdthresh._volume.machinery.blocks import read, whole
-from kdthresh._volume.machinery.parallel import Progress, no_progress
+from kdthresh._volume.count.tally import PreparedTally, Tally
+from kdthresh._volume.machinery.blocks import read, usable, whole
+from kdthresh._volume.machinery.parallel import Progress, no_progress, run
 from kdthresh._volume.prepared.packed import PackedVoxels
-from kdthresh._volume.prepared.plain import Plain
-from kdthresh._voxels import Array, ArrayLike
+from kdthresh._volume.prepared.plain import Plain, Prepared
+from kdthresh._voxels import Array, ArrayLike, Box
 
 COARSE_BINS = 256
+Counts = TypeVar("Counts", Tally, PreparedTally)
 
 
 class EmptyRegionError(ValueError):
@@ -31,12 +32,12 @@ def count_volume(
     """One pass is enough, unless the survey's sample of slices proves to be untypical."""
     data, region, guide = surveyed.data, surveyed.region, surveyed.tally
     if isinstance(guide, PreparedTally):
-        return _count_prepared(surveyed, guide.words.preparation, progress, client)
+        return _count_prepared(surveyed, guide.packed.preparation, progress, client)
     grid, edges = guide.grid, _coarse_edges(guide, region.padding)
     while True:
         empty = Tally.empty(grid, edges)
         tally, summaries = count(Plain(data, region), empty, [region.box], progress, client)
-        if wider := grid.widened(tally.counts, tally.strays):
+        if wider := grid.widened(tally.counts, tally.off_grid):
             grid, edges = wider, _coarse_edges(Tally.empty(wider), None)
         elif region.padding and _view_shrinks(data, tally, summaries, region.padding):
             region = replace(region, padding=replace(region.padding, outline=None))
@@ -127,3 +128,36 @@ def _view_shrinks(data: ArrayLike, tally: Tally, summaries: Array, padding: Padd
     own = convex_outline(plane.reshape(data.shape[-2:]) != padding.value, rows, columns)
     own_area, area = (np.diff(o.spans(rows), axis=0).clip(0).sum() for o in (own, padding.outline))
     return bool(own_area < 0.98 * area)
+
+
+def count(
+    prepared: Prepared,
+    empty: Counts,
+    within: list[Box],
+    progress: Progress = no_progress,
+    client: Any = None,
+) -> tuple[Counts, Array]:
+    """Return a tally like `empty` of the region within these boxes, and each slice's summary."""
+    batches = [batch for box in within for batch in prepared.batches(box)]
+    work = partial(_count_batch, prepared, empty)
+    client = usable(client, prepared.data, prepared.region.mask)
+    total = empty.blank()
+    summaries = np.zeros((*prepared.shape[:-2], *empty.summary_shape), np.int64)
+    in_turn = prepared.shares_boxes and client is None
+    outcomes = (work(batch) for batch in batches) if in_turn else run(work, batches, client)
+    with closing(outcomes):
+        for done, (batch, (sums, parts)) in enumerate(zip(batches, outcomes, strict=True), 1):
+            for own, more in zip(total.totals, sums, strict=True):
+                own += more
+            if summaries.size:
+                for box, part in zip(batch, parts, strict=True):
+                    summaries[box[:-2]] += part.reshape(summaries[box[:-2]].shape)
+            progress(done / len(batches))
+    return total, summaries
+
+
+def _count_batch(prepared: Prepared, empty: Counts, batch: list[Box]) -> tuple[Any, list[Any]]:
+    """Return only the tally's sums, since a worker must not send the image back with them."""
+    tally = empty.blank()
+    parts = [sum(prepared.over(box, tally.add)) for box in batch]
+    return tally.totals, parts

@@ -8,8 +8,7 @@ from kdthresh._analysis.formula import Line
 from kdthresh._method.histogram import Floats
 from kdthresh._volume.machinery.blocks import as_rows, runs
 from kdthresh._volume.machinery.streamed import Streamed
-from kdthresh._volume.prepared.base import Prepared
-from kdthresh._volume.prepared.plain import ONE_THREAD
+from kdthresh._volume.prepared.plain import ONE_THREAD, Prepared
 from kdthresh._voxels import Array, Box, box_shape
 
 PIECE = 1 << 16

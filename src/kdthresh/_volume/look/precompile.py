@@ -10,7 +10,7 @@ from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.filters.model import Filters
 from kdthresh._picture.hardening.model import Hardening
 from kdthresh._picture.preparation.model import Preparation, Scale
-from kdthresh._volume.count.prepared_tally import PreparedTally
+from kdthresh._volume.count.tally import PreparedTally
 from kdthresh._volume.label.labels import Labels
 from kdthresh._volume.machinery.blocks import whole
 from kdthresh._volume.machinery.parallel import Progress

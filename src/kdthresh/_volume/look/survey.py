@@ -6,26 +6,30 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._diagnostics import RemediableError
 from kdthresh._picture.artefacts import UNEVEN, signs_in_slices
 from kdthresh._picture.coarse.cells import Overview
-from kdthresh._picture.coarse.sections import Sections
+from kdthresh._picture.coarse.samples import Sections
+from kdthresh._picture.outline.cylinder import find_cylinder
 from kdthresh._picture.outline.fit import Finding, Outlines, find_outlines, surface_of
+from kdthresh._picture.padding.fit import find_fill, find_lettering, find_padding
 from kdthresh._picture.preparation.bounds import Bounds
 from kdthresh._picture.preparation.fit import fit_preparation
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._picture.rings.model import Rings
 from kdthresh._settings import Point, Steps
 from kdthresh._volume.count.counted import CountedVolume, Observations
-from kdthresh._volume.count.counting import count
 from kdthresh._volume.count.grid import choose_grid
-from kdthresh._volume.count.prepared_tally import PreparedTally
-from kdthresh._volume.count.tally import Tally
-from kdthresh._volume.look.bricks import brick_boxes, read_bricks
-from kdthresh._volume.look.coarse_view import middle_frame, take_overview, with_a_frame_to_fit
-from kdthresh._volume.look.geometry import holder_fraction, located
+from kdthresh._volume.count.tally import PreparedTally, Tally
+from kdthresh._volume.count.volume import count
+from kdthresh._volume.look.coarse_view import (
+    middle_frame,
+    rings_in,
+    take_overview,
+    with_a_frame_to_fit,
+)
 from kdthresh._volume.look.precompile import preparing_ahead
-from kdthresh._volume.look.rings import rings_in
-from kdthresh._volume.look.sections import take_sample
+from kdthresh._volume.look.samples import brick_boxes, read_bricks, take_sample
 from kdthresh._volume.machinery.blocks import slice_range
 from kdthresh._volume.machinery.parallel import Progress, no_progress
 from kdthresh._volume.prepared.packed import PackedVoxels
@@ -169,3 +173,39 @@ def _few(pairs: list[tuple[Array, Array | None]]) -> Array:
         for plane, flags in pairs
     ]
     return np.concatenate(picked) if any(map(len, picked)) else pairs[0][0].ravel()[::step]
+
+
+def located(region: Region, sample: Sections, void: str) -> Region:
+    """The sample's outline needs every slice, and is added later."""
+    if region.located or region.kind == "all":
+        return region
+    if region.kind == "sample":
+        return replace(
+            region, padding=find_fill(sample), lettering=find_lettering(sample), located=True
+        )
+    region = replace(region, padding=find_padding(sample), located=True)
+    return _with_cylinder(region, sample, void) if region.kind == "cylinder" else region
+
+
+def _with_cylinder(region: Region, sample: Sections, void: str) -> Region:
+    if cylinder := find_cylinder(sample, region.padding, void):
+        return replace(region, cylinder=cylinder)
+    raise RemediableError(
+        "No cylindrical sample was found: the dense matter in these slices is not round.",
+        "Draw a mask, or use the automatic steps, which find a sample of any shape.",
+        "--auto",
+    )
+
+
+def holder_fraction(region: Region, sample: Sections, void: str) -> float:
+    """Return the fraction of the view that lies round a cylinder in the middle slice."""
+    middle = slice(len(sample.boxes) // 2, len(sample.boxes) // 2 + 1)
+    one = Sections(sample.boxes[middle], sample.planes[middle])
+    if not (cylinder := find_cylinder(one, region.padding, void)):
+        return 0.0
+    rows, columns = (np.arange(0, side, -(-side // 256)) for side in region.shape[-2:])
+    view = np.ones((rows.size, columns.size), bool)
+    if region.padding and region.padding.outline:
+        view = region.padding.outline.covers(rows, columns)
+    outside = 1 - cylinder.covers(np.zeros(1), rows, columns, 0)[0][view].mean()
+    return float(outside) if outside >= 0.05 else 0.0

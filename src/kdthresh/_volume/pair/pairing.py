@@ -11,12 +11,12 @@ from kdthresh._analysis.materials.interpretations import Interpretation, Materia
 from kdthresh._diagnostics import Diagnostic, pairs
 from kdthresh._method.levels import Level
 from kdthresh._picture.coarse.contrast import Contrast
-from kdthresh._picture.filters.fit import width_for
+from kdthresh._picture.filters.fit import denoising_width
 from kdthresh._picture.hardening.model import Hardening
 from kdthresh._picture.pair.greys import MIN_PROBES, Match, match_greys
 from kdthresh._picture.pair.model import Pair
 from kdthresh._picture.pair.refine import Registration
-from kdthresh._picture.preparation.gates import rim_gate
+from kdthresh._picture.preparation.edge_limits import partial_volume_range
 from kdthresh._picture.preparation.model import Preparation, choose_scales
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.fingerprint import fingerprint
@@ -78,7 +78,7 @@ def paired(
     solids = [each for each in made.interpretations[0].materials if each.role == "solid"]
     rock = max(solids, key=lambda each: (min(each.fraction, ROCK), each.level.grey)).level.grey
     scale, offset = made.hardening.at(*probes.places.astype(int).T)
-    corrected = Contrast(made.contrast.void, rock).share(probes.dry * scale + offset)
+    corrected = Contrast(made.contrast.void, rock).normalised(probes.dry * scale + offset)
     match = match_greys(probes, corrected, made.contrast.void)
     diagnostics = tuple(_diagnostics(found, match, scans))
     figures = match.span, padding, match.unfilled
@@ -112,7 +112,9 @@ def _preparation(dry: CountedVolume, match: Match, registration: Registration) -
     noise = made.filters.noise * math.sqrt(2) * made.contrast.span / pore_gain
     filters = replace(made.filters, noise=round(noise, 4))
     if steps.denoise == "auto":
-        z, y, x = (round(w * width_for(noise) / max(filters.widths), 3) for w in filters.widths)
+        z, y, x = (
+            round(w * denoising_width(noise) / max(filters.widths), 3) for w in filters.widths
+        )
         filters = replace(filters, widths=(z, y, x))
     width = noise * pore_gain / 3
     solid = max(1 - match.open - sum(fraction for _, fraction in match.porous), 0.01)
@@ -128,7 +130,7 @@ def _preparation(dry: CountedVolume, match: Match, registration: Registration) -
         contrast,
         Hardening(contrast),
         filters,
-        rim_gate(filters) if steps.partial_volume else None,
+        partial_volume_range(filters) if steps.partial_volume else None,
         *choose_scales(contrast, -2 * pore_gain, 3 * pore_gain, 0.0),
         round(math.hypot(made.uncertainty / 2, match.porosity_error, displaced), 5),
         interpretations=(Interpretation(materials, "void" if match.is_gain_guessed else ""),),

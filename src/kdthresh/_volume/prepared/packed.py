@@ -10,11 +10,19 @@ from kdthresh._analysis.formula import Line
 from kdthresh._method.histogram import Floats
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._picture.preparation.packing import BIN_SHIFT, KIND_BITS, KINDS, LAST_BIN, LAST_GREY
-from kdthresh._volume.machinery.blocks import box_at, from_corner, runs, slabs_of, whole
-from kdthresh._volume.machinery.halos import Block, widened
+from kdthresh._picture.rings.model import Rings
+from kdthresh._volume.machinery.blocks import (
+    Block,
+    box_at,
+    from_corner,
+    runs,
+    slabs_of,
+    slice_range,
+    whole,
+    widened,
+)
 from kdthresh._volume.machinery.parallel import Outcome, run
-from kdthresh._volume.prepared.base import Convert, Prepared, Use, float_floor
-from kdthresh._volume.prepared.rings import read_without
+from kdthresh._volume.prepared.plain import Convert, Prepared, Use, float_floor
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box, box_shape
 
@@ -93,7 +101,7 @@ class PackedVoxels(Prepared):
             corner = np.array([wide[-3].start if len(slab) > 2 else 0, top, wide[-1].start])
             skip = np.array([first, part.start, slab[-1].start]) - corner
             values = np.empty((depth, *box_shape((part, slab[-1]))), np.uint32)
-            self.preparation.words(greys, flags, corner, skip, values)
+            self.preparation.pack(greys, flags, corner, skip, values)
             return use((*slab[:-2], part, slab[-1]), values)
 
         return run(work, runs(slab[-2], rows))
@@ -117,3 +125,18 @@ class PackedVoxels(Prepared):
         offsets, slopes = (np.pad(part, [(1, 0), (1, 0)], constant_values=np.nan) for part in line)
         steps = (values >> KIND_BITS) & LAST_GREY
         return (offsets + slopes * before.first)[at] + (slopes * before.step)[at] * steps
+
+
+def read_without(
+    rings: Rings | None, data: ArrayLike, region: Region, box: Box
+) -> tuple[Array, Array | None]:
+    """Read like `Region.read`. The flags are set before correcting, so padding stays padding."""
+    if rings is None:
+        return region.read(data, box)
+    greys, flags = region.read(data, (*box[:-2], *whole(data.shape)[-2:]))
+    out = np.empty(greys.shape, greys.dtype)
+    planes = (part.reshape(-1, *greys.shape[-2:]) for part in (greys, out))
+    for at, plane, target in zip(slice_range(box), *planes, strict=True):
+        rings.remove(plane, at, target)
+    crop: Any = (..., *box[-2:])
+    return out[crop], None if flags is None else flags[crop]

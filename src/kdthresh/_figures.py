@@ -1,10 +1,13 @@
-"""The report's charts, as inline SVG."""
+"""The report's charts as inline SVG, and its pictures as inline PNG."""
 
+import base64
+import io
 from collections.abc import Iterable
 
 import numpy as np
 
 from kdthresh._method.histogram import Floats
+from kdthresh._voxels import Array
 
 WIDTH, HEIGHT, LEFT, TOP, BOTTOM = 860, 260, 50, 22, 42
 BLUE, ORANGE, GREEN = "#0072b2", "#e69f00", "#009e73"
@@ -52,3 +55,12 @@ def round_ticks(low: float, high: float, least: float = 0) -> Floats:
     rough = max((high - low) / 8, least)
     step = next(s for s in 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10]) if s >= rough)
     return np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step
+
+
+def png(pixels: Array, description: str) -> str:
+    from PIL import Image
+
+    file = io.BytesIO()
+    Image.fromarray(pixels.astype(np.uint8)).save(file, "PNG")
+    encoded = base64.b64encode(file.getvalue()).decode()
+    return f'<img alt="{description}" src="data:image/png;base64,{encoded}">'

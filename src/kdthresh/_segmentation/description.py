@@ -1,13 +1,34 @@
-"""The names and colours of the classes."""
+"""What describes an image and its classes, besides the voxels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from kdthresh._formats.space.geometry import Place
 
 # Okabe and Ito's palette, then Paul Tol's "muted" one: both made for colour-blind readers.
 PALETTE = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999"),
     *("#332288", "#ddcc77", "#882255", "#44aa99", "#999933", "#aa4499", "#117733", "#dddddd"),
 )
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str = "image"
+    files: tuple[Path, ...] = ()
+    """Everything that was read, which no export may replace."""
+    voxel_size: tuple[float, ...] | None = None
+    unit: str | None = None
+    mask_file: Path | None = None
+    placement: dict[str, Any] | None = None
+    """The layer's transform in napari, so that an export reopens in place."""
+    place: Place | None = None
+    opened: dict[str, Any] | None = None
+    """The scan's path, and the options that its reader needed."""
+    saturated: dict[str, Any] | None = None
+    """The same for the saturated scan."""
 
 
 @dataclass(frozen=True)

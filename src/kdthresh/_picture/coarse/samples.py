@@ -1,16 +1,38 @@
-"""Small windows at full resolution, spread evenly through a stack."""
+"""Parts of a stack that are held in memory: whole slices, small blocks and small windows."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from kdthresh._voxels import Array
+from kdthresh._voxels import Array, Box
 
 SIDE = 12
 """A window this many voxels wide has room for the widest smoothing, and for an edge's fringe."""
 PROBES = 100_000
 MIDDLE = slice(SIDE // 2 - 1, SIDE // 2 + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Sections:
+    boxes: list[Box]
+    planes: Array
+    """The shape is (slices, y, x). Rows and columns are subsampled by `stride`."""
+
+    @property
+    def stride(self) -> tuple[int, int]:
+        return self.boxes[0][-2].step, self.boxes[0][-1].step
+
+
+@dataclass(frozen=True, eq=False)
+class Brick:
+    greys: Array
+    """The shape is (z, y, x). Voxels outside the region hold NaN."""
+    corner: tuple[int, int, int]
+
+    @property
+    def axes(self) -> list[Array]:
+        return [at + np.arange(n) for at, n in zip(self.corner, self.greys.shape, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)

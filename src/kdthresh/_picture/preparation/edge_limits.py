@@ -26,7 +26,7 @@ def trust_in_flats(interpretation: Interpretation) -> float:
     return float(max(np.interp(purity, MERGED, [0, 1]), is_rare))
 
 
-def rim_gate(filters: Filters) -> tuple[float, float]:
+def partial_volume_range(filters: Filters) -> tuple[float, float]:
     """Return the range of the partial-volume correction, above what noise alone spans."""
     begins = max(PARTIAL_VOLUME[0], filters.edge)
     return begins, round(begins + PARTIAL_VOLUME[1] - PARTIAL_VOLUME[0], 3)

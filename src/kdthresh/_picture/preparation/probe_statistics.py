@@ -12,7 +12,7 @@ from kdthresh._analysis.materials.interpretations import (
     find_interpretations,
 )
 from kdthresh._method.cleaning import FEW_GREYS
-from kdthresh._picture.coarse.probes import MIDDLE, SIDE
+from kdthresh._picture.coarse.samples import MIDDLE, SIDE
 from kdthresh._voxels import Array
 
 SCALES = np.array([0.35, 0.6, 0.9, 1.3, 1.8, 2.3])
