@@ -1,5 +1,6 @@
 """Check single values that a user gave, and return them in the form that `Settings` holds."""
 
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -17,10 +18,7 @@ def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value.strip() == "auto"
 
 
-def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
-    """None stands for the first choice."""
-    if value is None:
-        return choices[0]
+def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(choices)}; not {quoted(value)}.")
     return value
@@ -69,7 +67,11 @@ def checked_end_points(value: Any) -> tuple[EndPoint | str, ...]:
     """Each of the two is a grey value, or the way to find it."""
     ways = ("peak", "mean")
     if value is None or isinstance(value, str):
-        return (one_of("levels, unless it is two grey values,", value, ways),) * 2
+        return (
+            one_of(
+                "levels, unless it is two grey values,", "peak" if value is None else value, ways
+            ),
+        ) * 2
     parts = value if isinstance(value, list | tuple) else finite_numbers("levels", value)
     ends = [
         part

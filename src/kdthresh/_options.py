@@ -31,20 +31,17 @@ def _numbers(text: str) -> list[float]:
         raise ValueError(f"{quoted(text)} is not numbers with commas between") from None
 
 
-def _shape(text: str) -> list[int]:
+def _indices(text: str) -> tuple[int, ...]:
     if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*)+", text):
-        raise ValueError(f"{quoted(text)} is not like 100,512,512 (z, y, x)")
-    return [int(part) for part in text.split(",")]
-
-
-def _voxel(text: str) -> tuple[int, ...]:
-    if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*)+", text):
-        raise ValueError(f"{quoted(text)} is not like 12,340,200 (slice, row, column)")
+        raise ValueError(f"{quoted(text)} is not like 12,340,200 (z, y, x: slice, row, column)")
     return tuple(int(part) for part in text.split(","))
 
 
-def _classes(text: str) -> int | str:
-    return int(text) if text.isdecimal() else text
+def _number_or_word(text: str) -> int | float | str:
+    try:
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        return text
 
 
 def _levels(text: str) -> list[float | str] | str:
@@ -52,13 +49,6 @@ def _levels(text: str) -> list[float | str] | str:
         return text
     parts = [part.strip() for part in text.split(",")]
     return [part if part in ("peak", "mean") else _numbers(part)[0] for part in parts]
-
-
-def _width(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def _slices(text: str) -> list[int | None]:
@@ -72,7 +62,7 @@ class Options(MeasurementOptions):
     """What the user asked for, as typed. `settings_from` checks it. None stands for the default."""
 
     classes: int | Literal["auto"] | None = flag(
-        "method", "N|auto", "2 to 16 (default: 3)", _classes
+        "method", "N|auto", "2 to 16 (default: 3)", _number_or_word
     )
     _: KW_ONLY
     auto: bool = flag(
@@ -104,10 +94,12 @@ class Options(MeasurementOptions):
     )
     interpretation: int | None = flag("method", "N", "use this one of those that --auto lists", int)
     reading: int | None = flag("method", "N", "another name for --interpretation", int)
-    pore_at: Points | None = flag("method", "Z,Y,X", "this voxel is pore; repeatable", _voxel, True)
-    solid_at: Points | None = flag("method", "Z,Y,X", "this voxel is solid", _voxel, True)
+    pore_at: Points | None = flag(
+        "method", "Z,Y,X", "this voxel is pore; repeatable", _indices, True
+    )
+    solid_at: Points | None = flag("method", "Z,Y,X", "this voxel is solid", _indices, True)
     outside_at: Points | None = flag(
-        "method", "Z,Y,X", "this voxel is not part of the sample", _voxel, True
+        "method", "Z,Y,X", "this voxel is not part of the sample", _indices, True
     )
     match_porosity: float | None = flag(
         "method", "P", "find the solid end point that gives this lab porosity", float
@@ -125,7 +117,10 @@ class Options(MeasurementOptions):
         "preparation", "correct|keep", "beam-hardening and drift correction (default: keep)"
     )
     denoise: Literal["auto", "off"] | float | None = flag(
-        "preparation", "auto|off|WIDTH", "a Gaussian's sigma in voxels (default: off)", _width
+        "preparation",
+        "auto|off|WIDTH",
+        "a Gaussian's sigma in voxels (default: off)",
+        _number_or_word,
     )
     rims: Literal["remove", "keep"] | None = flag(
         "preparation",
@@ -157,7 +152,7 @@ class Options(MeasurementOptions):
     overwrite: bool = flag("results", None, "replace files that exist", default=False)
     scheduler: str | None = flag("results", "ADDRESS", "work on this dask.distributed cluster")
 
-    shape: Sequence[int] | None = flag("input", "Z,Y,X", "of a raw file", _shape)
+    shape: Sequence[int] | None = flag("input", "Z,Y,X", "of a raw file", _indices)
     dtype: Any = flag("input", "TYPE", "of a raw file: uint16, 16bit, float32, '>u2' and so on")
     offset: int = flag("input", "BYTES", "a raw file's header length", int, default=0)
     dataset: str | None = flag("input", "NAME", "the array in an HDF5 or NetCDF file or Zarr group")

@@ -7,11 +7,7 @@ import numpy as np
 
 from kdthresh._method.thresholds import Thresholds
 
-REGIONS = ("auto", "all", "cylinder", "sample")
-PLACEMENTS = ("valley", "bayes")
-VOIDS = ("dark", "bright")
 ROLES = ("void", "porous", "solid")
-FORMULAS = ("linear", "classes")
 POINTS = ("pore", "solid", "outside")
 WIDEST_SMOOTHING = 8.0
 """In voxels. A wider Gaussian leaves no pore to label."""
@@ -123,6 +119,13 @@ class Settings:
     def phase_points(self) -> tuple[Point, ...]:
         """The pore and solid points."""
         return tuple(point for point in self.points if point.kind != "outside")
+
+    @property
+    def void_by_roles(self) -> str:
+        """Whether the roles make the void dark or bright."""
+        if not (roles := self.given_roles):
+            return self.void
+        return "dark" if roles.index("void") < roles.index("solid") else "bright"
 
     def roles_for(self, classes: int) -> tuple[str, ...]:
         """Return each class's role, from dark to bright."""

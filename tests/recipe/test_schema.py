@@ -13,8 +13,8 @@ from kdthresh._diagnostics import Diagnostic, Remedy
 from kdthresh._formats.read import open_scan
 from kdthresh._recipe.migrations import migrated
 from kdthresh._recipe.reading import parse_recipe
-from kdthresh._recipe.schema import as_json
-from kdthresh._recipe.validation import validated
+from kdthresh._recipe.schema import validated
+from kdthresh._recipe.writing import as_json
 from tests.helpers import segment
 
 STORED = Path(__file__).parents[1] / "released" / "stored"
@@ -37,25 +37,33 @@ def edited(fields, path, value):
     return fields
 
 
-def _without_given_levels(fields):
-    samples = [_without_given_levels(each) for each in fields["samples"]]
-    return {key: at for key, at in fields.items() if key != "given_levels"} | {"samples": samples}
+def _as_format_3(fields):
+    """Leave out what format 4 added, and what depends on where the files lie."""
+    kept = {key: value for key, value in fields.items() if key != "given_levels"}
+    for part in ("image", "pair"):
+        kept[part] = kept[part] and kept[part] | {"file": None}
+    return kept | {"samples": list(map(_as_format_3, fields["samples"]))}
 
 
 @pytest.mark.parametrize("name", FORMAT_3)
-def test_every_released_key_and_number_is_written_again_and_no_other(name):
+def test_every_released_key_and_number_is_written_again_and_no_other(name, tmp_path):
     """This fails if a stored dataclass gains or renames a field, which would change the format."""
-    fields = migrated(stored(name))
-    written = json.loads(json.dumps(as_json(validated(fields))))
-    assert _without_given_levels(written) == fields
+    fields, path = migrated(stored(name)), tmp_path / "r.json"
+    (image,) = STORED.glob(f"format-3*/{fields['image']['name']}")
+    segment(image, recipe=STORED / name, per_sample=bool(fields["samples"]), output=path)
+    written = _as_format_3(json.loads(path.read_text()))
+    for each in (written, *written["samples"]):
+        each["product"] = "labels"
+    assert written == _as_format_3(fields)
 
 
 @pytest.mark.parametrize("options", [{}, {"auto": True}, {"region": "all", "slices": (1, 4)}])
 def test_loading_and_writing_gives_the_same_text(tmp_path, options):
-    segment(STORED / "format-3/image.tif", output=tmp_path / "r.json", **options)
-    fields = json.loads((tmp_path / "r.json").read_text())
-    assert fields["format"] == 4
-    assert json.dumps(as_json(validated(fields))) == json.dumps(fields)
+    first, second, image = tmp_path / "a.json", tmp_path / "b.json", STORED / "format-3/image.tif"
+    segment(image, output=first, **options)
+    segment(image, recipe=first, output=second)
+    assert json.loads(first.read_text())["format"] == 4
+    assert first.read_text() == second.read_text()
 
 
 @pytest.mark.parametrize("number", [0.1 + 0.2, 5e-324, -0.0, 2.0**53 + 2, -3.4e38, float("nan")])
@@ -67,12 +75,13 @@ def test_numbers_are_kept_exactly(number):
 def test_format_1_becomes_a_plain_recipe():
     fields = migrated(stored("format-1/labels.tif") | {"formula": "classes", "steps": 1})
     assert (fields["format"], fields["formula"]) == (4, "linear")
-    assert (parsed(fields).steps, parsed(fields).preparation) == (None, None)
+    assert (parsed(fields).settings.steps, parsed(fields).preparation) == (None, None)
 
 
-def test_the_padding_and_the_cylinder_are_written_again():
-    fields = stored("format-1/labels.tif")
-    assert as_json(validated(migrated(fields)))["region"].items() >= fields["region"].items()
+def test_the_padding_and_the_cylinder_are_written_again(tmp_path):
+    name, path = "format-1/labels.tif", tmp_path / "r.json"
+    segment(STORED / "format-1/image.tif", recipe=STORED / name, output=path)
+    assert json.loads(path.read_text())["region"].items() >= stored(name)["region"].items()
 
 
 def test_format_2_gets_the_defaults_of_format_3():
@@ -106,11 +115,11 @@ def test_the_sentences_that_format_3_stored_come_back_word_for_word():
 
 
 def test_a_diagnostic_is_stored_whole():
-    recipe = validated(migrated(stored()))
-    remedy, figures = Remedy("Do this.", "--region all"), {"share": 0.25, "slices": [1, 2]}
-    recipe.region.diagnostics = (Diagnostic("since-removed", "warning", "Hm.", remedy, figures),)
-    (again,) = parsed(as_json(recipe)).region.diagnostics
-    assert (again, again.figures) == (recipe.region.diagnostics[0], figures)
+    remedy, figures = Remedy("Do this.", "--region all"), {"fraction": 0.25, "slices": [1, 2]}
+    first = Diagnostic("since-removed", "warning", "Hm.", remedy, figures)
+    fields = edited(migrated(stored()), "region.diagnostics", as_json([first], None))
+    (again,) = parsed(fields).region.diagnostics
+    assert (again, again.figures) == (first, figures)
 
 
 @pytest.mark.parametrize(
@@ -124,40 +133,32 @@ def test_a_diagnostic_is_stored_whole():
     ],
 )
 def test_given_levels_follow_from_the_uncertainties_unless_stored(change, given):
-    assert validated(migrated(stored() | change)).given_levels == given
+    assert tuple(end.is_given for end in parsed(stored() | change).settings.end_points) == given
 
 
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        ("thresholds.0", True, "'thresholds[0]' must be a number, not true"),
-        ("levels.1", "170", "'levels[1]' must be a number, not \"170\""),
-        ("levels", [1, 1], "'levels' must be two different grey values, not [1, 1]"),
+        ("thresholds.0", True, "'thresholds[0]' must be a valid number, but is true"),
+        ("levels.1", "170", "'levels[1]' must be a valid number, but is \"170\""),
+        ("levels", [1, 1], "levels must be two different grey values"),
         ("format", True, "it has no format number"),
-        ("pore_at", [[1, True, 3]], "'pore_at[0][1]' must be a number, not true"),
-        ("given_levels", [1, 0], "'given_levels[0]' must be true or false, not 1"),
-        ("region", [], "'region' must be an object with keys, not []"),
-        ("region.kind", "ball", "'kind' in region must be 'auto', 'all', 'cylinder' or 'sample'"),
-        ("region.doubts", "Hm.", "'doubts' in region must be a list of sentences"),
-        ("region.lettering.0.0", -1, "'lettering[0][0]' in region must be a whole number from 0"),
-        ("region.envelope", None, "it must have an envelope in its region"),
-        ("region.envelope.stride", 1.5, "'stride' in region.envelope must be a whole number"),
-        ("region.envelope.body.shape", [6, 9999, 9999], "in region.envelope.body must span 1 to"),
-        ("region.envelope.body.changes", "AAAA", "'body' in region.envelope must have undamaged"),
-        ("steps.rims", "no", "'rims' in steps must be true or false"),
-        ("preparation.bins", {"first": 0}, "it lacks 'step' in preparation.bins"),
-        ("preparation.shading.voids", [], "'shading' in preparation must have as many voids"),
-        (
-            "preparation.filters.widths.1",
-            12,
-            "'widths[1]' in preparation.filters must be from 0 to 8 voxels, not 12",
-        ),
-        (
-            "preparation.readings.0.materials.1.level.doubt",
-            float("nan"),
-            "'doubt' in preparation.readings[0].materials[1].level must be a number between",
-        ),
-        ("samples", [{"thresholds": [1]}], "it lacks 'levels' in samples[0]"),
+        ("pore_at", [[1, True, 3]], "'pore_at[0][1]' must be a valid number, but is true"),
+        ("given_levels", [1, 0], "'given_levels[0]' must be a valid boolean, but is 1"),
+        ("region", [], "'region' must be an object with keys, but is []"),
+        ("region.kind", "ball", "'region.kind' must be 'auto', 'all', 'cylinder' or 'sample'"),
+        ("region.doubts", "Hm.", "'region.doubts' must be a list of sentences"),
+        ("region.lettering.0.0", -1, "'region.lettering[0][0]' must be greater than or equal to 0"),
+        ("region.envelope", None, "needs 'region.envelope', which is missing"),
+        ("region.envelope.stride", 1.5, "'region.envelope.stride' must be a valid integer"),
+        ("region.envelope.body.shape", [6, 9999, 9999], "'region.envelope.body' must span 1 to"),
+        ("region.envelope.body.changes", "AAAA", "'region.envelope.body' must have undamaged"),
+        ("steps.rims", "no", "'steps.rims' must be a valid boolean"),
+        ("preparation.bins", {"first": 0}, "it lacks 'preparation.bins.step'"),
+        ("preparation.shading.voids", [], "'preparation.shading' must have as many voids"),
+        ("preparation.filters.widths.1", 12, "widths[1]' must be less than or equal to 8"),
+        ("preparation.readings.0.materials.1.level.doubt", float("nan"), "level.doubt' must be a"),
+        ("samples", [{"thresholds": [1]}], "it lacks 'samples[0].levels'"),
     ],
 )
 def test_an_error_names_the_key_and_the_fault(path, value, message):
@@ -176,13 +177,17 @@ def test_an_error_names_the_key_and_the_fault(path, value, message):
         ("steps.denoise", "off"),
         ("solid_at", [1, 2.2, 3]),
         ("names", [1, 2, 3]),
+        ("region.cylinder", {}),
         ("roles.0", " void"),
         ("evidence", ["valley"]),
         ("comment", "Checked on Monday."),
     ],
 )
 def test_what_people_type_is_read(path, value):
-    assert parsed(edited(stored(), path, value)).settings.thresholds == (73.375, 137.625)
+    assert parsed(edited(stored(), path, value)).settings.thresholds.greys.tolist() == [
+        73.375,
+        137.625,
+    ]
 
 
 def test_writing_a_recipe_does_not_import_pydantic(tmp_path):

@@ -144,6 +144,9 @@ def analyse(
         warnings.append(
             OPTION_IGNORED(flag="--interpretation (--reading)", reason=reason, advice=advice)
         )
+    if (settings.void, settings.void_by_roles) == ("bright", "dark"):
+        reason = "the roles make the void dark"
+        warnings.append(OPTION_IGNORED(flag="--void", reason=reason, advice="Change either."))
     listed = uncertainty.candidates(counts, formula.name)
     return Analysis(
         settings, inside, thresholds, formula, unmatched, porosity, choice, listed, number, warnings

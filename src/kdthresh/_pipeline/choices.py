@@ -9,16 +9,7 @@ from kdthresh import _checks as check
 from kdthresh._diagnostics import OPTION_IGNORED, Diagnostic
 from kdthresh._flags import flag_name
 from kdthresh._options import FLAGS, Options
-from kdthresh._settings import (
-    FORMULAS,
-    PLACEMENTS,
-    POINTS,
-    REGIONS,
-    VOIDS,
-    EndPoint,
-    Settings,
-    Steps,
-)
+from kdthresh._settings import POINTS, EndPoint, Point, Settings, Steps
 
 AUTO_STEPS = Steps(hardening=True, denoise="auto", partial_volume=True, rings=True)
 AUTO = Settings(region="sample", steps=AUTO_STEPS, classes="auto", roles="auto", formula="classes")
@@ -32,16 +23,12 @@ SET_BY_RECIPE = (
 
 def settings_from(options: Options) -> Settings:
     """Check the options, and fill in what `auto`, points and a saturated scan imply."""
-    pore, solid, outside = (
-        check.checked_points(kind, _given(getattr(options, f"{kind}_at"), ())) for kind in POINTS
-    )
+    pore, solid, outside = (_points(options, kind) for kind in POINTS)
     needs_outline = options.auto or options.per_sample or outside
-    region = check.one_of(
-        "region", _given(options.region, "sample" if needs_outline else None), REGIONS
-    )
+    region = _word(options, "region", "sample" if needs_outline else "auto")
     needs_phases = options.auto or pore or solid or options.saturated is not None
     defaults = AUTO if needs_phases else Settings()
-    void = check.one_of("void", options.void, VOIDS)
+    void = _word(options, "void", "dark")
     if options.saturated is not None and void == "bright":
         raise ValueError("Pores are dark in a dry scan. Give that one first, and leave --void out.")
     settings = Settings(
@@ -52,9 +39,9 @@ def settings_from(options: Options) -> Settings:
         steps=_steps(options),
         void=void,
         points=(*pore, *solid, *(outside if region == "sample" else ())),
-        placement=check.one_of("placement", options.placement, PLACEMENTS),
+        placement=_word(options, "placement", "valley"),
         end_points=check.checked_end_points(options.levels),
-        formula=check.one_of("formula", _given(options.formula, defaults.formula), FORMULAS),
+        formula=_word(options, "formula", defaults.formula),
         interpretation=check.checked_interpretation(
             _given(options.interpretation, options.reading)
         ),
@@ -74,6 +61,16 @@ def _given(value: Any, default: Any) -> Any:
     return default if value is None else value
 
 
+def _word(options: Options, name: str, default: str) -> str:
+    """Check an option that takes one of the words that its help lists."""
+    words = str(FLAGS[name].metavar).split("|")
+    return check.one_of(name, _given(getattr(options, name), default), words)
+
+
+def _points(options: Options, kind: str) -> tuple[Point, ...]:
+    return check.checked_points(kind, _given(getattr(options, f"{kind}_at"), ()))
+
+
 def _slices(value: Any) -> Any:
     """They are checked once the stack's shape is known."""
     if isinstance(value, slice):
@@ -83,8 +80,7 @@ def _slices(value: Any) -> Any:
 
 def _steps(options: Options) -> Steps | None:
     def is_on(option: str, on: str) -> bool:
-        value = _given(getattr(options, option), on if options.auto else "keep")
-        return check.one_of(option, value, (on, "keep")) == on
+        return _word(options, option, on if options.auto else "keep") == on
 
     steps = Steps(
         hardening=is_on("shading", "correct"),
@@ -126,7 +122,7 @@ def beside_recipe(stored: Settings, options: Options) -> Settings:
                 "The recipe sets the thresholds, end points and roles, and how the grey values "
                 f"are prepared. Leave out {name}."
             )
-    region = check.one_of("region", _given(options.region, stored.region), REGIONS)
+    region = _word(options, "region", stored.region)
     margin = _given(options.margin, stored.margin if region == stored.region else None)
     return replace(
         stored,
@@ -140,16 +136,18 @@ def beside_recipe(stored: Settings, options: Options) -> Settings:
 def ignored_options(options: Options, settings: Settings) -> Iterator[Diagnostic]:
     """Warn of each option that another overrules, or that would do nothing."""
     is_paired, is_given = options.saturated is not None, options.match_porosity is not None
-    has_thresholds = options.thresholds is not None
-    roles = settings.given_roles or ("void", "solid")
-    void = "dark" if roles.index("void") < roles.index("solid") else "bright"
+    has_thresholds, has_outside = options.thresholds is not None, bool(_points(options, "outside"))
     rules = [
         ("auto", options.recipe or options.like, "the recipe sets the steps"),
-        ("outside_at", settings.region != "sample", "--region is not 'sample'"),
+        ("outside_at", has_outside and settings.region != "sample", "--region overrules it"),
         ("pore_class", options.pore_mask is None, "no --pore-mask is written"),
         ("placement", has_thresholds, "--thresholds are given"),
         ("classes", has_thresholds and check.is_auto(options.classes), "--thresholds are given"),
-        ("void", settings.given_roles and void != settings.void, f"--roles make the void {void}"),
+        (
+            "void",
+            (settings.void, settings.void_by_roles) == ("dark", "bright"),
+            "the roles make the void bright",
+        ),
         ("formula", is_paired, "a saturated scan measures each voxel's porosity"),
         ("formula", is_given and options.formula == "classes", "--match-porosity is linear"),
         ("rings", is_paired and options.rings == "remove", "a pair of scans keeps its rings"),
@@ -159,7 +157,7 @@ def ignored_options(options: Options, settings: Settings) -> Iterator[Diagnostic
         rules += [(f"{point.kind}_at", True, reason) for point in settings.phase_points]
     for option, applies, reason in dict.fromkeys(rules):
         if applies and getattr(options, option) is not getattr(Options, option):
-            yield OPTION_IGNORED(flag=flag_name(option), reason=reason, advice="Leave one out.")
+            yield OPTION_IGNORED(flag=flag_name(option), reason=reason, advice="Leave it out.")
 
 
 def options_for(settings: Settings) -> Options | None:

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from kdthresh._picture.preparation.model import Preparation
 from kdthresh._pipeline.inputs import Inputs
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._segmentation.input_checks import coverage_warnings, value_warnings
 from kdthresh._segmentation.scan import CountedScan
-from kdthresh._segmentation.segmentation import for_sample
+from kdthresh._segmentation.segmentation import for_sample, naming_sample
 from kdthresh._settings import Settings, Steps
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.volume import count_volume
@@ -47,17 +48,26 @@ class Counter:
             for point in settings.points:
                 point.within(region.shape)  # refuse a stray point before the long pass
         is_stored = region.located
-        data = data if is_stored else inputs.scan.data
-        pooled, samples = self._count(data, region, settings, recipe, is_stored), []
-        for number, own in enumerate(
-            pooled.volume.region.samples if settings.per_sample else (), 1
-        ):
-            own_recipe = recipe.of_sample(number, is_stored) if recipe else None
-            own_settings = settings if recipe else for_sample(settings, own)
-            try:
-                samples.append(self._count(data, own, own_settings, own_recipe, is_stored))
-            except ValueError as error:
-                raise ValueError(f"Sample {number}: {error}") from error
+
+        def count(region: Region, settings: Settings, recipe: Recipe | None) -> CountedScan:
+            stored = recipe.preparation if recipe and is_stored else None
+            surveyed = self._survey(
+                data if is_stored else inputs.scan.data, region, settings, stored
+            )
+            self.on_survey(CountedScan(surveyed, inputs.warnings))
+            volume = count_volume(surveyed, self.stage("Measuring"), self.client)
+            own, misfits = recipe.settings_for(volume) if recipe else (None, [])
+            checks = (*value_warnings(volume), *coverage_warnings(volume), *misfits)
+            return CountedScan(volume, (*inputs.warnings, *checks), recipe_settings=own)
+
+        pooled, samples = count(region, settings, recipe), []
+        regions = pooled.volume.region.samples if settings.per_sample else []
+        for number, own in enumerate(regions, 1):
+            with naming_sample(number):
+                if recipe:
+                    samples.append(count(own, settings, recipe.of_sample(number, is_stored)))
+                else:
+                    samples.append(count(own, for_sample(settings, own), None))
         return replace(pooled, samples=tuple(samples))
 
     def _stored_gain(self) -> ArrayLike | None:
@@ -66,60 +76,29 @@ class Counter:
         if not wet:
             return None
         require_volumes(dry.data, wet.data)
-        if not (recipe and recipe.pair):
-            return None
-        if recipe.pair.fingerprints != (fingerprint(dry.data), fingerprint(wet.data)):
-            return None
-        return gain_again(dry.data, wet.data, recipe.pair, recipe.region, self.stage)
-
-    def _count(
-        self,
-        data: ArrayLike,
-        region: Region,
-        settings: Settings,
-        recipe: Recipe | None,
-        is_stored: bool,
-    ) -> CountedScan:
-        surveyed = self._survey(data, region, settings, recipe, is_stored)
-        self.on_survey(CountedScan(surveyed, self.inputs.warnings))
-        volume = count_volume(surveyed, self.stage("Measuring"), self.client)
-        warnings = (*self.inputs.warnings, *value_warnings(volume), *coverage_warnings(volume))
-        if not recipe:
-            return CountedScan(volume, warnings)
-        own, misfits = recipe.settings_for(volume)
-        # The options beside a recipe may have changed its region.
-        own = replace(
-            own,
-            region=region.kind,
-            margin=region.margin,
-            slices=settings.slices,
-            per_sample=settings.per_sample,
-        )
-        return CountedScan(volume, (*warnings, *misfits), recipe_settings=own)
+        prints = fingerprint(dry.data), fingerprint(wet.data)
+        if recipe and recipe.pair and recipe.pair.fingerprints == prints:
+            return gain_again(dry.data, wet.data, recipe.pair, recipe.region, self.stage)
+        return None
 
     def _survey(
-        self,
-        data: ArrayLike,
-        region: Region,
-        settings: Settings,
-        recipe: Recipe | None,
-        is_stored: bool,
+        self, data: ArrayLike, region: Region, settings: Settings, stored: Preparation | None
     ) -> CountedVolume:
         dry, wet = self.inputs.scan, self.inputs.saturated
         is_gain = data is not dry.data
-        steps = settings.steps or Steps() if wet else settings.steps
+        steps = (settings.steps or Steps()) if wet else settings.steps
         surveyed = survey(
             data,
             region,
             "bright" if is_gain else settings.void,
             advise=not is_gain,
             steps=steps,
-            preparation=recipe.preparation if recipe and is_stored else None,
+            preparation=stored,
             voxel_size=dry.voxel_size,
             progress=self.stage("Surveying") if steps or region.kind == "sample" else no_progress,
             client=self.client,
             cache=self.cache,
-            points=() if recipe else settings.points,
+            points=() if self.inputs.recipe else settings.points,
         )
         if wet and not is_gain:
             return paired(surveyed, wet.data, (dry.voxel_size, wet.voxel_size), self.stage)

@@ -1,6 +1,6 @@
 """What one run is asked to do, checked before any voxel is read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,7 @@ class Request:
         if file := options.recipe or options.like:
             recipe = load_recipe(file).for_others() if options.like else load_recipe(file)
         settings = beside_recipe(recipe.settings, options) if recipe else settings_from(options)
+        recipe = replace(recipe, settings=settings) if recipe else None
         if options.per_sample and options.per_frame:
             raise ValueError("Give either --per-sample or --per-frame. A mask can pick one sample.")
         is_paired = options.saturated is not None or (recipe and recipe.pair)

@@ -115,7 +115,6 @@ def _settings(stored: Any) -> Settings:
         margin=stored.region.margin,
         slices=stored.region.slices,
         steps=steps,
-        void="dark" if stored.pair or roles.index("void") < roles.index("solid") else "bright",
         points=tuple(
             p for kind in POINTS for p in check.checked_points(kind, getattr(stored, f"{kind}_at"))
         ),
@@ -130,7 +129,7 @@ def _settings(stored: Any) -> Settings:
         has_found_roles=stored.found_roles,
     )
     settings.roles_for(thresholds.classes)
-    return settings
+    return settings if stored.pair else replace(settings, void=settings.void_by_roles)
 
 
 def _on_outline(made: Preparation, outline: Envelope | None) -> Preparation:

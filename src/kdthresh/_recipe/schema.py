@@ -10,17 +10,8 @@ import zlib
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    StrictBool,
-    StrictFloat,
-    StrictInt,
-    ValidationError,
-    model_validator,
-)
+import pydantic
+from pydantic import Field, StrictBool, StrictFloat, StrictInt, model_validator
 
 from kdthresh._analysis.materials.interpretations import Interpretation, Material
 from kdthresh._diagnostics import Diagnostic
@@ -48,9 +39,10 @@ Positive = Annotated[Number, Field(gt=0)]
 Index = Annotated[StrictInt, Field(ge=0, le=2**31)]
 Width = Annotated[StrictFloat, Field(ge=0, le=WIDEST_SMOOTHING)]
 Reach = Annotated[StrictInt, Field(ge=0, le=LARGEST_REACH)]
+Position = Annotated[Number, Field(gt=-1e6, lt=1e6)]
 Two = tuple[Number, Number]
 Numbers = tuple[Number, ...]
-Array = Annotated[Any, AfterValidator(lambda values: _array(values))]
+Array = Annotated[Any, pydantic.AfterValidator(lambda values: _array(values))]
 
 
 def _array(values: Any) -> Any:
@@ -65,11 +57,14 @@ def _require(is_met: Any, requirement: str) -> None:
         raise ValueError(f"must {requirement}")
 
 
-class Part(BaseModel):
+class Part(pydantic.BaseModel):
     """A JSON object. Once it has been checked, it becomes the class that the program uses."""
 
-    model_config = ConfigDict(alias_generator=key_of, coerce_numbers_to_str=True)
+    model_config = pydantic.ConfigDict(alias_generator=key_of, coerce_numbers_to_str=True)
     becomes: ClassVar[Any] = None
+
+    def __init_subclass__(cls, becomes: Any = None) -> None:
+        cls.becomes = becomes
 
     @model_validator(mode="before")
     @classmethod
@@ -77,17 +72,18 @@ class Part(BaseModel):
         """An optional key may be null. People also switch a part off with false, [] or {}."""
         if not isinstance(given, dict):
             return given
-        defaults = {f.alias: f.default for f in cls.model_fields.values() if not f.is_required()}
-        blank = (
-            key
-            for key in defaults.keys() & given.keys()
-            if given[key] is None or (defaults[key] is None and given[key] in (False, [], {}))
-        )
-        return {key: given[key] for key in given.keys() - set(blank)}
+        kept = dict(given)
+        for field in cls.model_fields.values():
+            value = given.get(field.alias)
+            is_off = field.default is None and (value is False or value in ([], {}))
+            if is_off or (value is None and not field.is_required()):
+                kept.pop(field.alias, None)
+        return kept
 
     @model_validator(mode="after")
     def _finished(self) -> Any:
-        return self.finished()
+        # pydantic calls this twice for a model that contains itself.
+        return self.finished() if isinstance(self, Part) else self
 
     def finished(self) -> Any:
         """A subclass checks here what involves several keys."""
@@ -110,8 +106,7 @@ class StoredBody(Part):
         return np.logical_xor.accumulate(changes.view(bool), axis=2)
 
 
-class StoredEnvelope(Part):
-    becomes = Envelope
+class StoredEnvelope(Part, becomes=Envelope):
     gaps: tuple[tuple[Index, Index], ...]
     body: StoredBody | None
     slices: tuple[Index, ...]
@@ -133,20 +128,17 @@ class StoredEnvelope(Part):
 Surface = Annotated[StoredEnvelope | Literal["envelope"], Field(union_mode="left_to_right")]
 
 
-class StoredOutline(Part):
-    becomes = Outline
+class StoredOutline(Part, becomes=Outline):
     left: tuple[tuple[StrictInt, StrictInt], ...]
     right: tuple[tuple[StrictInt, StrictInt], ...]
 
 
-class StoredPadding(Part):
-    becomes = Padding
+class StoredPadding(Part, becomes=Padding):
     value: StrictFloat
     outline: StoredOutline | None
 
 
-class StoredCylinder(Part):
-    becomes = Cylinder
+class StoredCylinder(Part, becomes=Cylinder):
     centre: Two
     tilt: Two
     radius: Number
@@ -172,8 +164,7 @@ class StoredSteps(Part):
     rings: StrictBool = False
 
 
-class StoredContrast(Part):
-    becomes = Contrast
+class StoredContrast(Part, becomes=Contrast):
     void: Number
     solid: Number
     caveat: str
@@ -183,8 +174,7 @@ class StoredContrast(Part):
         return super().finished()
 
 
-class StoredCupping(Part):
-    becomes = Cupping
+class StoredCupping(Part, becomes=Cupping):
     surface: Surface
     shape: tuple[Index, Index]
     depths: Numbers
@@ -199,8 +189,7 @@ class StoredCupping(Part):
         return super().finished()
 
 
-class StoredHardening(Part):
-    becomes = Hardening
+class StoredHardening(Part, becomes=Hardening):
     frame: StoredContrast
     first: Index
     voids: Numbers
@@ -213,39 +202,32 @@ class StoredHardening(Part):
         return super().finished()
 
 
-class StoredRings(Part):
-    becomes = Rings
-    centre: tuple[
-        Annotated[Number, Field(gt=-1e6, lt=1e6)], Annotated[Number, Field(gt=-1e6, lt=1e6)]
-    ]
+class StoredRings(Part, becomes=Rings):
+    centre: tuple[Position, Position]
     noise: Positive
     limit: Positive
     surface: Surface
     strength: Number
 
 
-class StoredFilters(Part):
-    becomes = Filters
+class StoredFilters(Part, becomes=Filters):
     widths: tuple[Width, Width, Width]
     reach: tuple[Reach, Reach, Reach]
     edge: Number
     noise: Number
 
 
-class StoredScale(Part):
-    becomes = Scale
+class StoredScale(Part, becomes=Scale):
     first: Number
     step: Positive
 
 
-class StoredLevel(Part):
-    becomes = Level
+class StoredLevel(Part, becomes=Level):
     grey: Number
     uncertainty: Number
 
 
-class StoredMaterial(Part):
-    becomes = Material
+class StoredMaterial(Part, becomes=Material):
     level: StoredLevel
     role: Literal["void", "porous", "solid"]
     fraction: Number
@@ -254,8 +236,7 @@ class StoredMaterial(Part):
     noise: Number
 
 
-class StoredInterpretation(Part):
-    becomes = Interpretation
+class StoredInterpretation(Part, becomes=Interpretation):
     materials: Annotated[tuple[StoredMaterial, ...], Field(max_length=MAX_CLASSES)]
     guessed: Literal["", "void", "solid"]
     is_plausible: StrictBool
@@ -269,8 +250,7 @@ class StoredInterpretation(Part):
         return own
 
 
-class StoredPreparation(Part):
-    becomes = Preparation
+class StoredPreparation(Part, becomes=Preparation):
     contrast: StoredContrast
     hardening: StoredHardening
     filters: StoredFilters
@@ -283,8 +263,7 @@ class StoredPreparation(Part):
     rings: StoredRings | None = None
 
 
-class StoredField(Part):
-    becomes = pair.Field
+class StoredField(Part, becomes=pair.Field):
     air: Grey
     middle: Array
     reach: Array
@@ -358,7 +337,7 @@ def validated(fields: dict[str, Any]) -> Any:
     """Return a `StoredRecipe`. A ValueError names the first key that is wrong, and its fault."""
     try:
         return StoredRecipe.model_validate(fields)
-    except ValidationError as errors:
+    except pydantic.ValidationError as errors:
         error = errors.errors()[0]
     # Pydantic also puts the branches of a union in the location.
     steps = (at for at in error["loc"] if isinstance(at, int) or at.isidentifier())
@@ -366,7 +345,7 @@ def validated(fields: dict[str, Any]) -> Any:
     if error["type"] == "missing":
         raise ValueError(f"it lacks '{path}'")
     fault = error.get("ctx", {}).get("error") or _FAULTS.get(error["type"])
-    fault = fault or f"is wrong: {error['msg'].lower()}"
+    fault = fault or "must " + error["msg"].partition("should ")[2]
     given = "" if isinstance(error["input"], dict) else f", but is {json.dumps(error['input'])}"
     raise ValueError(f"'{path}' {fault}{clipped(given)}")
 

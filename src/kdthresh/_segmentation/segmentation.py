@@ -1,5 +1,7 @@
 """A scan with its analysis, and the lazy volumes that follow from the two."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -91,11 +93,9 @@ def segment_scan(
     """Analyse a scan, and each of its samples if they were counted apart."""
     found, samples = segment_pooled(scan, settings, thresholds), []
     for number, each in enumerate(scan.samples, 1):
-        try:
+        with naming_sample(number):
             own = each.recipe_settings or for_sample(settings, each.volume.region)
             samples.append(segment_pooled(each, own))
-        except ValueError as error:
-            raise ValueError(f"Sample {number}: {error}") from error
     return replace(found, samples=tuple(samples))
 
 
@@ -129,3 +129,11 @@ def for_sample(settings: Settings, region: Region) -> Settings:
     return replace(
         settings, interpretation=None, points=tuple(filter(region.holds, settings.phase_points))
     )
+
+
+@contextmanager
+def naming_sample(number: int) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"Sample {number}: {error}") from error
