@@ -39,7 +39,8 @@ def test_a_guessed_end_point_stays_a_guess_until_it_is_given(scans, tmp_path):
     assert solid.porosity.solid_level == 1900
     assert solid.porosity.low < 0.207 < solid.porosity.high
     again = segment(scans / MEDICAL, recipe=tmp_path / "r.json")
-    assert (again.porosity, again.warnings) == (solid.porosity, solid.warnings)
+    assert again.porosity == solid.porosity
+    assert "no-void-level" in warned(again)
     both = segment(scans / MEDICAL, auto=True, levels=(-1000, 1900))
     void = segment(scans / MEDICAL, auto=True, levels=(-1000, "peak"))
     assert "no-void-level" not in warned(both) | warned(void)

@@ -42,7 +42,7 @@ def find_end_points(
         if not counts[own]:
             raise ValueError(
                 f"The {roles[own]} class, {own + 1}, holds no voxels, so it has no end point. "
-                "Move its threshold into the histogram, or give the levels by hand."
+                "Move its threshold into the histogram, or give the end points."
             )
         mean = float(sums[own] / counts[own])
         peak = peak_level(search, slice(*bounds[own : own + 2]), 1 if own > other else -1)

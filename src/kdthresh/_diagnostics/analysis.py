@@ -32,14 +32,14 @@ NO_VOID_LEVEL = warning(
     "no-void-level",
     "The histogram has one peak, and no air or pore shows the void's grey value. That end point is "
     "a guess, and so is any porosity in pores too small to see.",
-    "Give the grey levels of pure void and pure solid.",
+    "Give the end points: the grey values of pure void and pure solid.",
     _LEVELS,
 )
 NO_SOLID_LEVEL = warning(
     "no-solid-level",
     "Hardly a voxel reaches the solid's own grey value: its walls are thinner than the blur, as in "
     "a foam. The porosity may be too low.",
-    "Give the grey level of pure solid.",
+    "Give the end point: the grey value of pure solid.",
     _LEVELS,
 )
 NO_PORE_GAIN = warning(
@@ -112,7 +112,7 @@ DENSE_MINERAL = warning(
     "dense-mineral",
     "The brightest class holds only {fraction:.3f} of the region and looks like a dense mineral, "
     "which makes the porosity far too high.",
-    "If it is one, use the roles {roles}.",
+    "If it is one, give the main phase the role solid too.",
     "--roles {roles}",
 )
 INTERMEDIATE_GREYS = warning(
