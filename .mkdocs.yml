@@ -8,19 +8,25 @@ validation:
   anchors: warn
 nav:
   - Overview: index.md
-  - Tutorial: tutorial.md
-  - Reference:
-      - Panel: panel.md
-      - Command: command.md
-      - Python: python.md
-      - File formats: formats.md
-      - Recipes: recipes.md
+  - Tasks:
+      - A core plug: core-plug.md
+      - A printed part: printed-part.md
+      - A batch: batch.md
+  - Explanations:
+      - Preparing a scan: preparation.md
+      - Interpretations: interpretations.md
+      - Thresholds: method.md
       - Pore space: pore-space.md
       - Sizes: sizes.md
-      - Dry and saturated: pairs.md
-  - Whole scans: preparation.md
-  - Readings: readings.md
-  - Method: method.md
-  - Accuracy: accuracy.md
-  - Performance: performance.md
-  - Architecture and contributing: contributing.md
+      - Dry and saturated scans: pairs.md
+      - Accuracy: accuracy.md
+      - Performance: performance.md
+  - Reference:
+      - Command: command.md
+      - Python: python.md
+      - Panel: panel.md
+      - File formats: formats.md
+      - Recipes: recipes.md
+      - Diagnostics: diagnostics.md
+      - Glossary: glossary.md
+  - Contributing: contributing.md
