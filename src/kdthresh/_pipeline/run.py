@@ -79,5 +79,5 @@ def measure(
     client: Any,
     parameters: dict[str, Any],
 ) -> Measured:
-    client = usable(client, found.volume.data, found.volume.region)
+    client = usable(client, found.volume.data, found.volume.region.mask)
     return row.measure(found.labelled(source), progress, client, **parameters)

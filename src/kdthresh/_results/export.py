@@ -73,7 +73,7 @@ def export(
             volume, colours = _volume(job, findings)
             described = source.voxel_size, source.unit, colours, recipe, source.place
             layout = Layout(volume.shape, volume.dtype, *described)
-            client = usable(client, found.volume.data, found.volume.region)
+            client = usable(client, found.volume.data, found.volume.region.mask)
             _write_volume(stage, volume, layout, progress, client)
         elif row := MADE_BY.get(job.product):
             write_table(stage.path, findings.measured[row].table(row.tables[job.product]), progress)
