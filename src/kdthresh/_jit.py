@@ -1,6 +1,6 @@
 """Compile inner loops. They release the GIL, and numba caches them on disk.
 
-Importing numba is slow, so a module of kernels is imported where it is used, never at start-up.
+Importing numba is slow, so a module of kernels is imported only once needed, never at start-up.
 """
 
 import os

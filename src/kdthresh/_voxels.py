@@ -27,6 +27,13 @@ def box_shape(box: Box) -> tuple[int, ...]:
     return tuple(len(range(part.start, part.stop, part.step)) for part in box)
 
 
+def read_only(array: Array) -> Array:
+    """Return a read-only view, so that a kernel is not compiled again for writable arrays."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 def require_memory(size: int) -> None:
     """Raise a clear error where the system would otherwise kill the program for lack of memory."""
     if size < 1 << 26:

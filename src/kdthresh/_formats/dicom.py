@@ -182,9 +182,8 @@ def _read_dataset(path: Path, stream: Any, *, pixels: bool) -> Any:
         is_implicit, is_little = dataset.original_encoding
         uid = pydicom.uid
         explicit = uid.ExplicitVRLittleEndian if is_little else uid.ExplicitVRBigEndian
-        dataset.file_meta.TransferSyntaxUID = (
-            uid.ImplicitVRLittleEndian if is_implicit else explicit
-        )
+        syntax = uid.ImplicitVRLittleEndian if is_implicit else explicit
+        dataset.file_meta.TransferSyntaxUID = syntax
     return dataset
 
 

@@ -17,14 +17,7 @@ from kdthresh._formats.space.geometry import Place, place_from_xyz
 from kdthresh._formats.storage.colour import colour_error
 from kdthresh._formats.storage.deflate import DeflateArray, is_gzip
 from kdthresh._formats.storage.spool import TextArray
-from kdthresh._formats.storage.uncompressed import (
-    RawArray,
-    data_files,
-    is_list,
-    joined,
-    plain_voxels,
-    write_raw,
-)
+from kdthresh._formats.storage.uncompressed import RawArray, data_files, is_list, joined, write_raw
 from kdthresh._voxels import Array
 
 _TYPES = {
@@ -69,7 +62,7 @@ def read(path: Path) -> Scan:
             return DeflateArray(file, shape, dtype, start + max(skip, 0))
         if file.suffix.lower() == ".gz" and is_gzip(file):
             return DeflateArray(file, shape, dtype, 0, max(skip, 0))
-        return plain_voxels(file, shape, dtype, start, skip)
+        return RawArray.skipping(file, shape, dtype, start, skip)
 
     files = [path] if is_local else data_files(path, name, header.listed, math.prod(shape[:-2]))
     data, warnings = joined(path, files, shape, open_part)

@@ -21,14 +21,7 @@ from kdthresh._formats.storage.arrays import Squeezed
 from kdthresh._formats.storage.colour import colour_error
 from kdthresh._formats.storage.deflate import DeflateArray
 from kdthresh._formats.storage.spool import Bzip2Array, HexArray, TextArray
-from kdthresh._formats.storage.uncompressed import (
-    RawArray,
-    data_files,
-    is_list,
-    joined,
-    plain_voxels,
-    write_raw,
-)
+from kdthresh._formats.storage.uncompressed import RawArray, data_files, is_list, joined, write_raw
 from kdthresh._voxels import Array
 
 _SAMPLED_KINDS = {"domain", "space", "time", "none", "???"}
@@ -60,7 +53,7 @@ def read(path: Path) -> Scan:
     def open_part(file: Path, shape: Sequence[int]) -> RawArray:
         start = _after_lines(file, 0 if name else end, fields.get("lineskip", 0))
         if encoding == "raw":
-            return plain_voxels(file, shape, dtype, start, skip)
+            return RawArray.skipping(file, shape, dtype, start, skip)
         # Bytes are skipped after decompressing, but before text is read.
         if encoding in _COMPRESSED:
             return _COMPRESSED[encoding](file, shape, dtype, start, skip)

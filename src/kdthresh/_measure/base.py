@@ -110,7 +110,7 @@ class Measurement:
     """One row of the table of measurements."""
 
     name: str
-    """Of the option that asks for it, of its JSON key, and of its attribute of `Result`."""
+    """The option that asks for it, its JSON key and its attribute of `Result` have this name."""
     title: str
     about: str
     button: str

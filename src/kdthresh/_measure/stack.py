@@ -97,10 +97,9 @@ class Stack:
         return [work(*block) for block in self._read_blocks(slab)]
 
     def _read_blocks(self, slab: slice) -> list[tuple[Array, slice]]:
-        labels, first = self.read(slab), slab.start
-        return [
-            (labels[each.start - first : each.stop - first], each) for each in self.blocks(slab)
-        ]
+        blocks = self.blocks(slab)
+        parts = np.split(self.read(slab), [block.start - slab.start for block in blocks[1:]])
+        return list(zip(parts, blocks, strict=True))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ Each class is a Student-t peak. All have one tail weight, from Cauchy to Gaussia
 the fit enough, pairs of classes also get a ramp: a plateau of partial-volume voxels between them.
 """
 
-from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
 
@@ -57,15 +56,8 @@ TIE = 1e-9
 """Cuts whose gains differ by only round-off are equal, and the middle one is taken."""
 
 
-@dataclass(frozen=True, eq=False)
-class Mixture:
-    components: Floats
-    """The expected counts of each class, on the curve's bins."""
-    crossings: Floats
-
-
-def fit_mixture(curve: Curve, cuts: Floats) -> Mixture:
-    """Fit one class between each pair of cuts, and return where neighbours cross."""
+def fit_mixture(curve: Curve, cuts: Floats) -> tuple[Floats, Floats]:
+    """Fit a class between each pair of cuts. Return their crossings and their expected counts."""
     plain = _Model(curve, cuts.size + 1, ramps=False)
     ramped = _Model(curve, cuts.size + 1, ramps=True)
     without_ramps, with_ramps = plain.fit(cuts), ramped.fit(cuts)
@@ -154,7 +146,7 @@ class _Model:
 
         return levenberg_marquardt(evaluate(start[None])[0], take_steps, is_done, SCHEDULE)
 
-    def mixture(self, theta: Floats) -> Mixture:
+    def mixture(self, theta: Floats) -> tuple[Floats, Floats]:
         """Split each ramp between its two classes: a voxel belongs to what fills most of it."""
         centres, widths, *_ = self._unpack(theta)
         components, ramps = self._terms(theta)
@@ -167,7 +159,7 @@ class _Model:
         order = np.argsort(centres[:, 0])
         components, ends = components[order], centres[order, 0].clip(0, self.t[-1])
         crossings = map(_crossing, components[:-1] - components[1:], ends[:-1], ends[1:])
-        return Mixture(components, np.array(list(crossings)))
+        return np.array(list(crossings)), components
 
 
 def _crossing(excess: Floats, low: float, high: float) -> float:

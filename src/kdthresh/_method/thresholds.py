@@ -21,7 +21,7 @@ class Thresholds:
     components: Floats | None = None
     """The mixture's classes, with bayes placement."""
     histogram: Histogram | None = None
-    """The one that the evidence comes from, where these may be applied to another."""
+    """The histogram that the evidence comes from, if the thresholds may be applied to another."""
 
     @property
     def classes(self) -> int:
@@ -29,8 +29,7 @@ class Thresholds:
 
     @classmethod
     def by_hand(cls, greys: ArrayLike) -> "Thresholds":
-        evidence: tuple[Evidence] = ("manual",)
-        return cls(np.array(greys), evidence * np.size(greys))
+        return cls(np.array(greys), tuple("manual" for _ in range(np.size(greys))))
 
     def moved(self, index: int, grey: float) -> "Thresholds":
         greys, evidence = self.greys.copy(), list(self.evidence)
@@ -73,9 +72,8 @@ def placed(search: Search, cuts: list[Cut], placement: str) -> tuple[list[Cut], 
         return cuts, None
     from kdthresh._method.mixture import fit_mixture
 
-    mixture = fit_mixture(search.curve, np.array([cut.position for cut in cuts]))
-    moved = [Cut(at, cut.evidence) for at, cut in zip(mixture.crossings, cuts, strict=True)]
-    return moved, mixture.components
+    crossings, components = fit_mixture(search.curve, np.array([cut.position for cut in cuts]))
+    return [Cut(at, cut.evidence) for at, cut in zip(crossings, cuts, strict=True)], components
 
 
 def thresholds_at_scale(search: Search, scale: int) -> Thresholds:

@@ -39,9 +39,6 @@ class Sign(StrEnum):
     UNEVEN_STACK = "uneven brightness along the stack"
 
 
-UNEVEN = Sign.UNEVEN_SLICES
-
-
 def signs_in_slices(
     sample: Sections, inside: list[Array | None], padding: Padding | None, sign: int, masked: bool
 ) -> list[Sign]:
@@ -88,9 +85,7 @@ def _has_air(dense: Array, view: Array) -> bool:
     # A sample that is wider than the view still leaves air in all four corners.
     rows, columns = (max(side // 12, 2) for side in dense.shape[1:])
     corners = [dense[:, ::y, ::x][:, :rows, :columns] for y in (1, -1) for x in (1, -1)]
-    return bool(border[:, 0, 0].any()) and all(
-        corner.mean() < 0.02 * fraction for corner in corners
-    )
+    return bool(border[:, 0, 0].any()) and all(each.mean() < 0.02 * fraction for each in corners)
 
 
 def _has_thin_walls(sample: Sections, greys: Array, sign: int) -> bool:
@@ -124,9 +119,8 @@ def signs_along_stack(counts: Array, greys: Array) -> list[Sign]:
     cut, apart = otsu(np.interp(np.linspace(0.001, 0.95, 400), below, greys))
     matter = counts * (greys > cut)
     fractions = matter.sum(axis=1) / voxels
-    if np.median(fractions) > FULL_SLICE and min(fractions[0], fractions[-1]) < 0.05 * np.median(
-        fractions
-    ):
+    usual = np.median(fractions)
+    if usual > FULL_SLICE and min(fractions[0], fractions[-1]) < 0.05 * usual:
         signs.append(Sign.EMPTY_END)
     matter = np.cumsum(matter[fractions > FULL_SLICE], axis=1)
     levels = greys[np.argmax(matter >= SOLID_QUANTILE * matter[:, -1:], axis=1)]

@@ -1,6 +1,7 @@
-"""The region: the voxels that count, for histogram, labels, porosity and profile alike."""
+"""The region: the voxels that count in the histogram, the labels, the porosity and the profile."""
 
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from kdthresh._picture.outline.model import Cylinder, Envelope
 from kdthresh._picture.padding.model import Padding, Rectangle, unlettered
 from kdthresh._settings import Point, Settings
 from kdthresh._text import quoted
-from kdthresh._volume.machinery.blocks import as_array, read, whole
+from kdthresh._volume.machinery.blocks import as_array, box_at, read, whole
 from kdthresh._voxels import Array, ArrayLike, Box
 
 
@@ -26,21 +27,21 @@ class Region:
     padding: Padding | None = None
     cylinder: Cylinder | None = None
     frame: tuple[int, ...] = field(default=(), kw_only=True)
-    """Narrows the box to one time point: its index on each axis before z."""
+    """This narrows the region to one time point, by its index on each axis before z."""
     fitted: tuple[int, ...] = field(default=(), kw_only=True)
-    """The time point that the models are fitted on; by default the middle one."""
+    """The models are fitted on this time point, or by default on the middle one."""
     located: bool = False
-    """Whether the geometry was looked for already."""
+    """Whether the image has been searched for padding, lettering and a cylinder."""
     lettering: tuple[Rectangle, ...] = ()
     envelope: Envelope | None = None
     alternatives: tuple[Envelope, ...] = ()
-    """Other outlines that the picture allows."""
+    """These other outlines would fit the image too."""
     diagnostics: tuple[Diagnostic, ...] = ()
     """The warnings about the outline."""
 
     @property
     def box(self) -> Box:
-        box = (*(slice(i, i + 1, 1) for i in self.frame), *whole(self.shape)[len(self.frame) :])
+        box = (*box_at(self.frame), *whole(self.shape)[len(self.frame) :])
         return (*box[:-3], slice(*self.slices, 1), *box[-2:]) if self.slices else box
 
     @property
@@ -72,7 +73,7 @@ class Region:
         return np.ascontiguousarray(greys[crop]), np.ascontiguousarray(inside[crop])
 
     def inside(self, greys: Array, box: Box, level: tuple[int, ...]) -> Array | None:
-        """Return uint8 flags for a box, or for one slice that serves for all; None for all."""
+        """Return uint8 flags for the box or for one slice that serves it, or None if all count."""
         axes = [
             ((np.arange(part.start, part.stop, part.step) + 0.5) * (full / own)).astype(int)
             for part, full, own in zip(box, self.shape, level, strict=True)
@@ -95,18 +96,14 @@ class Region:
             parts.append(((slices >= self.slices[0]) & (slices < self.slices[1]))[:, None, None])
         if not parts:
             return None
-        flags = parts[0]
-        for part in parts[1:]:
-            flags = np.logical_and(flags, part)
-        if flags.size not in (greys.size, greys.shape[-2] * greys.shape[-1]) or (
-            flags.shape[-2:] != greys.shape[-2:]
-        ):
+        flags, plane = reduce(np.logical_and, parts), greys.shape[-2:]
+        if flags.shape[-2:] != plane or flags.size not in (greys.size, plane[0] * plane[1]):
             flags = np.ascontiguousarray(np.broadcast_to(flags, greys.shape))
         return flags.view(np.uint8)
 
 
 def _masked(mask: ArrayLike, axes: list[Array], box: Box | None) -> Array:
-    """Read the mask at these coordinates; at the full resolution they are `box`."""
+    """Read the mask at these coordinates. `box` is None for a coarser copy of the image."""
     pairs = zip(axes[-len(mask.shape) :], mask.shape, strict=True)
     picks = [np.minimum(axis, length - 1)[: None if length > 1 else 1] for axis, length in pairs]
     if box:
@@ -141,9 +138,8 @@ def checked_region(shape: tuple[int, ...], settings: Settings, mask: Any = None)
                 f"The mask has shape {own}, but the image has {shape}. "
                 "Give a mask of the image's shape, or of one slice."
             )
-    return Region(
-        shape, settings.region, mask, _checked_slices(settings.slices, shape), settings.margin
-    )
+    slices = _checked_slices(settings.slices, shape)
+    return Region(shape, settings.region, mask, slices, settings.margin)
 
 
 def _checked_slices(slices: Any, shape: tuple[int, ...]) -> tuple[int, int] | None:

@@ -72,11 +72,8 @@ class Interpretation:
         for material in self.materials if has_void else self.materials[1:]:
             place = (material.level.grey - void.grey) / span
             near = SAME_END_POINT if has_void else material.width / abs(span)
-            is_guess = (
-                has_void
-                and material in (self.void, self.solid)
-                and material.purity < VISIBLE_PURITY
-            )
+            is_end_point = has_void and material in (self.void, self.solid)
+            is_guess = is_end_point and material.purity < VISIBLE_PURITY
             if place > near and abs(place - 1) > near and not is_guess:
                 is_liquid = material.role == "void" and material is not self.void
                 role = "solid" if place > 1 else "void" if is_liquid else "porous"
@@ -140,9 +137,8 @@ def _interpretation(gradients: Gradients, fit: Fit, void: int, solid: int) -> In
         for _ in range(8):
             brighter = gradients.counts * (levels[void] + levels[solid] < 2 * CENTRES) + 1e-9
             levels[solid] = max(np.average(CENTRES, weights=brighter), levels[solid - 1] + 1)
-    nominal = (
-        levels[0] - NOMINAL_CONTRAST * fit.widths[0] if gradients.air is None else gradients.air
-    )
+    if (nominal := gradients.air) is None:
+        nominal = levels[0] - NOMINAL_CONTRAST * fit.widths[0]
     contrast = (levels[solid] - (nominal if void < 0 else levels[void])) * gradients.step
     # The brightest material is solid either way, so if seldom pure it is readily taken as a fringe.
     proof = -priors.STRONG_ODDS if fit.purity[-1] < VISIBLE_PURITY / 2 else 0
@@ -154,11 +150,8 @@ def _interpretation(gradients: Gradients, fit: Fit, void: int, solid: int) -> In
         is_near = (levels[index] - levels[solid]) * gradients.step < MINERAL * contrast
         if index > solid and is_near and purity < VISIBLE_PURITY:
             continue
-        inferred = np.interp(
-            purity,
-            [0, VISIBLE_PURITY / 3, VISIBLE_PURITY],
-            np.array([2.5, 1, 0]) * INFERRED_UNCERTAINTY,
-        )
+        by_purity = np.array([2.5, 1, 0]) * INFERRED_UNCERTAINTY
+        inferred = np.interp(purity, [0, VISIBLE_PURITY / 3, VISIBLE_PURITY], by_purity)
         errors = [OBSERVED_UNCERTAINTY * contrast, inferred * contrast, width / 5]
         level = Level(gradients.grey(levels[index]), float(np.linalg.norm(errors)))
         noise = float(fit.noise[index] * gradients.step / gradients.smoothing)

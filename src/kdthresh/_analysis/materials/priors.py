@@ -98,9 +98,8 @@ def materials_cost(gradients: Gradients, fit: Fit) -> float:
     peak = CENTRES[gradients.flat_counts.argmax()]
     top = CENTRES[np.argmax(gradients.energy * (gradients.counts > gradients.counts.max() / 300))]
     missed = _ramp(np.min(np.abs(levels - peak) / (fit.widths + DISTINCT / 2)) - 0.7)
-    return cost + STRONG_ODDS * missed * _ramp(
-        gradients.rise(peak, 2 * top - peak) - EDGE_RISE.value
-    )
+    is_material = _ramp(gradients.rise(peak, 2 * top - peak) - EDGE_RISE.value)
+    return cost + STRONG_ODDS * missed * is_material
 
 
 def fringe_odds(gradients: Gradients, fit: Fit, end: int) -> float:
@@ -132,16 +131,13 @@ def fringe_odds(gradients: Gradients, fit: Fit, end: int) -> float:
 def no_void_cost(gradients: Gradients, fit: Fit) -> float:
     """Return the cost of having no void. People seldom measure porosity where none is visible."""
     levels, fractions = fit.levels, gradients.fractions(fit.levels)
-    cost = (
-        STRONG_ODDS + BULK.cost(np.log(fractions[0])) + _darker_cost(gradients, fit, np.ptp(levels))
-    )
+    cost = STRONG_ODDS + BULK.cost(np.log(fractions[0]))
+    cost += _darker_cost(gradients, fit, np.ptp(levels))
     # Inclusions are compact. Plentiful bright matter that is sharp and thin is a foam's walls.
-    thin = _ramp(1 - 2 * fit.purity[1:].max(initial=0) / VISIBLE_PURITY) * _ramp(
-        fractions[1:].sum() / RARE
-    )
-    return cost + STRONG_ODDS * thin * _ramp(
-        gradients.rise(levels[0], levels[:2].max()) + 1 - SHARP.value
-    )
+    thin = _ramp(1 - 2 * fit.purity[1:].max(initial=0) / VISIBLE_PURITY)
+    plentiful = _ramp(fractions[1:].sum() / RARE)
+    sharp = _ramp(gradients.rise(levels[0], levels[:2].max()) + 1 - SHARP.value)
+    return cost + STRONG_ODDS * (thin * plentiful) * sharp
 
 
 def void_cost(gradients: Gradients, fit: Fit, void: int, solid: int) -> float:

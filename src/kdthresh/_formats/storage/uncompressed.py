@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from io import FileIO
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -41,6 +41,14 @@ class RawArray(FileArray):
         with reading(path):
             check_claim(path, skip + self.nbytes, path.stat().st_size - offset, self.ratio)
         self._reset()
+
+    @classmethod
+    def skipping(cls, path: Path, shape: Sequence[int], dtype: str, offset: int, skip: int) -> Self:
+        """Open plain data `skip` bytes after `offset`. A skip of -1 means at the file's end."""
+        data = cls(path, shape, dtype, offset + max(skip, 0))
+        if skip == -1:
+            data.offset = path.stat().st_size - data.nbytes
+        return data
 
     def _reset(self) -> None:
         """Create the private attributes, which hold a decoder's state and are not pickled."""
@@ -144,14 +152,6 @@ def joined(
         raise UnreadableError(header, cause, CORRECT)
     parts = [open_part(file, (shape[0] // count, *shape[1:])) for file in files]
     return Joined(header, parts) if count > 1 else parts[0], extra_bytes(parts[0])
-
-
-def plain_voxels(file: Path, shape: Sequence[int], dtype: str, offset: int, skip: int) -> RawArray:
-    """Open the data `skip` bytes after `offset`; a skip of -1 means at the end of the file."""
-    data = RawArray(file, shape, dtype, offset + max(skip, 0))
-    if skip == -1:
-        data.offset = file.stat().st_size - data.nbytes
-    return data
 
 
 def _find(header: Path, *names: str) -> Path | None:

@@ -19,7 +19,7 @@ from kdthresh._formats.space.units import Calibration, common_unit
 from kdthresh._formats.storage.arrays import FileArray
 from kdthresh._formats.storage.colour import colour_error, refuse_rgb_shape
 from kdthresh._formats.storage.datasets import missing_chunks, pick_dataset
-from kdthresh._volume.machinery.blocks import from_corner, runs
+from kdthresh._volume.machinery.blocks import runs, within
 from kdthresh._voxels import Array, Box, box_shape
 
 _OLD_AXES = ("t", "c", "z", "y", "x")
@@ -60,9 +60,8 @@ class _Level(FileArray):
                 pixels = self._read_in_chunk(pieces[0])
             else:
                 pixels = np.empty(box_shape(full), self.stored)
-                corner = [part.start for part in full]
                 for piece in pieces:
-                    pixels[from_corner(piece, corner)] = self._read_in_chunk(piece)
+                    pixels[within(piece, full)] = self._read_in_chunk(piece)
         return np.ascontiguousarray(pixels, self.dtype).reshape(box_shape(box))
 
     def fill(self, box: Box, out: Array) -> None:
@@ -77,7 +76,7 @@ class _Level(FileArray):
             return self.array[piece]  # zarr knows the fill value
         decoded = self.codec.decode(stored) if self.codec else stored
         chunk = np.frombuffer(decoded, self.stored).reshape(sides)
-        return chunk[from_corner(piece, np.multiply(index, sides))]
+        return chunk[within(piece, tuple(slice(at, None) for at in np.multiply(index, sides)))]
 
 
 def read(path: Path, dataset: str | None) -> Scan:

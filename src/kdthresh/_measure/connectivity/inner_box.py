@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from kdthresh._measure.connectivity.kernels import largest_rectangle
 from kdthresh._voxels import Array, Box, box_shape
 
 TRIED = 7
@@ -35,8 +36,6 @@ class InnerBox:
 
     def largest(self) -> Box:
         """Return a box that is the largest in its slices, and a local optimum in its two ends."""
-        from kdthresh._measure.connectivity.kernels import largest_rectangle
-
         self.add(np.zeros_like(self._last)[None])
         starts, stops = (each.reshape(self._plane) for each in (self._starts, self._stops))
 

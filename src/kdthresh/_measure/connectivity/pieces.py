@@ -4,7 +4,9 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csgraph, csr_array
 
+from kdthresh._measure.connectivity import kernels
 from kdthresh._measure.connectivity.columns import EXPOSED
 from kdthresh._measure.connectivity.representative import CELL
 from kdthresh._voxels import Array
@@ -23,8 +25,6 @@ class Runs:
 
     @classmethod
     def of(cls, flags: Array) -> "Runs":
-        from kdthresh._measure.connectivity import kernels
-
         _, height, width = flags.shape
         first, spans = kernels.find_runs(flags.view(np.uint8).reshape(-1, width))
         return cls(first, spans, height)
@@ -37,8 +37,6 @@ class Runs:
 
     def touching(self, other: "Runs", steps: list[Step]) -> tuple[Array, Array]:
         """Return the index among these runs and among the other's, for each pair that touches."""
-        from kdthresh._measure.connectivity import kernels
-
         both = self.first, self.spans, other.first, other.spans, self.height
         these, those = np.concatenate([kernels.contacts(*both, *step) for step in steps]).T
         return these, those
@@ -46,8 +44,6 @@ class Runs:
 
 def components(nodes: int, these: Array, those: Array) -> tuple[Array, int]:
     """Link `these[i]` with `those[i]`. Return each node's connected component, and their number."""
-    from scipy.sparse import csgraph, csr_array
-
     links = csr_array((np.ones(these.size), (these, those)), shape=(nodes, nodes))
     count, numbers = csgraph.connected_components(links, directed=False)
     return numbers, count
@@ -113,8 +109,6 @@ class Labeller:
 
     def pieces(self, labels: Array, slices: slice, origin: int) -> Pieces:
         """Summarise the labels of these slices. The grid of cells begins at slice `origin`."""
-        from kdthresh._measure.connectivity import kernels
-
         depth, height, width = labels.shape
         void, pieces, count = self.number(self.is_void(labels))
         sums = kernels.sum_runs(void.first, void.spans, pieces, count, slices.start, height, width)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._measure.connectivity import kernels
 from kdthresh._measure.connectivity.inner_box import InnerBox
 from kdthresh._measure.connectivity.pieces import Labeller
 from kdthresh._measure.connectivity.representative import BoxCounter, Variation
@@ -23,7 +24,7 @@ FIRST_PASS = 0.6
 
 
 class Openness(LazyArray):
-    """Holds OPEN or CLOSED in a pore, and 0 elsewhere. Reading labels a block's pores again."""
+    """Holds OPEN or CLOSED in a pore, and 0 elsewhere. Each read finds a block's pores again."""
 
     def __init__(self, stack: Stack, labeller: Labeller, is_open: list[Array]) -> None:
         """`is_open` has an array for each block, with a flag for each piece of a pore in it."""
@@ -47,8 +48,6 @@ class Openness(LazyArray):
         return out
 
     def _painted(self, index: int) -> Array:
-        from kdthresh._measure.connectivity import kernels
-
         if (latest := self._latest) and latest[0] == index:
             return latest[1]
         void = self._labeller.is_void(self._stack.read(self._blocks[index]))
@@ -131,7 +130,7 @@ def connect(
         in_box = ((boxed.open + boxed.closed) / boxed.voxels, *boxed.through_box)[-len(through) :]
     elif shown < 1:
         progress(1)
-    figures = voxels, opened, closed, (*through,)
+    figures = voxels, opened, closed, tuple(through)
     return Pores(labeller.connectivity, *figures, table, boxes.curve(), openness, box, in_box)
 
 

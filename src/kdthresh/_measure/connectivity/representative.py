@@ -1,6 +1,7 @@
 """The representative elementary volume: how the porosity varies among boxes of growing size."""
 
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 import numpy as np
 
@@ -24,12 +25,8 @@ class Variation:
 
 def representative_side(curve: list[Variation]) -> int | None:
     """Return the side from which the deviation stays under TOLERANCE, or None if it never does."""
-    side = None
-    for each in reversed(curve):
-        if each.deviation >= TOLERANCE:
-            break
-        side = each.side
-    return side
+    settled = takewhile(lambda each: each.deviation < TOLERANCE, reversed(curve))
+    return min((each.side for each in settled), default=None)
 
 
 @dataclass

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from kdthresh._measure.connectivity import columns as c
+from kdthresh._measure.connectivity import kernels
 from kdthresh._measure.connectivity.pieces import Face, Pieces, components, steps_across
 from kdthresh._voxels import Array
 
@@ -23,8 +24,6 @@ class Joiner:
 
     def add(self, block: Pieces, *, is_last: bool) -> Array:
         """Return the sums of the pores that are now known to have ended."""
-        from kdthresh._measure.connectivity import kernels
-
         earlier = len(self._growing)
         sums = np.concatenate([self._growing, block.sums])
         these = those = np.empty(0, np.int64)

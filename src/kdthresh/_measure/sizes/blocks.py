@@ -8,6 +8,8 @@ import numpy as np
 
 from kdthresh._measure.sizes import ball
 from kdthresh._measure.sizes.ball import LARGEST, PORE, SOLID
+from kdthresh._measure.sizes.ball_kernels import count_sizes, find_balls, paint, squared_distances
+from kdthresh._measure.sizes.wall_kernels import wall_area
 from kdthresh._volume.machinery.spool import Packed
 from kdthresh._voxels import Array
 
@@ -59,8 +61,6 @@ class Search:
         return list(self._balls(phases[HALO:-HALO])), list(self._areas(phases))
 
     def _balls(self, phases: list[Array]) -> Iterator[Balls]:
-        from kdthresh._measure.sizes.ball_kernels import find_balls
-
         weights, radii = np.square(self.sides), self._radii(phases)
         balls = np.empty((phases[0].size, ball.FIELDS), np.int16)
         squares = np.empty(len(balls), np.float32)
@@ -77,8 +77,6 @@ class Search:
 
     def _radii(self, phases: list[Array]) -> Iterator[Array]:
         """Yield squared radii, signed by phase, from the slice before to the slice after."""
-        from kdthresh._measure.sizes.ball_kernels import squared_distances
-
         steps = [self.above.unpacked().copy()]
         for plane in phases:
             steps.append(step_on(steps[-1], plane))
@@ -94,8 +92,6 @@ class Search:
             yield radii
 
     def _areas(self, phases: list[Array]) -> Iterator[float]:
-        from kdthresh._measure.sizes.wall_kernels import wall_area
-
         smooth = np.zeros((4, *np.add(phases[0].shape, 4)), np.int16)
         for at in range(HALO - 1, len(phases) - 2):
             smooth[:-1] = smooth[1:]
@@ -119,8 +115,6 @@ class Painting:
 
     def __call__(self) -> Array:
         """Count the voxels of each of `SQUARES`, with a row for the pores and one for the solid."""
-        from kdthresh._measure.sizes.ball_kernels import count_sizes
-
         counts = np.zeros((2, SQUARES.size), np.int64)
         for squares, phases in self.planes():
             count_sizes((squares.ravel().view(np.int32) - _ONE) >> _SHIFT, phases.ravel(), counts)
@@ -128,8 +122,6 @@ class Painting:
 
     def planes(self) -> Iterator[tuple[Array, Array]]:
         """Yield each slice's squared radii, and its phases."""
-        from kdthresh._measure.sizes.ball_kernels import paint
-
         balls, squares, centres = self._sorted()
         shape = self.phases[0].shape
         slices = np.stack([centres, *(centres + balls[:, i] for i in (ball.Z_LOW, ball.Z_HIGH))])

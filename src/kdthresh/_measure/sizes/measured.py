@@ -8,9 +8,9 @@ import numpy as np
 
 from kdthresh._diagnostics import Diagnostic, note, warning
 from kdthresh._measure.base import Distribution, Labelled, Layer, Measured
-from kdthresh._measure.sizes.charts import RELIABLE, Bars, size_charts
+from kdthresh._measure.sizes.charts import size_charts
 from kdthresh._measure.sizes.size_map import SizeMap
-from kdthresh._measure.sizes.thickness import Sizes, measure_sizes
+from kdthresh._measure.sizes.thickness import RELIABLE, Sizes, measure_sizes
 from kdthresh._measure.stack import Ruler, Stack
 from kdthresh._volume.machinery.parallel import Progress, no_progress
 from kdthresh._voxels import Array
@@ -89,7 +89,7 @@ class MeasuredSizes(Measured):
         unit = f" {self.ruler.unit}".rstrip()
         per = f" per{unit.removesuffix('s')}" if unit else ""
         surface = {"area": sizes.area, "specific": figures["surface_per_volume"], "per": per}
-        is_small = sizes.diameters < RELIABLE * max(sizes.sides) * (1 - 1e-6)
+        is_small = sizes.diameters < sizes.reliable_from * (1 - 1e-6)
         small = sizes.counts[0, is_small].sum() / sizes.counts[0].sum()
         found = [
             PORE_SIZE(**figures["pore"], unit=unit),
@@ -110,16 +110,16 @@ class MeasuredSizes(Measured):
         """Give a row to each voxel of diameter. A region of one phase has a row that says so."""
         if not self.sizes.has_both:
             return [{"note": np.array([self.diagnostics()[0].message])}]
-        bars, side = Bars.of(self.sizes), min(self.sizes.sides)
-        steps = np.arange(bars.edges.size)
+        _, by_phase = self.sizes.histogram()
+        steps, side = np.arange(by_phase.shape[1] + 1), min(self.sizes.sides)
         edges = np.array([float(f"{edge:.12g}") for edge in steps * side])
         columns = {"diameter_from": edges[:-1], "diameter_to": edges[1:]}
-        for phase, counts in zip(PHASES, bars.counts, strict=True):
+        for phase, counts in zip(PHASES, by_phase, strict=True):
             columns[f"{phase}_voxels"] = counts
             columns[f"{phase}_share"] = fractions = counts / counts.sum()
             columns[f"{phase}_cumulative"] = fractions.cumsum()
-        columns["porosity"] = bars.fractions[0]
-        columns["reliable"] = (steps[:-1] + 1e-6) * side >= bars.reliable_from
+        columns["porosity"] = by_phase[0] / self.sizes.counts.sum()
+        columns["reliable"] = (steps[:-1] + 1e-6) * side >= self.sizes.reliable_from
         columns["length_unit"] = np.full(steps.size - 1, self.ruler.unit)
         # No ball is less than two voxels across.
         return [{key: column[2:] for key, column in columns.items()}]
@@ -133,12 +133,13 @@ class MeasuredSizes(Measured):
     def distribution(self) -> Distribution | None:
         if not self.sizes.has_both:
             return None
-        bars, axis = Bars.of(self.sizes, 0), self.ruler.axis_title("diameter")
+        edges, counts = self.sizes.histogram(0)
+        porosity, axis = counts[0] / self.sizes.counts.sum(), self.ruler.axis_title("diameter")
         about = (
             "The bars show the porosity in pores of each size. "
             f"Sizes under {RELIABLE} voxels are shaded, because they are unreliable."
         )
-        return Distribution(bars.edges, bars.fractions[0], axis, bars.reliable_from, about)
+        return Distribution(edges, porosity, axis, self.sizes.reliable_from, about)
 
     def layer(self, within: tuple[float, float] = (0, math.inf)) -> Layer | None:
         if not self.sizes.has_both:

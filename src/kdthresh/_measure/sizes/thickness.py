@@ -25,6 +25,9 @@ from kdthresh._voxels import Array
 
 WIDEST = 32_000
 """A slice may be this many voxels across, since a ball's position is stored in 16 bits."""
+RELIABLE = 3
+"""Sizes under this many voxels depend more on the blur and the grid than on the sample."""
+BARS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +48,28 @@ class Sizes:
         return 2 * LARGEST * min(self.sides)
 
     @property
+    def reliable_from(self) -> float:
+        return RELIABLE * max(self.sides)
+
+    @property
     def has_both(self) -> bool:
         """Whether there is both pore and solid. Without a surface, nothing bounds a ball."""
         return bool(self.counts.any(axis=1).all())
 
     def largest(self, phase: int) -> float:
         return float(self.diameters[self.counts[phase] > 0][-1])
+
+    def histogram(self, phase: int | None = None) -> tuple[Array, Array]:
+        """Return edges and counts, in bins one voxel wide, or as suits a plot of one phase."""
+        width, largest = min(self.sides), self.diameters[-1]
+        if phase is not None:
+            largest = self.largest(phase)
+            width *= math.ceil(largest / width / BARS)
+        # Edges lie just under whole numbers, since rounding may have put a diameter there.
+        edges = (np.arange(self.diameters[-1] / width + 2) - 1e-6).clip(0) * width
+        counts = [np.histogram(self.diameters, edges, weights=row)[0] for row in self.counts]
+        kept = np.array(counts)[:, : np.searchsorted(edges, largest, "right")]
+        return edges[: kept.shape[1] + 1], kept
 
 
 def measure_sizes(

@@ -43,14 +43,16 @@ class Probes:
     """The shape is (z, y, x, SIDE, SIDE). Pores are made dark, and NaN is outside the region."""
 
 
+def evenly_spaced(count: int, length: int) -> Array:
+    """Return the index at the middle of each of `count` equal parts of a length."""
+    return ((np.arange(count) + 0.5) * length / count).astype(int)
+
+
 def lattice(slices: int, plane: tuple[int, ...]) -> tuple[Array, Array]:
     """Return evenly spaced rows and columns. They are symmetric, so mirroring changes nothing."""
     step = max(math.sqrt(slices * math.prod(plane) / PROBES), 1)
     counts = (max(round((side - 1) / step), 1) for side in plane)
-    rows, columns = (
-        ((np.arange(count) + 0.5) * (side - 1) / count).astype(int)
-        for count, side in zip(counts, plane, strict=True)
-    )
+    rows, columns = map(evenly_spaced, counts, np.subtract(plane, 1))
     return rows, columns
 
 

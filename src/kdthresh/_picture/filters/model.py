@@ -9,6 +9,9 @@ from kdthresh._voxels import Array
 LARGEST_REACH = 3
 TRUNCATE = 2.45
 """The Gaussian is cut off at this many standard deviations."""
+PARTIAL_VOLUME = (0.4, 0.7)
+"""The partial-volume correction begins where a neighbourhood spans the first fraction of the
+contrast. It is complete from the second, which only an edge between void and solid reaches."""
 
 Triple = tuple[float, float, float]
 
@@ -23,6 +26,12 @@ class Filters:
     """A voxel is on an edge if its neighbourhood spans more than this fraction of the contrast."""
     noise: float
     """The noise's standard deviation before smoothing, as a fraction of the contrast."""
+
+    @property
+    def partial_volume_range(self) -> tuple[float, float]:
+        """`PARTIAL_VOLUME`, raised above what noise alone spans."""
+        begins = max(PARTIAL_VOLUME[0], self.edge)
+        return begins, round(begins + PARTIAL_VOLUME[1] - PARTIAL_VOLUME[0], 3)
 
 
 def gaussian(sigma: float) -> Array:

@@ -46,8 +46,7 @@ def fit_hardening(
     return hardening
 
 
-def _weights(offsets: Array, band: Array | float) -> Array:
-    """Tukey's biweight."""
+def _tukey_biweight(offsets: Array, band: Array | float) -> Array:
     weights = offsets / band
     np.subtract(1, weights * weights, out=weights)
     return np.square(np.maximum(weights, 0, out=weights), out=weights)
@@ -113,7 +112,7 @@ def _mean_shift(rows: Array, levels: Array) -> tuple[Array, Array]:
     levels = np.nan_to_num(levels).astype(np.float32)
     for band in BANDS[1:]:
         offsets = rows - levels[:, None]
-        weights = _weights(offsets, band)
+        weights = _tukey_biweight(offsets, band)
         support = weights.sum(axis=1)
         levels = levels + np.einsum("ij,ij->i", weights, offsets) / support.clip(1e-9)
     return levels, support
@@ -156,7 +155,7 @@ def _fit_cupping(cells: Cells, hardening: Hardening, surface: Envelope) -> Cuppi
     bend = np.diff(np.eye(knots.size, design.shape[1]), axis=0)
     penalty = STIFFNESS * bend.T @ bend + 1e-6 * np.eye(design.shape[1])
     for band in BANDS:
-        weights = _weights(greys - level, band * level.clip(0.5))
+        weights = _tukey_biweight(greys - level, band * level.clip(0.5))
         weighted = design.T * (weights / max(weights.sum(), 1))
         terms = np.linalg.solve(weighted @ design + penalty / knots.size, weighted @ greys)
         profile = _monotone(terms[: knots.size], weighted[: knots.size].sum(axis=1))
@@ -168,7 +167,7 @@ def _fit_cupping(cells: Cells, hardening: Hardening, surface: Envelope) -> Cuppi
     middle = float(np.median(level[held]))
     rise = level / middle - 1
     scatter = 1.5 * np.median(np.abs(greys - level)[held])
-    # Hardening brightens the rim. The opposite is rare, and coarse grains in the middle mimic it.
+    # Hardening brightens the surface. The opposite is rare; coarse grains in the middle mimic it.
     scatter *= 2 if terms[knots.size - 1] > terms[0] else 1
     if np.ptp(np.quantile(rise[held], [0.02, 0.98])) < max(SIGNIFICANT, scatter):
         return None

@@ -83,17 +83,13 @@ class Outlines:
             surface, air = best.body, np.isfinite(greys) & ~best.body & ~dense
         fraction = _pore_fraction(dense if taken else found.dense, best.body)
         others = (found.each[index] for index in alternatives if not missed)
-        others = (
-            each for each in others if abs(_pore_fraction(dense, each.body) - fraction) > SAME
-        )
+        distinct = (m for m in others if abs(_pore_fraction(dense, m.body) - fraction) > SAME)
+        drawn = (replace(drawing.envelope(m, m.body), description=m.description) for m in distinct)
         return Finding(
             drawing.envelope(best, surface),
             _air_grey(greys, self.slopes, best.body, air),
             _pooling_warnings(greys, dense, best.samples),
-            tuple(
-                replace(drawing.envelope(each, each.body), description=each.description)
-                for each in islice(others, MAX_ALTERNATIVES)
-            ),
+            tuple(islice(drawn, MAX_ALTERNATIVES)),
         )
 
 

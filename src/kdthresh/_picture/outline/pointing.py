@@ -53,10 +53,9 @@ def corrected(
         else:
             pieces, _ = ndimage.label(without_holes(closed(dense, pores, spacing)) & ~mounting.body)
             if pieces[cell]:
-                piece = (
-                    without_holes(closed(pieces == pieces[cell], WIDE_VOID * pores, spacing)) & view
-                )
-                mounting = replace(mounting, samples=[*mounting.samples, piece & ~mounting.body])
+                piece = without_holes(closed(pieces == pieces[cell], WIDE_VOID * pores, spacing))
+                added = piece & view & ~mounting.body
+                mounting = replace(mounting, samples=[*mounting.samples, added])
     return mounting
 
 

@@ -47,9 +47,8 @@ def typical_radius(radii: Array) -> float:
 def openings(dense: Array, view: Array, pores: float, far: float, spacing: float) -> Array:
     """Return where the side of the view is free of matter for `far` pore radii all round."""
     border, side = border_of(view), min(view.shape[1:])
-    wide = border & ~dilated(
-        dense & border, min(max(far * pores, SMALLEST * side), 0.7 * side), spacing
-    )
+    radius = min(max(far * pores, SMALLEST * side), 0.7 * side)
+    wide = border & ~dilated(dense & border, radius, spacing)
     if not wide.any():
         return wide
     # An opening extends into its corners, until it is as narrow as a pore.
@@ -69,9 +68,8 @@ def cavities(dense: Array, body: Array, radii: Array, spacing: float) -> list[Ca
     """Return the voids in a body that could be outside."""
     used = np.flatnonzero(body.any(axis=(1, 2)))
     width = 2 * float(np.sqrt(body.sum(axis=(1, 2)).max() / np.pi))
-    least = max(
-        min(LARGEST_PORE * typical_radius(radii), 1.2 * SMALLEST * width), 0.7 * SMALLEST * width, 3
-    )
+    largest_pore = LARGEST_PORE * typical_radius(radii)
+    least = max(min(largest_pore, 1.2 * SMALLEST * width), 0.7 * SMALLEST * width, 3)
     if not radii.size or radii.max() < least:
         return []
     walls = dense | ~body & body.any(axis=(1, 2), keepdims=True)

@@ -100,10 +100,8 @@ def find_lettering(sample: Sections, *, only_white: bool = False) -> tuple[Recta
         for box in ndimage.find_objects(groups):
             strokes, greys = fixed[box], planes[(slice(None), *box)].astype(float)
             at_edges = (p.start == 0 or p.stop == n for p, n in zip(box, fixed.shape, strict=True))
-            is_fill = strokes.size / fixed.size > LARGEST_LETTERING or (
-                has_corner and all(at_edges)
-            )
-            if is_fill or strokes.sum() < 3 * LETTER_GAP:
+            is_large = strokes.size / fixed.size > LARGEST_LETTERING
+            if is_large or (has_corner and all(at_edges)) or strokes.sum() < 3 * LETTER_GAP:
                 continue
             if _is_drawn(strokes, np.abs(greys - float(value)) / span):
                 (y, x), (dy, dx) = box, sample.stride

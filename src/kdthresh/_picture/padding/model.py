@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from kdthresh._voxels import Array
+from kdthresh._voxels import Array, read_only
 
 Rectangle = tuple[int, int, int, int]
 """It holds the start and stop of its rows, and then of its columns."""
@@ -51,8 +51,7 @@ class Padding:
         """Flag the voxels that are not padding; one slice of flags may serve for all."""
         from kdthresh._picture.padding import kernels
 
-        planes = greys.reshape(-1, rows.size, columns.size)
-        planes.flags.writeable = False
+        planes = read_only(greys.reshape(-1, rows.size, columns.size))
         value = np.array([self.value]).astype(greys.dtype)
         if self.outline:
             spans, view = _view(self.outline, rows.tobytes(), columns.tobytes())

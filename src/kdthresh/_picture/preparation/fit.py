@@ -7,23 +7,17 @@ from typing import Any
 import numpy as np
 
 from kdthresh._analysis.materials.interpretations import Interpretation
-from kdthresh._analysis.materials.priors import VISIBLE_PURITY
+from kdthresh._analysis.materials.priors import RARE, VISIBLE_PURITY
 from kdthresh._picture.coarse.cells import Cells, Overview, few, plausible, slice_spacing
 from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.coarse.samples import Brick
-from kdthresh._picture.filters.fit import size_filters
+from kdthresh._picture.filters.fit import MAD_TO_SIGMA, size_filters
 from kdthresh._picture.hardening.fit import fit_hardening
 from kdthresh._picture.hardening.model import Hardening
 from kdthresh._picture.outline.fit import Finding, surface_of
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.preparation.bounds import Bounds, probes_inside
-from kdthresh._picture.preparation.edge_limits import (
-    MERGED,
-    partial_volume_range,
-    pore_edge_limits,
-    trust_in_flats,
-)
-from kdthresh._picture.preparation.model import Preparation, Scale, choose_scales
+from kdthresh._picture.preparation.model import PORE_EDGE, Preparation, Scale, choose_scales
 from kdthresh._picture.preparation.probe_statistics import ProbeStatistics
 from kdthresh._picture.rings.model import Rings
 from kdthresh._settings import Steps
@@ -33,6 +27,10 @@ HARDENING_UNCERTAINTY = 0.02
 """The uncertainty in porosity for each whole contrast of beam hardening or drift removed."""
 SHELL = 3
 """The depth under the surface, in cells, in which the outline may have lost pores or gained air."""
+MERGED = (0.45, 0.75)
+"""No flat place is trusted to be pure below the first purity, and all are above the second."""
+SECOND_ROCK = (1.6, 0.2)
+"""A second solid below this relative density and above this volume fraction has its own pores."""
 
 
 def fit_preparation(
@@ -80,14 +78,14 @@ def fit_preparation(
         None if steps.denoise == "auto" else steps.denoise,
         best.solid.noise / contrast.span,
     )
-    partial_volume = partial_volume_range(filters) if steps.partial_volume else None
-    trust = trust_in_flats(best)
+    partial_volume = filters.partial_volume_range if steps.partial_volume else None
+    trust = _trust_in_flats(best)
     filters = replace(filters, edge=round(filters.edge * trust, 3))
     from_hardening = HARDENING_UNCERTAINTY * (hardening.along + hardening.across)
     from_hardening *= _mean_porosity(sections, contrast) ** 0.5
     from_outline = _outline_uncertainty(_normalised(sections, contrast), bounds)
     uncertainty = round(math.hypot(from_outline, from_hardening), 5)
-    pore_edge = pore_edge_limits(contrast.normalised(few(sections.greys)), best, trust)
+    pore_edge = _pore_edge_limits(contrast.normalised(few(sections.greys)), best, trust)
 
     # So far pores have been dark. Return to the scan's own grey values.
     low, high = sorted(sign * float(end(sections.greys)) for end in (np.nanmin, np.nanmax))
@@ -191,3 +189,30 @@ def _outline_uncertainty(cells: Cells, bounds: Bounds) -> float:
         return 0.0
     whole, core = (1 - cells.greys[part].clip(0, 1).mean() for part in (inside, inner))
     return float(math.hypot(whole - core, 0.015 * whole))
+
+
+def _trust_in_flats(interpretation: Interpretation) -> float:
+    """Return how surely a flat place is pure. Where none is, every voxel counts as an edge."""
+    void, purity = interpretation.void, interpretation.solid.purity
+    if void.fraction > 0.5:  # In a foam, the flat places are void.
+        purity = max(purity, void.purity)
+    # Rare pores mix with little of the solid.
+    pores = sum(m.fraction for m in interpretation.materials if m.role != "solid")
+    is_rare = np.interp(pores, [RARE / 2, RARE], [1, 0])
+    return float(max(np.interp(purity, MERGED, [0, 1]), is_rare))
+
+
+def _pore_edge_limits(greys: Array, best: Interpretation, trust: float) -> tuple[float, float]:
+    """Adapt `PORE_EDGE` so that a mottled solid, judged by its bright side, is not called pore."""
+    darker, denser = PORE_EDGE
+    brightest_solid = denser
+    void, solid = best.void.level.grey, best.solid.level.grey
+    for other in best.materials:
+        place = (other.level.grey - void) / (solid - void)
+        if 1 < place < SECOND_ROCK[0] and other.fraction > SECOND_ROCK[1]:
+            brightest_solid = min(brightest_solid, (1 + place) / 2)
+            denser = max(denser, place + 1 - darker)
+    above = greys[(greys > 1) & (greys < brightest_solid)] - 1
+    scatter = MAD_TO_SIGMA * float(np.median(above)) if above.size else 0.0
+    darker = float(np.clip(1 - 3.5 * scatter, 0.6, darker))
+    return round(PORE_EDGE[1] + trust * (darker - PORE_EDGE[1]), 3), round(denser, 3)

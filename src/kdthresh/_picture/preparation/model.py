@@ -14,9 +14,6 @@ from kdthresh._picture.preparation.packing import LAST_BIN, LAST_GREY
 from kdthresh._picture.rings.model import Rings
 from kdthresh._voxels import Array
 
-PARTIAL_VOLUME = (0.4, 0.7)
-"""The partial-volume correction begins where a neighbourhood spans the first fraction of the
-contrast. It is complete from the second, which only an edge between void and solid reaches."""
 PORE_EDGE = (0.8, 1.35)
 """A pore edge's darkest and brightest neighbours are below these fractions of the contrast."""
 BINS_PER_CONTRAST = 512
@@ -36,7 +33,7 @@ class Preparation:
     hardening: Hardening
     filters: Filters
     partial_volume: tuple[float, float] | None
-    """The range of the correction, as in `PARTIAL_VOLUME`, or None if it is off."""
+    """The filters' `partial_volume_range`, or None if that correction is off."""
     bins: Scale
     """The scale on which the prepared grey values are packed."""
     before: Scale

@@ -71,7 +71,7 @@ def _add_ray(ray: Array, width: float, noise: float, sums: Array, weights: Array
     scale, steepness = F(1) / width, F(0.5) / noise
     for i in range(sums.size):
         e, a, b, c, d = own[i], far_in[i], near_in[i], near_out[i], far_out[i]
-        # Just under the surface only one side is seen, and a bright rim would pass for a ring.
+        # Just under the surface only one side is seen, and a bright edge would pass for a ring.
         is_seen = (b == b) & (c == c)
         a, d = a if a == a else b, d if d == d else c
         first, second = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))

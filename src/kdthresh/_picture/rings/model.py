@@ -8,7 +8,7 @@ import numpy as np
 
 from kdthresh._picture.coarse.cells import cells_along
 from kdthresh._picture.outline.model import PARTS, Envelope
-from kdthresh._voxels import Array
+from kdthresh._voxels import Array, read_only
 
 Centre = tuple[float, float]
 
@@ -27,7 +27,7 @@ class Rings:
     limit: float
     """A circle that stands out by more grey values than this is part of the sample."""
     surface: Envelope
-    """Rings are measured only inside this, so tubes, bright rims and bore walls are kept."""
+    """Rings are measured only inside this, so tubes, cupping and bore walls are kept."""
     strength: float = 0.0
     """The amplitude of the strongest rings, in grey values."""
 
@@ -42,7 +42,7 @@ class Rings:
             raise ValueError("The recipe's rings are for a smaller image. Segment it anew.")
         least = round(surface.inset * PARTS / surface.stride)
         polar = np.empty(voxels.shape, np.float32)
-        kernels.gather(_flat(plane), voxels, depths, cells, least, polar)
+        kernels.gather(read_only(plane.reshape(-1)), voxels, depths, cells, least, polar)
         offsets = np.zeros((SECTORS, counts.size), np.float32)
         kernels.measure(polar, counts, np.float32(self.noise), np.float32(self.limit), offsets)
         return offsets
@@ -56,13 +56,8 @@ class Rings:
             limits = np.iinfo(out.dtype)
             offsets = np.floor(offsets + 0.5).astype(np.int32 if out.itemsize < 4 else np.int64)
             low, high = offsets.dtype.type(limits.min), offsets.dtype.type(min(limits.max, 2**62))
-        kernels.subtract(_flat(plane), places, offsets.ravel(), low, high, out.reshape(-1))
-
-
-def _flat(plane: Array) -> Array:
-    flat = plane.reshape(-1)
-    flat.flags.writeable = False
-    return flat
+        greys = read_only(plane.reshape(-1))
+        kernels.subtract(greys, places, offsets.ravel(), low, high, out.reshape(-1))
 
 
 def _extent(centre: Centre, shape: tuple[int, ...]) -> tuple[int, int, float, float]:

@@ -12,7 +12,7 @@ from kdthresh._picture.preparation.model import Preparation
 from kdthresh._settings import Point, Steps
 from kdthresh._volume.count.tally import PreparedTally, Tally
 from kdthresh._volume.fingerprint import fingerprint
-from kdthresh._volume.machinery.blocks import widened
+from kdthresh._volume.machinery.blocks import box_at, widened, within
 from kdthresh._volume.prepared.packed import PackedVoxels
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike
@@ -39,18 +39,18 @@ class CountedVolume:
     region: Region
     tally: Tally | PreparedTally
     summaries: Array | None = None
-    """One for each slice, as `Tally.add` gives them. None while only a sample has been counted."""
+    """Each slice has one, from `Tally.add`. It is None while only a sample has been counted."""
     observed: Observations = field(default_factory=Observations)
     steps: Steps | None = None
     sign: int = 1
-    """-1 where pores are bright."""
+    """This is -1 where pores are bright."""
     alternatives: tuple["CountedVolume", ...] = ()
     """The same volume, counted inside each of the region's alternative outlines."""
     _marks: dict[Point, Mark | None] = field(default_factory=dict, init=False)
 
     @property
     def pair(self) -> Pair | None:
-        """Not None where the values are the gain from a dry to a saturated scan."""
+        """This is None unless the values are the gain from a dry to a saturated scan."""
         return getattr(self.data, "pair", None)
 
     @property
@@ -102,11 +102,11 @@ class CountedVolume:
 
 def read_mark(voxels: PackedVoxels, sign: int, point: Point) -> Mark | None:
     """Return None outside the region. `sign` is -1 where pores are bright."""
-    reach = [REACH if own else 0 for own in voxels.preparation.filters.reach]
-    voxel = tuple(slice(at, at + 1, 1) for at in point.within(voxels.shape))
-    box = widened(voxel, (*[0] * len(voxel), *reach)[-len(voxel) :], voxels.shape)
+    reach = tuple(REACH if own else 0 for own in voxels.preparation.filters.reach)
+    voxel = box_at(point.within(voxels.shape))
+    box = widened(voxel, reach, voxels.shape)
     block, _ = voxels.block(box)
-    if not block[tuple(at.start - part.start for at, part in zip(voxel, box, strict=True))]:
+    if not block[within(voxel, box)].any():
         return None
     greys = sign * voxels.greys(block[block > 0]).astype(float)
     low, dark, bright, high = np.quantile(greys, [0, FRACTION, 1 - FRACTION, 1]).tolist()

@@ -13,7 +13,7 @@ from kdthresh._volume.count.tally import PreparedTally, Tally
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """One entry per slice, in C order of the leading axes; NaN where the region is empty."""
+    """Each slice has an entry, in C order. Porosities are NaN where the region is empty."""
 
     voxels: Floats
     total: Floats
@@ -23,7 +23,7 @@ class Profile:
 def porosity_profile(
     volume: CountedVolume, thresholds: Floats, line: tuple[Floats, Floats], is_void: Floats
 ) -> Profile:
-    """A coarse bin that holds a threshold is divided as the whole stack divides it."""
+    """A coarse bin that holds a threshold is split between classes as in the whole stack."""
     assert volume.summaries is not None
     assert isinstance(volume.tally, Tally)
     tally, grid = volume.tally, volume.tally.grid
@@ -49,25 +49,23 @@ def porosity_profile(
 def prepared_profile(
     volume: CountedVolume, thresholds: Floats, line: Line, is_void: Floats
 ) -> Profile:
-    """As `porosity_profile`, for each kind of voxel and from the values before smoothing."""
+    """Work as `porosity_profile` does, but by kind of voxel and on the values before smoothing."""
     assert volume.summaries is not None
     assert isinstance(volume.tally, PreparedTally)
     tally, (offsets, slopes) = volume.tally, line
     cumulative = tally.moments.cumulative
     edges = (tally.edges - tally.bins.start).clip(0, cumulative.shape[2] - 1)
-    bounds = class_bounds(volume.counts.histogram, thresholds).clip(
-        edges[:-1, None], edges[1:, None]
-    )
-    # Axes: kind, coarse bin, class.
-    counts, sums = np.diff(cumulative[..., bounds])
+    bounds = class_bounds(volume.counts.histogram, thresholds)
+    # The axes are the kind, the coarse bin and the class.
+    counts, sums = np.diff(cumulative[..., bounds.clip(edges[:-1, None], edges[1:, None])])
     size = counts.sum(axis=2).clip(1)
     pores = (counts * offsets[:, None] + sums * slopes[:, None]).sum(axis=2) / size
     slope = (counts * slopes[:, None]).sum(axis=2) / size
     offset = pores - slope * sums.sum(axis=2) / size
-    own_counts, steps = volume.summaries.reshape(-1, *volume.summaries.shape[-3:]).T
-    total = np.einsum("kc,kcz->z", offset, own_counts)
-    total += np.einsum("kc,kcz->z", slope, tally.sums(own_counts, steps))
-    voids = np.einsum("kc,kcz->z", counts @ is_void / size, own_counts)
-    voxels = own_counts.sum(axis=(0, 1)).astype(float)
+    slice_counts, quantised = volume.summaries.reshape(-1, *volume.summaries.shape[-3:]).T
+    total = np.einsum("kc,kcz->z", offset, slice_counts)
+    total += np.einsum("kc,kcz->z", slope, tally.sums(slice_counts, quantised))
+    voids = np.einsum("kc,kcz->z", counts @ is_void / size, slice_counts)
+    voxels = slice_counts.sum(axis=(0, 1)).astype(float)
     filled = np.where(voxels > 0, voxels, np.nan)
     return Profile(voxels, total / filled, voids / filled)

@@ -102,10 +102,6 @@ class PreparedTally:
         return (self.table,)
 
     @property
-    def voxels(self) -> int:
-        return int(self.table[..., 0].sum())
-
-    @property
     def summary_shape(self) -> tuple[int, ...]:
         return self.edges.size - 1, KINDS, 2
 

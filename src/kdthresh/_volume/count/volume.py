@@ -12,7 +12,7 @@ from kdthresh._picture.padding.model import Padding, convex_outline
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._volume.count.counted import CountedVolume, Observations
 from kdthresh._volume.count.tally import PreparedTally, Tally
-from kdthresh._volume.machinery.blocks import read, usable, whole
+from kdthresh._volume.machinery.blocks import box_at, read, usable, whole
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
 from kdthresh._volume.prepared.packed import PackedVoxels
 from kdthresh._volume.prepared.plain import Plain, Prepared
@@ -51,10 +51,8 @@ def _count_prepared(
     surveyed: CountedVolume, preparation: Preparation, progress: Progress, client: Any
 ) -> CountedVolume:
     region = surveyed.region
-    regions, counted = (
-        [region, *map(region.inside_outline, region.alternatives)],
-        list[CountedVolume](),
-    )
+    regions = [region, *map(region.inside_outline, region.alternatives)]
+    counted: list[CountedVolume] = []
 
     def advance(done: float) -> None:
         progress((len(counted) + done) / len(regions))
@@ -62,9 +60,8 @@ def _count_prepared(
     for own in regions:
         packed = PackedVoxels(surveyed.data, own, preparation)
         tally, summaries = count(packed, PreparedTally.empty(packed), [own.box], advance, client)
-        counted.append(
-            replace(surveyed, region=own, tally=tally, summaries=summaries, alternatives=())
-        )
+        new = replace(surveyed, region=own, tally=tally, summaries=summaries, alternatives=())
+        counted.append(new)
     best = require_voxels(counted[0])
     # A mask may leave nothing of an alternative outline, or nothing in which it differs.
     kept = tuple(each for each in counted[1:] if 0 < each.voxels != best.voxels)
@@ -104,9 +101,9 @@ def _coarse_edges(guide: Tally, padding: Padding | None) -> Array:
     grid, bins = guide.grid, guide.grid.bins(guide.counts)
     if grid.size <= COARSE_BINS:
         return np.arange(grid.size + 1)
-    shares = np.linspace(0, 1, COARSE_BINS // 2)
-    even = bins.start + shares * ((bins.stop or grid.size) - bins.start)
-    by_mass = np.searchsorted(np.cumsum(guide.counts), shares * guide.counts.sum())
+    fractions = np.linspace(0, 1, COARSE_BINS // 2)
+    even = bins.start + fractions * ((bins.stop or grid.size) - bins.start)
+    by_mass = np.searchsorted(np.cumsum(guide.counts), fractions * guide.counts.sum())
     own = [grid.index(padding.value) + side for side in (0, 1)] if padding else []
     return np.unique(np.concatenate([even, by_mass, own]).astype(int))
 
@@ -123,7 +120,7 @@ def _view_shrinks(data: ArrayLike, tally: Tally, summaries: Array, padding: Padd
     if padded.max() <= 0.01 * summaries[..., :-1].sum(axis=-1).max():
         return False
     worst = np.unravel_index(np.argmax(padded), padded.shape)
-    plane = read(data, (*(slice(int(i), int(i) + 1, 1) for i in worst), *whole(data.shape)[-2:]))
+    plane = read(data, (*box_at(worst), *whole(data.shape)[-2:]))
     rows, columns = map(np.arange, data.shape[-2:])
     own = convex_outline(plane.reshape(data.shape[-2:]) != padding.value, rows, columns)
     own_area, area = (np.diff(o.spans(rows), axis=0).clip(0).sum() for o in (own, padding.outline))

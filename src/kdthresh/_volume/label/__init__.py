@@ -1,1 +1,1 @@
-"""The pass that turns voxels into labels, prepared greys or porosities."""
+"""The pass that turns voxels into labels, prepared grey values or porosities."""

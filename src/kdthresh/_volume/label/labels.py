@@ -12,11 +12,11 @@ from kdthresh._volume.prepared.plain import ONE_THREAD, Prepared
 from kdthresh._voxels import Array, Box, box_shape
 
 PIECE = 1 << 16
-"""Voxels whose porosities are worked out at a time, so that numpy's doubles stay in the cache."""
+"""Porosities are computed for this many voxels at a time, so that they stay in the cache."""
 
 
 class Labels(Streamed):
-    """1 plus the number of thresholds that a voxel exceeds; 0 outside the region."""
+    """A label is 1 plus the number of thresholds that a voxel exceeds, or 0 outside the region."""
 
     def __init__(self, prepared: Prepared, thresholds: Floats) -> None:
         self.shape, self.dtype, self.chunks = prepared.shape, np.dtype(np.uint8), prepared.chunks

@@ -1,21 +1,20 @@
 """Read every slice into a coarse view, and search a few whole slices for ring artefacts."""
 
 import math
-from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from kdthresh._picture.coarse.cells import Cells, Overview, cells_along, few, plan, plausible
-from kdthresh._picture.coarse.samples import SIDE, Probes, lattice, windows_in
+from kdthresh._picture.coarse.samples import SIDE, Probes, evenly_spaced, lattice, windows_in
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.rings.fit import find_rings
 from kdthresh._picture.rings.model import Rings
 from kdthresh._volume.machinery.blocks import box_at, boxes, read, slice_range, usable
-from kdthresh._volume.machinery.parallel import Progress, run
+from kdthresh._volume.machinery.parallel import Progress, run_all
 from kdthresh._volume.region import Region
-from kdthresh._voxels import Array, ArrayLike, Box
+from kdthresh._voxels import Array, ArrayLike, Box, read_only
 
 VOXELS, SLICES = 3 << 20, (2, 16)
 """About this many voxels are read, in a number of slices within this range."""
@@ -57,18 +56,14 @@ def take_overview(
     slabs = boxes(data, frame, whole_slices=True)
     if rings:
         slabs = [box for box in slabs if not reducer.sections.isdisjoint(slice_range(box))]
+    outcomes = run_all(reducer, slabs, progress, usable(client, data, region.mask))
     sections, windows, thumbnails = [], [], []
-    not_finite = 0
-    with closing(run(reducer, slabs, usable(client, data, region.mask))) as outcomes:
-        for done, (found, skipped) in enumerate(outcomes, 1):
-            not_finite += skipped
-            for at, probes, *parts in found:
-                if probes is not None:
-                    windows.append(probes)
-                    sections.append((at, *parts))
-                    parts = [part[::step, ::step] for part in parts]
-                thumbnails.append((at, *parts))
-            progress(done / len(slabs))
+    for at, probes, *parts in (row for rows, _ in outcomes for row in rows):
+        if probes is not None:
+            windows.append(probes)
+            sections.append((at, *parts))
+            parts = [part[::step, ::step] for part in parts]
+        thumbnails.append((at, *parts))
     if not thumbnails:
         raise ValueError(
             "The image is constant or all padding: every slice has a single grey value, and two "
@@ -80,12 +75,9 @@ def take_overview(
     for cells in (fine, coarse):
         cells.greys.clip(*limits, out=cells.greys)
         cells.slopes.clip(None, limits[1] / 2 - limits[0] / 2, out=cells.slopes)
-    axes = (
-        np.array([section[0] for section in sections], int),
-        *lattice(len(picked), data.shape[-2:]),
-    )
+    axes = np.array([at for at, *_ in sections], int), *lattice(len(picked), data.shape[-2:])
     stack = np.array(windows, np.float32).reshape(*map(len, axes), SIDE, SIDE)
-    return Overview(fine, coarse, Probes(axes, stack), not_finite)
+    return Overview(fine, coarse, Probes(axes, stack), sum(count for _, count in outcomes))
 
 
 def _stacked(rows: list[tuple[Any, ...]], stride: int) -> Cells:
@@ -117,22 +109,20 @@ class _Reducer:
             None if part is None else np.broadcast_to(part.reshape(-1, *shape), planes.shape)
             for part in (inside, chosen)
         )
+        counts = [cells_along(side, self.stride) for side in shape]
         found = []
         for i, at in enumerate(slice_range(box)):
             if self.rings and at not in self.sections:
                 continue
             step = 1 if at in self.sections else self.step
-            rows, columns = (
-                np.arange(0, cells_along(n, self.stride), step) * self.stride for n in shape
-            )
+            rows, columns = (np.arange(0, count, step) * self.stride for count in counts)
             means, slopes = np.empty((2, rows.size, columns.size), np.float32)
-            own = _NO_FLAGS if flags is None else flags[i]
+            own = read_only(np.empty((0, 0), np.uint8)) if flags is None else flags[i]
             plane = planes[i]
             if self.rings:
                 plane = np.empty_like(plane)
                 self.rings.remove(planes[i], at, plane)
-            plane.flags.writeable = False
-            kernels.patches(plane, own, self.stride * step, means, slopes)
+            kernels.patches(read_only(plane), own, self.stride * step, means, slopes)
             seen = means[np.isfinite(means)]
             if not seen.size or (seen.min() == seen.max() and _is_constant(plane, own)):
                 continue
@@ -151,9 +141,6 @@ class _Reducer:
         return found, int(np.count_nonzero(~np.isfinite(greys))) if greys.dtype.kind == "f" else 0
 
 
-_NO_FLAGS = np.broadcast_to(np.empty((0, 0), np.uint8), (0, 0))
-
-
 def _is_constant(plane: Array, flags: Array) -> bool:
     greys = plane[flags != 0] if flags.size else plane
     return bool(np.nanmin(greys) == np.nanmax(greys))
@@ -170,7 +157,7 @@ def rings_in(
     void, solid = np.quantile(greys, [0.002, 0.9])
     full = sections.slices[sizes > sizes.max() / 2]
     count = min(np.clip(VOXELS // math.prod(data.shape[-2:]), *SLICES), full.size)
-    slices = full[((np.arange(count) + 0.5) * full.size / count).astype(int)]
+    slices = full[evenly_spaced(count, full.size)]
     own = replace(region, mask=None, cylinder=None, envelope=surface, margin=1)
     frame, shape = middle_frame(region), data.shape[-2:]
     planes, flags = [], []

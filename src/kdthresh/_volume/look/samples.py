@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from kdthresh._picture.coarse.cells import Cells
-from kdthresh._picture.coarse.samples import Brick, Sections
+from kdthresh._picture.coarse.samples import Brick, Sections, evenly_spaced
 from kdthresh._picture.rings.model import Rings
 from kdthresh._volume.machinery.blocks import box_at, chunk_shape, read, slice_range
 from kdthresh._volume.machinery.parallel import run
@@ -31,7 +31,7 @@ def take_sample(data: ArrayLike, within: Box, least: int = 1) -> Sections:
         wanted = min(count, 4 * MAX_SLICES)
     plane = tuple(slice(0, side, -(-side // MAX_SIDE)) for side in data.shape[-2:])
     boxes = []
-    for number in ((np.arange(wanted) + 0.5) * count / wanted).astype(int):
+    for number in evenly_spaced(wanted, count):
         offsets = zip(within, np.unravel_index(number, leading) if leading else (), strict=False)
         boxes.append((*box_at(part.start + offset for part, offset in offsets), *plane))
     planes = np.stack(list(run(lambda box: read(data, box), boxes)))

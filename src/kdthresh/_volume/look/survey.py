@@ -2,12 +2,13 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from kdthresh._diagnostics import RemediableError
-from kdthresh._picture.artefacts import UNEVEN, signs_in_slices
+from kdthresh._picture.artefacts import Sign, signs_in_slices
 from kdthresh._picture.coarse.cells import Overview
 from kdthresh._picture.coarse.samples import Sections
 from kdthresh._picture.outline.cylinder import find_cylinder
@@ -22,19 +23,14 @@ from kdthresh._volume.count.counted import CountedVolume, Observations
 from kdthresh._volume.count.grid import choose_grid
 from kdthresh._volume.count.tally import PreparedTally, Tally
 from kdthresh._volume.count.volume import count
-from kdthresh._volume.look.coarse_view import (
-    middle_frame,
-    rings_in,
-    take_overview,
-    with_a_frame_to_fit,
-)
+from kdthresh._volume.look import coarse_view
 from kdthresh._volume.look.precompile import preparing_ahead
 from kdthresh._volume.look.samples import brick_boxes, read_bricks, take_sample
 from kdthresh._volume.machinery.blocks import slice_range
 from kdthresh._volume.machinery.parallel import Progress, no_progress
 from kdthresh._volume.prepared.packed import PackedVoxels
 from kdthresh._volume.region import Region
-from kdthresh._voxels import Array, ArrayLike, is_short_integer
+from kdthresh._voxels import Array, ArrayLike, box_shape, is_short_integer
 
 
 @dataclass
@@ -50,21 +46,22 @@ class SurveyCache:
         data: ArrayLike,
         region: Region,
         sign: int,
-        rings: bool,
+        remove_rings: bool,
         progress: Progress,
         client: Any,
     ) -> None:
         if self.overview:
             return
         region = replace(region, envelope=None)
-        overview = take_overview(data, region, sign, progress, client)
+        take = partial(coarse_view.take_overview, data, region, sign)
+        overview = take(progress, client)
         outlines = find_outlines(overview, slice_range(region.box))
-        if rings:
+        if remove_rings:
             found, sections = outlines.finding(), overview.sections
             surface = surface_of(found.envelope, region.padding is not None, sections)
-            self.rings = rings_in(data, region, sections, surface, found.air)
+            self.rings = coarse_view.rings_in(data, region, sections, surface, found.air)
         if self.rings:
-            again = take_overview(data, region, sign, lambda _: progress(1), client, self.rings)
+            again = take(lambda _: progress(1), client, self.rings)
             overview = replace(overview, sections=again.sections, probes=again.probes)
         self.outlines, self.overview = outlines, overview
 
@@ -93,12 +90,15 @@ def survey(
     Only an outline or a preparation that must be fitted makes this read every slice. With
     `advise`, it also looks for a holder and for artefacts that a plain histogram cannot handle.
     """
-    region = with_a_frame_to_fit(data, region)
+    region = coarse_view.with_a_frame_to_fit(data, region)
     sample = take_sample(data, region.box, {"cylinder": 7, "sample": 3}.get(region.kind, 1))
-    is_new, sign = not region.located, 1 if void == "dark" else -1
-    region, not_finite, counted = located(region, sample, void), 0, sample.boxes[:1]
+    sign = 1 if void == "dark" else -1
+    dtype = np.dtype(data.dtype)
+    was_located = region.located
+    region = _located(region, sample, void)
+    not_finite, counted = 0, sample.boxes[:1]
     if (steps and not preparation) or (region.kind == "sample" and not region.envelope):
-        with preparing_ahead(data.dtype, progress) if steps else nullcontext():
+        with preparing_ahead(dtype, progress) if steps else nullcontext():
             cache = cache or SurveyCache()
             cache.look(data, region, sign, bool(steps and steps.rings), progress, client)
             assert cache.overview
@@ -113,52 +113,44 @@ def survey(
                     diagnostics=found.diagnostics,
                 )
             if steps and not preparation:
-                not_finite = overview.not_finite
+                not_finite, rings = overview.not_finite, cache.rings
                 bounds = Bounds(region.envelope, region.margin, region.padding is not None)
                 inside = bounds.cells(overview)
-                counted = brick_boxes(inside[0], middle_frame(region))
-                bricks = read_bricks(data, region, cache.rings, counted)
+                counted = brick_boxes(inside[0], coarse_view.middle_frame(region))
+                bricks = read_bricks(data, region, rings, counted)
                 preparation = fit_preparation(
-                    overview,
-                    inside,
-                    bricks,
-                    found,
-                    bounds,
-                    steps,
-                    cache.rings,
-                    sign,
-                    data.dtype,
-                    voxel_size,
+                    overview, inside, bricks, found, bounds, steps, rings, sign, dtype, voxel_size
                 )
 
-    is_plain = advise and region.kind == "auto"
-    flags = _flags(sample, region) if is_plain or not preparation else []
+    should_advise = advise and region.kind == "auto"
+    flags = _flags(sample, region) if should_advise or not preparation else []
     holder, signs = 0.0, None
-    if is_plain:
-        holder = holder_fraction(region, sample, void) if is_new and region.mask is None else 0.0
-        is_placed = region.mask is not None or holder > 0
-        signs = signs_in_slices(sample, flags, region.padding, sign, is_placed)
-        signs = [each for each in signs if not (each == UNEVEN and steps and steps.hardening)]
+    if should_advise:
+        if not was_located and region.mask is None:
+            holder = _holder_fraction(region, sample, void)
+        is_masked = region.mask is not None or holder > 0
+        signs = signs_in_slices(sample, flags, region.padding, sign, is_masked)
+        if steps and steps.hardening:
+            signs = [each for each in signs if each != Sign.UNEVEN_SLICES]
     tally: Tally | PreparedTally
     if preparation:
         counted = [(*box[:-2], *(slice(p.start, p.stop, 1) for p in box[-2:])) for box in counted]
         packed = PackedVoxels(data, region, preparation)
         tally, _ = count(packed, PreparedTally.empty(packed), counted)
     else:
-        tally = _count_sample(np.dtype(data.dtype), list(zip(sample.planes, flags, strict=True)))
+        tally = _count_sample(dtype.newbyteorder("="), list(zip(sample.planes, flags, strict=True)))
     observed = Observations(not_finite, holder, None if signs is None else tuple(signs))
     return CountedVolume(data, region, tally, None, observed, steps, sign)
 
 
 def _flags(sample: Sections, region: Region) -> list[Array | None]:
     return [
-        region.inside(plane.reshape([1] * (len(box) - 2) + [*plane.shape]), box, region.shape)
+        region.inside(plane.reshape(box_shape(box)), box, region.shape)
         for plane, box in zip(sample.planes, sample.boxes, strict=True)
     ]
 
 
 def _count_sample(dtype: np.dtype[Any], pairs: list[tuple[Array, Array | None]]) -> Tally:
-    dtype = dtype.newbyteorder("=")
     tally = Tally.empty(choose_grid(dtype, np.empty(0) if is_short_integer(dtype) else _few(pairs)))
     for plane, inside in pairs:
         tally.add(plane, inside)
@@ -166,7 +158,7 @@ def _count_sample(dtype: np.dtype[Any], pairs: list[tuple[Array, Array | None]])
 
 
 def _few(pairs: list[tuple[Array, Array | None]]) -> Array:
-    """Return some of the sampled greys that are inside, or failing that, any."""
+    """Return some sampled grey values from inside the region, or failing that, from anywhere."""
     step = sum(plane.size for plane, _ in pairs) // 300_000 | 1
     picked = [
         plane.ravel()[::step][slice(None) if flags is None else flags.ravel()[::step] != 0]
@@ -175,19 +167,16 @@ def _few(pairs: list[tuple[Array, Array | None]]) -> Array:
     return np.concatenate(picked) if any(map(len, picked)) else pairs[0][0].ravel()[::step]
 
 
-def located(region: Region, sample: Sections, void: str) -> Region:
-    """The sample's outline needs every slice, and is added later."""
+def _located(region: Region, sample: Sections, void: str) -> Region:
+    """Find the padding, the lettering and the cylinder. The outline needs every slice."""
     if region.located or region.kind == "all":
         return region
+    region = replace(region, located=True)
     if region.kind == "sample":
-        return replace(
-            region, padding=find_fill(sample), lettering=find_lettering(sample), located=True
-        )
-    region = replace(region, padding=find_padding(sample), located=True)
-    return _with_cylinder(region, sample, void) if region.kind == "cylinder" else region
-
-
-def _with_cylinder(region: Region, sample: Sections, void: str) -> Region:
+        return replace(region, padding=find_fill(sample), lettering=find_lettering(sample))
+    region = replace(region, padding=find_padding(sample))
+    if region.kind != "cylinder":
+        return region
     if cylinder := find_cylinder(sample, region.padding, void):
         return replace(region, cylinder=cylinder)
     raise RemediableError(
@@ -197,7 +186,7 @@ def _with_cylinder(region: Region, sample: Sections, void: str) -> Region:
     )
 
 
-def holder_fraction(region: Region, sample: Sections, void: str) -> float:
+def _holder_fraction(region: Region, sample: Sections, void: str) -> float:
     """Return the fraction of the view that lies round a cylinder in the middle slice."""
     middle = slice(len(sample.boxes) // 2, len(sample.boxes) // 2 + 1)
     one = Sections(sample.boxes[middle], sample.planes[middle])

@@ -4,13 +4,12 @@ import itertools
 import math
 import sys
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from kdthresh._volume.machinery.parallel import active_client, run
-from kdthresh._voxels import Array, ArrayLike, Box, box_shape
+from kdthresh._voxels import Array, ArrayLike, Box, box_shape, read_only
 
 CACHE_BYTES = 2 << 20
 """Plain files are read in pieces that are still in the processor's cache when they are counted."""
@@ -77,7 +76,7 @@ def slice_range(box: Box) -> range:
     return range(box[-3].start, box[-3].stop) if len(box) > 2 else range(1)
 
 
-def boxes(data: ArrayLike, within: Box, *, whole_slices: bool = False) -> list[Box]:
+def boxes(data: ArrayLike, box: Box, *, whole_slices: bool = False) -> list[Box]:
     """Cover a box with smaller ones, in C order, made of whole chunks."""
     shape, chunks = data.shape, chunk_shape(data)
     budget = CHUNKED_BYTES if chunks or isinstance(data, np.ndarray) else CACHE_BYTES
@@ -93,7 +92,7 @@ def boxes(data: ArrayLike, within: Box, *, whole_slices: bool = False) -> list[B
         sides[axis] = min(sides[axis] * max(1, voxels // math.prod(sides)), shape[axis])
         if sides[axis] < shape[axis]:
             break
-    return list(itertools.product(*map(runs, within, sides)))
+    return list(itertools.product(*map(runs, box, sides)))
 
 
 def runs(part: slice, side: int) -> list[slice]:
@@ -110,18 +109,17 @@ def slabs_of(box: Box, depth: int) -> list[Box]:
     return [(*part, *box[-2:]) for part in parts]
 
 
-def from_corner(box: Box, corner: Iterable[int]) -> Box:
-    """Return where a box lies in a block that begins at this corner."""
-    return tuple(slice(p.start - at, p.stop - at) for p, at in zip(box, corner, strict=True))
+def within(part: Box, box: Box) -> Box:
+    """Return where a part lies in an array that begins where `box` does."""
+    pairs = zip(part, box, strict=True)
+    return tuple(slice(own.start - at.start, own.stop - at.start) for own, at in pairs)
 
 
 def as_rows(block: Array | None) -> Array:
-    """Flatten each slice to a row. It is always read-only, so that each kernel compiles once."""
+    """Flatten each slice to a row, for a kernel. None becomes one empty row."""
     if block is None:
         block = np.empty((1, 0), np.uint8)
-    rows = block.reshape(math.prod(block.shape[:-2]), -1 if block.size else 0)
-    rows.flags.writeable = False
-    return rows
+    return read_only(block.reshape(math.prod(block.shape[:-2]), -1 if block.size else 0))
 
 
 def is_local(data: Any) -> bool:
@@ -134,22 +132,17 @@ def usable(client: Any, data: ArrayLike, mask: Any) -> Any:
     return None if is_local(data) or holds_futures(mask) else client
 
 
-@dataclass(frozen=True)
 class Block:
     """A slab with its halo, in the parts in which it was read."""
 
-    top: int
-    parts: list[tuple[Array, Array | None]]
-
-    @classmethod
-    def of(cls, data: ArrayLike, read: Reader, box: Box) -> "Block":
+    def __init__(self, data: ArrayLike, read: Reader, box: Box) -> None:
         pieces = [box]
         if len(box) > 2 and math.prod(box_shape(box)) > 1 << 20:
             depth = box_shape(boxes(data, box, whole_slices=True)[0])[-3]
             side = (chunk_shape(data) or (1, 1, 1))[-3]
             side = side if side > 1 else min(depth, max(box_shape(box)[-3] // 4, 1))
             pieces = [(*box[:-3], part, *box[-2:]) for part in runs(box[-3], side)]
-        return cls(box[-2].start, list(run(read, pieces)))
+        self.top, self.parts = box[-2].start, list(run(read, pieces))
 
     def rows(self, start: int, stop: int) -> tuple[Array, Array]:
         all_greys, all_flags = [], []
@@ -168,5 +161,6 @@ class Block:
 
 
 def widened(box: Box, halo: tuple[int, ...], shape: tuple[int, ...]) -> Box:
-    sides = zip(box, halo, shape, strict=True)
+    """Add a halo along z, y and x, as far as the array reaches."""
+    sides = zip(box, ((0,) * len(box) + halo)[-len(box) :], shape, strict=True)
     return tuple(slice(max(p.start - h, 0), min(p.stop + h, n), 1) for p, h, n in sides)

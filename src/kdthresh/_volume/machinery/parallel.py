@@ -7,7 +7,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
 Task = TypeVar("Task")
@@ -40,6 +40,17 @@ def run(
     else:
         with ThreadPoolExecutor(thread_count(), "kdthresh") as pool:
             yield from _in_order((pool.submit(work, task) for task in tasks), 2 * thread_count())
+
+
+def run_all(
+    work: Callable[[Task], Outcome], tasks: Sequence[Task], progress: Progress, client: Any = None
+) -> list[Outcome]:
+    done = []
+    with closing(run(work, tasks, client)) as outcomes:
+        for outcome in outcomes:
+            done.append(outcome)
+            progress(len(done) / len(tasks))
+    return done
 
 
 def _in_order(futures: Iterable[Any], ahead: int) -> Generator[Any]:

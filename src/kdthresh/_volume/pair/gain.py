@@ -8,10 +8,10 @@ import numpy as np
 
 from kdthresh._picture.pair.binned import affine, transformed
 from kdthresh._picture.pair.model import Pair
-from kdthresh._volume.machinery.blocks import from_corner, is_local, read, runs, whole
+from kdthresh._volume.machinery.blocks import box_at, is_local, read, runs, whole, within
 from kdthresh._volume.machinery.parallel import run
 from kdthresh._volume.region import Region
-from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
+from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape, read_only
 
 TILE = 256
 CHUNK_VOXELS, MAX_DEPTH = 1 << 26, 64
@@ -49,11 +49,10 @@ class Registered:
         greys = read(self.data, source)
         # The kernel is compiled once for each type of array, so give it only two.
         greys = greys.astype(np.uint16 if np.can_cast(greys.dtype, np.uint16) else "f4", copy=False)
-        greys = greys.view()
-        greys.flags.writeable = False
         local = affine(self.matrix[:3, :3], np.zeros(3), ends[0] - [part.start for part in source])
         out = np.empty(box_shape(box), np.float32)
-        resample(greys, local, np.float32(np.nan if self.padding is None else self.padding), out)
+        padding = np.float32(np.nan if self.padding is None else self.padding)
+        resample(read_only(greys), local, padding, out)
         return out
 
 
@@ -78,16 +77,14 @@ class Gain(LazyArray):
         if any(part.step > 1 for part in box):
             plane = tuple(slice(part.start, part.stop, 1) for part in box[1:])
             slices = range(box[0].start, box[0].stop, box[0].step)
-            planes = (self.read((slice(z, z + 1, 1), *plane))[0] for z in slices)
+            planes = (self.read((*box_at([z]), *plane))[0] for z in slices)
             return np.array([each[:: box[1].step, :: box[2].step].copy() for each in planes])
         greys, inside = self._padded.read(self.dry, box)
-        out, corner = np.empty(greys.shape, self.dtype), [part.start for part in box]
+        out = np.empty(greys.shape, self.dtype)
 
         def fill(tile: Box) -> None:
-            part = from_corner(tile, corner)
-            for target, (dry, wet) in zip(
-                out[part], self._normalised(tile, greys[part]), strict=True
-            ):
+            pairs = self._normalised(tile, greys[within(tile, box)])
+            for target, (dry, wet) in zip(out[within(tile, box)], pairs, strict=True):
                 np.multiply(wet - dry, np.float32(self.pair.span), out=target)
 
         list(run(fill, tiles_of(box)))
@@ -97,7 +94,7 @@ class Gain(LazyArray):
 
     def both(self, z: int) -> Array:
         """Return a slice of the dry and of the saturated scan, with air at 0 and the solid at 1."""
-        box = (slice(z, z + 1, 1), *whole(self.shape[1:]))
+        box = (*box_at([z]), *whole(self.shape[1:]))
         greys, out = read(self.dry, box), np.empty((2, *self.shape[1:]), np.float32)
         for tile in tiles_of(box):
             (out[:, *tile[1:]],) = self._normalised(tile, greys[:, *tile[1:]])

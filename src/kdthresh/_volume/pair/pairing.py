@@ -16,7 +16,6 @@ from kdthresh._picture.hardening.model import Hardening
 from kdthresh._picture.pair.greys import MIN_PROBES, Match, match_greys
 from kdthresh._picture.pair.model import Pair
 from kdthresh._picture.pair.refine import Registration
-from kdthresh._picture.preparation.edge_limits import partial_volume_range
 from kdthresh._picture.preparation.model import Preparation, choose_scales
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.fingerprint import fingerprint
@@ -91,9 +90,7 @@ def paired(
 
 def _padding(data: ArrayLike) -> float | None:
     """Return the grey value of a constant corner, provided that the scan's centre is noisy."""
-    ends = [
-        (slice(0, 3, 1), slice(n - 3, n, 1), slice(n // 2 - 1, n // 2 + 2, 1)) for n in data.shape
-    ]
+    ends = [[slice(at, at + 3, 1) for at in (0, n - 3, n // 2 - 1)] for n in data.shape]
     if not np.ptp(read(data, tuple(each[2] for each in ends))):
         return None
     for z, y, x in np.ndindex(3, 2, 2):
@@ -112,9 +109,8 @@ def _preparation(dry: CountedVolume, match: Match, registration: Registration) -
     noise = made.filters.noise * math.sqrt(2) * made.contrast.span / pore_gain
     filters = replace(made.filters, noise=round(noise, 4))
     if steps.denoise == "auto":
-        z, y, x = (
-            round(w * denoising_width(noise) / max(filters.widths), 3) for w in filters.widths
-        )
+        wanted, widest = denoising_width(noise), max(filters.widths)
+        z, y, x = (round(width * wanted / widest, 3) for width in filters.widths)
         filters = replace(filters, widths=(z, y, x))
     width = noise * pore_gain / 3
     solid = max(1 - match.open - sum(fraction for _, fraction in match.porous), 0.01)
@@ -130,7 +126,7 @@ def _preparation(dry: CountedVolume, match: Match, registration: Registration) -
         contrast,
         Hardening(contrast),
         filters,
-        partial_volume_range(filters) if steps.partial_volume else None,
+        filters.partial_volume_range if steps.partial_volume else None,
         *choose_scales(contrast, -2 * pore_gain, 3 * pore_gain, 0.0),
         round(math.hypot(made.uncertainty / 2, match.porosity_error, displaced), 5),
         interpretations=(Interpretation(materials, "void" if match.is_gain_guessed else ""),),

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import ndimage
 
+from kdthresh._picture.coarse.samples import evenly_spaced
 from kdthresh._picture.pair.binned import blurred
 from kdthresh._picture.pair.greys import Probes
-from kdthresh._volume.machinery.blocks import from_corner, slice_range, whole
-from kdthresh._volume.machinery.parallel import Progress
+from kdthresh._volume.machinery.blocks import box_at, slice_range, whole, widened, within
+from kdthresh._volume.machinery.parallel import Progress, run_all
 from kdthresh._volume.pair.gain import Registered, tiles_of
-from kdthresh._volume.pair.tiles import run_all
 from kdthresh._volume.region import Region
-from kdthresh._voxels import Array, ArrayLike
+from kdthresh._voxels import Array, ArrayLike, box_shape
 
 SECTIONS, SECTION_VOXELS, SECTION_PROBES = 32, 1 << 15, 6000
 BAND, HALO = 16, 3
@@ -26,7 +26,7 @@ def take_probes(dry: ArrayLike, wet: Registered, region: Region, progress: Progr
     _, height, width = shape = tuple(dry.shape)
     slices = np.array(slice_range(region.box))
     slices = slices[region.envelope.holds(slices)] if region.envelope else slices
-    picked = np.unique(slices[((np.arange(SECTIONS) + 0.5) * slices.size / SECTIONS).astype(int)])
+    picked = np.unique(slices[evenly_spaced(SECTIONS, slices.size)])
     coarser = (SCAN_BLUR + INTERPOLATION) / (wet.matrix[:3, :3] ** 2).sum(axis=0) - SCAN_BLUR
     widths = np.sqrt(SMOOTH + coarser.clip(0, 4)), np.sqrt(SMOOTH - coarser.clip(None, 0))
     pitch = max(BAND * height * width // SECTION_VOXELS, BAND)
@@ -34,21 +34,22 @@ def take_probes(dry: ArrayLike, wet: Registered, region: Region, progress: Progr
 
     def section(number: int) -> Array:
         z = int(picked[number])
-        box = slice(max(z - HALO, 0), min(z + HALO + 1, shape[0]), 1), *whole(shape)[1:]
+        middle = (*box_at([z]), *whole(shape)[1:])
+        box = widened(middle, (HALO, 0, 0), shape)
         greys, measured = padded.read(dry, box)
         measured = np.broadcast_to(1 if measured is None else measured, greys.shape)
         at = z - box[0].start
-        flags = region.inside(greys[at][None], (slice(z, z + 1, 1), *box[1:]), shape)
+        flags = region.inside(greys[at][None], middle, shape)
         inside = np.broadcast_to(1 if flags is None else flags, (1, height, width))[0] > 0
         # The golden ratio puts each section's bands in different rows.
         first = int(number * 0.618 % 1 * (min(pitch, height) - BAND))
         first, rows = (0, height) if pitch < 2 * BAND else (first, BAND)
         found = []
         for top in range(first, height, max(pitch, rows)):
-            band = box[0], slice(max(top - HALO, 0), min(top + rows + HALO, height), 1), box[2]
-            other = np.empty((len(greys), band[1].stop - band[1].start, width), np.float32)
+            band = widened((box[0], slice(top, top + rows), box[2]), (0, HALO, 0), shape)
+            other = np.empty(box_shape(band), np.float32)
             for tile in tiles_of(band):
-                other[from_corner(tile, (band[0].start, band[1].start, 0))] = wet.tile(tile)
+                other[within(tile, band)] = wet.tile(tile)
             own = np.where(measured[:, band[1]], greys[:, band[1]].astype("f4"), np.float32("nan"))
             kept = slice(top - band[1].start, top + rows - band[1].start)
             dry_greys, dry_slopes = _smoothed(own, widths[0], at)[:, kept]

@@ -13,9 +13,8 @@ from kdthresh._picture.pair.binned import Binned, affine, bin_means, transformed
 from kdthresh._picture.pair.refine import RIGID, Refiner, Registration
 from kdthresh._picture.pair.search import RADIUS, Search, seeds
 from kdthresh._volume.machinery.blocks import read, runs
-from kdthresh._volume.machinery.parallel import Progress, run
+from kdthresh._volume.machinery.parallel import Progress, run, run_all
 from kdthresh._volume.pair.gain import box_round, corners
-from kdthresh._volume.pair.tiles import run_all
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box
 

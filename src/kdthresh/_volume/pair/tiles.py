@@ -2,27 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from contextlib import closing
-from typing import Any
 
 import numpy as np
 
-from kdthresh._volume.machinery.blocks import boxes, chunk_shape, from_corner, read, runs, whole
-from kdthresh._volume.machinery.parallel import Progress, run
+from kdthresh._volume.machinery.blocks import boxes, chunk_shape, read, runs, whole, within
+from kdthresh._volume.machinery.parallel import Progress, run_all
 from kdthresh._volume.machinery.spool import Packed, Spool
 from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 
 SIDE = 128
-
-
-def run_all(work: Callable[[Any], Any], items: Sequence[Any], progress: Progress) -> list[Any]:
-    results = []
-    with closing(run(work, items)) as outcomes:
-        for outcome in outcomes:
-            results.append(outcome)
-            progress(len(results) / len(items))
-    return results
 
 
 def in_tiles(data: ArrayLike, progress: Progress) -> ArrayLike:
@@ -51,7 +39,6 @@ class TiledScan(LazyArray):
     def read(self, box: Box) -> Array:
         dense = tuple(slice(part.start, part.stop, 1) for part in box)
         out = np.empty(box_shape(dense), self.dtype)
-        corner = [part.start for part in box]
         for slab in self._slabs:
             slices = slice(max(slab.start, box[0].start), min(slab.stop, box[0].stop))
             if slices.start >= slices.stop:
@@ -59,6 +46,6 @@ class TiledScan(LazyArray):
             for piece in itertools.product([slices], *(runs(part, SIDE) for part in dense[1:])):
                 y, x = (part.start // SIDE for part in piece[1:])
                 tile = self._spool[slab.start, y, x].unpacked()
-                origin = slab.start, y * SIDE, x * SIDE
-                out[from_corner(piece, corner)] = tile[from_corner(piece, origin)]
+                stored = slab, slice(y * SIDE, None), slice(x * SIDE, None)
+                out[within(piece, box)] = tile[within(piece, stored)]
         return out[tuple(slice(None, None, part.step) for part in box)]

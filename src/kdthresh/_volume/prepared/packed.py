@@ -11,16 +11,8 @@ from kdthresh._method.histogram import Floats
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._picture.preparation.packing import BIN_SHIFT, KIND_BITS, KINDS, LAST_BIN, LAST_GREY
 from kdthresh._picture.rings.model import Rings
-from kdthresh._volume.machinery.blocks import (
-    Block,
-    box_at,
-    from_corner,
-    runs,
-    slabs_of,
-    slice_range,
-    whole,
-    widened,
-)
+from kdthresh._volume.machinery import blocks
+from kdthresh._volume.machinery.blocks import box_at, runs, slabs_of, slice_range, whole, within
 from kdthresh._volume.machinery.parallel import Outcome, run
 from kdthresh._volume.prepared.plain import Convert, Prepared, Use, float_floor
 from kdthresh._volume.region import Region
@@ -80,7 +72,7 @@ class PackedVoxels(Prepared):
         def write(strip: Box, values: Array) -> None:
             part = np.empty(values.shape, out.dtype)
             convert(values, None, part)
-            target = out[from_corner(strip, [p.start for p in box])]
+            target = out[within(strip, box)]
             target[...] = part.reshape(target.shape)
 
         for slab in slabs_of(box, self._depth):
@@ -88,19 +80,18 @@ class PackedVoxels(Prepared):
 
     def _over_strips(self, slab: Box, use: Callable[[Box, Array], Outcome]) -> Iterator[Outcome]:
         """Cut a slab into strips of rows, and call `use` with each one's box and 3D values."""
-        halo = (*[0] * len(slab), *self.preparation.halo)[-len(slab) :]
-        wide = widened(slab, halo, self.shape)
+        halo = self.preparation.halo
+        wide = blocks.widened(slab, halo, self.shape)
         read = partial(read_without, self.preparation.rings, self.data, self.region)
-        block = Block.of(self.data, read, wide)
-        first, depth = (slab[-3].start, box_shape(slab)[-3]) if len(slab) > 2 else (0, 1)
+        block, slices = blocks.Block(self.data, read, wide), slice_range(slab)
         rows = max(STRIP_ROWS, 4 * halo[-2])
 
         def work(part: slice) -> Outcome:
             top, bottom = max(part.start - halo[-2], 0), min(part.stop + halo[-2], self.shape[-2])
             greys, flags = block.rows(top, bottom)
-            corner = np.array([wide[-3].start if len(slab) > 2 else 0, top, wide[-1].start])
-            skip = np.array([first, part.start, slab[-1].start]) - corner
-            values = np.empty((depth, *box_shape((part, slab[-1]))), np.uint32)
+            corner = np.array([slice_range(wide).start, top, wide[-1].start])
+            skip = np.array([slices.start, part.start, slab[-1].start]) - corner
+            values = np.empty((len(slices), *box_shape((part, slab[-1]))), np.uint32)
             self.preparation.pack(greys, flags, corner, skip, values)
             return use((*slab[:-2], part, slab[-1]), values)
 

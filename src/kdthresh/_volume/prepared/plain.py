@@ -9,7 +9,7 @@ import numpy as np
 
 from kdthresh._analysis.formula import Line
 from kdthresh._method.histogram import Floats
-from kdthresh._volume.machinery.blocks import boxes, chunk_shape, from_corner, slabs_of, whole
+from kdthresh._volume.machinery.blocks import boxes, chunk_shape, slabs_of, whole, within
 from kdthresh._volume.machinery.parallel import Outcome, run
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box, box_shape
@@ -120,7 +120,7 @@ class Plain(Prepared):
             return
 
         def one(piece: Box) -> None:
-            target = out[from_corner(piece, [part.start for part in box])]
+            target = out[within(piece, box)]
             part = target if target.flags.c_contiguous else np.empty_like(target)
             convert(*self.block(piece), part)
             if part is not target:
@@ -135,8 +135,8 @@ class Plain(Prepared):
             return np.array([*cuts, *[largest] * (2 - len(cuts))], dtype), 1
         limits = np.iinfo(dtype)
         floors = [math.floor(threshold) for threshold in thresholds]
-        within = [cut for cut in floors if limits.min <= cut < limits.max]
-        cuts = np.array([*within, *[limits.max] * (2 - len(within))], dtype)
+        in_range = [cut for cut in floors if limits.min <= cut < limits.max]
+        cuts = np.array([*in_range, *[limits.max] * (2 - len(in_range))], dtype)
         return cuts, 1 + sum(cut < limits.min for cut in floors)
 
     def greys(self, values: Array) -> Array:
