@@ -6,12 +6,12 @@ import pickle
 
 from kdthresh._method import search
 from kdthresh._picture.outline import fit
-from kdthresh._picture.preparation import probe_statistics as materials
+from kdthresh._picture.preparation import probe_statistics
 
 FITS = (
     (search, "fit_density"),
     (search, "rank"),
-    (materials, "find_interpretations"),
+    (probe_statistics, "find_interpretations"),
     (fit, "find_mountings"),
 )
 

@@ -8,7 +8,7 @@ from kdthresh._measure import stack
 from kdthresh._measure.base import Labelled
 from kdthresh._volume.machinery.blocks import whole
 from kdthresh._voxels import LazyArray
-from tests.helpers import segment
+from tests.helpers import segment, segmentation_of
 
 VOID, SOLID = 10, 200
 
@@ -35,7 +35,7 @@ def labelled(labels, voxel_size=None, unit=None):
 
 def labelled_from(found, voxel_size=None, unit=None):
     """Take the lazy labels of a segmentation."""
-    return Labelled(found.labels(), found.voids, found.measured.region.box, voxel_size, unit)
+    return Labelled(found.labels(), found.voids, found.volume.region.box, voxel_size, unit)
 
 
 def cut(slab, block):
@@ -44,7 +44,7 @@ def cut(slab, block):
 
 
 def segmented(image, **options):
-    return segment(image, **{"thresholds": [100], "region": "all"} | options)._found
+    return segmentation_of(segment(image, **{"thresholds": [100], "region": "all"} | options))
 
 
 def foam(shape, porosity=0.3, seed=0):
