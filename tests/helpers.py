@@ -4,10 +4,11 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from scipy import stats
 
 import kdthresh
-from kdthresh._segmentation.segmentation import Segmentation, segment_scan
+from kdthresh._segmentation.segmentation import segment_scan
 from kdthresh._voxels import LazyArray
 
 
@@ -16,6 +17,14 @@ def segment(*arguments, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         return kdthresh.segment(*arguments, **options)
+
+
+def segment_with_warnings(*arguments, **options):
+    """Check that the result has warnings, and that Python's own `warnings` gave each of them."""
+    with pytest.warns(UserWarning, match=".") as caught:
+        result = kdthresh.segment(*arguments, **options)
+    assert [str(each.message) for each in caught] == result.warnings
+    return result
 
 
 def segmentation_of(result):
@@ -34,10 +43,10 @@ def diagnosed(result, code):
 
 
 def codes(result, severity="warning"):
-    """Return the codes of the warnings or notes of a result, or of what `again` returns."""
-    if isinstance(result, Segmentation):
-        return [each.code for each in (result.notes if severity == "note" else result.warnings)]
-    return [each["code"] for each in result.diagnostics if each["severity"] == severity]
+    """Return the codes of the warnings or notes of a result, a segmentation or an opened scan."""
+    if hasattr(result, "diagnostics"):
+        return [each["code"] for each in result.diagnostics if each["severity"] == severity]
+    return [each.code for each in (result.notes if severity == "note" else result.warnings)]
 
 
 def expected_labels(image, thresholds, inside=True):

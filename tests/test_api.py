@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import kdthresh
-from tests.helpers import peaks, segment, voxels_of
+from tests.helpers import codes, diagnosed, peaks, segment, segment_with_warnings, voxels_of
 
 
 def test_as_many_greys_as_classes():
@@ -20,17 +20,17 @@ def test_already_binary(pair):
 
 
 def test_one_peak_is_weak():
-    with pytest.warns(UserWarning, match="weak|level") as caught:
-        result = kdthresh.segment(voxels_of(peaks(1e5, (1, 120, 20))), 2)
+    result = segment_with_warnings(voxels_of(peaks(1e5, (1, 120, 20))), 2)
     assert result.evidence == ["weak"]
-    assert "weak" in str(caught[0].message)
+    assert codes(result) == ["weak-threshold", "no-peak", "beyond-solid", "resolved-above-total"]
     with pytest.warns(UserWarning, match="weak"):
         kdthresh.threshold_kd(hist=peaks(1e5, (1, 120, 20)), classes=2)
 
 
 def test_voxels_that_are_not_finite():
-    with pytest.warns(UserWarning, match="2 voxels are not finite"):
-        result = kdthresh.segment([0, 0, 1, 1, np.nan, np.inf], 2)
+    result = segment_with_warnings([0, 0, 1, 1, np.nan, np.inf], 2)
+    assert codes(result) == ["not-finite"]
+    assert diagnosed(result, "not-finite")[0]["figures"] == {"count": 2}
     assert result.porosity.total == 0.5
     assert result.labels.tolist() == [1, 1, 2, 2, 0, 0]
 
@@ -56,14 +56,14 @@ def test_an_image_and_its_histogram_agree(core):
 
 def test_colour_is_pointed_out():
     image = np.random.default_rng(0).integers(0, 255, (32, 32, 3))
-    assert "looks like colour" in segment(image).warnings[0]
+    assert codes(segment(image))[0] == "colour-array"
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"image": np.full((4, 4), 7)}, "1 grey, and 3 classes"),
-        ({"image": [1, 2, 2], "classes": 4}, "2 greys, and 4 classes"),
+        ({"image": np.full((4, 4), 7)}, "1 grey value, and 3 classes"),
+        ({"image": [1, 2, 2], "classes": 4}, "2 grey values, and 4 classes"),
         ({"image": []}, "no voxels"),
         ({"image": ["a"]}, "integers or floats"),
         ({"image": [np.nan, np.inf]}, "finite"),
@@ -77,7 +77,7 @@ def test_colour_is_pointed_out():
         ({"thresholds": [5], "classes": 4}, "2 classes, not 4"),
         ({"thresholds": [-9, 20]}, "void class, 1, holds no voxels"),
         ({"placement": "otsu"}, "valley, bayes"),
-        ({"levels": (3, 3)}, "two different greys"),
+        ({"levels": (3, 3)}, "two different grey values"),
         ({"levels": "median"}, "peak, mean"),
         ({"void": "white"}, "dark, bright"),
         ({"roles": ["void", "porous"]}, "one void and one solid"),

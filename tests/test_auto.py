@@ -12,7 +12,7 @@ from kdthresh._cli import main
 from tests.benchmarks import scanner, scenes
 from tests.benchmarks.common import SCANS
 from tests.benchmarks.whole_scans import SCENES, mislabelled, rise
-from tests.helpers import again, segment
+from tests.helpers import again, codes, diagnosed, segment, segment_with_warnings, segmentation_of
 
 needs_scans = pytest.mark.skipif(not SCANS.is_dir(), reason="needs the real scans")
 STEPS = {
@@ -41,9 +41,9 @@ def roles(result):
 def test_the_middle_of_a_real_scan_has_the_same_phases(name, real):
     """With no air to show the void, and with fewer voxels to show a shoulder."""
     whole = real(name)
-    image = whole._found.measured.data[...]
+    image = segmentation_of(whole).volume.data[...]
     middle = (..., *(slice(side // 4, 3 * side // 4) for side in image.shape[-2:]))
-    expected = np.mean(whole._found.porosity_map()[middle])
+    expected = np.mean(whole.porosity_map[middle])
     assert segment(image[middle], auto=True).porosity.total == pytest.approx(expected, abs=0.03)
 
 
@@ -52,7 +52,7 @@ def test_shared_scenes_are_right_or_say_why_not():
     for name, truth in json.loads((SCENES / "truth.json").read_text()).items():
         result, plain = segment(SCENES / name, auto=True), segment(SCENES / name)
         if name == "foam.tif":
-            assert "give the solid level" in result.warnings[0]
+            assert codes(result)[0] == "no-solid-level"
         else:
             assert result.porosity.total == pytest.approx(truth["porosity"], abs=truth["within"])
             assert not result.warnings
@@ -76,8 +76,7 @@ def test_a_foam_asks_for_its_level_and_is_right_with_it():
     walls = field < np.quantile(field, 0.1)
     noise = studio.rng.normal(0, 400, walls.shape)
     image = (9000 + 10_000 * ndimage.gaussian_filter(walls * 1.0, 0.8) + noise).astype(np.uint16)
-    with pytest.warns(UserWarning, match="give the solid level"):
-        kdthresh.segment(image, auto=True)
+    assert codes(segment_with_warnings(image, auto=True)) == ["no-solid-level"]
     given = kdthresh.segment(image, auto=True, levels=(9000, 19_000))
     assert given.porosity.total == pytest.approx(0.9, abs=0.01)
 
@@ -94,7 +93,7 @@ def test_the_simulated_scanner(seed):
 
 def test_a_true_trend_survives():
     scan = scanner.scan(0, trend=True)
-    found = np.asarray(segment(scan.image, auto=True)._found.porosity_map())
+    found = np.asarray(segment(scan.image, auto=True).porosity_map)
     true = np.where(scan.phases > 0, scan.porosities, np.nan)
     assert rise(true) > 0.08
     assert rise(found) == pytest.approx(rise(true), abs=0.015)
@@ -104,11 +103,12 @@ def test_auto_is_its_seven_options_and_one_beside_it_wins(rock):
     result = segment(rock.image, auto=True)
     assert result.porosity == segment(rock.image, **STEPS).porosity
     assert roles(result) == ["void", "porous", "solid", "solid"]
-    for word in ("outline", "shading", "noise", "rims", "phases"):
-        assert sum(word in note for note in result.notes) == 1
+    for code in ("outline", "beam-hardening", "noise", "partial-volume", "interpretation"):
+        assert codes(result, "note").count(code) == 1
     kept = segment(rock.image, auto=True, shading="keep", classes=2)
     assert len(kept.classes) == 2
-    assert not any("shading" in note for note in kept.notes)
+    assert "beam-hardening" not in codes(kept, "note")
+    assert [each["figures"]["step"] for each in diagnosed(kept, "step-skipped")] == ["rings"]
     assert roles(segment(rock.image, auto=True, roles="void,solid,solid")) == [
         "void",
         *["solid"] * 2,
@@ -129,7 +129,7 @@ def test_each_option_works_alone(core, name):
 @pytest.mark.parametrize("formula", ["classes", "linear"])
 def test_the_total_the_profile_and_the_map_agree(rock, formula):
     result = segment(rock.image, auto=True, formula=formula)
-    profile, porosities = result._found.profile(), np.asarray(result._found.porosity_map())
+    profile, porosities = segmentation_of(result).profile(), np.asarray(result.porosity_map)
     assert np.nanmean(porosities, dtype=float) == pytest.approx(result.porosity.total, abs=1e-6)
     assert np.average(profile.total, weights=profile.voxels) == pytest.approx(result.porosity.total)
     assert profile.total == pytest.approx(np.nanmean(porosities, axis=(1, 2)), abs=5e-4)
@@ -180,9 +180,10 @@ def test_the_unit_of_grey_does_not_matter(rock, convert):
 def test_voxels_that_are_not_finite_are_left_out_and_reported(rock):
     image = rock.image.astype(np.float32)
     image[20, 90:92, 96] = np.nan, np.inf
-    with pytest.warns(UserWarning, match="2 voxels are not finite"):
-        labels = kdthresh.segment(image, auto=True).labels[20, 89:93, 96]
-    assert list(labels > 0) == [True, False, False, True]
+    result = segment_with_warnings(image, auto=True)
+    assert codes(result) == ["not-finite"]
+    assert diagnosed(result, "not-finite")[0]["figures"] == {"count": 2}
+    assert list(result.labels[20, 89:93, 96] > 0) == [True, False, False, True]
 
 
 @pytest.mark.parametrize("marker", [0, -3e38, 3e38])
@@ -221,14 +222,14 @@ def test_a_constant_image_is_refused(shape):
 @pytest.mark.parametrize("shape", [(24, 80, 80), (200, 200)])
 def test_one_peak_is_a_solid_with_a_warning(shape):
     image = np.random.default_rng(0).normal(20_000, 900, shape).astype(np.uint16)
-    with pytest.warns(UserWarning, match="one peak"):
-        result = kdthresh.segment(image, auto=True)
+    result = segment_with_warnings(image, auto=True)
+    assert codes(result) == ["no-void-level"]
     assert result.voxels == image.size
     assert result.porosity.total < 0.001
 
 
 @pytest.mark.parametrize("dtype", [bool, np.uint8, np.float32])
-def test_a_segmented_image_keeps_its_share(dtype):
+def test_a_segmented_image_keeps_its_volume_fractions(dtype):
     solid = ~scenes.Studio(0).pores
     result = kdthresh.segment(solid.astype(dtype), auto=True)
     assert result.porosity.total == pytest.approx(1 - solid.mean(), abs=1e-3)
@@ -289,13 +290,14 @@ def test_the_command_writes_the_prepared_greys_and_a_report(rock, tmp_path, caps
     ],
 )
 def test_the_plain_defaults_point_to_auto(kind, sign):
-    warnings = segment(scenes.scene(kind, 0).image).warnings
-    assert any(sign in warning and "--auto" in warning for warning in warnings)
+    (warning,) = diagnosed(segment(scenes.scene(kind, 0).image), "needs-preparation")
+    assert sign in warning["figures"]["signs"]
+    assert "--auto" in warning["remedy"]
 
 
 def test_preparing_the_greys_does_not_silence_the_air():
-    warnings = segment(scenes.scene("block in air", 0).image, denoise="auto").warnings
-    assert any("air round" in warning for warning in warnings)
+    result = segment(scenes.scene("block in air", 0).image, denoise="auto")
+    assert "air round" in diagnosed(result, "needs-preparation")[0]["figures"]["signs"]
 
 
 @pytest.mark.parametrize("kind", ["clean crop", "very porous"])

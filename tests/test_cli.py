@@ -15,7 +15,9 @@ from kdthresh._cli import main
 from kdthresh._commands import COMPILING
 from kdthresh._formats.export_layout import Layout
 from kdthresh._formats.write import write_volume
+from kdthresh._method.porosity import Porosity
 from kdthresh._results.staging import staged
+from kdthresh._results.text import PorosityText
 from tests.helpers import expected_labels
 
 
@@ -23,8 +25,8 @@ from tests.helpers import expected_labels
 def run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    def call(*words):
-        status = main(list(map(str, words)))
+    def call(*arguments):
+        status = main(list(map(str, arguments)))
         out, errors = capsys.readouterr()
         return status, out, errors.replace(f"{COMPILING}\n", "")
 
@@ -33,8 +35,8 @@ def run(capsys, tmp_path, monkeypatch):
 
 def test_json_and_labels_on_the_papers_sample(run, scans):
     folder = scans / "c6197"
-    words = "segment", folder / "slices", "--mask", folder / "mask.tif", "--output", "a.tif"
-    status, out, errors = run(*words, "--json")
+    arguments = "segment", folder / "slices", "--mask", folder / "mask.tif", "--output", "a.tif"
+    status, out, errors = run(*arguments, "--json")
     assert (status, errors) == (0, "")
     result = json.loads(out)
     assert (result["shape"], result["voxels"]) == ([3, 1024, 1024], 2153472)
@@ -49,8 +51,11 @@ def test_json_and_labels_on_the_papers_sample(run, scans):
 def test_plain_output_says_what_was_left_out(run, core_file):
     status, out, _ = run("segment", core_file, "--classes", "auto", "--slices", "2:")
     assert status == 0
-    assert "padding of grey 0" in out
-    assert re.search(r"Porosity: 0\.\d{4} \(range", out)
+    assert "padding of grey value 0" in out
+    total, low, high = re.search(r"Porosity: (0\.\d+) \(range (\S+) to (\S+)\)", out).groups()
+    # Half the range is shown to two significant digits, and the total to as many decimals.
+    assert len(total) == len(low) == len(high)
+    assert 10 <= (int(high[2:]) - int(low[2:])) / 2 <= 100
 
 
 def test_negative_greys_and_raw_options(run):
@@ -63,7 +68,7 @@ def test_negative_greys_and_raw_options(run):
 
 
 @pytest.mark.parametrize(
-    ("words", "message"),
+    ("arguments", "message"),
     [
         (["--classes", "many"], "2 to 16"),
         (["--mask", "none.tif"], "none.tif"),
@@ -76,8 +81,8 @@ def test_negative_greys_and_raw_options(run):
         (["core.tif", "--output", "a.tif"], "{name}"),
     ],
 )
-def test_bad_input_exits_with_2_and_writes_nothing(run, core_file, words, message):
-    status, out, errors = run("segment", core_file, *words, "--json")
+def test_bad_input_exits_with_2_and_writes_nothing(run, core_file, arguments, message):
+    status, out, errors = run("segment", core_file, *arguments, "--json")
     assert (status, out) == (2, "")
     assert message in errors
     assert [path.name for path in Path().iterdir()] == ["core.tif"]
@@ -93,8 +98,8 @@ def test_an_output_is_replaced_only_when_asked(run, core_file):
 
 def test_one_bad_input_does_not_stop_the_rest(run, core_file, tmp_path):
     (tmp_path / "=bad.tif").write_bytes(core_file.read_bytes()[:9000])
-    words = "segment", "=bad.tif", "core.tif", "--output", "{name}_labels.tif", "--overwrite"
-    status, out, errors = run(*words, "--summary", "all.csv", "--json")
+    arguments = "segment", "=bad.tif", "core.tif", "--output", "{name}_labels.tif", "--overwrite"
+    status, out, errors = run(*arguments, "--summary", "all.csv", "--json")
     bad, good = map(json.loads, out.splitlines())
     assert status == 2
     assert "=bad.tif" in bad["error"]
@@ -106,7 +111,7 @@ def test_one_bad_input_does_not_stop_the_rest(run, core_file, tmp_path):
         ("core.tif", "ok"),
     ]
     assert float(rows[1]["porosity"]) == good["porosity"]["total"]
-    assert len(run(*words)[1].splitlines()) == 3
+    assert len(run(*arguments)[1].splitlines()) == 3
 
 
 def test_one_inputs_output_never_replaces_another_input(run, core_file, tmp_path):
@@ -126,7 +131,8 @@ def test_the_report_stands_alone_and_keeps_names_as_text(run, core_file):
     assert "script" not in names
     assert (names.count("svg"), names.count("img")) == (2, 2)
     assert all(found.get("src", "data:").startswith("data:") for _, found in tags)
-    assert {name.name, f"Porosity {result['porosity']['total']:.4f}"} <= set(texts)
+    total = PorosityText(Porosity(**result["porosity"])).total
+    assert {name.name, f"Porosity {total}"} <= set(texts)
     assert result["warnings"][0] in texts
     assert (
         json.loads(next(t for t in texts if t.startswith("{")))["thresholds"]

@@ -10,7 +10,7 @@ from scipy import ndimage
 from kdthresh._cli import main
 from kdthresh._settings import Point
 from tests.benchmarks import materials, mounts
-from tests.helpers import again, segment
+from tests.helpers import again, codes, diagnosed, segment, segmentation_of
 
 
 def deepest(cells):
@@ -42,7 +42,7 @@ def test_true_points_on_edges_change_nothing(wet):
     )
     drawn = np.random.default_rng(0).choice(np.argwhere(edges), 12).tolist()
     more = (Point("pore" if scene.pores[*at] else "solid", tuple(at)) for at in drawn)
-    found = again(pointed, points=(*pointed._found.settings.points, *more))
+    found = again(pointed, points=(*segmentation_of(pointed).settings.points, *more))
     assert found.porosity.total == pointed.porosity.total
 
 
@@ -51,9 +51,11 @@ def test_points_that_contradict_each_other_are_named(wet):
     rock = deepest(~scene.pores)
     found = again(first, points=(Point("pore", rock), Point("solid", water)))
     assert found.porosity.total == first.porosity.total
-    assert all(",".join(map(str, at)) in found.warnings[0] for at in (rock, water))
-    overruled = again(first, points=(Point("pore", water),), reading=3)
-    assert "Reading 3 is not taken" in overruled.warnings[0]
+    assert codes(found)[0] == "points-contradict"
+    assert all(",".join(map(str, at)) in found.warnings[0].message for at in (rock, water))
+    overruled = again(first, points=(Point("pore", water),), interpretation=3)
+    assert codes(overruled)[0] == "option-ignored"
+    assert "--interpretation" in overruled.warnings[0].figures["flag"]
 
 
 def test_a_pore_point_shows_a_void_that_is_too_rare_to_find():
@@ -61,7 +63,7 @@ def test_a_pore_point_shows_a_void_that_is_too_rare_to_find():
     image[19:24, 100:106, 100:106] = 200
     result = segment(image, pore_at=[(21, 102, 102)])
     assert result.porosity.void_level == pytest.approx(200, abs=60)
-    assert "one peak" not in " ".join(result.warnings)
+    assert "no-void-level" not in codes(result)
 
 
 def test_points_choose_the_outline_or_cut_it(tmp_path, capsys):
@@ -71,8 +73,13 @@ def test_points_choose_the_outline_or_cut_it(tmp_path, capsys):
     at = ",".join(map(str, bore))
     assert main(["segment", str(path), "--auto", "--json", "--pore-at", at, "--pore-at", at]) == 0
     assert json.loads(capsys.readouterr().out)["porosity"]["total"] > scene.porosity + 0.05
-    result = segment(scene.image, auto=True, region="all", outside_at=[bore])
-    assert result.porosity.total == pytest.approx(scene.porosity, abs=0.02)
+    for options in ({}, {"auto": True}):
+        result = segment(scene.image, outside_at=[bore], **options)
+        assert result.porosity.total == pytest.approx(scene.porosity, abs=0.02)
+    # A region that is asked for wins over the point.
+    overruled = segment(scene.image, auto=True, region="all", outside_at=[bore])
+    assert overruled.porosity == segment(scene.image, auto=True, region="all").porosity
+    assert diagnosed(overruled, "option-ignored")[0]["figures"]["flag"] == "--outside-at"
 
 
 def test_an_outside_point_takes_off_the_marrow_of_bone(real, scans):
@@ -92,9 +99,8 @@ def test_a_given_porosity_is_met_and_every_output_says_so(core, core_file, tmp_p
     names = {"--report": "a.html", "--profile": "p.csv", "--class-table": "c.csv"}
     files = [word for flag, name in names.items() for word in (flag, str(tmp_path / name))]
     files += ["--summary", str(tmp_path / "s.csv"), "--porosity-map", str(tmp_path / "m.tif")]
-    assert (
-        main(["segment", str(core_file), "--match-porosity=0.33", *files, *["--auto"] * auto]) == 0
-    )
+    mode = ["--auto"] if auto else []
+    assert main(["segment", str(core_file), "--match-porosity=0.33", *files, *mode]) == 0
     texts = [(tmp_path / name).read_text("utf-8") for name in (*names.values(), "s.csv")]
     assert all("given, not measured" in text for text in (*texts, capsys.readouterr().out))
     assert np.nanmean(tifffile.imread(tmp_path / "m.tif"), dtype=float) == pytest.approx(0.33)
@@ -114,9 +120,10 @@ def test_like_keeps_the_decisions_and_a_recipe_warns(wet, core):
     like = segment(copy, like=path)
     assert like.porosity.total == pytest.approx(pointed.porosity.total, abs=0.005)
     assert ([row["role"] for row in like.classes], like.warnings) == (["void", "void", "solid"], [])
-    assert "--like" in segment(copy, recipe=path).warnings[0]
+    repeated = segment(copy, recipe=path)
+    assert (codes(repeated)[0], "--like" in repeated.warnings[0]) == ("recipe-misfit", True)
     other = materials.scene("tight with dense grains", 0).image
-    assert "does not resemble" in " ".join(segment(other, like=path).warnings)
+    assert "recipe-unlike" in codes(segment(other, like=path))
     for options in ({"recipe": path}, {"classes": 5}):
         with pytest.raises(ValueError, match="recipe"):
             segment(copy, like=path, **options)
@@ -142,7 +149,7 @@ def test_an_empty_frame_stops_nothing(core, auto):
     first, empty, last = result.frames
     assert first.porosity == last.porosity
     assert (empty.voxels, np.isnan(empty.porosity.total)) == (0, True)
-    assert "Frame 1 is empty" in result.warnings[-1]
+    assert (codes(result)[-1], result.diagnostics[-1]["figures"]) == ("frame-empty", {"frame": 1})
 
 
 def test_a_line_beyond_the_greys_is_no_valley():

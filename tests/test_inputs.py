@@ -5,15 +5,11 @@ import pytest
 import tifffile
 
 from kdthresh._formats.read import open_scan
-from tests.helpers import segment
+from tests.helpers import codes, diagnosed, segment
 
 RANDOM = np.random.default_rng(0)
 PORES = RANDOM.random((5, 32, 32)) < 0.3
 SIGNED = RANDOM.normal(np.where(PORES, -1000, 2000), 50).astype("int16")
-
-
-def warned(result, words):
-    return any(words in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(
@@ -46,19 +42,20 @@ def test_nan_in_a_mask_is_outside(tmp_path):
     assert segment(SIGNED, recipe=tmp_path / "r.json").voxels == result.voxels
 
 
-def test_a_mask_that_covers_everything_is_doubted():
-    assert warned(segment(SIGNED, 2, mask=1 + np.tri(32, dtype="uint8")), "covers everything")
+def test_a_mask_that_covers_everything_gets_a_warning():
+    assert "mask-covers-all" in codes(segment(SIGNED, 2, mask=1 + np.tri(32, dtype="uint8")))
 
 
-def test_signed_greys_read_as_unsigned_are_doubted():
-    assert warned(segment(SIGNED.view("uint16"), 2), "signed ones read as unsigned")
+def test_signed_greys_read_as_unsigned_get_a_warning():
+    (warning,) = diagnosed(segment(SIGNED.view("uint16"), 2), "wrong-sign")
+    assert (warning["figures"]["stored"], warning["figures"]["read"]) == ("signed", "unsigned")
     apart = SIGNED + np.where(PORES, 11000, 53000)
     saturated = np.where(PORES, SIGNED + 2000, 65535)
     for honest in (apart, saturated, PORES * 65535, SIGNED + np.int32(32768)):
-        assert not warned(segment(honest.astype("uint16"), 2), "signed")
+        assert "wrong-sign" not in codes(segment(honest.astype("uint16"), 2))
 
 
-def test_inverted_storage_is_doubted_until_the_user_has_chosen(tmp_path):
+def test_inverted_storage_gets_a_warning_until_the_user_has_chosen(tmp_path):
     tifffile.imwrite(path := tmp_path / "a.tif", SIGNED, photometric="miniswhite")
-    assert warned(segment(path, 2), "--void bright")
+    assert "--void bright" in diagnosed(segment(path, 2), "greys-inverted")[0]["remedy"]
     assert segment(path, 2, void="bright").warnings == []

@@ -17,7 +17,7 @@ from kdthresh._batch_names import names_of
 from kdthresh._cli import main
 from kdthresh._recipe.reading import parse_recipe
 from tests.benchmarks.scenes import Studio
-from tests.helpers import segment
+from tests.helpers import codes, diagnosed, segment
 
 
 @pytest.fixture(scope="module")
@@ -35,9 +35,9 @@ def here(tmp_path, monkeypatch, rock):
     return tmp_path
 
 
-def run(capsys, *words):
+def run(capsys, *arguments):
     try:
-        status = main(["segment", *words])
+        status = main(["segment", *arguments])
     except SystemExit as stop:
         status = stop.code
     return status, *capsys.readouterr()
@@ -49,7 +49,8 @@ def test_an_inverted_palette_is_named(rock, tmp_path, suffix):
         picture = Image.fromarray(plane).convert("P")
         picture.putpalette(np.repeat(np.arange(255, -1, -1), 3).tolist())
         picture.save(tmp_path / f"{z}.{suffix}")
-    assert "--void bright" in segment(tmp_path, auto=True).warnings[0]
+    first = segment(tmp_path, auto=True)
+    assert (codes(first)[0], "--void bright" in first.warnings[0]) == ("greys-inverted", True)
     result = segment(tmp_path, auto=True, void="bright")
     assert (result.porosity.total, result.warnings) == (pytest.approx(rock[1], abs=0.02), [])
 
@@ -60,8 +61,9 @@ def test_an_inverted_palette_is_named(rock, tmp_path, suffix):
 )
 def test_a_wrong_sign_is_named(rock, auto, stored, read, offset):
     image = (100 * rock[0].astype(int) + offset).astype(stored)
-    assert f"--dtype {image.dtype}" in " ".join(segment(image.view(read), 2, auto=auto).warnings)
-    assert "--dtype" not in " ".join(segment(image, 2, auto=auto).warnings)
+    (warning,) = diagnosed(segment(image.view(read), 2, auto=auto), "wrong-sign")
+    assert f"--dtype {image.dtype}" in warning["remedy"]
+    assert "wrong-sign" not in codes(segment(image, 2, auto=auto))
 
 
 @pytest.mark.parametrize("auto", [False, True])
@@ -81,7 +83,8 @@ def test_the_anus_masked_voxels_are_outside(rock, tmp_path, capsys, auto, name, 
     assert not np.asarray(result.labels)[image == mark].any()
     assert result.porosity.total == pytest.approx(rock[1], abs=0.04)
     tifffile.imwrite(tmp_path / "a.tif", image)
-    assert "masked voxels" in run(capsys, str(tmp_path / "a.tif"), *["--auto"] * auto)[2]
+    mode = ["--auto"] if auto else []
+    assert "masked voxels" in run(capsys, str(tmp_path / "a.tif"), *mode)[2]
 
 
 @pytest.mark.parametrize("auto", [False, True])
@@ -90,7 +93,7 @@ def test_a_total_beyond_0_to_1_is_no_plain_result(rock, auto):
         rock[0], thresholds=[2], levels=(0, rock[0].mean() * 0.999), auto=auto, formula="linear"
     )
     assert result.porosity.total < 0
-    assert "not between 0 and 1" in " ".join(result.warnings)
+    assert "impossible-total" in codes(result)
 
 
 def test_wildcards_and_names(here, capsys):
@@ -115,18 +118,18 @@ def test_redirected_output_is_readable(here, page):
 def test_a_first_run_says_that_it_compiles(here):
     command = [sys.executable, "-m", "kdthresh", "segment", "a.tif", "--classes=2"]
     cold = os.environ | {"NUMBA_CACHE_DIR": str(here / "cache")}
-    told = [subprocess.run(command, capture_output=True, env=cold).stderr for _ in range(2)]
-    assert [each.count(b"Compiling") for each in told] == [1, 0]
+    errors = [subprocess.run(command, capture_output=True, env=cold).stderr for _ in range(2)]
+    assert [each.count(b"Compiling") for each in errors] == [1, 0]
 
 
 def test_blanks_in_lists_and_short_types(here, rock, capsys):
     clean = run(capsys, "a.tif", "--roles=void,solid", "--slices=2:9", "--json")[1]
     np.uint16(rock[0]).tofile("a.raw")
-    for words in (
+    for arguments in (
         ["--shape", "24, 64, 64", "--dtype", "u16", "--roles", "void, solid"],
         ["--shape", "24,", "64,", "64", "--dtype", "16bit", "--roles=void,", "solid"],
     ):
-        line = json.loads(run(capsys, "a.raw", *words, "--slices", "2 : 9", "--json")[1])
+        line = json.loads(run(capsys, "a.raw", *arguments, "--slices", "2 : 9", "--json")[1])
         assert line["porosity"] == pytest.approx(json.loads(clean)["porosity"])
     rock[0].tofile("b.raw")
     assert "give uint8" in run(capsys, "b.raw", "--shape=24,64,64", "--dtype=u8")[2]

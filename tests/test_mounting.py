@@ -12,7 +12,7 @@ from kdthresh._cli import main
 from tests.benchmarks import changes, materials, mounts, rings, scenes
 from tests.benchmarks.scenes import Studio
 from tests.benchmarks.whole_scans import SCENES
-from tests.helpers import Watched, again, segment
+from tests.helpers import Watched, again, codes, diagnosed, segment
 
 
 @pytest.mark.parametrize(
@@ -47,33 +47,35 @@ def test_the_jacket_of_brine_and_the_air_beside_bone_are_left_out(real):
     assert (bone[64, 3, 3], bone[64, 64, 30]) == (0, 2)
 
 
-def test_a_vug_has_a_rival_outline_that_a_recipe_repeats(tmp_path):
+def test_a_vug_has_an_alternative_outline_that_a_recipe_repeats(tmp_path):
     scene, path = mounts.scene("vug", 1), tmp_path / "a.json"
     first = segment(scene.image, auto=True, output=path)
-    rival = first.readings[-1]
+    other = first.readings[-1]
     assert first.porosity.total == pytest.approx(scene.porosity, abs=0.02)
-    assert first.porosity.low < rival["total"] < scene.porosity - 0.03
-    assert "bore" in rival["says"]
-    assert "more than one way" in first.warnings[0]
+    assert first.porosity.low < other["total"] < scene.porosity - 0.03
+    assert "bore" in other["says"]
+    assert codes(first)[0] == "several-outlines"
     repeated = segment(scene.image, recipe=path)
     assert (repeated.warnings, repeated.porosity) == (first.warnings, first.porosity)
 
-    taken = segment(scene.image, auto=True, reading=rival["reading"], output=path, overwrite=True)
-    assert (taken.porosity.total, taken.readings) == (rival["total"], first.readings)
+    taken = segment(
+        scene.image, auto=True, interpretation=other["reading"], output=path, overwrite=True
+    )
+    assert (taken.porosity.total, taken.readings) == (other["total"], first.readings)
     assert taken.porosity.high < scene.porosity
     assert taken.voxels < first.voxels
     assert np.array_equal(segment(scene.image, recipe=path).labels, taken.labels)
-    with pytest.raises(ValueError, match="no reading 9"):
-        again(first, reading=9)
-    assert "outline is in doubt" in " ".join(segment(scene.image, region="sample").warnings)
+    with pytest.raises(ValueError, match="no interpretation 9"):
+        again(first, interpretation=9)
+    assert "outline-uncertain" in codes(segment(scene.image, region="sample"))
 
 
 def test_each_sample_has_its_line_row_and_profile(shared, tmp_path, capsys):
     truths = json.loads((SCENES / "more-truth.json").read_text())["three-samples.tif"]["samples"]
     path, recipe = SCENES / "three-samples.tif", tmp_path / "a.json"
     pooled = segment(path, auto=True)
-    assert "Found 3 samples" in " ".join(pooled.notes)
-    assert "--per-sample" in pooled.warnings[0]
+    assert diagnosed(pooled, "samples")[0]["figures"]["count"] == 3
+    assert (codes(pooled)[0], "--per-sample" in pooled.warnings[0]) == ("samples-pooled", True)
     files = ["--summary", tmp_path / "s.csv", "--profile", tmp_path / "p.csv", "--output", recipe]
     assert main(list(map(str, ["segment", path, "--auto", "--per-sample", "--json", *files]))) == 0
     lines = list(map(json.loads, capsys.readouterr().out.splitlines()))
@@ -107,9 +109,9 @@ def test_one_sample_is_one_and_bad_combinations_are_refused(core):
 def test_rings_are_removed_wherever_their_centre_is(seed, tmp_path):
     scene, image, _ = rings.ringed(seed)
     clean, ringed = (segment(each, auto=True) for each in (scene.image, image))
-    assert "Found no rings to remove." in clean.notes
+    assert "rings" in [each["figures"]["step"] for each in diagnosed(clean, "step-skipped")]
     assert rings.mislabelled(scene, ringed) <= 1.3 * rings.mislabelled(scene, clean)
-    assert "Removed rings" in " ".join(ringed.notes)
+    assert "rings" in codes(ringed, "note")
 
 
 def test_rings_do_not_depend_on_the_block_and_a_recipe_repeats_them(tmp_path):
@@ -132,7 +134,7 @@ def test_the_samples_own_round_features_stay():
     centre = np.unravel_index(s.r[0].argmin(), s.shape[1:])
     ring = 0.25 * span * np.exp(-((np.hypot(*(np.indices(s.shape[1:]).T - centre).T) - 25) ** 2))
     result = segment(np.float32(scene.image + ring), rings="remove", region="all")
-    assert "Removed rings" in " ".join(result.notes)
+    assert "rings" in codes(result, "note")
     away = ~ndimage.binary_dilation(ring > 0.01 * span, iterations=2)
     assert np.abs(np.mean(result.prepared[...] - scene.image, axis=0))[away].max() < 0.04 * span
 

@@ -15,8 +15,9 @@ if [ ! -e "$home/ready" ]; then
     # All but the window's packages. pip picks by this system's markers, so colorama is named.
     "$home/tools/bin/pip" install --quiet --target "$site" --upgrade --only-binary :all: \
         --platform win_amd64 --python-version 3.11 colorama tzdata \
-        "dask[array]" imagecodecs nibabel numba numcodecs olefile pillow psutil pynrrd \
-        scikit-image tifffile tqdm zarr h5py pydicom netCDF4 SimpleITK xarray hypothesis pytest
+        "dask[array]" imagecodecs nibabel numba numcodecs olefile pillow psutil pydantic \
+        pynrrd scikit-image tifffile tqdm zarr h5py pydicom netCDF4 SimpleITK xarray \
+        hypothesis pytest
     "$home/tools/bin/pip" install --quiet --target "$site" --upgrade --no-deps .
     rm -r "$site/kdthresh"
     wine winecfg -v win10
@@ -28,7 +29,8 @@ PYTHONPATH=$(winepath --windows "$PWD/src")
 export WINEPATH PYTHONPATH
 # The test of napari's manifest needs a system call that Wine 8 lacks.
 [ $# -gt 0 ] || set -- tests/test_cli.py tests/test_lab.py tests/formats tests/results \
-    tests/released/test_stored.py --ignore tests/formats/test_table.py
+    tests/recipe tests/measure/test_measured.py tests/released/test_stored.py \
+    --ignore tests/formats/test_table.py
 # Python under Wine needs pipes for its standard streams.
 : | wine "$home/python/python.exe" -m pytest --quiet -p no:cacheprovider \
     -o filterwarnings= "$@" 2>&1 | cat

@@ -55,8 +55,8 @@ def three_cauchy(seed):
         errors = np.nan_to_num(errors, nan=np.inf).reshape(len(METHODS), -1)
         columns += [[f"{np.mean(e > 1):.1%}" for e in errors], np.median(errors, axis=1).round(2)]
         weak, missed = is_weak(found), errors[0] > 1
-        shares = weak.mean(), missed[weak].mean(), missed[~weak].mean()
-        evidence_rows.append([bins, *(f"{share:.1%}" for share in shares)])
+        fractions = weak.mean(), missed[weak].mean(), missed[~weak].mean()
+        evidence_rows.append([bins, *(f"{fraction:.1%}" for fraction in fractions)])
         walks[bins] = found
     header = ["Method", "Off by over 1, 100 bins", "Median error", "1000 bins", "Median error"]
     print_table("Three-Cauchy", header, zip(METHODS, *columns, strict=True))

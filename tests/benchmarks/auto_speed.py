@@ -11,6 +11,7 @@ from tests.benchmarks import pairs, scanner, stacks
 from tests.benchmarks.common import print_table
 from tests.benchmarks.speed import command_cost, race, run_parts
 from tests.benchmarks.whole_scans import watershed
+from tests.helpers import codes
 
 
 def rock_tile(side):
@@ -61,7 +62,7 @@ def ringed(_):
         rings = np.interp(radii, np.arange(800), ndimage.gaussian_filter1d(profile, 1))
         plane += (rings * (plane > 0)).astype(plane.dtype)
     stack = stack[np.arange(192) % 78]
-    assert "Removed rings" in " ".join(kdthresh.segment(stack, auto=True).notes)
+    assert "rings" in codes(kdthresh.segment(stack, auto=True), "note")
     blur = partial(ndimage.gaussian_filter, stack, 1.0, output="f4")
     ours, theirs = race(partial(_job, stack), blur, rounds=5, pick=np.median)
     row = [f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}×"]

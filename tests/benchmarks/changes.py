@@ -14,10 +14,10 @@ def greys_of(name):
     return np.asarray(open_scan(SCANS / real_scans()[name]["input"]).data[...])
 
 
-def noisier(image, share, seed=0):
+def noisier(image, fraction, seed=0):
     """Padding stays as it is."""
     span = np.ptp(np.nanquantile(image, [0.01, 0.99]))
-    noise = np.random.default_rng(seed).normal(0, share * span, image.shape)
+    noise = np.random.default_rng(seed).normal(0, fraction * span, image.shape)
     corners = image[..., :: image.shape[-2] - 1, :: image.shape[-1] - 1]
     is_padding = (image == corners.flat[0]) & (corners == corners.flat[0]).all()
     return np.where(is_padding, image, image + noise).astype(np.float32)

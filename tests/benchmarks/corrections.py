@@ -8,12 +8,15 @@ import numpy as np
 
 import kdthresh
 from kdthresh._options import Options
-from kdthresh._pipeline import Job
+from kdthresh._pipeline.choices import settings_from
+from kdthresh._pipeline.counting import Counter
+from kdthresh._pipeline.inputs import open_inputs
+from kdthresh._segmentation.segmentation import segment_scan
 from kdthresh._settings import POINTS
 from kdthresh._volume.look.survey import SurveyCache
 from tests.benchmarks import changes, materials, mounts, scanner, scenes
 from tests.benchmarks.common import parser_for, print_table, real_scans
-from tests.helpers import again
+from tests.helpers import codes
 
 PORE, SOLID, OUTSIDE = range(3)
 OFF = 0.02
@@ -22,8 +25,8 @@ DRAWS = 5
 
 def kinds_in(found):
     """Return what a result calls each voxel. A porous one is neither pore nor solid."""
-    codes = {"void": PORE, "solid": SOLID, "porous": -1}
-    return np.array([OUTSIDE, *map(codes.get, found.roles)])[np.asarray(found.labels())]
+    kinds = {"void": PORE, "solid": SOLID, "porous": -1}
+    return np.array([OUTSIDE, *map(kinds.get, found.roles)])[np.asarray(found.labels())]
 
 
 def cases(seed):
@@ -43,17 +46,17 @@ def cases(seed):
 
 def pointed(image):
     """Return what segments an image with some points. As in the panel, it is looked at once."""
-    seen, counted = SurveyCache(), {}
+    cache, counted = SurveyCache(), {}
+    inputs, _ = open_inputs(image, Options(), None)
 
     def run(points=(), **options):
         given = {f"{name}_at": [at for k, at in points if k == i] for i, name in enumerate(POINTS)}
-        job = Job.checked(image, Options(auto=True, **given, **options))
-        settings = job.choices.settings
-        finding = seen.outlines and seen.finding(settings.points, image.shape)
-        key = id(finding), job.options.region
+        settings = settings_from(Options(auto=True, **given, **options))
+        finding = cache.finding(settings.points, image.shape) if cache.outlines else None
+        key = id(finding), settings.region
         if key not in counted:
-            counted[key] = Job(**vars(job) | {"seen": seen}).run()
-        return again(counted[key], points=settings.points, reading=settings.reading)
+            counted[key] = Counter(inputs, cache=cache).count(settings)
+        return segment_scan(counted[key], settings)
 
     return run
 
@@ -79,8 +82,10 @@ def points(options):
         if abs(first.porosity.total - total) <= OFF:
             others = (run(_one_of_each(rng, truth)).porosity.total for _ in range(DRAWS))
             moves[name] = [abs(other - first.porosity.total) for other in others]
-        starts = [{"reading": row["reading"]} for row in first.readings]
-        for start in starts + [{"region": "all"}] * (truth == OUTSIDE).any().item():
+        starts = [{"interpretation": each.number} for each in first.candidates]
+        if (truth == OUTSIDE).any():
+            starts.append({"region": "all"})
+        for start in starts:
             wrong = run(**start)
             if abs(wrong.porosity.total - total) <= OFF:
                 continue
@@ -126,8 +131,8 @@ def recipes(options):
             copy = copy_of(image, rng)
             like, same = (kdthresh.segment(copy, **{key: path}) for key in ("like", "recipe"))
             likes[name, 0] = abs(like.porosity.total - first.porosity.total)
-            unlike[name, 0] = any("resemble" in each for each in like.warnings)
-            is_warned = any("--like" in each for each in same.warnings)
+            unlike[name, 0] = "recipe-unlike" in codes(like)
+            is_warned = "recipe-misfit" in codes(same)
             repeats[name, 0] = abs(same.porosity.total - first.porosity.total) * (not is_warned)
     rows = [
         _row("`--like`", likes, 0.005),

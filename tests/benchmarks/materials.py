@@ -1,4 +1,4 @@
-"""Small scans of known porosity whose materials are hard to tell, in random sizes and greys."""
+"""Small scans of known porosity whose materials are hard to classify, in random variants."""
 
 from dataclasses import replace
 

@@ -8,12 +8,13 @@ from scipy import ndimage
 import kdthresh
 from tests.benchmarks import mounts, rings
 from tests.benchmarks.common import parser_for, print_table
+from tests.helpers import codes
 
 
 def variants(seeds):
     rows = []
     for kind in mounts.KINDS:
-        right = told = 0
+        right = warned = 0
         for seed in seeds:
             scene = mounts.scene(kind, seed)
             result = kdthresh.segment(scene.image, auto=True)
@@ -21,8 +22,8 @@ def variants(seeds):
             is_right = abs(found.total - scene.porosity) <= scene.tolerance
             holds = found.low <= scene.porosity <= found.high
             right += is_right
-            told += not is_right and holds and bool(result.warnings)
-        rows.append([kind, right, told, len(seeds) - right - told])
+            warned += not is_right and holds and bool(result.warnings)
+        rows.append([kind, right, warned, len(seeds) - right - warned])
     rows.append(["All", *np.sum([row[1:] for row in rows], axis=0)])
     print_table("Variants", ["Kind", "Right", "Wrong, warned and in range", "Else wrong"], rows)
 
@@ -51,7 +52,7 @@ def ringed(seeds):
     for seed in range(seeds.start, seeds.start + 3 * len(seeds)):
         scene, image, _ = rings.ringed(seed)
         clean, found = (kdthresh.segment(each, auto=True) for each in (scene.image, image))
-        touched += "Found no rings to remove." not in clean.notes
+        touched += "rings" in codes(clean, "note")
         ratios.append(rings.mislabelled(scene, found) / rings.mislabelled(scene, clean))
     row = [len(ratios), np.sum(np.array(ratios) <= 1.3), f"{np.median(ratios):.2f}"]
     header = ["Scans", "At most 1.3 times", "Median", "Worst", "Touched without rings"]

@@ -14,6 +14,7 @@ from kdthresh._picture.pair.binned import affine, transformed
 from tests.benchmarks import scanner
 from tests.benchmarks.common import SCANS, parser_for, print_table, real_scans
 from tests.benchmarks.scanner import MINERAL, POROUS, SOLID, VOID
+from tests.helpers import codes
 
 LIGHT, CLOSED = 5, 6
 BEYOND = 3
@@ -95,7 +96,7 @@ def filled(name, seed):
     rng, path = np.random.default_rng([seed, 23]), SCANS / real_scans()[name]["input"]
     dry = np.asarray(open_scan(path).data)
     first = kdthresh.segment(dry, auto=True)
-    porosities = np.nan_to_num(np.asarray(first._found.porosity_map()))
+    porosities = np.nan_to_num(np.asarray(first.porosity_map))
     span, fluid = first.porosity.solid_level - first.porosity.void_level, rng.uniform(1.3, 1.8)
     scale = rng.uniform(0.85, 1.2) if seed % 2 else 1.0
     matrix, shape = remounted(rng, dry.shape, scale)
@@ -114,13 +115,9 @@ def registration_error(result, made):
     return np.linalg.norm(back - places, axis=1).max()
 
 
-def diagnostics(result):
-    return result._found.measured.pair.diagnostics
-
-
 def scores(made):
     result = kdthresh.segment(made.dry, auto=True, saturated=made.wet)
-    found, own = result.porosity, np.asarray(result._found.porosity_map())
+    found, own = result.porosity, np.asarray(result.porosity_map)
     inside = np.isfinite(own)
     truth = made.porosities[inside & (made.phases > 0)].mean()
     light = inside & ndimage.binary_erosion(made.phases == LIGHT)
@@ -131,7 +128,7 @@ def scores(made):
         "width": found.high - found.low,
         "light": own[light].mean() if light.any() else 0.0,
         "unfilled": result.pair["unfilled"] - np.mean(made.phases[inside] == CLOSED),
-        "diagnostics": diagnostics(result),
+        "is_warned": "registration-uncertain" in codes(result),
     }
 
 
@@ -145,9 +142,7 @@ def _table(title, cases):
     off, error, holds, width, light, unfilled = (
         np.abs([row[key] for row in rows]) for key in [*rows[0]][:-1]
     )
-    is_warned = np.array(
-        [any(each.code == "registration-uncertain" for each in row["diagnostics"]) for row in rows]
-    )
+    is_warned = np.array([row["is_warned"] for row in rows])
     figures = {
         "Pairs": len(rows) + failed,
         "Within 0.3 voxels": np.sum(off <= 0.3),

@@ -34,15 +34,15 @@ def gaussian_mixture(hist, classes):
     return np.array(thresholds)
 
 
-def equal_shares(hist, classes):
+def equal_fractions(hist, classes):
     """For three classes, the tertiles."""
     return _quantiles(hist, np.arange(1, classes) / classes)
 
 
-def _quantiles(hist, shares):
+def _quantiles(hist, fractions):
     counts, centers = hist
     edges = np.append(centers, 2 * centers[-1] - centers[-2]) - (centers[1] - centers[0]) / 2
-    return np.interp(shares, np.append(0, np.cumsum(counts)) / counts.sum(), edges)
+    return np.interp(fractions, np.append(0, np.cumsum(counts)) / counts.sum(), edges)
 
 
 def paper_as_printed(hist, classes):
@@ -90,6 +90,6 @@ PEERS = {
     "multi-Otsu": multi_otsu,
     "k-means": k_means,
     "Gaussian mixture": gaussian_mixture,
-    "equal shares (tertiles)": equal_shares,
+    "equal fractions (tertiles)": equal_fractions,
     "the paper as printed": paper_as_printed,
 }

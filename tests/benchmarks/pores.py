@@ -13,15 +13,14 @@ import tifffile
 from scipy import ndimage
 
 from kdthresh._measure.connectivity.measured import measure
-from kdthresh._measure.connectivity.pieces import Labeller
+from kdthresh._measure.connectivity.pieces import Labeller, Runs
 from kdthresh._measure.connectivity.pores import connect
-from kdthresh._measure.connectivity.pieces import Runs
 from kdthresh._measure.csv_table import write_table
 from kdthresh._measure.stack import Stack
 from tests.benchmarks import stacks
 from tests.benchmarks.common import parser_for, print_table
 from tests.foams import labelled_from, segmented
-from tests.helpers import segment
+from tests.helpers import segment, segmentation_of
 
 SLICES, TILE = 192, (64, 256, 256)
 
@@ -97,7 +96,10 @@ def _race(found, connectivity):
 
 def speed(_):
     synthetic = segmented(np.tile(rock(0.2), (SLICES // TILE[0], 1, 1)), thresholds=[20000])
-    cases = {"Synthetic rock": synthetic, "C6197": segment(stacks.in_memory(SLICES))._found}
+    cases = {
+        "Synthetic rock": synthetic,
+        "C6197": segmentation_of(segment(stacks.in_memory(SLICES))),
+    }
     rows = [[name, n, *_race(found, n)] for name, found in cases.items() for n in (6, 26)]
     header = ["Stack", "Neighbours", "Pores", "Ours, s", "scipy and sums, s", "Its labelling, s"]
     others = ["Ours with ndimage, s", "Ours with cc3d, s"][: len(OTHERS)]

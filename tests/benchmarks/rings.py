@@ -24,7 +24,7 @@ def ring_field(rng, shape, centre, partial=0.3, steady=0.5):
 
 
 def ringed(seed, size=0.25):
-    """Return a scene, its image with rings of this share of the contrast, and their centre."""
+    """Return a scene, its image with rings of this fraction of the contrast, and their centre."""
     s = Studio(3 * 10**6 + seed)
     inside = (True, s.r < 0.85, (s.r < 0.88) & (s.r > 0.3))[seed % 3]
     scene = s.scan(inside)

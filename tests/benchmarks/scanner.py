@@ -31,7 +31,7 @@ class Scan:
 
 
 def scan(seed, trend=False, depth=40, side=192):
-    """With `trend`, the void's share truly grows along the stack and outwards."""
+    """With `trend`, the void's volume fraction truly grows along the stack and outwards."""
     rng = np.random.default_rng([seed, 6197])
     shape, kind = (depth, side, side), SHAPES[seed % len(SHAPES)]
     inside, tube = _sample(rng, shape, kind)
@@ -80,12 +80,12 @@ def _sample(rng, shape, kind):
 
 
 def _phases(rng, inside, trend):
-    def lowest(share, among, tilt=0):
+    def lowest(fraction, among, tilt=0):
         field = ndimage.gaussian_filter(
             rng.standard_normal(inside.shape, np.float32), rng.uniform(2.5, 4.5), mode="wrap"
         )
         field = field / field.std() - tilt
-        return among & (field < np.quantile(field[among], share))
+        return among & (field < np.quantile(field[among], fraction))
 
     z, y, x = np.ogrid[tuple(slice(-1, 1, n * 1j) for n in inside.shape)]
     phases = np.where(inside, SOLID, 0).astype(np.uint8)
@@ -131,8 +131,8 @@ def _projector(side):
     pixels = np.flatnonzero(_view(side))
     y, x = np.array(np.divmod(pixels, side)) - (side - 1) / 2
     angles = np.arange(ANGLES)[:, None] * np.pi / ANGLES
-    cell, share = np.divmod(x * np.cos(angles) + y * np.sin(angles) + (side - 1) / 2, 1)
+    cell, fraction = np.divmod(x * np.cos(angles) + y * np.sin(angles) + (side - 1) / 2, 1)
     rows = (cell + side * np.arange(ANGLES)[:, None]).astype(np.int32).ravel()
-    weights = np.append(1 - share, share).astype(np.float32)
+    weights = np.append(1 - fraction, fraction).astype(np.float32)
     places = np.append(rows, rows + 1), np.tile(pixels.astype(np.int32), 2 * ANGLES)
     return sparse.csr_array((weights, places), shape=(ANGLES * side, side * side))

@@ -38,9 +38,9 @@ class Studio:
         noise = self.rng.standard_normal(self.shape, np.float32)
         return ndimage.gaussian_filter(noise, sigma or self.rng.uniform(1.8, 3), mode="wrap")
 
-    def lowest(self, share, sigma=None):
+    def lowest(self, fraction, sigma=None):
         field = self.field(sigma)
-        return field < np.quantile(field, share)
+        return field < np.quantile(field, fraction)
 
     def scan(self, inside=True, others=0.0, gain=1.0, offset=0.0):
         """`others` is the density outside. `gain` and `offset` act on the blurred density."""
@@ -100,8 +100,8 @@ def _clipped_air(s):
     return Scene(scene.image.clip(air) - air, scene.inside, scene.pores)
 
 
-def _by_slice(s, spread):
-    return s.rng.uniform(-spread, spread, s.z.shape)
+def _by_slice(s, reach):
+    return s.rng.uniform(-reach, reach, s.z.shape)
 
 
 def _ring(s, inner, outer):

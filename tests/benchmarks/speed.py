@@ -36,7 +36,7 @@ def _settle():
 
 
 def _histogram_peers(image, mask):
-    """Each is told the range for nothing, and floats get the 256 bins that suit the peers."""
+    """Each is given the range for nothing, and floats get the 256 bins that suit the peers."""
     import cv2
     import fast_histogram
     import ihist
@@ -73,7 +73,7 @@ def histograms(_):
     print_table("Histogram in memory", header, rows)
 
 
-def spread(_):
+def variation(_):
     """The speed-up on uint16 depends on the greys and on the host, so show how it varies."""
     padded = stacks.in_memory(120)
     carbonate = tifffile.imread(SCANS / "carbonate/35_1.tiff")
@@ -214,7 +214,7 @@ def _drag_step(panel, plane):
 
 PARTS = {
     "histograms": histograms,
-    "spread": spread,
+    "variation": variation,
     "labels": labels_and_thresholds,
     "disk": from_disk,
     "memory": memory,

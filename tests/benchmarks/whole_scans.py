@@ -9,13 +9,14 @@ from scipy import ndimage
 import kdthresh
 from tests.benchmarks import scanner, scenes
 from tests.benchmarks.common import SCANS, parser_for, print_table, real_scans
+from tests.helpers import segmentation_of
 
 SCENES = SCANS.parent / "scenes"
 ROLES = {"void": scanner.VOID, "porous": scanner.POROUS, "solid": scanner.SOLID}
 
 
 def is_accepted(scan, result):
-    """Where the picture cannot tell, a warning with a range that reaches the truth is right too."""
+    """For an ambiguous scan, a warning with a range that reaches the truth is right too."""
     found, (low, high) = result.porosity, scan["total"]
     if scan.get("ambiguous") and result.warnings and found.low <= high and found.high >= low:
         return True
@@ -105,7 +106,7 @@ def simulated(options):
         "Right class count": f"{counts.mean():.0%}",
         "The range holds the truth": f"{held.mean():.0%}",
         "Its median width": f"{np.median(widths):.3f}",
-        "Median share of the sample inside the outline": f"{np.median(covered):.1%}",
+        "Median fraction of the sample inside the outline": f"{np.median(covered):.1%}",
     }
     print_table(f"{len(rows)} simulated scans", ["Figure", "Value"], figures.items())
     names = "`--auto`", "Seeded watershed", "Random forest"
@@ -120,7 +121,7 @@ def trends(options):
     rows = []
     for seed in options.seeds[:20]:
         scan = scanner.scan(seed, trend=True)
-        found = np.asarray(kdthresh.segment(scan.image, auto=True)._found.porosity_map())
+        found = np.asarray(kdthresh.segment(scan.image, auto=True).porosity_map)
         true = rise(np.where(scan.phases > 0, scan.porosities, np.nan))
         rows.append([true, abs(rise(found) - true)])
     true, errors = np.transpose(rows)
@@ -173,7 +174,7 @@ def _contact_sheet(results, path):
     for (left, right), (name, result) in zip(axes, results.items(), strict=False):
         middle = tuple(side // 2 for side in result.labels.shape[:-2])
         labels = result.labels[middle]
-        left.imshow(result._found.measured.data[middle], cmap="gray")
+        left.imshow(segmentation_of(result).volume.data[middle], cmap="gray")
         left.contour(labels > 0, [0.5], colors="r", linewidths=0.7)
         right.imshow(labels, cmap="viridis", vmin=0, interpolation="nearest")
         left.set_title(f"{name}: {result.porosity.total:.3f}")

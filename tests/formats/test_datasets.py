@@ -37,7 +37,8 @@ def test_choosing_a_dataset(group):
     add("dark", (6, 8), VOLUME[1], (6, 8))
     scan = open_scan(path)
     np.testing.assert_array_equal(scan.data, VOLUME)
-    assert "scan/data, is read" in str(scan.warnings[0])
+    warning = scan.warnings[0]
+    assert (warning.code, "scan/data, is read" in str(warning)) == ("several-datasets", True)
     np.testing.assert_array_equal(open_scan(path, dataset="/dark").data, VOLUME[1])
     with pytest.raises(ValueError, match="Choose from: dark, scan/data"):
         open_scan(path, dataset="flat")
@@ -47,7 +48,8 @@ def test_absent_chunks(group):
     path, add = group
     add("some", (5, 6, 8), VOLUME, (1, 6, 8))
     add("huge", (10**5,) * 3, VOLUME, (4, 6, 8))
-    assert "lacks 1 of its 5 chunks" in str(open_scan(path, dataset="some").warnings[0])
+    warning = open_scan(path, dataset="some").warnings[0]
+    assert (warning.code, "lacks 1 of its 5 chunks" in str(warning)) == ("chunks-missing", True)
     with pytest.raises(ValueError, match="bytes are claimed"):
         open_scan(path, dataset="huge")
 

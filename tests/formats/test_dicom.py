@@ -32,7 +32,8 @@ def test_a_series_is_ordered_by_position_and_rescaled(tmp_path, slope, dtype):
     assert (scan.voxel_size, scan.unit, scan.warnings) == ((0.5, 0.2, 0.1), "mm", ())
     assert looks_like_scan(tmp_path)
     (tmp_path / "IM1").unlink()
-    assert "gap" in str(open_scan(tmp_path).warnings[0])
+    warning = open_scan(tmp_path).warnings[0]
+    assert (warning.code, "gap" in str(warning)) == ("uneven-slices", True)
 
 
 @pytest.mark.parametrize("pixels", [VOLUME, VOLUME[0]], ids=["frames", "slice"])
@@ -58,9 +59,10 @@ def test_rounded_positions(tmp_path, tags, error):
     assert (scan.voxel_size[0], scan.warnings) == (pytest.approx(0.0146, abs=error), ())
 
 
-def test_monochrome1_is_doubted(tmp_path):
+def test_monochrome1_gets_a_warning(tmp_path):
     save(tmp_path / "a.dcm", VOLUME, PhotometricInterpretation="MONOCHROME1")
-    assert "--void bright" in str(open_scan(tmp_path / "a.dcm").warnings[0])
+    warning = open_scan(tmp_path / "a.dcm").warnings[0]
+    assert (warning.code, "--void bright" in str(warning)) == ("greys-inverted", True)
 
 
 @pytest.mark.parametrize("kind", ["lossless", "jpeg-ls", "deflated", "no preamble", "no meta"])

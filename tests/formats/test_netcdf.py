@@ -31,7 +31,11 @@ def test_the_anus_blocks(tmp_path, kind):
         np.testing.assert_array_equal(data[key], VOLUME[key], strict=True)
     assert (scan.voxel_size, scan.unit, scan.warnings) == ((0.3, 0.2, 0.1), "mm", ())
     assert looks_like_scan(tmp_path)
-    assert "count of 4 slices; 1 could be found" in str(open_scan(last).warnings[0])
+    warning = open_scan(last).warnings[0]
+    assert (warning.code, "count of 4 slices; 1 could be found" in str(warning)) == (
+        "slice-count",
+        True,
+    )
     last.unlink()
     with pytest.raises(ValueError, match="3 of the scan's 4 slices"):
         open_scan(tmp_path)
@@ -67,6 +71,7 @@ def test_xarray_without_coordinates_or_with_odd_ones(tmp_path):
     np.testing.assert_array_equal(scan.data[...], VOLUME, strict=True)
     assert (scan.voxel_size, scan.place) == (None, None)
     labelled(VOLUME, z=[0, 1, 2, 9]).to_netcdf(tmp_path / "uneven.nc")
-    assert "along z are uneven" in str(open_scan(tmp_path / "uneven.nc").warnings[0])
+    warning = open_scan(tmp_path / "uneven.nc").warnings[0]
+    assert (warning.code, "along z are uneven" in str(warning)) == ("no-voxel-size", True)
     labelled(VOLUME, "xyz").to_netcdf(tmp_path / "turned.nc")
     assert open_scan(tmp_path / "turned.nc").place.axes == ((0, 0, 1), (0, -1, 0), (1, 0, 0))

@@ -45,4 +45,5 @@ def test_a_conflict_is_refused_until_the_type_is_given(tmp_path, words):
 
 def test_a_word_that_may_be_either_is_named(tmp_path):
     VOLUME.astype("<u2").tofile(path := tmp_path / "BE_foam_6x5x4_uint16.raw")
-    assert "If it means big-endian" in str(open_scan(path).warnings[0])
+    warning = open_scan(path).warnings[0]
+    assert (warning.code, "If it means big-endian" in str(warning)) == ("layout-assumed", True)

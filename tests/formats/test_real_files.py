@@ -48,9 +48,9 @@ def test_a_one_bit_mask(shared):
 
 
 def test_assumed_spacing_and_skipped_slices_are_warned_about(shared):
-    gaps, spacing = map(str, open_scan(shared / "scans/sandstone/slices").warnings)
-    assert "steps of 50" in gaps
-    assert "slice spacing" in spacing
+    gaps, spacing = open_scan(shared / "scans/sandstone/slices").warnings
+    assert (gaps.code, spacing.code) == ("uneven-slices", "spacing-assumed")
+    assert "steps of 50" in gaps.message
 
 
 def test_colour_labels_are_refused(shared):

@@ -9,6 +9,7 @@ from PIL import Image
 from kdthresh._formats.read import looks_like_scan, open_scan
 from tests.formats.samples import PCR, SAMPLES, VOLUME, bruker
 from tests.formats.zeiss import txm
+from tests.helpers import codes
 
 
 def add_projections(folder, log):
@@ -30,15 +31,14 @@ def test_a_scanners_folder_gives_the_reconstruction(tmp_path, name, log, inner):
     scan = open_scan(tmp_path)
     np.testing.assert_array_equal(scan.data, VOLUME)
     assert (scan.voxel_size, looks_like_scan(tmp_path)) == (size, True)
-    assert ["20 named like core_0000.tif" in warning for warning in map(str, scan.warnings)] == [
-        True
-    ]
+    assert codes(scan) == ["images-left-out"]
+    assert "20 named like core_0000.tif" in scan.warnings[0].message
     assert "core_0000.tif" in scan.corrections[0]
 
 
-def test_projections_alone_are_doubted(tmp_path):
+def test_projections_alone_get_a_warning(tmp_path):
     add_projections(tmp_path, "core.pca")
-    assert "projections" in str(open_scan(tmp_path).warnings[0])
+    assert codes(open_scan(tmp_path))[0] == "maybe-projections"
 
 
 def test_slices_of_the_volume_beside_them_are_read_as_before(tmp_path):
@@ -59,7 +59,8 @@ def test_a_volume_opens_through_its_header_also_after_renaming(tmp_path, name):
 def test_a_name_that_says_all_outlives_a_broken_header(tmp_path):
     VOLUME.tofile(volume := tmp_path / "a_6x5x4_uint16.vol")
     volume.with_suffix(".vgi").write_text("[file1]\n")
-    assert "has no Size" in str(open_scan(volume).warnings[0])
+    warning = open_scan(volume).warnings[0]
+    assert (warning.code, "has no Size" in str(warning)) == ("layout-assumed", True)
 
 
 def test_waygate_types_other_than_uint16(tmp_path):
@@ -69,7 +70,8 @@ def test_waygate_types_other_than_uint16(tmp_path):
     np.testing.assert_array_equal(scan.data[...], VOLUME.astype("f4"), strict=True)
     assert scan.warnings == ()
     path.write_text(PCR.replace("Format=5", "Format=7"), "utf-8")
-    assert "taken for float32" in str(open_scan(path).warnings[0])
+    warning = open_scan(path).warnings[0]
+    assert (warning.code, "taken for float32" in str(warning)) == ("layout-assumed", True)
     VOLUME.tofile(tmp_path / "grès.vol")
     with pytest.raises(ValueError, match="Format 7 is unknown"):
         open_scan(path)
@@ -102,14 +104,16 @@ def test_a_bruker_folder_with_a_lost_slice_or_a_damaged_log(tmp_path):
     log.write_text("")
     scan = open_scan(tmp_path)
     assert scan.voxel_size is None
-    assert "--voxel-size" in str(scan.warnings[-1])
+    warning = scan.warnings[-1]
+    assert (warning.code, "--voxel-size" in str(warning)) == ("no-voxel-size", True)
 
 
 @pytest.mark.parametrize("name", ["a_rec.log", "core__rec_Tra.log"])
 def test_a_bruker_log_under_another_name(tmp_path, name):
     log = bruker(tmp_path).rename(tmp_path / name)
     if name == "a_rec.log":
-        assert "taken from a_rec.log" in str(open_scan(tmp_path).warnings[-1])
+        warning = open_scan(tmp_path).warnings[-1]
+        assert (warning.code, "taken from a_rec.log" in str(warning)) == ("no-voxel-size", True)
         log.write_bytes(log.read_bytes() + b"\n[File name convention]\nFilename Prefix=core__rec\n")
     for scan in map(open_scan, (tmp_path, log)):
         assert (scan.voxel_size, scan.warnings) == (SAMPLES["bruker"][1], ())
@@ -122,7 +126,11 @@ def test_a_bruker_log_under_another_name(tmp_path, name):
 def test_waygates_voxel_size_from_beside_the_header(tmp_path, name, text):
     (path := tmp_path / "a.pcr").write_text(PCR.replace("VoxelSizeRec", "Other"), "utf-8")
     VOLUME.tofile(tmp_path / "grès.vol")
-    assert "No voxel size could be taken from a.pcr" in str(open_scan(path).warnings[0])
+    warning = open_scan(path).warnings[0]
+    assert (warning.code, "No voxel size could be taken from a.pcr" in str(warning)) == (
+        "no-voxel-size",
+        True,
+    )
     (tmp_path / name).write_text(text)
     assert (open_scan(path).voxel_size, open_scan(path).warnings) == ((0.5,) * 3, ())
 

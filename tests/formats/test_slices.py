@@ -5,6 +5,7 @@ import tifffile
 from PIL import Image
 
 from kdthresh._formats.read import looks_like_scan, open_scan
+from tests.helpers import codes
 
 GREYS = np.random.default_rng(0).integers(0, 256, (20, 24), "uint8")
 
@@ -31,7 +32,8 @@ def test_order(tmp_path, names, warning):
     save(tmp_path, names)
     scan = open_scan(tmp_path)
     assert scan.data[:, 0, 0].tolist() == list(range(len(names)))
-    assert [warning in text for text in map(str, scan.warnings)] == [True] * bool(warning)
+    assert codes(scan) == (["uneven-slices"] if warning else [])
+    assert all(warning in each.message for each in scan.warnings)
 
 
 def test_clutter_is_passed_over(tmp_path):
@@ -42,7 +44,8 @@ def test_clutter_is_passed_over(tmp_path):
     scan = open_scan(tmp_path)
     assert (scan.data.shape, scan.warnings, looks_like_scan(tmp_path)) == ((3, 4, 5), (), True)
     save(tmp_path, ["rec04 copy.bmp"])
-    assert "rec04 copy.bmp" in str(open_scan(tmp_path).warnings[0])
+    warning = open_scan(tmp_path).warnings[0]
+    assert (warning.code, "rec04 copy.bmp" in str(warning)) == ("images-left-out", True)
 
 
 @pytest.mark.parametrize("odd", [{"shape": (5, 4)}, {"dtype": "uint16"}])
@@ -107,7 +110,8 @@ def test_the_reconstruction_is_taken_before_more_projections(tmp_path):
     save(tmp_path, [f"core__rec{n}.bmp" for n in range(12)])
     scan = open_scan(tmp_path)
     assert (scan.data.shape, looks_like_scan(tmp_path)) == ((12, 4, 5), True)
-    assert "20 named like core_0.tif" in str(scan.warnings[0])
+    warning = scan.warnings[0]
+    assert (warning.code, "20 named like core_0.tif" in str(warning)) == ("images-left-out", True)
 
 
 def test_jpegs_are_read_unless_they_are_copies(tmp_path):
@@ -115,7 +119,7 @@ def test_jpegs_are_read_unless_they_are_copies(tmp_path):
     save(tmp_path, ["histogram.png"], (9, 9))
     scan = open_scan(tmp_path)
     assert scan.data[:, 0, 0].tolist() == [0, 1, 2]
-    assert ["lossy" in warning for warning in map(str, scan.warnings)] == [True]
-    assert "lossy" in str(open_scan(tmp_path / "s1.jpg").warnings[0])
+    assert codes(scan) == ["lossy-jpeg"]
+    assert codes(open_scan(tmp_path / "s1.jpg"))[0] == "lossy-jpeg"
     save(tmp_path, ["s1.tif", "s2.tif"])
     assert len(open_scan(tmp_path).data) == 2

@@ -4,6 +4,7 @@ import SimpleITK as sitk
 import tifffile
 
 from kdthresh._formats.read import looks_like_scan, open_scan
+from tests.helpers import codes
 
 GREYS = np.random.default_rng(0).integers(0, 256, (5, 20, 24), "uint8")
 RGB = np.stack([GREYS] * 3, axis=-1)
@@ -81,7 +82,8 @@ def test_a_stack_that_tifffile_labelled_as_channels(path, mode, repeats):
     tifffile.imwrite(path, stack, imagej=True, metadata={"mode": mode})
     scan = open_scan(path)
     np.testing.assert_array_equal(scan.data, stack)
-    assert "taken to be slices" in str(scan.warnings[0])
+    warning = scan.warnings[0]
+    assert (warning.code, "taken to be slices" in str(warning)) == ("layout-assumed", True)
 
 
 @pytest.mark.parametrize(("dtype", "claimed"), [("uint8", False), ("uint16", True), ("f4", True)])
@@ -145,11 +147,11 @@ def test_imagej_signed_greys_are_those_that_fiji_shows(path, tmp_path):
     tifffile.imwrite(path, stored[0], **imagej(axes="YX", c0=-32768, c1=1))
     np.testing.assert_array_equal(open_scan(tmp_path).data[0], shown[0], strict=True)
     tifffile.imwrite(path, stored, **imagej(cf=0, c0=-1024, c1=0.5))
-    assert "calibration" in str(open_scan(path).warnings[0])
+    assert codes(open_scan(path))[0] == "calibration-ignored"
 
 
 @pytest.mark.parametrize(
-    ("microns", "unit", "doubted"),
+    ("microns", "unit", "is_warned"),
     [
         (25, "inch", True),
         (63.5, "centimeter", True),
@@ -159,14 +161,14 @@ def test_imagej_signed_greys_are_those_that_fiji_shows(path, tmp_path):
         (25400 / 300, "inch", False),
     ],
 )
-def test_a_size_that_may_be_a_print_resolution(path, microns, unit, doubted):
+def test_a_size_that_may_be_a_print_resolution(path, microns, unit, is_warned):
     resolution = (25400 if unit == "inch" else 10000) / microns
     tifffile.imwrite(path, GREYS, resolution=(resolution,) * 2, resolutionunit=unit)
-    found = [
-        f"{microns} µm" in text and "--voxel-size" in text
-        for text in map(str, open_scan(path).warnings)
-    ]
-    assert found == [True] * doubted
+    scan = open_scan(path)
+    assert codes(scan) == (["print-resolution"] if is_warned else [])
+    assert all(
+        f"{microns} µm" in text and "--voxel-size" in text for text in map(str, scan.warnings)
+    )
 
 
 @pytest.mark.parametrize("microns", [25, 127])
@@ -174,7 +176,8 @@ def test_a_size_that_itk_wrote_in_inches(path, microns):
     image = sitk.GetImageFromArray(GREYS)
     image.SetSpacing([microns / 1000] * 3)
     sitk.WriteImage(image, path)
-    assert f"{microns} µm" in str(open_scan(path).warnings[0])
+    warning = open_scan(path).warnings[0]
+    assert (warning.code, f"{microns} µm" in str(warning)) == ("print-resolution", True)
 
 
 def test_time_comes_first_however_it_is_stored(path):

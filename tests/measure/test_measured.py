@@ -105,7 +105,7 @@ def test_a_unit_stays_text(row, drilled, rows_of):
     assert "<b>" not in measured.charts(0)
 
 
-def test_porosities_json_and_words(drilled):
+def test_porosities_json_and_notes(drilled):
     measured = pores_in(drilled, *MICRONS)
     assert measured.as_attribute() == PoreSpace(0.01, 0.024, (0.01, 0, 0), 2, (0.01, 0, 0), CUBE)
     assert json.dumps(measured.as_json()) == (

@@ -10,15 +10,14 @@ from scipy import ndimage
 
 from kdthresh._diagnostics import RemediableError
 from kdthresh._measure.connectivity.measured import measure
-from kdthresh._measure.connectivity.pores import CLOSED, OPEN
 from kdthresh._measure.connectivity.pieces import Labeller
-from kdthresh._measure.connectivity.pores import connect
+from kdthresh._measure.connectivity.pores import CLOSED, OPEN, connect
 from kdthresh._measure.connectivity.representative import Variation, representative_side
 from kdthresh._measure.stack import Stack
 from kdthresh._volume.machinery.blocks import whole
 from kdthresh._volume.machinery.parallel import no_progress
 from tests.foams import VOID, cut, foam, labelled_from, segmented
-from tests.helpers import Watched, segment
+from tests.helpers import Watched, segment, segmentation_of
 
 
 def pores_of(found, connectivity=None, progress=no_progress):
@@ -95,7 +94,7 @@ def test_any_labels_cut_anywhere(shape, porosity, holes, padding, connectivity, 
     ids=["padding", "slices", "one slice", "bright", "mask"],
 )
 def test_a_core_is_open_at_its_own_surface(core, options, connectivity):
-    found = segment(core.image, **options)._found
+    found = segmentation_of(segment(core.image, **options))
     with cut(5, 2):
         pores = pores_of(found, connectivity)
     assert_as_scipy(pores, np.asarray(found.labels()), [found.roles.index("void") + 1])

@@ -19,7 +19,7 @@ from kdthresh._measure.stack import Stack
 from kdthresh._volume.machinery.blocks import whole
 from tests.benchmarks.sizes import SHAPES, sizes_of, solid_shape
 from tests.foams import Tiled, labelled
-from tests.helpers import segment
+from tests.helpers import codes, diagnosed, segment
 
 
 def brute_force(labels, sides, label):
@@ -106,19 +106,20 @@ def test_a_slice_is_measured_in_2d_and_a_series_by_frame():
     disc = np.uint8(np.hypot(*np.indices((64, 64)) - 31.3) > 15)
     result = segment(disc, 2, sizes=True)
     assert result.sizes["surface_area"] == pytest.approx(30 * np.pi, rel=0.03)
-    assert (result.size_map.shape, "in 2D" in result.notes[-1]) == (disc.shape, True)
+    assert (result.size_map.shape, codes(result, "note")[-1]) == (disc.shape, "sizes-in-2d")
     series = np.array([[disc] * 2, [1 - disc] * 2])
     first, second = segment(series, 2, sizes=True, per_frame=True).frames
     assert first.sizes["pore"] == second.sizes["solid"] == result.sizes["pore"]
     assert np.array_equal(first.size_map[1], result.size_map)
 
 
-@pytest.mark.parametrize(("cut", "lacking"), [(-1, "no resolved pores"), (9, "no solid")])
+@pytest.mark.parametrize(("cut", "lacking"), [(-1, "resolved pores"), (9, "solid")])
 def test_one_phase_has_no_figures(cut, lacking, tmp_path):
     files = {"size_table": tmp_path / "a.csv", "report": tmp_path / "a.html"}
     result = segment(np.arange(64).reshape(4, 4, 4) % 5, thresholds=[cut], levels=(0, 4), **files)
     assert {*result.sizes["pore"].values(), result.sizes["surface_area"]} == {None}
-    assert lacking in result.notes[-1]
+    assert codes(result, "note")[-1] == "one-phase"
+    assert diagnosed(result, "one-phase")[0]["figures"] == {"lacking": lacking}
     assert not np.asarray(result.size_map).any()
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import kdthresh
 from tests.benchmarks import cases
-from tests.helpers import peaks, segment, voxels_of
+from tests.helpers import codes, diagnosed, peaks, segment, segment_with_warnings, voxels_of
 
 ROCK = (0.15, 40, 7), (0.25, 90, 7), (0.57, 140, 7)
 AUTHORS = {9: 0.310749, 10: 0.266269, 11: 0.233172}
@@ -52,23 +52,28 @@ def test_bright_void_mirrors_dark_void(core):
 
 def test_a_dense_mineral_is_pointed_out_and_then_counts_as_solid():
     image = voxels_of(peaks(3e5, *ROCK, (0.03, 225, 7)))
-    with pytest.warns(UserWarning, match="dense mineral.*void,porous,solid,solid"):
-        kdthresh.segment(image, 4)
+    result = segment_with_warnings(image, 4)
+    assert codes(result) == ["dense-mineral"]
+    assert "--roles void,porous,solid,solid" in result.warnings[0]
     porosity = kdthresh.segment(image, roles=["void", "porous", "solid", "solid"]).porosity
     assert porosity.solid_level == pytest.approx(140, abs=0.5)
     assert porosity.total == pytest.approx(0.15 + 0.25 / 2, abs=0.004)
 
 
 @pytest.mark.parametrize(
-    ("options", "doubt"),
+    ("options", "code"),
     [
-        ({"levels": (140, 40)}, "opposite order"),
-        ({"levels": (90, 140)}, "beyond the void level"),
-        ({"levels": (40, 100)}, "beyond the solid level"),
-        ({"thresholds": (65,)}, "No class is porous"),
-        ({"thresholds": (25, 115)}, "has no peak"),
-        ({"thresholds": (65, 500), "levels": (40, 140)}, "No voxel is in class 3"),
+        ({"levels": (140, 40)}, "end-points-reversed"),
+        ({"levels": (90, 140)}, "beyond-void"),
+        ({"levels": (40, 100)}, "beyond-solid"),
+        ({"thresholds": (65,)}, "intermediate-greys"),
+        ({"thresholds": (25, 115)}, "no-peak"),
     ],
 )
-def test_a_doubtful_porosity_says_so(options, doubt):
-    assert doubt in " ".join(segment(voxels_of(peaks(3e5, *ROCK)), **options).warnings)
+def test_an_unreliable_porosity_gets_a_warning(options, code):
+    assert code in codes(segment(voxels_of(peaks(3e5, *ROCK)), **options))
+
+
+def test_an_empty_class_is_named():
+    result = segment(voxels_of(peaks(3e5, *ROCK)), thresholds=(65, 500), levels=(40, 140))
+    assert diagnosed(result, "empty-class")[0]["figures"] == {"labels": "3"}

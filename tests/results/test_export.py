@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from kdthresh._formats.read import open_scan
-from kdthresh._options import Options
-from kdthresh._pipeline import Job
 from kdthresh._measure.csv_table import as_cell
+from kdthresh._options import Options
+from kdthresh._pipeline.request import Request
+from kdthresh._pipeline.run import run
 from tests.helpers import Watched, expected_labels, segment
 
 NAMES = ["a.tif", "a", "a.ome.zarr", "a.nrrd", "a.mhd"]
@@ -66,7 +67,7 @@ def test_a_cancelled_export_leaves_nothing(core, tmp_path, name):
 
         return progress
 
-    options = {"image": Watched(core.image, 200), "mask": np.tri(160), "output": tmp_path / name}
+    options = Options(mask=np.tri(160), output=tmp_path / name)
     with pytest.raises(KeyboardInterrupt):
-        Job.checked(options.pop("image"), Options(**options)).run(stage)
+        run(Watched(core.image, 200), Request.checked(options), stage)
     assert not list(tmp_path.iterdir())

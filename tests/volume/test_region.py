@@ -3,7 +3,7 @@ import pytest
 
 from kdthresh import threshold_kd
 from kdthresh._formats.read import open_scan
-from tests.helpers import segment
+from tests.helpers import codes, diagnosed, segment
 
 Y, X = np.indices((160, 160)) - 79.5
 
@@ -74,7 +74,7 @@ def test_a_tilted_cylinder_is_found_inside_its_holder(wall, void):
     around = np.where((distance > 60) & (distance < 68), wall or 5000, 5000) + noise
     image = np.where(distance < 55, greys, around).astype(np.uint16)
     image = image if void == "dark" else ~image
-    assert "'cylinder'" in " ".join(segment(image, 2, void=void).warnings)
+    assert "--region cylinder" in diagnosed(segment(image, 2, void=void), "holder")[0]["remedy"]
     result = segment(image, 2, region="cylinder", void=void)
     assert overlap(np.asarray(result.labels) > 0, distance < 55) > 0.96
     assert result.porosity.resolved == pytest.approx(is_pore[distance < 55].mean(), abs=0.02)
@@ -95,7 +95,7 @@ def test_the_cylinder_matches_the_given_mask(scans, name):
     assert result.porosity.total == pytest.approx(
         segment(slices, mask=mask).porosity.total, abs=0.02
     )
-    assert "'cylinder'" in " ".join(segment(slices).warnings)
+    assert "holder" in codes(segment(slices))
 
 
 def test_real_padding_and_real_clipping(scans):

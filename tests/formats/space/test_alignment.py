@@ -10,7 +10,7 @@ from kdthresh._formats.read import open_scan
 from kdthresh._formats.space.alignment import align_mask
 from kdthresh._formats.space.geometry import Geometry, Place
 from tests.formats.itk import GREYS, OBLIQUE, placed
-from tests.helpers import segment
+from tests.helpers import codes, segment
 
 INSIDE = np.random.default_rng(0).random(GREYS.shape) > 0.5
 
@@ -59,7 +59,7 @@ def test_without_a_place_they_match_voxel_for_voxel(tmp_path):
     nibabel.Nifti1Image(INSIDE.T.astype("u1"), np.eye(4)).to_filename(mask := tmp_path / "m.nii")
     result = segment(image, 2, mask=mask)
     np.testing.assert_array_equal(np.asarray(result.labels) > 0, INSIDE)
-    assert "identity affine" in result.warnings[0]
+    assert codes(result)[0] == "mask-identity-affine"
 
 
 @pytest.mark.parametrize(
@@ -77,11 +77,12 @@ def test_what_needs_resampling_is_refused(tmp_path, changed, reason):
         segment(image, 2, mask=mask)
 
 
-def test_units_are_converted_time_is_kept_and_a_poor_overlap_is_doubted():
+def test_units_are_converted_time_is_kept_and_a_poor_overlap_gets_a_warning():
     series = np.stack([INSIDE, ~INSIDE])
     own = Geometry(series.shape, (1, 2000, 2000, 2000), "µm", Place((5000, 1000, 1000)))
     aligned = align_mask(series, own, Geometry(series.shape, (1, 2, 2, 2), "mm", Place((1, 1, 1))))
     np.testing.assert_array_equal(
         aligned.mask, np.pad(series[:, :4], [(0, 0), (2, 0), (0, 0), (0, 0)])
     )
-    assert "reaches only 67%" in str(aligned.warnings[0])
+    warning = aligned.warnings[0]
+    assert (warning.code, "reaches only 67%" in str(warning)) == ("mask-overlap", True)

@@ -8,7 +8,7 @@ import zarr
 from kdthresh._formats.read import open_scan
 from tests.formats.itk import GREYS, OBLIQUE, assert_overlays, placed
 from tests.formats.test_dicom import save
-from tests.helpers import segment
+from tests.helpers import codes, segment
 
 FLIPPED = placed(GREYS)
 SCANS = {
@@ -63,4 +63,4 @@ def test_a_direction_that_spans_nothing_is_ignored_with_a_warning(tmp_path):
     path.write_text(path.read_text().replace("Matrix = -1", "Matrix = 0"))
     scan = open_scan(path)
     assert scan.place is None
-    assert "direction" in str(scan.warnings[0])
+    assert codes(scan)[0] == "invalid-origin"

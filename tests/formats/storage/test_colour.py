@@ -3,6 +3,7 @@ import pytest
 from PIL import Image
 
 from kdthresh._formats.read import open_scan
+from tests.helpers import codes
 
 GREYS = np.random.default_rng(0).integers(10, 240, (20, 24), "uint8")
 PURE = np.dstack([GREYS] * 3)
@@ -16,7 +17,7 @@ def test_a_faint_tint_is_read_as_grey_with_a_warning(tmp_path, suffix):
     for path in (file, tmp_path):
         scan = open_scan(path)
         assert (np.asarray(scan.data) == GREYS).all()
-        assert ["faint tint" in warning for warning in map(str, scan.warnings)] == [True]
+        assert codes(scan) == ["tinted"]
 
 
 def test_a_coloured_mark_or_cast_is_no_tint(tmp_path):
@@ -38,4 +39,4 @@ def test_a_tint_is_never_read_without_its_warning(tmp_path):
 def test_the_tinted_bone(scans):
     scan = open_scan(scans / "lacunae/bonegfiltslice.tif")
     assert (scan.data.shape, scan.data.dtype) == ((556, 602), "uint8")
-    assert "faint tint" in str(scan.warnings[0])
+    assert codes(scan)[0] == "tinted"

@@ -5,14 +5,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import kdthresh
+from kdthresh._segmentation.scan import CountedScan
+from kdthresh._segmentation.segmentation import segment_scan
 from kdthresh._settings import Settings
-from kdthresh._volume.count.counted import measure
+from kdthresh._volume.count.volume import count_volume
 from kdthresh._volume.histogram import histogram_of
 from kdthresh._volume.look.survey import survey
 from kdthresh._volume.machinery.blocks import boxes, whole
 from kdthresh._volume.region import checked_region
-from kdthresh._segmentation.segmentation import analyse
-from tests.helpers import Watched, expected_labels, segment
+from tests.helpers import Watched, diagnosed, expected_labels, segment
 
 TYPES = ["u1", "i1", "u2", "i2", ">u2", "u4", "i4", "i8", "u8", "f2", "f4", ">f4", "f8"]
 
@@ -20,10 +21,14 @@ TYPES = ["u1", "i1", "u2", "i2", ">u2", "u4", "i4", "i8", "u8", "f2", "f4", ">f4
 def stack(dtype, shape=(5, 37, 61), seed=0):
     """Three peaks across the type's whole range, with constant runs."""
     rng, dtype = np.random.default_rng(seed), np.dtype(dtype)
-    shares = (rng.choice([0.15, 0.5, 0.85], shape) + rng.normal(0, 0.04, shape)).clip(0, 0.999)
-    shares.reshape(-1)[300:900] = 0.5
+    places = (rng.choice([0.15, 0.5, 0.85], shape) + rng.normal(0, 0.04, shape)).clip(0, 0.999)
+    places.reshape(-1)[300:900] = 0.5
     low, high = (-3, 9) if dtype.kind == "f" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-    return (low + shares * (high - low)).astype(dtype)
+    return (low + places * (high - low)).astype(dtype)
+
+
+def counted_scan(data):
+    return CountedScan(count_volume(survey(data, checked_region(data.shape, Settings()))))
 
 
 @pytest.mark.parametrize("dtype", TYPES[:5])
@@ -41,7 +46,7 @@ def test_short_integers_are_counted_exactly(dtype, mask_shape):
 
 
 @pytest.mark.parametrize("dtype", TYPES)
-def test_labels_shares_and_thresholds_agree_in_every_type(dtype):
+def test_labels_fractions_and_thresholds_agree_in_every_type(dtype):
     image = stack(dtype)
     result = segment(image)
     labels = np.asarray(result.labels)
@@ -74,16 +79,17 @@ def test_boxes_cover_each_voxel_once_and_split_no_chunk(axes):
 
 def test_counts_beyond_32_bits():
     data = Watched(np.zeros((1, 1024, 1024), np.uint8), 4100)
-    assert histogram_of(data, checked_region(data.shape, "all")).counts.tolist() == [4100 << 20]
+    region = checked_region(data.shape, Settings(region="all"))
+    assert histogram_of(data, region).counts.tolist() == [4100 << 20]
 
 
 def test_one_read_to_measure_and_none_to_tune(core):
     data = Watched(core.image, 480)
-    measured = measure(survey(data, checked_region(data.shape)))
+    scan = counted_scan(data)
     assert data.size <= data.voxels_read <= 1.07 * data.size
     assert max(data.reads) <= data.size / 8
     data.reads.clear()
-    assert analyse(measured, Settings(5)).profile().total.size == 480
+    assert segment_scan(scan, Settings(classes=5)).profile().total.size == 480
     assert not data.reads
 
 
@@ -109,14 +115,15 @@ def test_greys_that_the_sample_missed_are_counted():
 
 def test_a_threshold_inside_a_crowded_bin_is_reported():
     image = np.repeat([0.1, 0.2, 0.3], 10)
-    assert "too near the threshold 0.2" in segment(image, thresholds=[0.2]).warnings[-1]
+    (warning,) = diagnosed(segment(image, thresholds=[0.2]), "threshold-inside-bin")
+    assert warning["figures"]["grey"] == 0.2
 
 
 @pytest.mark.parametrize("dtype", ["u2", "f4"])
 @pytest.mark.parametrize("roles", [None, ("void", "solid", "solid")])
 def test_the_profile_is_that_of_the_voxels(core, dtype, roles):
     image = core.image.astype(dtype)
-    found = analyse(measure(survey(image, checked_region(image.shape))), Settings(roles=roles))
+    found = segment_scan(counted_scan(image), Settings(roles=roles))
     profile, labels = found.profile(), np.asarray(found.labels())
     exact = np.nanmean(found.porosity_map(), axis=(1, 2), dtype=float)
     assert profile.total == pytest.approx(exact, abs=2e-4 if roles else 1e-5)

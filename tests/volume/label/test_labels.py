@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from kdthresh._volume.prepared import plain as module
-from tests.helpers import Watched, expected_labels, segment
+from tests.helpers import Watched, expected_labels, segment, segmentation_of
 
 KEYS = [3, -1, np.s_[2:9:3], np.s_[..., ::-2], np.s_[4, 10:50, 7], np.s_[[1, 5], [80, 9], [70, 90]]]
 
@@ -30,8 +30,9 @@ def test_slices_come_in_order_from_deep_chunks(core, monkeypatch):
     monkeypatch.setattr(module, "ONE_THREAD", 1000)
     result = segment(Watched(core.image, 50, chunks=(32, 64, 64)))
     expected = expected_labels(core.image, result.thresholds, core.image > 0)[np.arange(50) % 12]
-    assert np.array_equal(list(result.labels.slices()), expected)
-    assert len(result.labels.slabs()) == 7
+    labels = segmentation_of(result).labels()
+    assert np.array_equal(list(labels.slices()), expected)
+    assert len(labels.slabs()) == 7
 
 
 def test_thresholds_beyond_the_type():
@@ -40,6 +41,6 @@ def test_thresholds_beyond_the_type():
     assert result.labels.tolist() == [2, 2, 3]
 
 
-def test_more_than_fits_in_memory_is_refused_in_words(core):
+def test_more_than_fits_in_memory_is_refused_with_its_size(core):
     with pytest.raises(MemoryError, match="GB of memory"):
         np.asarray(Watched(core.image, 10**9))

@@ -12,13 +12,13 @@ from distributed import Client, LocalCluster
 
 from kdthresh._cli import main
 from kdthresh._formats.read import open_scan
-from kdthresh._measure.connectivity.pores import find_pores
+from kdthresh._measure.connectivity.measured import measure
 from kdthresh._options import Options
-from kdthresh._pipeline import Job
-from kdthresh._results.pore_space import pore_space
+from kdthresh._pipeline.request import Request
+from kdthresh._pipeline.run import run
 from kdthresh._volume.machinery import parallel
 from tests.benchmarks import pairs, scenes
-from tests.foams import cut, foam, segmented
+from tests.foams import cut, foam, labelled_from, segmented
 from tests.helpers import segment
 
 
@@ -98,8 +98,8 @@ def test_a_worker_is_killed_mid_run(cluster, tall_file, tmp_path, during):
         return progress
 
     output, local = tmp_path / "out.zarr", segment(tall_file)
-    options = {"image": tall_file, "output": output, "scheduler": cluster.scheduler_address}
-    result = Job.checked(options.pop("image"), Options(**options)).run(stage)
+    options = Options(output=output, scheduler=cluster.scheduler_address)
+    result = run(tall_file, Request.checked(options), stage)
     assert not victims
     assert (result.porosity, result.classes) == (local.porosity, local.classes)
     assert np.array_equal(open_scan(output).data, local.labels)
@@ -118,10 +118,11 @@ def test_a_scheduler_that_is_gone(core_file, monkeypatch):
 def test_the_pores_are_those_found_locally(cluster, tmp_path):
     tifffile.imwrite(tmp_path / "foam.tif", foam((60, 50, 50)))
     found, before = segmented(tmp_path / "foam.tif", mask=np.tri(50)), tasks_run(cluster)
-    local = find_pores(found)
+    local = measure(labelled_from(found))
     with Client(cluster, set_as_default=False) as client, cut(4, 4):
-        remote = find_pores(found, client=client)
+        remote = measure(labelled_from(found), client=client)
     assert tasks_run(cluster) - before > 15
-    assert (pore_space(remote), remote.spreads) == (pore_space(local), local.spreads)
-    assert np.array_equal(*(np.concatenate(pores.table.batches) for pores in (local, remote)))
-    assert np.array_equal(remote.openness, local.openness)
+    assert remote.as_attribute() == local.as_attribute()
+    assert remote.pores.variations == local.pores.variations
+    assert np.array_equal(*(np.concatenate(each.pores.table.batches) for each in (local, remote)))
+    assert np.array_equal(remote.pores.openness, local.pores.openness)

@@ -7,8 +7,8 @@ import tifffile
 
 from kdthresh._cli import main
 from kdthresh._formats.read import open_scan
-from kdthresh._segmentation.frames import segment_frame
-from tests.helpers import Watched, segment
+from kdthresh._segmentation.frames import count_frame, segment_frame
+from tests.helpers import Watched, codes, diagnosed, segment, segmentation_of
 
 RANDOM = np.random.default_rng(0)
 PORES = RANDOM.random((3, 5, 32, 32)) < np.reshape([0.1, 0.3, 0.5], (3, 1, 1, 1))
@@ -26,21 +26,24 @@ def test_frames_share_thresholds_levels_and_region():
         np.testing.assert_array_equal(frame.labels, result.labels[number])
     totals = [frame.porosity.total for frame in result.frames]
     assert np.mean(totals) == pytest.approx(result.porosity.total)
-    assert not any("pooled" in warning for warning in result.warnings)
+    assert "frames-pooled" not in codes(result)
 
 
 def test_pooling_and_a_lack_of_frames_are_warned_of():
     pooled, single = segment(SERIES, 2), segment(SERIES[0], 2, per_frame=True)
     assert (pooled.frames, len(single.frames)) == ([], 1)
-    assert "3 frames of this time series are pooled" in pooled.warnings[0]
-    assert "one frame" in single.frames[0].warnings[0]
+    assert codes(pooled)[0] == "frames-pooled"
+    assert diagnosed(pooled, "frames-pooled")[0]["figures"] == {"count": 3}
+    assert codes(single.frames[0])[0] == "option-ignored"
+    assert diagnosed(single.frames[0], "option-ignored")[0]["figures"]["flag"] == "--per-frame"
     assert segment(SERIES[:1], 2).warnings == []
 
 
 def test_one_frame_is_read_alone():
-    pooled = segment(lazy := Watched(SERIES), 2)._found
+    pooled = segmentation_of(segment(lazy := Watched(SERIES), 2))
     lazy.reads.clear()
-    assert segment_frame(pooled, 2).porosity.resolved == pytest.approx(PORES[2].mean())
+    frame = segment_frame(pooled, count_frame(pooled, 2))
+    assert frame.porosity.resolved == pytest.approx(PORES[2].mean())
     assert lazy.voxels_read == SERIES[2].size
 
 
@@ -49,7 +52,7 @@ def test_an_empty_frame_is_named():
     mask[1] = False
     result = segment(SERIES, 2, per_frame=True, mask=mask)
     assert [each.voxels > 0 for each in result.frames] == [True, False, True]
-    assert "Frame 1 is empty" in result.warnings[-1]
+    assert (codes(result)[-1], result.diagnostics[-1]["figures"]) == ("frame-empty", {"frame": 1})
 
 
 def test_the_command_gives_a_line_and_a_row_a_frame(tmp_path, monkeypatch, capsys):

@@ -8,13 +8,14 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from kdthresh._options import Options
-from kdthresh._pipeline import Job
+from kdthresh._pipeline.request import Request
+from kdthresh._pipeline.run import run
 from kdthresh._volume.machinery import parallel
 from kdthresh._volume.machinery.blocks import whole
-from kdthresh._volume.prepared import packed as prepared
+from kdthresh._volume.prepared import packed
 from tests.benchmarks import scenes
 from tests.benchmarks.common import SCANS
-from tests.helpers import Watched, segment
+from tests.helpers import Watched, diagnosed, segment, segmentation_of
 
 VOID, SOLID = 10_000, 30_000
 
@@ -25,8 +26,8 @@ def scanned(density, noise=0.06, blur=0.6):
     return (VOID + (SOLID - VOID) * greys).astype(np.uint16)
 
 
-def all_of(words):
-    return words.block(whole(words.shape))[0]
+def all_of(voxels):
+    return voxels.block(whole(voxels.shape))[0]
 
 
 @pytest.fixture(scope="module")
@@ -48,9 +49,9 @@ def test_labels_do_not_depend_on_chunks_or_threads(plug, chunks, threads, slab, 
     image, expected, labels = plug
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(parallel, "MAX_THREADS", threads)
-        patch.setattr(prepared, "THICK", slab)
-        patch.setattr(prepared, "THIN", slab)
-        patch.setattr(prepared, "STRIP_ROWS", rows)
+        patch.setattr(packed, "THICK", slab)
+        patch.setattr(packed, "THIN", slab)
+        patch.setattr(packed, "STRIP_ROWS", rows)
         result = segment(da.from_array(image, chunks), auto=True)
         assert result.porosity == expected.porosity
         assert np.array_equal(result.labels, labels)
@@ -105,19 +106,19 @@ def test_slices_that_are_far_apart_are_not_mixed():
     result = segment(image, denoise=1.0, rims="remove")
     changed = image.copy()
     changed[1] = image[1, ::-1]
-    again = result._found.measured.packed
-    other = prepared.PackedVoxels(changed, again.region, again.preparation)
+    again = segmentation_of(result).volume.packed
+    other = packed.PackedVoxels(changed, again.region, again.preparation)
     assert np.array_equal(all_of(other)[0], all_of(again)[0])
-    assert any("within each slice only" in note for note in result.notes)
+    assert "within each slice only" in diagnosed(result, "noise")[0]["figures"]["widths"]
 
 
 def test_what_lies_outside_is_never_mixed_in(plug):
     image, result, labels = plug
-    words = result._found.measured.packed
-    other = prepared.PackedVoxels(
-        np.where(labels > 0, image, 1).astype(image.dtype), words.region, words.preparation
+    voxels = segmentation_of(result).volume.packed
+    other = packed.PackedVoxels(
+        np.where(labels > 0, image, 1).astype(image.dtype), voxels.region, voxels.preparation
     )
-    assert np.array_equal(all_of(other), all_of(words))
+    assert np.array_equal(all_of(other), all_of(voxels))
 
 
 def test_a_porous_coat_three_voxels_thick_survives():
@@ -128,7 +129,7 @@ def test_a_porous_coat_three_voxels_thick_survives():
     assert np.mean(result.labels[:][coat] == 2) > 0.8
 
 
-def test_rims_go_where_there_is_no_coat():
+def test_partial_volumes_are_corrected_where_there_is_no_coat():
     image = scanned(~scenes.Studio(0).lowest(0.3, 4))
     options = {"thresholds": [VOID + 6000, SOLID - 6000], "denoise": "auto"}
     kept, removed = (segment(image, rims=rims, **options).classes[1] for rims in ("keep", "remove"))
@@ -150,7 +151,7 @@ def test_a_crack_two_voxels_wide_survives(noise):
 )
 def test_real_struts_and_fibres_survive(name, level):
     result = segment(SCANS / name, auto=True)
-    solid = np.asarray(result._found.measured.data[:]) > level
+    solid = np.asarray(segmentation_of(result).volume.data[:]) > level
     thin = solid & ~ndimage.binary_opening(solid, np.ones((4, 4, 4)))
     assert thin.sum() > 10_000
     assert np.mean(result.labels[:][thin] > 1) > 0.9
@@ -163,7 +164,7 @@ def test_a_tall_stack_is_read_twice_in_bounded_pieces_and_reports_progress():
     def stage(name):
         return steps.setdefault(name, []).append
 
-    result = Job.checked(stack, Options(auto=True)).run(stage)
+    result = run(stack, Request.checked(Options(auto=True)), stage)
     assert max(stack.reads) < stack.size / 7
     assert stack.voxels_read < 2.3 * stack.size
     assert all(len(done) > 5 and done[-1] == 1 for done in steps.values())
@@ -172,7 +173,7 @@ def test_a_tall_stack_is_read_twice_in_bounded_pieces_and_reports_progress():
     assert stack.voxels_read - before <= 7 * tile[0].size
 
 
-@pytest.mark.parametrize("step", ["Looking", "Measuring"])
+@pytest.mark.parametrize("step", ["Surveying", "Measuring"])
 def test_each_pass_can_be_cancelled(step):
     stack = Watched(scenes.scene("clean crop", 0).image, 3000)
 
@@ -184,12 +185,12 @@ def test_each_pass_can_be_cancelled(step):
         return progress
 
     with pytest.raises(KeyboardInterrupt):
-        Job.checked(stack, Options(auto=True)).run(stage)
-    assert stack.voxels_read < stack.size * (0.7 if step == "Looking" else 1.2)
+        run(stack, Request.checked(Options(auto=True)), stage)
+    assert stack.voxels_read < stack.size * (0.7 if step == "Surveying" else 1.2)
 
 
 def test_a_coarser_level_is_labelled_alike(plug):
     image = plug[0]
     even = image[tuple(slice(side - side % 2) for side in image.shape)]
-    found = segment(even, auto=True)._found
+    found = segmentation_of(segment(even, auto=True))
     assert np.mean(found.labels(even[:, 1::2, 1::2])[:] == found.labels()[:, 1::2, 1::2]) > 0.96

@@ -1,4 +1,4 @@
-"""Rerun the benchmarks of the readings: steadiness, coarser voxels, materials, and the numbers."""
+"""Rerun the benchmarks of interpretations: stability, coarser voxels, materials and constants."""
 
 import ast
 import json
@@ -13,13 +13,17 @@ from unittest.mock import patch
 import numpy as np
 
 import kdthresh
-from kdthresh._picture.preparation import probe_statistics as materials as evidence
-from kdthresh._volume.telling import Telling
+from kdthresh._analysis.materials.proposals import fits_of
+from kdthresh._picture.preparation import probe_statistics
 from tests.benchmarks import changes, materials
 from tests.benchmarks.common import SCANS, parser_for, print_table, real_scans
+from tests.helpers import segmentation_of
 
 SCENES = "air-and-water two-beds thin-crack tight-with-dense-grains pores-near-the-blur"
-MODULES = [f"kdthresh._analysis.{name}" for name in ("mixing", "materials", "priors", "readings")]
+MODULES = [
+    f"kdthresh._analysis.materials.{name}"
+    for name in ("mixing", "proposals", "priors", "interpretations")
+]
 
 
 def auto(image):
@@ -37,7 +41,8 @@ def harmless(_):
         usual = auto(image).porosity
         for change, limit, copy in changes.harmless(image):
             by, count = moved(usual, auto(np.ascontiguousarray(copy)).porosity), count + 1
-            rows += [[f"`{name}`", change, f"{by:.3f}", limit]] * (by > limit)
+            if by > limit:
+                rows.append([f"`{name}`", change, f"{by:.3f}", limit])
     title = f"Of {count} harmless changes, {len(rows)} go beyond their limit"
     print_table(title, ["Scan", "Change", "Moves by", "Limit"], rows)
 
@@ -49,7 +54,8 @@ def coarser(options):
         fine = auto(image).porosity.total
         copies = [copy for _, copy in changes.coarser(image)]
         copies += [changes.noisier(copy, 0.04) for copy in copies]
-        copies += [changes.greys_of("bentheimer-coarse")] * (name == "bentheimer-fine")
+        if name == "bentheimer-fine":
+            copies.append(changes.greys_of("bentheimer-coarse"))
         for found in (auto(copy).porosity for copy in copies):
             error, is_held = abs(found.total - fine), found.low <= fine <= found.high
             outcomes.append([error, is_held, found.high - found.low])
@@ -105,17 +111,19 @@ def _variants():
 
 
 def numbers(_):
-    """The outline, the shading and the filters stay as the usual numbers found them."""
+    """The outline, the corrections and the filters stay as the usual numbers found them."""
     cases = {}
     for name, scan in real_scans().items():
         with patch.object(
-            evidence, "find_interpretations", wraps=evidence.find_interpretations
+            probe_statistics, "find_interpretations", wraps=probe_statistics.find_interpretations
         ) as spy:
             result = auto(SCANS / scan["input"])
         seen = [call.args[0] for call in spy.call_args_list]
-        made = result._found.measured.preparation
-        arches = next(each for each in seen if evidence.find_interpretations(each) == made.readings)
-        cases[name] = result, arches, import_module(MODULES[1]).fits_of(arches)
+        own = segmentation_of(result).volume.preparation.interpretations
+        gradients = next(
+            each for each in seen if probe_statistics.find_interpretations(each) == own
+        )
+        cases[name] = result, gradients, fits_of(gradients)
     rows, count = [], 0
     for changed, where, trees in _variants():
         with patch.dict(sys.modules):
@@ -124,13 +132,12 @@ def numbers(_):
                 with patch(name, module):
                     exec(compile(tree, name, "exec"), vars(module))
             module.priors, count = sys.modules[MODULES[2]], count + 1
-            for name, (result, arches, fits) in cases.items():
+            for name, (result, gradients, fits) in cases.items():
                 if changed in MODULES[2:]:
                     module.fits_of = lambda _, fits=fits: fits
-                measured = result._found.measured
-                made = replace(measured.preparation, readings=module.find_interpretations(arches))
-                telling = Telling(measured.search, measured.tally.moments, made)
-                total = telling.porosities("classes")[0].total
+                found = module.find_interpretations(gradients)
+                counts = replace(segmentation_of(result).counts, interpretations=found)
+                total = counts.classifier.porosities("classes")[0].total
                 if all(abs(total - row["total"]) > 0.02 for row in result.readings):
                     rows.append(
                         [where, f"`{name}`", f"{result.porosity.total:.3f}", f"{total:.3f}"]

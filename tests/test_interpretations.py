@@ -1,4 +1,4 @@
-"""Readings as users meet them: rivals, the range, and corrections that are obeyed."""
+"""Interpretations as users meet them: alternatives, the range, and choices that are obeyed."""
 
 import json
 
@@ -9,11 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kdthresh._cli import main
+from kdthresh._method.thresholds import Thresholds
+from kdthresh._settings import EndPoint
 from tests.benchmarks import changes, materials
 from tests.benchmarks.common import SCANS, real_scans
-from tests.benchmarks.readings import SCENES, moved, verdict
+from tests.benchmarks.interpretations import SCENES, moved, verdict
 from tests.benchmarks.whole_scans import is_accepted, roles_of
-from tests.helpers import Watched, again, segment
+from tests.helpers import Watched, again, codes, diagnosed, segment
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +60,7 @@ def test_the_shared_scenes_on_materials(shared, name):
     assert verdict(result, truth["porosity"], truth["within"], "water" in name) == (True, False)
 
 
-def test_a_middle_phase_is_porous_and_the_other_readings_are_only_listed(wet):
+def test_a_middle_phase_is_porous_and_the_alternatives_are_only_listed(wet):
     scene, result = wet
     assert roles_of(result) == ["void", "porous", "solid"]
     assert not result.warnings
@@ -67,14 +69,18 @@ def test_a_middle_phase_is_porous_and_the_other_readings_are_only_listed(wet):
     assert ("microporous" in porous["says"], "liquid" in liquid["says"]) == (True, True)
     assert mineral["total"] < porous["total"] < liquid["total"]
     assert liquid["total"] == pytest.approx(scene.porosity, abs=0.015)
-    assert f"Reading 2 would give {liquid['total']:.3f}" in result.notes[-1]
+    listed = [each["figures"] for each in diagnosed(result, "alternative")]
+    assert [(each["number"], each["total"]) for each in listed] == [
+        (2, liquid["total"]),
+        (3, mineral["total"]),
+    ]
 
 
-def test_another_reading_keeps_the_list_and_takes_no_further_pass(wet):
+def test_another_interpretation_keeps_the_list_and_takes_no_further_pass(wet):
     scene, first = wet
     stacks = Watched(scene.image), Watched(scene.image)
     segment(stacks[0], auto=True)
-    second = segment(stacks[1], auto=True, reading=2)
+    second = segment(stacks[1], auto=True, interpretation=2)
     assert stacks[1].voxels_read == stacks[0].voxels_read
     assert second.readings == first.readings
     assert second.porosity.total == first.readings[1]["total"]
@@ -88,35 +94,34 @@ def test_two_minerals_each_have_their_own_level():
     scene = materials.scene("two beds", 0)
     result = segment(scene.image, auto=True, roles="void,solid,solid")
     assert result.porosity.total == pytest.approx(scene.porosity, abs=0.01)
-    assert np.nanmean(result._found.porosity_map()) == pytest.approx(
-        result.porosity.total, abs=1e-5
-    )
+    assert np.nanmean(result.porosity_map) == pytest.approx(result.porosity.total, abs=1e-5)
 
 
-def test_a_rival_widens_the_range_and_warns_until_one_is_taken(scans):
+def test_an_alternative_widens_the_range_and_warns_until_one_is_chosen(scans):
     # With its jacket left in, the core could be a pore.
     result = segment(changes.greys_of("brine"), auto=True, region="auto")
     totals = [row["total"] for row in result.readings]
     assert result.porosity.low <= min(totals) < 0.5 < max(totals) <= result.porosity.high
-    assert any("--reading N" in warning for warning in result.warnings)
-    taken = again(result, reading=1 + int(np.argmax(totals)))
+    assert "--interpretation N" in diagnosed(result, "several-interpretations")[0]["remedy"]
+    taken = again(result, interpretation=1 + int(np.argmax(totals)))
     assert taken.porosity.high - taken.porosity.low < 0.08
-    assert not any("--reading N" in warning for warning in taken.warnings)
+    assert not {"several-interpretations", "several-outlines"} & set(codes(taken))
 
 
 def test_levels_that_are_given_are_obeyed(real):
-    assert "--levels" in " ".join(real("medical").warnings)
-    found = again(real("medical"), levels=(-1000.0, 2150.0))
+    assert "--levels" in diagnosed(real("medical"), "no-void-level")[0]["remedy"]
+    found = again(real("medical"), end_points=(EndPoint(-1000.0), EndPoint(2150.0)))
     assert found.porosity.total == pytest.approx(0.205, abs=0.01)
     assert found.porosity.resolved == 0
-    assert "--levels" not in " ".join(found.warnings)
+    assert not any(each.remedy and each.remedy.option == "levels" for each in found.warnings)
 
 
 def test_a_lower_threshold_does_not_turn_rock_into_void(real):
     first = real("tight")
     lowest, *rest = first.thresholds
     totals = [
-        again(first, thresholds=(at, *rest)).porosity.total for at in (30_520, lowest, 15_000)
+        again(first, thresholds=Thresholds.by_hand((at, *rest))).porosity.total
+        for at in (30_520, lowest, 15_000)
     ]
     assert totals == sorted(totals, reverse=True)
     assert totals[0] < 0.14
@@ -133,40 +138,41 @@ def test_lines_change_no_role_and_a_low_total_is_explained(wet, data, count, num
     result = wet[1]
     void, solid = result.porosity.void_level, result.porosity.solid_level
     places = data.draw(st.sets(st.integers(-10, 120), min_size=count - 1, max_size=count - 1))
-    greys = tuple(void + (solid - void) * place / 100 for place in sorted(places))
-    dragged = again(result, classes=count, reading=number, thresholds=greys)
-    assert dragged.roles == again(result, classes=count, reading=number).roles
+    lines = Thresholds.by_hand([void + (solid - void) * place / 100 for place in sorted(places)])
+    dragged = again(result, classes=count, interpretation=number, thresholds=lines)
+    assert dragged.roles == again(result, classes=count, interpretation=number).roles
     inner = data.draw(st.tuples(*[st.sampled_from(["void", "porous", "solid"])] * (count - 2)))
-    for found in (dragged, again(result, thresholds=greys, roles=("void", *inner, "solid"))):
+    for found in (dragged, again(result, thresholds=lines, roles=("void", *inner, "solid"))):
         assert 0 <= found.porosity.low <= found.porosity.total <= found.porosity.high <= 1
-        is_explained = any("below the resolved" in warning for warning in found.warnings)
-        assert is_explained == (found.porosity.unresolved < -0.03)
+        porosity = found.porosity
+        is_too_low = porosity.unresolved < -0.03 or porosity.resolved > porosity.high + 5e-5
+        assert ("resolved-above-total" in codes(found)) == is_too_low
 
 
 @pytest.mark.parametrize("options", [{}, {"reading": 2}, {"roles": "void,solid,solid"}])
-def test_a_recipe_repeats_the_reading_and_its_range(wet, tmp_path, options):
+def test_a_recipe_repeats_the_interpretation_and_its_range(wet, tmp_path, options):
     first = segment(wet[0].image, auto=True, output=tmp_path / "r.json", **options)
     second = segment(wet[0].image, recipe=tmp_path / "r.json")
     assert (second.porosity, second.readings) == (first.porosity, first.readings)
     assert (second.classes, second.warnings) == (first.classes, first.warnings)
 
 
-def test_a_recipe_repeats_a_range_that_rivals_widened(scans, tmp_path):
+def test_a_recipe_repeats_a_range_that_alternatives_widened(scans, tmp_path):
     first = segment(scans / "medical/medical.tif", auto=True, output=tmp_path / "r.json")
     second = segment(scans / "medical/medical.tif", recipe=tmp_path / "r.json")
     assert second.porosity == first.porosity
     assert second.porosity.high > 0.3
 
 
-def test_the_command_prints_and_reports_the_readings(wet, tmp_path, capsys):
+def test_the_command_prints_and_reports_the_interpretations(wet, tmp_path, capsys):
     tifffile.imwrite(scan := tmp_path / "wet.tif", wet[0].image)
     arguments = ["segment", str(scan), "--auto", "--reading"]
     assert main([*arguments, "2", "--json", "--report", str(tmp_path / "r.html")]) == 0
     assert json.loads(capsys.readouterr().out)["readings"] == wet[1].readings
     page = (tmp_path / "r.html").read_text()
-    assert all(part in page for part in ("2 (taken)", "saturation", wet[1].readings[2]["says"]))
+    assert all(part in page for part in ("2 (in use)", "saturation", wet[1].readings[2]["says"]))
     assert main([*arguments, "9"]) == 2
-    assert "There is no reading 9: this scan has 3" in capsys.readouterr().err
+    assert "There is no interpretation 9: this scan has 3" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -176,6 +182,6 @@ def test_the_command_prints_and_reports_the_readings(wet, tmp_path, capsys):
         ({"reading": 1}, "Add --auto"),
     ],
 )
-def test_a_bad_reading_is_named(options, message):
+def test_a_bad_interpretation_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         segment([[0, 9]], **options)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from tests.helpers import segment
+from tests.helpers import codes, segment
 
 CHOICES = [
     {},
@@ -39,7 +39,7 @@ def test_a_changed_or_missing_mask_is_noticed(core_file, tmp_path):
     tifffile.imwrite(mask := tmp_path / "mask.tif", np.tri(160, dtype=np.uint8))
     segment(core_file, mask=mask, output=(recipe := tmp_path / "r.json"))
     tifffile.imwrite(mask, np.tri(160, k=9, dtype=np.uint8))
-    assert "when the recipe was saved" in segment(core_file, recipe=recipe).warnings[0]
+    assert codes(segment(core_file, recipe=recipe))[0] == "recipe-region-changed"
     mask.unlink()
     with pytest.raises(ValueError, match=r"mask\.tif is missing"):
         segment(core_file, recipe=recipe)
@@ -52,7 +52,7 @@ def test_a_recipe_saved_by_a_windows_editor(core_file, tmp_path, encoding):
     path.write_bytes(text.encode(encoding))
     again = segment(core_file, recipe=path)
     assert again.porosity == first.porosity
-    assert (again.classes[0]["name"] == "grès") != ("as UTF-8" in " ".join(again.warnings))
+    assert (again.classes[0]["name"] == "grès") != ("recipe-encoding" in codes(again))
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_a_recipe_saved_by_a_windows_editor(core_file, tmp_path, encoding):
         ({"levels": None}, "not valid"),
         ({"level_doubts": [float("nan"), 1]}, "not valid"),
         ({"roles": ["void", "solid"]}, "2 roles"),
-        ({"region": {}}, "lacks 'kind'"),
+        ({"region": {}}, "lacks 'region.kind'"),
         ({"colors": ['"><script>']}, "colors"),
     ],
 )

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from kdthresh._analysis.materials import mixing
 from kdthresh._picture.coarse.samples import SIDE, lattice, windows_in
-from kdthresh._picture.preparation import probe_statistics as materials
+from kdthresh._picture.preparation import probe_statistics
 
 
 def statistics_of(solid_fraction, blur, noise=0.03):
@@ -17,7 +17,7 @@ def statistics_of(solid_fraction, blur, noise=0.03):
     plane = (100 + 100 * (plane + rng.normal(0, noise, plane.shape))).astype(np.float32)
     windows = windows_in(plane, *lattice(3, plane.shape))
     places = np.indices((1, *windows.shape[:2])).reshape(3, -1)
-    return materials.ProbeStatistics(windows.reshape(-1, SIDE, SIDE), places)
+    return probe_statistics.ProbeStatistics(windows.reshape(-1, SIDE, SIDE), places)
 
 
 @pytest.mark.parametrize(("blur", "within"), [(0.7, 1.5), (2.0, 4), (3.5, 12)])
@@ -34,7 +34,7 @@ def test_a_level_that_few_voxels_show_is_more_uncertain():
 
 
 def test_the_jacobian_is_that_of_the_residuals(monkeypatch):
-    monkeypatch.setattr(materials, "find_interpretations", lambda gradients: gradients)
+    monkeypatch.setattr(probe_statistics, "find_interpretations", lambda gradients: gradients)
     gradients = statistics_of(0.6, 1.0).interpretations(None)
     # The spacing of the nodes, which the Jacobian leaves out, must not count here.
     model = mixing._Model(gradients, np.array([12.0, 50, 84]), np.full(3, 0.01))
