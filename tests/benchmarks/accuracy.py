@@ -11,7 +11,6 @@ from kdthresh._formats.read import open_scan
 from kdthresh._method.histogram import as_histogram
 from kdthresh._method.search import Search
 from kdthresh._method.thresholds import find_thresholds
-from kdthresh._settings import PLACEMENTS
 from tests.benchmarks import cases, figures
 from tests.benchmarks.common import SCANS, parser_for, print_table
 from tests.benchmarks.peers import PEERS
@@ -19,7 +18,7 @@ from tests.helpers import segment
 
 SEED = 2185
 """The constants were tuned on seed 1, and the tests use seed 7."""
-OURS = {f"kdthresh, {placement}": placement for placement in PLACEMENTS}
+OURS = {f"kdthresh, {placement}": placement for placement in ("valley", "bayes")}
 METHODS = [*OURS, *PEERS]
 
 
