@@ -11,7 +11,6 @@ from kdthresh._formats.read import open_scan
 from kdthresh._method.histogram import as_histogram
 from kdthresh._method.search import Search
 from kdthresh._method.thresholds import find_thresholds
-from kdthresh._settings import PLACEMENTS
 from tests.benchmarks import cases, figures
 from tests.benchmarks.common import SCANS, parser_for, print_table
 from tests.benchmarks.peers import PEERS
@@ -19,7 +18,7 @@ from tests.helpers import segment
 
 SEED = 2185
 """The constants were tuned on seed 1, and the tests use seed 7."""
-OURS = {f"kdthresh, {placement}": placement for placement in PLACEMENTS}
+OURS = {f"kdthresh, {placement}": placement for placement in ("valley", "bayes")}
 METHODS = [*OURS, *PEERS]
 
 
@@ -55,8 +54,8 @@ def three_cauchy(seed):
         errors = np.nan_to_num(errors, nan=np.inf).reshape(len(METHODS), -1)
         columns += [[f"{np.mean(e > 1):.1%}" for e in errors], np.median(errors, axis=1).round(2)]
         weak, missed = is_weak(found), errors[0] > 1
-        shares = weak.mean(), missed[weak].mean(), missed[~weak].mean()
-        evidence_rows.append([bins, *(f"{share:.1%}" for share in shares)])
+        fractions = weak.mean(), missed[weak].mean(), missed[~weak].mean()
+        evidence_rows.append([bins, *(f"{fraction:.1%}" for fraction in fractions)])
         walks[bins] = found
     header = ["Method", "Off by over 1, 100 bins", "Median error", "1000 bins", "Median error"]
     print_table("Three-Cauchy", header, zip(METHODS, *columns, strict=True))
