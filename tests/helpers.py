@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 import kdthresh
-from kdthresh._segmentation.segmentation import analyse
+from kdthresh._segmentation.segmentation import Segmentation, segment_scan
 from kdthresh._voxels import LazyArray
 
 
@@ -18,9 +18,26 @@ def segment(*arguments, **options):
         return kdthresh.segment(*arguments, **options)
 
 
+def segmentation_of(result):
+    return result._findings.found
+
+
 def again(result, **settings):
-    """As the panel does it: with no further pass."""
-    return analyse(result._found.measured, replace(result._found.settings, **settings))
+    """Analyse the same counts with other `Settings`, as the panel does: with no further pass."""
+    found = segmentation_of(result)
+    return segment_scan(found.scan, replace(found.settings, **settings))
+
+
+def diagnosed(result, code):
+    """Return a result's notes and warnings that have this code, as `result.diagnostics` does."""
+    return [each for each in result.diagnostics if each["code"] == code]
+
+
+def codes(result, severity="warning"):
+    """Return the codes of the warnings or notes of a result, or of what `again` returns."""
+    if isinstance(result, Segmentation):
+        return [each.code for each in (result.notes if severity == "note" else result.warnings)]
+    return [each["code"] for each in result.diagnostics if each["severity"] == severity]
 
 
 def expected_labels(image, thresholds, inside=True):

@@ -18,7 +18,7 @@ def main():
     viewer.open_sample("kdthresh", "scan")
     dock, panel = viewer.window.add_plugin_dock_widget("kdthresh", "Threshold")
     viewer.window.resize(1366, 768)
-    folds = {fold.header.text(): fold for fold in panel._folds}
+    sections = {section.header.text(): section for section in panel._sections}
 
     def settle():
         while panel._timer.isActive():
@@ -46,9 +46,9 @@ def main():
     viewer.layers.remove(panel._controller.current.points.layer)
     viewer.theme = "light"
     settle()
-    folds["Sizes"].find_button.click()
+    sections["Sizes"].find_button.click()
     settle()
-    folds["Pore space"].find_button.click()
+    sections["Pore space"].find_button.click()
     for title, name in (
         ("Class table", "classes"),
         ("Sizes", "sizes"),
@@ -56,10 +56,10 @@ def main():
         ("Slice by slice", "profile"),
         ("Why these thresholds", "scales"),
     ):
-        folds[title].header.setChecked(True)
-        shoot(folds[title], name)
-        folds[title].header.setChecked(False)
-    folds["Details"].header.setChecked(False)
+        sections[title].header.setChecked(True)
+        shoot(sections[title], name)
+        sections[title].header.setChecked(False)
+    sections["Details"].header.setChecked(False)
     panel._classes.setValue(4)
     shoot(panel, "weak", down_to=panel._readout)
     panel._auto.click()

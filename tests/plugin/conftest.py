@@ -1,15 +1,18 @@
+import re
+
 import napari
 import numpy as np
 import pytest
 from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
-from qtpy.QtWidgets import QAbstractButton, QApplication, QFileDialog, QSpinBox
+from qtpy.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLabel, QSpinBox, QWidget
 
-from kdthresh._options import Options
 from kdthresh._plugin.model import choices
 from kdthresh._plugin.ui.panel import Panel
+from kdthresh._results.text import PorosityText
 from kdthresh._sample import whole_scan
+from kdthresh._settings import Settings
 from tests.helpers import expected_labels
 
 
@@ -60,11 +63,13 @@ class User:
         self.qtbot.waitUntil(lambda: not self.panel._timer.isActive(), timeout=120_000)
         QApplication.processEvents()
 
-    def fold(self, title):
-        fold = next(fold for fold in self.panel._folds if fold.header.text() == title)
-        fold.header.setChecked(True)
+    def section(self, title):
+        section = next(
+            section for section in self.panel._sections if section.header.text() == title
+        )
+        section.header.setChecked(True)
         self.wait()
-        return fold
+        return section
 
     def choose(self, choice, text):
         assert choice.findText(text) >= 0
@@ -114,7 +119,7 @@ class User:
 
     def assert_consistent(self, image, inside=None):
         """The lines, the labels, the slice on screen and the readout tell one story."""
-        if self.state.result.measured.steps or self.state.result.measured.region.envelope:
+        if self.state.result.volume.steps or self.state.result.volume.region.envelope:
             image, inside = np.asarray(self.state.result.prepared()), True
         expected = expected_labels(image, self.thresholds, image > 0 if inside is None else inside)
         assert np.array_equal(self.labels.data, expected)
@@ -123,10 +128,22 @@ class User:
             number = self.controller.slice_number
             shown = expected.reshape(-1, *expected.shape[-2:])[number]
             assert np.array_equal(self.labels._slice.image.raw, shown)
-        shares = np.bincount(expected.ravel())[1:] / np.count_nonzero(expected)
+        fractions = np.bincount(expected.ravel())[1:] / np.count_nonzero(expected)
         assert self.classes.value() == len(self.thresholds) + 1
-        assert all(f"{share:.1%}" in self.text for share in shares)
-        assert f"Porosity {self.state.result.porosity.total:.4f}" in self.text
+        text = PorosityText(self.state.result.porosity)
+        assert all(f":&nbsp;{text.number(fraction)}" in self.text for fraction in fractions)
+        if frame := self.state.frame.result:
+            assert f"it is {text.total}." in self.text
+            text = PorosityText(frame.porosity)
+        assert f"Porosity {text.total} " in self.text
+
+    def assert_no_flags(self):
+        """No message or tooltip names a flag of the command, apart from the copied command."""
+        texts = [widget.toolTip() for widget in self.panel.findChildren(QWidget)]
+        for kind in (QLabel, QAbstractButton):
+            texts += [widget.text() for widget in self.panel.findChildren(kind)]
+        for text in texts:
+            assert not re.search(r"--[a-z]", re.sub(r"Copied: [^<]*", "", text)), text
 
 
 @pytest.fixture(scope="session")
@@ -167,7 +184,7 @@ def plug():
 @pytest.fixture
 def plain(monkeypatch):
     """Every image starts with the paper's method alone."""
-    monkeypatch.setattr(choices, "FIRST_OPTIONS", Options())
+    monkeypatch.setattr(choices, "FIRST_SETTINGS", Settings())
 
 
 @pytest.fixture
@@ -181,7 +198,23 @@ def newcomer(viewer, qtbot, monkeypatch):
     """Someone who takes the panel as it starts."""
     made = User(viewer, qtbot, monkeypatch)
     yield made
-    workers = made.controller.workers
+    try:
+        if not is_deleted(made.panel):
+            made.assert_no_flags()
+    finally:
+        _close(made)
+
+
+def is_deleted(widget):
+    try:
+        widget.objectName()
+    except RuntimeError:
+        return True
+    return False
+
+
+def _close(made):
+    viewer, qtbot, workers = made.viewer, made.qtbot, made.controller.workers
     made.controller.close()
     qtbot.waitUntil(lambda: not workers.poll(), timeout=60_000)
     if made.dock is not None and viewer.window.dock_widgets:

@@ -139,7 +139,7 @@ def test_a_recipe_loads_in_the_panel(user, core, core_file, tmp_path):
         core_file, roles=["void", "porous", "solid", "solid"], output=tmp_path / "r.json", **options
     )
     user.viewer.open(core_file, plugin="kdthresh")
-    user.fold("Thresholds and levels")
+    user.section("Thresholds and end points")
     user.pick_file(tmp_path / "r.json")
     user.press("Load recipe…")
     assert user.state.result.porosity == saved.porosity
@@ -151,7 +151,7 @@ def test_released_recipes_are_brought_up_to_date(newcomer):
 
     def repeat(image, recipe):
         newcomer.viewer.open(folder / image, plugin="kdthresh")
-        newcomer.fold("Thresholds and levels")
+        newcomer.section("Thresholds and end points")
         newcomer.pick_file(folder / recipe)
         newcomer.press("Load recipe…")
 

@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QApplication
 from kdthresh._cli import main
 from kdthresh._formats.read import open_scan
 from kdthresh._options import Options
+from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.command import command_line
 from kdthresh._plugin.viewer.reader import layer_data
 
@@ -33,9 +34,9 @@ def test_the_copied_command_gives_what_is_on_screen(user, core_file, tmp_path, c
     user.state.choose(classes=4, region="cylinder", margin=5, slices=(1, 9))
     user.type(user.panel._voxel_size, "3, 1.5, 1.5 µm")
     user.press("Segment")
-    user.state.move_threshold(0, 12345.678)
-    user.state.move_level(0, -50)
-    user.state.choose_roles(["void", "porous", "solid", "solid"])
+    editing.move_threshold(user.state, 0, 12345.678)
+    editing.give_end_points(user.state, {0: -50})
+    editing.choose_roles(user.state, ["void", "porous", "solid", "solid"])
     assert "--voxel-size 3,1.5,1.5um" in assert_repeats(user, capsys)
     user.controller.current.choose_mask(user.viewer.add_labels(np.tri(160, dtype="u1"), units="um"))
     user.press("Segment")
@@ -51,11 +52,11 @@ def test_the_automatic_mode_is_copied_as_auto(newcomer, core_file, capsys):
     newcomer.press("Segment")
     assert shlex.split(assert_repeats(newcomer, capsys))[3:] == ["--auto"]
     newcomer.classes.setValue(4)
-    newcomer.press("Rims")
+    newcomer.press("Partial volume")
     assert assert_repeats(newcomer, capsys).endswith("--classes 4 --auto --rims keep")
-    newcomer.state.move_threshold(0, 12345)
+    editing.move_threshold(newcomer.state, 0, 12345)
     assert "--thresholds" in assert_repeats(newcomer, capsys)
-    newcomer.state.choose_roles(["void", "void", "solid", "solid"])
+    editing.choose_roles(newcomer.state, ["void", "void", "solid", "solid"])
     assert "--roles" in assert_repeats(newcomer, capsys)
     newcomer.press("Materials")
     assert "--auto" not in assert_repeats(newcomer, capsys)

@@ -5,10 +5,13 @@ import time
 import numpy as np
 import pytest
 
-from kdthresh._plugin.model import wording
+from kdthresh._pipeline.inputs import Inputs, open_image
+from kdthresh._plugin.model import editing, wording
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.workers import Workers
+from kdthresh._results.text import PorosityText
 from kdthresh._segmentation.description import Style
+from kdthresh._settings import Steps
 from tests.helpers import Watched, segment
 
 
@@ -19,7 +22,7 @@ class State(ImageState):
         self.read()
 
     def read(self, mask=None):
-        self.segment(self.image, mask, None, (), None)
+        self.segment(Inputs(open_image(self.image), mask))
         self.wait()
 
     def pick(self, **options):
@@ -45,8 +48,8 @@ def state(core, plain):
 
 
 def test_roles_and_names_outlive_the_class_count(state):
-    state.choose_roles(["void", "solid", "solid"])
-    state.restyle(Style(("air", "clay", "quartz"), ("", "#123456", "")))
+    editing.choose_roles(state, ["void", "solid", "solid"])
+    editing.restyle(state, Style(("air", "clay", "quartz"), ("", "#123456", "")))
     porosity = state.result.porosity
     state.pick(classes=5)
     assert "porous" not in state.result.roles
@@ -59,9 +62,9 @@ def test_roles_and_names_outlive_the_class_count(state):
     assert (state.style.names, state.result.porosity) == (("air", "clay", "quartz"), porosity)
 
 
-def test_lines_outlive_segment_the_cylinder_and_the_class_count(state):
+def test_thresholds_outlive_segment_the_cylinder_and_the_class_count(state):
     automatic = state.greys
-    state.move_threshold(0, 15000)
+    editing.move_threshold(state, 0, 15000)
     moved = state.greys
     state.read()
     assert (state.greys, state.result.thresholds.evidence) == (moved, ("manual", "valley"))
@@ -77,16 +80,16 @@ def test_lines_outlive_segment_the_cylinder_and_the_class_count(state):
 @pytest.mark.parametrize(
     ("change", "lost"),
     [
-        (lambda state: state.choose(placement="bayes"), "lines"),
-        (lambda state: state.choose(void="bright"), "levels and roles"),
-        (lambda state: state.choose_levels("mean"), "levels"),
-        (lambda state: state.reset(), "lines and levels"),
+        (lambda state: state.choose(placement="bayes"), "thresholds"),
+        (lambda state: state.choose(void="bright"), "end points and roles"),
+        (lambda state: editing.find_end_points_by(state, "mean"), "end points"),
+        (lambda state: state.change(state.choices.reset()), "thresholds and end points"),
     ],
 )
 def test_what_is_replaced_is_named_and_comes_back(state, change, lost):
-    state.move_threshold(0, 15000)
-    state.move_level(0, 5000)
-    state.choose_roles(["void", "void", "solid"])
+    editing.move_threshold(state, 0, 15000)
+    editing.give_end_points(state, {0: 5000})
+    editing.choose_roles(state, ["void", "void", "solid"])
     before = state.greys, state.result.porosity
     change(state)
     state.wait()
@@ -97,14 +100,14 @@ def test_what_is_replaced_is_named_and_comes_back(state, change, lost):
 
 
 def test_any_option_of_the_command_needs_no_more_than_choosing(state, core):
-    options = {"denoise": 1.0, "region": "sample", "formula": "classes"}
-    state.pick(**options)
-    assert state.stale
+    options = {"region": "sample", "formula": "classes"}
+    state.pick(steps=Steps(denoise=1.0), **options)
+    assert state.out_of_date
     state.read()
-    assert state.result.porosity == segment(core.image, **options).porosity
+    assert state.result.porosity == segment(core.image, denoise=1.0, **options).porosity
 
 
-def test_a_mask_with_gaps_is_doubted_and_an_unbroken_one_is_named(state, core):
+def test_a_mask_with_gaps_gets_a_warning_and_an_unbroken_one_is_named(state, core):
     mask = np.zeros(core.image.shape, np.uint8)
     mask[[2, 9]] = 1
     state.read(mask)
@@ -124,8 +127,23 @@ def test_too_many_classes_do_not_waste_the_pass(plain):
     assert (state.error, state.is_final, data.reads) == ("", True, [])
 
 
-def test_no_share_is_shown_as_negative(state):
-    state.choose_levels((0, 24000))
+def test_no_porosity_is_shown_as_negative(state):
+    editing.give_end_points(state, {0: 0, 1: 24000})
     assert state.result.porosity.unresolved < 0
-    assert wording.parts(state.result).endswith("finer none")
-    assert wording.verdict(state, ()) == ("warning", "⚠ doubtful")
+    assert float(PorosityText(state.result.porosity).sub_resolution) == 0
+    assert "-" not in PorosityText(state.result.porosity).sub_resolution
+    assert wording.verdict(state, ()) == ("warning", "⚠ uncertain")
+
+
+def test_one_end_point_is_given_and_the_other_is_still_found(state, core):
+    editing.give_end_points(state, {0: 5000})
+    editing.move_threshold(state, 1, 27000)
+    expected = segment(core.image, levels=(5000, "peak"), thresholds=state.greys)
+    assert state.result.porosity == expected.porosity
+
+
+def test_equal_end_points_are_refused(state):
+    before = state.result.porosity
+    editing.give_end_points(state, {0: 5000, 1: 5000})
+    assert "must differ" in state.error
+    assert (state.result.porosity, state.history.past) == (before, [])

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from qtpy.QtCore import QPoint
 
-from kdthresh._formats.scan import SET_SIZE
+from kdthresh._diagnostics.files import NO_VOXEL_SIZE, UNEVEN_SLICES
+from kdthresh._results.text import PorosityText
 from tests.helpers import Watched, segment
 
 
@@ -14,7 +15,7 @@ def test_a_histogram_comes_first_and_nothing_moves_afterwards(user, core, tmp_pa
         return [(part.mapTo(user.panel, QPoint()).y(), part.height()) for part in parts]
 
     empty, data = places(), Watched(core.image, 480)
-    known = {"kdthresh": {"warnings": ("Slice 7 is missing.",)}}
+    known = {"kdthresh": {"warnings": (UNEVEN_SLICES(cause="Slice 7 is missing"),)}}
     user.viewer.add_image(data, contrast_limits=(0, 40000), metadata=known)
     user.wait()
     assert user.plot._shades[0].getData()[1].max() > 0
@@ -27,11 +28,11 @@ def test_a_histogram_comes_first_and_nothing_moves_afterwards(user, core, tmp_pa
     assert working == empty
     user.wait()
     headline = user.panel._readout.headline
-    assert headline.text().startswith(f"Porosity {user.state.result.porosity.total:.4f}")
+    assert headline.text().startswith(f"Porosity {PorosityText(user.state.result.porosity).total} ")
     assert "check the file" in headline.text()
     user.classes.setValue(16)
     user.wait()
-    assert "doubtful" in headline.text()
+    assert "uncertain" in headline.text()
     assert places() == empty
     user.pick_file(tmp_path / "a.html")
     user.panel._export.ask("report")
@@ -66,7 +67,9 @@ def test_the_view_and_the_panel_move_to_a_second_scan(user, core):
 
 
 def test_a_typed_voxel_size_answers_the_readers_warning(user, core):
-    image = user.segment(core.image, metadata={"kdthresh": {"warnings": (f"No size. {SET_SIZE}",)}})
+    image = user.segment(
+        core.image, metadata={"kdthresh": {"warnings": (NO_VOXEL_SIZE(cause="No size"),)}}
+    )
     user.type(user.panel._voxel_size, "2,5um")
     assert "is not like 2.5um" in user.text
     assert "No size" in user.text
@@ -83,7 +86,7 @@ def test_a_cluster_does_the_counting(user, core_file):
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     user.viewer.open(core_file, plugin="kdthresh")
     with LocalCluster(n_workers=1, processes=False, scheduler_kwargs=scheduler, **options) as made:
-        user.type(user.fold("Cluster").address, made.scheduler_address)
+        user.type(user.section("Cluster").address, made.scheduler_address)
         user.press("Segment")
         assert made.scheduler.n_tasks > 0
     assert user.state.result.porosity == segment(core_file).porosity

@@ -11,6 +11,7 @@ from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from kdthresh._formats.read import open_scan
+from kdthresh._plugin.model import editing
 from kdthresh._plugin.ui.panel import Panel
 from kdthresh._plugin.viewer.reader import layer_data
 from kdthresh._segmentation.description import Style
@@ -38,7 +39,7 @@ def test_points_are_a_layer_that_can_be_edited_undone_and_brought_back(newcomer,
     assert (newcomer.state.result.porosity, layer.data.tolist()) == (pointed, [list(water)])
     newcomer.press("Copy as command")
     assert "--pore-at {},{},{}".format(*water) in newcomer.text
-    newcomer.state.restyle(Style(("air", "water", "rock")))
+    editing.restyle(newcomer.state, Style(("air", "water", "rock")))
     newcomer.pick_file(tmp_path / "labels.tif")
     newcomer.press("Export labels…")
     for name in ("labels.tif", "labels.tif.recipe.json"):
@@ -53,22 +54,22 @@ def test_points_are_a_layer_that_can_be_edited_undone_and_brought_back(newcomer,
 def test_an_outside_point_moves_the_outline_without_a_second_look(newcomer):
     scene = mounts.scene("vug", 1)
     newcomer.segment(stack := Watched(scene.image), contrast_limits=(0, 65535))
-    assert newcomer.panel._readings.header.isChecked()
-    assert all(card.picture is not None for card in newcomer.panel._readings.cards)
+    assert newcomer.panel._interpretations.header.isChecked()
+    assert all(card.picture is not None for card in newcomer.panel._interpretations.cards)
     assert not re.search(r"--[a-z]", newcomer.text)
-    rival, stages = newcomer.state.result.readings[-1]["total"], set()
+    alternative, stages = newcomer.state.result.candidates[-1].porosity.total, set()
     newcomer.controller.progressed.connect(lambda: stages.add(newcomer.state.work.stage))
     newcomer.press("Outside")
     newcomer.controller.current.points.layer.add(deepest(scene.pores))
     newcomer.wait()
-    assert newcomer.state.result.porosity.total == pytest.approx(rival, abs=0.005)
+    assert newcomer.state.result.porosity.total == pytest.approx(alternative, abs=0.005)
     assert (newcomer.state.result.warnings, newcomer.button("Outside").isChecked()) == ([], True)
     newcomer.assert_consistent(stack)
 
 
 def test_remedies_are_buttons(newcomer):
     newcomer.segment(mounts.scene("several", 2).image)
-    assert "Measure each sample gives" in newcomer.text
+    assert "Measure each sample by itself" in newcomer.text
     newcomer.press("Measure each sample")
     assert "Sample 3: " in newcomer.text
     newcomer.press("Paper's method")
@@ -78,11 +79,11 @@ def test_remedies_are_buttons(newcomer):
 
 def test_the_labs_porosity_is_typed(user, core):
     user.segment(core.image)
-    field = user.fold("Thresholds and levels").given
+    field = user.section("Thresholds and end points").given
     user.type(field, "33 %")
     assert "Porosity 0.3300" in user.text
     assert "Given, not measured" in user.text
-    for text, words in (("0.99", "they allow"), ("much", "as a share")):
+    for text, words in (("0.99", "they allow"), ("much", "as a fraction")):
         user.type(field, text)
         assert words in user.text
         assert user.state.result.porosity.total == 0.33
@@ -94,7 +95,11 @@ def test_a_batch_goes_on_past_a_bad_file_and_a_stop(user, core, tmp_path, monkey
         tifffile.imwrite(folder / f"{name}.tif", np.float32(core.image) * gain)
     (bad := tmp_path / "b.tif").write_bytes(b"no image")
     user.segment(core.image)
-    total, fold, batch = user.state.result.porosity.total, user.fold("Batch"), user.controller.batch
+    total, section, batch = (
+        user.state.result.porosity.total,
+        user.section("Batch"),
+        user.controller.batch,
+    )
     monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *_: ([str(bad)], ""))
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(folder))
     user.press("Files…")
@@ -108,26 +113,26 @@ def test_a_batch_goes_on_past_a_bad_file_and_a_stop(user, core, tmp_path, monkey
     batch.changed.connect(stop)
     user.press("Run")
     done = dict(batch.entries)
-    user.press("Go on")
+    user.press("Continue")
     assert (len(done), len(batch.entries)) == (2, 3)
     assert all(batch.entries[path] is entry for path, entry in done.items())
-    assert fold.table.item(0, 1).text() == "failed"
-    assert float(fold.table.item(2, 1).text().split()[0]) == pytest.approx(total, abs=0.005)
-    assert not fold.table.item(2, 0).icon().isNull()
+    assert section.table.item(0, 1).text() == "failed"
+    assert float(section.table.item(2, 1).text().split()[0]) == pytest.approx(total, abs=0.005)
+    assert not section.table.item(2, 0).icon().isNull()
     user.pick_file(tmp_path / "all.html")
     user.press("Export…")
     assert (tmp_path / "all.html").read_text("utf-8").count("<img") == 2
     first = user.labels
-    fold.table.cellClicked.emit(2, 0)
+    section.table.cellClicked.emit(2, 0)
     user.wait()
     assert user.controller.current.image.name == "c"
-    assert f"Porosity {fold.table.item(2, 1).text().split()[0]}" in user.text
+    assert f"Porosity {section.table.item(2, 1).text().split()[0]}" in user.text
     assert (first.visible, user.labels.visible) == (False, True)
 
 
 def test_the_state_outlives_the_panel(user, core):
     user.segment(core.image)
-    user.state.move_threshold(0, 9000)
+    editing.move_threshold(user.state, 0, 9000)
     moved = user.thresholds
     user.panel.deleteLater()
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
@@ -141,7 +146,7 @@ def test_the_state_outlives_the_panel(user, core):
 def test_draw_keeps_a_bore(newcomer):
     scene = mounts.scene("hollow", 1)
     newcomer.segment(scene.image)
-    newcomer.fold("Region")
+    newcomer.section("Region")
     newcomer.press("Draw")
     newcomer.press("Segment")
     assert newcomer.controller.current.mask.nshapes == 2

@@ -6,6 +6,7 @@ from qtpy.QtGui import QColor, QImage
 from qtpy.QtWidgets import QAbstractButton, QAbstractSpinBox, QApplication, QComboBox
 
 import kdthresh
+from kdthresh._plugin.model import editing
 from tests.helpers import Watched, peaks, segment, voxels_of
 
 
@@ -16,7 +17,7 @@ def test_the_papers_sample_from_opening_to_export(user, scans, tmp_path):
     (image,) = user.viewer.open(folder / "slices", plugin="kdthresh")
     mask = tifffile.imread(folder / "mask.tif")
     user.viewer.add_labels(mask.astype(np.uint8), name="inside")
-    user.choose(user.fold("Region").masks, "inside")
+    user.choose(user.section("Region").masks, "inside")
     user.press("Segment")
     expected = kdthresh.segment(folder / "slices", mask=folder / "mask.tif")
     assert user.thresholds == expected.thresholds.tolist()
@@ -75,7 +76,7 @@ def test_lines_cannot_cross_can_be_typed_and_reset(user, core):
     user.drag(automatic[0], 34000)
     assert user.thresholds == [automatic[1] - 1, automatic[1]]
     user.assert_consistent(core.image)
-    box = user.fold("Thresholds and levels").boxes[0]
+    box = user.section("Thresholds and end points").boxes[0]
     box.selectAll()
     user.qtbot.keyClicks(box, "15000\r")
     assert user.thresholds[0] == 15000
@@ -98,7 +99,7 @@ def test_arrow_keys_move_the_chosen_line_and_not_the_slice(user, core):
     assert user.viewer.dims.current_step == step
 
 
-def test_levels_can_be_dragged(user, core):
+def test_end_points_can_be_dragged(user, core):
     user.segment(core.image)
     user.drag(user.state.result.porosity.void_level, 5000, height=0)
     porosity = user.state.result.porosity
@@ -109,7 +110,7 @@ def test_levels_can_be_dragged(user, core):
 
 def test_bayes_draws_its_components(user, core):
     user.segment(core.image)
-    user.choose(user.fold("Thresholds and levels").placement, "Where classes cross")
+    user.choose(user.section("Thresholds and end points").placement, "Where classes cross")
     assert user.thresholds == kdthresh.threshold_kd(core.image, placement="bayes").tolist()
     assert [curve.getData()[1].max() > 0 for curve in user.plot._components] == [True] * 3
 
@@ -125,7 +126,7 @@ def test_the_view_ignores_outliers_and_has_a_log_scale(user, core):
 
 def test_clicking_a_scale_takes_its_minima(user, core):
     user.segment(core.image)
-    search, plot = user.state.result.measured.search, user.fold("Why these thresholds").plot
+    search, plot = user.state.result.counts.search, user.section("Why these thresholds").plot
     scales = [scale for scale, minima in enumerate(search.space.minima) if minima.size == 1]
     user.click(plot, 20000, scales[len(scales) // 2])
     assert user.thresholds == pytest.approx(
@@ -137,9 +138,9 @@ def test_clicking_a_scale_takes_its_minima(user, core):
 
 def test_the_profile_follows_the_lines_and_jumps(user, core):
     user.segment(core.image, scale=(3, 1, 1), translate=(50, 0, 0))
-    plot = user.fold("Slice by slice").plot
+    plot = user.section("Slice by slice").plot
     before = plot.resolved.getData()[1].copy()
-    user.state.move_threshold(0, 21000)
+    editing.move_threshold(user.state, 0, 21000)
     assert (plot.resolved.getData()[1] > before).all()
     user.click(plot, 9, 0.1)
     assert user.viewer.dims.point[0] == 50 + 3 * 9
@@ -148,21 +149,21 @@ def test_the_profile_follows_the_lines_and_jumps(user, core):
 
 def test_the_class_table(user, core):
     user.segment(core.image, scale=(100, 100, 100), units="um")
-    fold = user.fold("Class table")
-    assert float(fold.table.item(0, 5).text()) == pytest.approx(
-        user.state.result.counts[0] / 1000, rel=1e-3
+    section = user.section("Class table")
+    assert float(section.table.item(0, 5).text()) == pytest.approx(
+        user.state.result.class_voxels[0] / 1000, rel=1e-3
     )
-    fold.table.item(1, 1).setText("=<b>clay")
+    section.table.item(1, 1).setText("=<b>clay")
     assert "=&lt;b&gt;clay" in user.text
     user.press("Copy")
     assert QApplication.clipboard().text().splitlines()[2].startswith("2\t'=<b>clay\tporous")
-    user.choose(fold.table.cellWidget(1, 2), "solid")
+    user.choose(section.table.cellWidget(1, 2), "solid")
     assert (
         user.state.result.porosity == segment(core.image, roles=["void", "solid", "solid"]).porosity
     )
-    user.choose(fold.table.cellWidget(0, 2), "solid")
+    user.choose(section.table.cellWidget(0, 2), "solid")
     assert "at least one void" in user.text
-    assert fold.table.cellWidget(0, 2).currentText() == "void"
+    assert section.table.cellWidget(0, 2).currentText() == "void"
 
 
 def test_colours_stay_in_step_with_the_layer(user, core):
@@ -208,8 +209,8 @@ def test_it_fits_follows_the_theme_and_explains_itself(user, core):
     user.segment(core.image, name="a very long name " * 9, scale=(2, 2, 2), units="mm")
     assert user.dock.width() <= 400
     assert not user.panel.verticalScrollBar().isVisible()
-    for fold in user.panel._folds:
-        user.fold(fold.header.text())
+    for section in user.panel._sections:
+        user.section(section.header.text())
     assert user.panel.widget().width() <= user.panel.viewport().width()
     for kind in (QAbstractButton, QAbstractSpinBox, QComboBox):
         ours = (c for c in user.panel.findChildren(kind) if c.isVisible())
@@ -228,7 +229,7 @@ def test_plain_messages(user, core):
     assert "constant" in user.text
     image = user.viewer.add_image(core.image, name="core")
     mask = user.viewer.add_labels(np.zeros((160, 160), np.uint8), name="empty")
-    user.choose(user.fold("Region").masks, "empty")
+    user.choose(user.section("Region").masks, "empty")
     user.press("Segment")
     assert "mask is empty" in user.text
     user.viewer.layers.remove(mask)

@@ -2,30 +2,39 @@ import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 
-from kdthresh._results.pore_space import pore_space
+from kdthresh._measure.connectivity import PORE_SPACE
+from kdthresh._plugin.model import editing
+from kdthresh._results.text import PorosityText
 from tests.helpers import Watched, segment
+
+
+def pores_of(user):
+    return user.controller.current.measurements.made[PORE_SPACE].measured
 
 
 def test_the_pore_space_from_finding_to_export(user, core, tmp_path):
     image = user.segment(core.image, scale=(2, 1, 1), translate=(10, 20, 30), units="um")
-    fold = user.fold("Pore space")
+    section = user.section("Pore space")
     user.press("Find pores")
     expected = segment(core.image, pore_space=True).pore_space
-    assert pore_space(user.state.pores.pores) == expected
-    assert f"open {expected.open:.4f}, closed {expected.closed:.4f}" in fold.text.text()
+    assert pores_of(user).as_attribute() == expected
+    figures = f"Open porosity {expected.open:.4f}, closed porosity {expected.closed:.4f}"
+    assert figures in section.text.text()
     user.press("Show pores")
     layer = user.viewer.layers[-1]
-    shares = np.bincount(np.asarray(layer.data).ravel(), minlength=3) / np.count_nonzero(core.image)
-    assert shares[1:] == pytest.approx([expected.open, expected.closed])
+    fractions = np.bincount(np.asarray(layer.data).ravel(), minlength=3) / np.count_nonzero(
+        core.image
+    )
+    assert fractions[1:] == pytest.approx([expected.open, expected.closed])
     layer.save(str(tmp_path / "pores.tif"), plugin="kdthresh")
     assert np.array_equal(user.viewer.open(tmp_path / "pores.tif")[0].data, layer.data)
     user.viewer.layers.pop()
     user.controller.show_image(image)
     user.wait()
 
-    second = fold.largest.visualItemRect(fold.largest.item(1)).center()
-    user.qtbot.mouseClick(fold.largest.viewport(), Qt.MouseButton.LeftButton, pos=second)
-    point = user.state.pores.largest[1].point
+    second = section.places.visualItemRect(section.places.item(1)).center()
+    user.qtbot.mouseClick(section.places.viewport(), Qt.MouseButton.LeftButton, pos=second)
+    point = pores_of(user).largest[1].point
     assert user.controller.slice_number == point[0]
     assert user.viewer.scene.camera.center[-2:] == pytest.approx(image.data_to_world(point)[1:])
 
@@ -36,32 +45,32 @@ def test_the_pore_space_from_finding_to_export(user, core, tmp_path):
         user.pick_file(tmp_path / name)
         user.panel._export.ask("report")
         user.wait()
-        assert ("Running through" in (tmp_path / name).read_text("utf-8")) == is_current
+        assert ("Percolating porosity" in (tmp_path / name).read_text("utf-8")) == is_current
         assert ("leaves out the pore space" in user.text) != is_current
-        user.state.move_threshold(0, 15000)
+        editing.move_threshold(user.state, 0, 15000)
     assert layer not in user.viewer.layers
 
 
-def test_the_pore_space_goes_stale_and_can_be_cancelled(user, core):
+def test_the_pore_space_goes_out_of_date_and_can_be_cancelled(user, core):
     data = Watched(core.image)
     user.segment(data, contrast_limits=(0, 40000))
-    fold = user.fold("Pore space")
+    section = user.section("Pore space")
     data.gate.clear()
     user.press("Find pores", wait=False)
     user.press("Cancel", wait=False)
     data.gate.set()
     user.wait()
-    assert user.state.pores is None
+    assert not user.controller.current.measurements.made
     user.press("Find pores")
-    user.state.move_level(0, 5000)
+    editing.give_end_points(user.state, {0: 5000})
     for change in (
-        lambda: user.state.move_threshold(0, 15000),
-        lambda: user.state.choose_roles(["void", "void", "solid"]),
+        lambda: editing.move_threshold(user.state, 0, 15000),
+        lambda: editing.choose_roles(user.state, ["void", "void", "solid"]),
         lambda: user.state.choose(slices=(1, 9)),
     ):
-        assert "Stale" not in fold.text.text()
+        assert "Out of date" not in section.text.text()
         change()
-        assert "Stale" in fold.text.text()
+        assert "Out of date" in section.text.text()
         assert not user.button("Pore table…").isEnabled()
         user.press("Undo")
 
@@ -78,13 +87,15 @@ def test_a_time_series_shows_the_frame_in_view(user, core, auto):
     for number in (1, 0):
         user.viewer.dims.set_current_step(0, number)
         user.wait()
-        assert headline.text().startswith(f"Porosity {expected[number].porosity.total:.4f}")
+        assert headline.text().startswith(
+            f"Porosity {PorosityText(expected[number].porosity).total} "
+        )
         assert f"frame {number}" in headline.text()
     assert "--per-frame" not in user.text
-    user.fold("Pore space")
+    user.section("Pore space")
     user.press("Find pores")
-    assert pore_space(user.state.pores.pores) == expected[0].pore_space
-    user.state.move_threshold(0, 21000)
+    assert pores_of(user).as_attribute() == expected[0].pore_space
+    editing.move_threshold(user.state, 0, 21000)
     assert not user.state.frame.work
     moved = segment(series, auto=auto, per_frame=True, thresholds=user.thresholds).frames[0]
     assert user.state.frame.result.porosity == moved.porosity

@@ -8,6 +8,8 @@ import pytest
 import tifffile
 from qtpy.QtWidgets import QInputDialog
 
+from kdthresh._plugin.model import editing
+from kdthresh._plugin.model.steps import findings
 from kdthresh._segmentation.description import Style
 from kdthresh._settings import ROLES
 from tests.helpers import Watched, segment
@@ -28,8 +30,8 @@ def test_random_actions_end_consistent(core, seed, who, tmp_path, monkeypatch, r
 def act_at_random(user, core, seed, tmp_path, monkeypatch, count=80):
     dock = user.dock or user.panel
     rng, viewer = np.random.default_rng(seed), user.viewer
-    for fold in user.panel._folds:
-        fold.header.setChecked(bool(rng.integers(2)))
+    for section in user.panel._sections:
+        section.header.setChecked(bool(rng.integers(2)))
 
     def pick(items):
         return items[rng.integers(len(items))]
@@ -49,16 +51,25 @@ def act_at_random(user, core, seed, tmp_path, monkeypatch, count=80):
         if state.result:
             count = len(state.result.roles)
             if rng.integers(2):
-                state.choose_roles(["void", *(pick(ROLES) for _ in range(count - 2)), "solid"])
+                editing.choose_roles(
+                    state, ["void", *(pick(ROLES) for _ in range(count - 2)), "solid"]
+                )
             else:
-                state.restyle(
+                editing.restyle(
+                    state,
                     Style(
                         tuple(
                             name or pick(["", f"n{next(serial)}"])
                             for name in (*state.style.names, *[""] * count)[:count]
                         )
-                    )
+                    ),
                 )
+
+    def set_end_points(state):
+        if way := pick(["peak", "mean", None]):
+            editing.find_end_points_by(state, way)
+        else:
+            editing.give_end_points(state, {0: 3000, 1: 20000})
 
     def paint():
         if (tracked := user.controller.current) and tracked.copies.layers:
@@ -66,12 +77,11 @@ def act_at_random(user, core, seed, tmp_path, monkeypatch, count=80):
             copy.paint((0, *rng.integers(40, 120, 2)), 99) if rng.integers(3) else copy.undo()
 
     def handwork(state):
-        choices = state.choices
-        held = [lines.thresholds.greys for lines in (choices.lines, *choices.set_aside) if lines]
+        choices, settings = state.choices, state.settings
         return {
-            "lines": len(held),
-            "roles": bool(choices.roles),
-            "levels": bool(choices.levels),
+            "thresholds": len(choices.set_aside) + bool(settings.thresholds),
+            "roles": bool(settings.given_roles),
+            "end points": len(settings.fixed_end_points),
             "names": len(set(choices.style.names) - {""}),
         }
 
@@ -101,7 +111,7 @@ def act_at_random(user, core, seed, tmp_path, monkeypatch, count=80):
         *[lambda: user.press("Segment", wait=False)] * 3,
         lambda: user.press(pick(["Cancel", "Reset", "Auto", "Log"]), wait=False),
         lambda: user.press(pick(["Porosity map", "Make editable"]), wait=False),
-        lambda: user.press(pick(["Prepared greys", "Find pores", "Show pores"]), wait=False),
+        lambda: user.press(pick(["Corrected scan", "Find pores", "Show pores"]), wait=False),
         *[lambda: pick([*steps.switches.values(), steps.plain]).click()] * 2,
         lambda: user.classes.isEnabled() and user.classes.setValue(rng.integers(2, 17)),
         lambda: viewer.layers and setattr(viewer.layers.selection, "active", pick(viewer.layers)),
@@ -109,10 +119,12 @@ def act_at_random(user, core, seed, tmp_path, monkeypatch, count=80):
         lambda: dock.setVisible(not dock.isVisible()),
         lambda: user.qtbot.wait(int(rng.integers(1, 120))),
         user.wait,
-        with_state(lambda s: s.take_scale(int(rng.integers(60)))),
+        with_state(lambda s: editing.take_scale(s, int(rng.integers(60)))),
         with_state(lambda s: s.choose(void=pick(["dark", "bright"]))),
-        with_state(lambda s: s.choose_levels(pick(["peak", "mean", (3000, 20000)]))),
-        with_state(lambda s: s.move_threshold(int(rng.integers(3)), rng.uniform(-1e4, 5e4))),
+        with_state(set_end_points),
+        with_state(
+            lambda s: editing.move_threshold(s, int(rng.integers(3)), rng.uniform(-1e4, 5e4))
+        ),
     ]
     add()
     for step in range(1, count + 1):
@@ -125,11 +137,12 @@ def act_at_random(user, core, seed, tmp_path, monkeypatch, count=80):
             assert state.error or all(name in state.notice for name in lost)
         if step % 10 == 0 and user.controller.current:
             user.wait()
-            if user.labels is not None and not user.state.stale:
+            user.assert_no_flags()
+            if user.labels is not None and not user.state.out_of_date:
                 user.assert_consistent(user.controller.current.image.data.tile)
                 if user.state.is_final:
                     on = {step for step, switch in steps.switches.items() if switch.isChecked()}
-                    assert on - {"classes"} == set(user.state.result.step_notes) - {"classes"}
+                    assert on - {"classes"} == set(findings(user.state.result)) - {"classes"}
                 shown = {*user.state.style.names, *re.findall(r"n\d+", user.state.outcome.note)}
                 assert set(user.state.choices.style.names) - {""} <= shown
             if user.state.is_final and step % 20 == 0:

@@ -2,28 +2,30 @@ import numpy as np
 import pytest
 import tifffile
 
+from kdthresh._plugin.model import editing
 from tests.benchmarks import pairs
 from tests.helpers import segment
 
 
 def test_sizes_from_measuring_to_a_bar_and_an_export(newcomer, plug, tmp_path):
     image = newcomer.segment(plug.image)
-    fold = newcomer.fold("Sizes")
+    section = newcomer.section("Sizes")
     newcomer.press("Measure sizes")
     expected = segment(plug.image, auto=True, sizes=True)
     sizes = np.asarray(expected.size_map)
-    assert f"mean {expected.sizes['pore']['mean']:.4g} voxels" in fold.text.text()
-    assert fold.plot.bars.opts["height"].sum() == pytest.approx(expected.porosity.total)
+    assert f"mean {expected.sizes['pore']['mean']:.4g} voxels" in section.text.text()
+    assert section.plot.bars.opts["height"].sum() == pytest.approx(expected.porosity.total)
     for shown in (sizes * ((sizes >= 4) & (sizes < 5)), sizes):
-        newcomer.click(fold.plot, 4.5, 0.001)
+        newcomer.click(section.plot, 4.5, 0.001)
         assert np.array_equal(newcomer.viewer.layers[f"{image.name} pore sizes"].data, shown)
     newcomer.pick_file(tmp_path / "a.tif")
     newcomer.press("Size map…")
     assert np.array_equal(tifffile.imread(tmp_path / "a.tif"), sizes)
-    newcomer.state.move_threshold(0, newcomer.thresholds[0] + 500)
-    assert (fold.text.text()[2:7], newcomer.button("Size map…").isEnabled()) == ("Stale", False)
+    editing.move_threshold(newcomer.state, 0, newcomer.thresholds[0] + 500)
+    assert section.text.text().startswith("⚠ Out of date")
+    assert not newcomer.button("Size map…").isEnabled()
     image.scale = 2, 1, 1
-    assert newcomer.state.sizes is None
+    assert not newcomer.controller.current.measurements.made
 
 
 def test_a_second_layer_makes_a_pair_that_comes_back(newcomer, tmp_path):
@@ -31,10 +33,10 @@ def test_a_second_layer_makes_a_pair_that_comes_back(newcomer, tmp_path):
     for name, image in (("wet", made.wet), ("dry", made.dry)):
         tifffile.imwrite(tmp_path / f"{name}.tif", image)
         newcomer.viewer.open(tmp_path / f"{name}.tif", plugin="kdthresh")
-    fold = newcomer.fold("Saturated scan")
-    newcomer.choose(fold.layers, "wet")
+    section = newcomer.section("Saturated scan")
+    newcomer.choose(section.layers, "wet")
     found = newcomer.state.result
-    assert (found.roles, len(fold.plot.lines)) == (("solid", "porous", "void"), 3)
+    assert (found.roles, len(section.plot.lines)) == (("solid", "porous", "void"), 3)
     newcomer.assert_consistent(made.dry)
     newcomer.press("Checkerboard")
     assert newcomer.viewer.layers["dry checkerboard"].data.shape == made.dry.shape
@@ -46,5 +48,5 @@ def test_a_second_layer_makes_a_pair_that_comes_back(newcomer, tmp_path):
     newcomer.viewer.open(tmp_path / "labels.tif", plugin="kdthresh")
     newcomer.wait()
     assert newcomer.state.result.porosity == found.porosity
-    newcomer.choose(fold.layers, "None")
+    newcomer.choose(section.layers, "None")
     assert newcomer.state.result.roles[0] == "void"

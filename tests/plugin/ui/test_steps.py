@@ -6,8 +6,10 @@ from napari.layers import Labels
 from PIL import Image as Picture
 from scipy import ndimage
 
-from kdthresh._plugin.model import background
+from kdthresh._plugin.model import background, editing
 from kdthresh._plugin.model.layer_arrays import Level
+from kdthresh._plugin.model.steps import findings
+from kdthresh._results.text import PorosityText
 from tests.benchmarks import materials
 from tests.helpers import Watched, segment
 
@@ -28,7 +30,7 @@ def test_the_first_click_on_the_whole_scan_is_right_and_the_papers_method_is_not
     newcomer.press("Paper's method")
     assert newcomer.state.result.porosity == segment(image.data).porosity
     assert newcomer.state.result.porosity.total > truth + 0.2
-    assert "doubtful" in newcomer.text
+    assert "uncertain" in newcomer.text
     assert (switched_on(newcomer), len(newcomer.viewer.layers)) == ([], 2)
     newcomer.press("Paper's method")
     assert newcomer.state.result.porosity == automatic.porosity
@@ -37,14 +39,14 @@ def test_the_first_click_on_the_whole_scan_is_right_and_the_papers_method_is_not
 @pytest.mark.usefixtures("window")
 def test_the_findings_fit_a_laptops_window(newcomer, plug):
     newcomer.segment(plug.image)
-    readings = newcomer.panel._readings
-    assert readings.header.geometry().bottom() + readings.y() < newcomer.panel.height() - 96
-    readings.header.setChecked(False)
+    section = newcomer.panel._interpretations
+    assert section.header.geometry().bottom() + section.y() < newcomer.panel.height() - 96
+    section.header.setChecked(False)
     newcomer.qtbot.waitUntil(lambda: not newcomer.panel.verticalScrollBar().isVisible())
-    newcomer.fold("Steps")
+    newcomer.section("Steps")
     for step, label in newcomer.panel._steps.findings.items():
         assert 0 < label.fontMetrics().horizontalAdvance(label.text()) <= label.width()
-        assert label.toolTip() == newcomer.state.result.step_notes[step]
+        assert label.toolTip() == findings(newcomer.state.result)[step][1]
     assert newcomer.dock.width() <= 400
 
 
@@ -67,9 +69,9 @@ def test_each_switch_is_the_commands_option(newcomer, plug):
     options = {"auto": True}
     for step, off in (
         ("rings", {"rings": "keep"}),
-        ("shading", {"shading": "keep"}),
-        ("noise", {"denoise": "off"}),
-        ("rims", {"rims": "keep"}),
+        ("hardening", {"shading": "keep"}),
+        ("denoise", {"denoise": "off"}),
+        ("partial_volume", {"rims": "keep"}),
         ("outline", {"region": "auto"}),
         ("classes", {"auto": False}),
     ):
@@ -87,7 +89,7 @@ def test_tuning_reads_nothing(newcomer, plug, is_pyramid):
     levels = [Watched(plug.image), Watched(plug.image[:, ::2, ::2])]
     data = list(map(Level, levels)) if is_pyramid else levels[0]
     newcomer.segment(data, multiscale=is_pyramid, **LIMITS)
-    newcomer.press("Prepared greys")
+    newcomer.press("Corrected scan")
     newcomer.labels.visible = True
     newcomer.qtbot.wait(50)
     before = newcomer.labels._slice.image.raw.copy()
@@ -101,14 +103,14 @@ def test_tuning_reads_nothing(newcomer, plug, is_pyramid):
     assert not levels[0].reads + levels[1].reads
 
 
-def test_the_outline_and_the_prepared_greys_are_layers_and_draw_starts_there(newcomer, plug):
+def test_the_outline_and_the_corrected_scan_are_layers_and_draw_starts_there(newcomer, plug):
     newcomer.segment(plug.image, name="a")
     expected = segment(plug.image, auto=True)
     inside = np.asarray(expected.labels)[7] > 0
     band = newcomer.viewer.layers["a outline"].data[7] > 0
     assert np.array_equal(ndimage.binary_fill_holes(band) & ~band, inside)
-    newcomer.press("Prepared greys")
-    greys = newcomer.viewer.layers["a prepared"].data
+    newcomer.press("Corrected scan")
+    greys = newcomer.viewer.layers["a corrected"].data
     assert np.array_equal(greys, expected.prepared, equal_nan=True)
     assert newcomer.controller.images == [newcomer.viewer.layers["a"]]
     newcomer.press("Draw")
@@ -119,7 +121,7 @@ def test_the_outline_and_the_prepared_greys_are_layers_and_draw_starts_there(new
 
 def test_draw_finds_the_outline_if_there_is_no_result_yet(newcomer, plug):
     newcomer.viewer.add_image(plug.image)
-    newcomer.fold("Region")
+    newcomer.section("Region")
     newcomer.press("Draw")
     newcomer.press("Segment")
     assert newcomer.state.result.porosity.total == pytest.approx(plug.porosity, abs=0.02)
@@ -130,9 +132,9 @@ def test_a_recipe_sets_the_switches(newcomer, plug, tmp_path):
     newcomer.viewer.add_image(plug.image)
     newcomer.press("Paper's method")
     newcomer.pick_file(tmp_path / "r.json")
-    newcomer.fold("Thresholds and levels")
+    newcomer.section("Thresholds and end points")
     newcomer.press("Load recipe…")
-    assert switched_on(newcomer) == ["outline", "rings", "shading", "noise", "classes"]
+    assert switched_on(newcomer) == ["outline", "rings", "hardening", "denoise", "classes"]
     assert np.array_equal(newcomer.labels.data, saved.labels)
     assert newcomer.state.result.porosity == saved.porosity
 
@@ -147,13 +149,13 @@ def test_a_long_run_names_its_stages_and_gives_a_provisional_figure(newcomer, pl
         lambda: "provisional" in newcomer.text and early.append(newcomer.state.result.porosity)
     )
     newcomer.press("Segment")
-    assert list(dict.fromkeys(stages)) == ["Looking %p%", "Measuring %p%"]
+    assert list(dict.fromkeys(stages)) == ["Surveying %p%", "Measuring %p%"]
     assert early[0].total == pytest.approx(plug.porosity, abs=0.03)
     assert newcomer.state.result.porosity == segment(data, auto=True).porosity
     newcomer.assert_consistent(data)
 
 
-@pytest.mark.parametrize("stage", ["Looking", "Measuring"])
+@pytest.mark.parametrize("stage", ["Surveying", "Measuring"])
 def test_cancel_works_in_each_stage(newcomer, plug, stage):
     data = Watched(plug.image, 400)
     newcomer.viewer.add_image(data, **LIMITS)
@@ -182,25 +184,28 @@ def test_grey_that_is_stored_as_colour_is_segmented(newcomer, plug, tmp_path):
     assert "in colour" in newcomer.text
 
 
-def test_a_reading_is_taken_from_the_list_with_no_further_read(newcomer):
+def test_an_interpretation_is_taken_from_the_list_with_no_further_read(newcomer):
     stack = Watched(materials.scene("air and water", 1).image)
     newcomer.segment(stack, contrast_limits=(0, 65535))
-    fold, measured = newcomer.fold("Class table"), newcomer.state.result.measured
-    liquid = newcomer.state.result.readings[1]
-    card = newcomer.fold("Readings").cards[1]
-    assert card.says.text() == liquid["says"]
-    newcomer.press(f"2: {liquid['total']:.3f}")
-    assert newcomer.state.result.measured is measured
-    assert f"Porosity {liquid['total']:.4f}" in newcomer.text
-    assert ", S " in fold.table.item(1, 4).text()
+    section, volume = newcomer.section("Class table"), newcomer.state.result.volume
+    liquid = newcomer.state.result.candidates[1]
+    card = newcomer.section("Interpretations").cards[1]
+    assert card.caption.text() == liquid.description
+    newcomer.press(
+        f"2: {PorosityText(newcomer.state.result.porosity).number(liquid.porosity.total)}"
+    )
+    assert newcomer.state.result.volume is volume
+    assert newcomer.state.result.porosity.total == pytest.approx(liquid.porosity.total, abs=5e-5)
+    assert f"Porosity {PorosityText(newcomer.state.result.porosity).total} " in newcomer.text
+    assert " (S " in section.table.item(1, 4).text()
     newcomer.press("Undo")
     assert newcomer.state.result.roles == ("void", "porous", "solid")
 
 
-def test_typed_levels_tell_a_scan_of_one_peak_anew(newcomer):
+def test_typed_end_points_classify_a_scan_of_one_peak_anew(newcomer):
     newcomer.segment(np.random.default_rng(0).normal(1500, 30, (12, 48, 48)))
     assert "one peak" in newcomer.text
-    newcomer.state.choose_levels((-1000, 2125))
+    editing.give_end_points(newcomer.state, {0: -1000, 1: 2125})
     newcomer.wait()
     assert newcomer.state.result.porosity.total == pytest.approx(0.2, abs=0.002)
     assert "one peak" not in newcomer.text

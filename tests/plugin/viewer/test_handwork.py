@@ -24,7 +24,7 @@ def test_a_mask_painted_on_one_slice_and_undone(user, core):
     mask.visible = False
     for step in (mask.undo, mask.redo):
         step()
-        assert "stale" in user.text
+        assert "out of date" in user.text
         user.press("Segment")
     user.press("Use it for all slices")
     user.assert_consistent(core.image, (core.image > 0) & (mask.data[4] > 0))
@@ -34,10 +34,10 @@ def test_a_mask_painted_on_one_slice_and_undone(user, core):
 @pytest.mark.parametrize("region", ["cylinder", "auto"])
 def test_drawing_starts_from_the_region_in_use(user, core, region):
     image = user.viewer.add_image(core.image, scale=(2, 0.5, 0.5), translate=(0, 9, 30), units="mm")
-    user.state.choose(region=region, margin=20 if region == "cylinder" else None)
+    user.state.choose(region=region, margin=20 if region == "cylinder" else 0)
     user.press("Segment")
     before = np.asarray(user.labels.data) > 0
-    user.fold("Region")
+    user.section("Region")
     user.press("Draw")
     shapes = user.viewer.layers.selection.active
     user.press("Segment")
@@ -46,11 +46,11 @@ def test_drawing_starts_from_the_region_in_use(user, core, region):
     porosity = user.state.result.porosity
     user.type(user.panel._voxel_size, "7um")
     assert (image.scale.tolist(), user.controller.current.source.unit) == ([7, 7, 7], "µm")
-    assert "stale" not in user.text
+    assert "out of date" not in user.text
     user.press("Segment")
     assert user.state.result.porosity == porosity
     shapes.translate = shapes.translate + 70
-    assert "stale" in user.text
+    assert "out of date" in user.text
 
 
 @pytest.mark.parametrize("kind", ["editable", "duplicate"])

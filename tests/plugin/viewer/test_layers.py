@@ -3,6 +3,7 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
+from kdthresh._plugin.model import editing
 from kdthresh._plugin.viewer import volume_guard
 from tests.helpers import Watched, expected_labels, segment
 
@@ -35,7 +36,7 @@ def test_a_pyramid_is_measured_in_full_and_labelled_level_by_level(user, core):
     for level in levels:
         level.reads.clear()
     user.viewer.dims.set_current_step(0, 2)
-    user.state.move_threshold(0, 15000)
+    editing.move_threshold(user.state, 0, 15000)
     assert max(levels[0].reads + levels[1].reads) <= 160 * 160
     full = expected_labels(core.image, user.thresholds, (core.image > 0) & (mask.data > 0))
     assert np.array_equal(user.labels.data[0], full)
@@ -44,7 +45,7 @@ def test_a_pyramid_is_measured_in_full_and_labelled_level_by_level(user, core):
 
 def test_each_image_keeps_its_settings(user, core):
     first = user.segment(core.image)
-    user.state.move_threshold(0, 15000)
+    editing.move_threshold(user.state, 0, 15000)
     first_labels = user.labels
     second = user.segment(core.image // 2)
     user.classes.setValue(2)
@@ -61,7 +62,7 @@ def test_each_image_keeps_its_settings(user, core):
 
 
 @pytest.mark.parametrize("change", ["data", "shape", "paint", "remove", "slices"])
-def test_a_change_marks_the_result_stale(user, core, change):
+def test_a_change_marks_the_result_out_of_date(user, core, change):
     mask = user.viewer.add_labels(np.ones((160, 160), np.uint8))
     image = user.viewer.add_image(core.image)
     user.controller.current.choose_mask(mask)
@@ -71,12 +72,12 @@ def test_a_change_marks_the_result_stale(user, core, change):
         "shape": lambda: setattr(image, "data", core.image[:7]),
         "paint": lambda: mask.paint((80, 80), 0),
         "remove": lambda: user.viewer.layers.remove(mask),
-        "slices": lambda: user.fold("Region").last.setValue(8),
+        "slices": lambda: user.section("Region").last.setValue(8),
     }[change]()
-    assert "stale" in user.text
+    assert "out of date" in user.text
     assert not user.button("Export labels…").isEnabled()
     user.press("Segment")
-    assert "stale" not in user.text
+    assert "out of date" not in user.text
     inside = (image.data > 0) & (mask.data > 0)
     inside[9:] &= change != "slices"
     user.assert_consistent(image.data, inside)
@@ -87,13 +88,15 @@ def test_a_shape_on_one_slice_serves_for_all(user, core, kind):
     user.viewer.add_image(core.image, scale=(2, 0.5, 0.5), translate=(0, 10, 10))
     corners = [(4, 30, 35), (4, 30, 75), (4, 60, 75), (4, 60, 35)]
     user.viewer.add_shapes([corners], shape_type=kind, name="outline")
-    user.choose(user.fold("Region").masks, "outline")
+    user.choose(user.section("Region").masks, "outline")
     user.press("Segment")
     y, x = (np.indices((160, 160)) - np.reshape([70, 90], (2, 1, 1))) / np.reshape(
         [30, 40], (2, 1, 1)
     )
     drawn = (np.maximum(abs(y), abs(x)) if kind == "rectangle" else np.hypot(y, x)) <= 1
-    assert ((np.asarray(user.labels.data) > 0) != drawn).mean() < (kind == "ellipse") * 0.008 + 1e-9
+    assert ((np.asarray(user.labels.data) > 0) != drawn).mean() < (
+        0.008 if kind == "ellipse" else 1e-9
+    )
 
 
 def test_the_brush_on_lazy_labels_and_on_an_editable_copy(user, core):
@@ -102,7 +105,7 @@ def test_the_brush_on_lazy_labels_and_on_an_editable_copy(user, core):
     user.labels.paint((5, 80, 80), 9)
     assert "Make editable" in user.text
     user.assert_consistent(core.image)
-    user.fold("Class table")
+    user.section("Class table")
     user.press("Make editable")
     copy = user.viewer.layers[-1]
     assert np.array_equal(copy.data, user.labels.data)
@@ -138,7 +141,7 @@ def test_an_editable_copy_that_would_not_fit_is_refused_first(user, core, monkey
 
     data = Watched(core.image, 3000)
     user.segment(data, **LIMITS)
-    user.fold("Class table")
+    user.section("Class table")
     data.reads.clear()
     scarce = psutil.virtual_memory()._replace(available=10**7)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: scarce)
@@ -147,12 +150,12 @@ def test_an_editable_copy_that_would_not_fit_is_refused_first(user, core, monkey
     assert not data.reads
 
 
-def test_the_porosity_map_follows_the_levels(user, core):
+def test_the_porosity_map_follows_the_end_points(user, core):
     image = user.segment(core.image)
-    user.fold("Class table")
+    user.section("Class table")
     user.press("Porosity map")
     layer = user.viewer.layers[-1]
-    user.state.choose_levels((8000, 32000))
+    editing.give_end_points(user.state, {0: 8000, 1: 32000})
     assert user.controller.current.image is image
     assert np.nanmean(layer.data, dtype=float) == pytest.approx(user.state.result.porosity.total)
 
@@ -165,7 +168,7 @@ def test_3d_view_of_a_huge_stack_is_thinned(user, core, monkeypatch):
     image = user.segment(data, **LIMITS)
     data.reads.clear()
     user.viewer.dims.ndisplay = 3
-    user.state.move_threshold(0, 15000)
+    editing.move_threshold(user.state, 0, 15000)
     user.wait()
     assert max(data.reads) < data.size / 8
     thinned = user.viewer.layers[f"{user.labels.name} (thinned)"]

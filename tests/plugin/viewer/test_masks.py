@@ -19,7 +19,7 @@ def test_a_mask_that_is_moved_or_flipped_counts_where_it_is_drawn(user, core):
     user.controller.current.choose_mask(mask)
     user.press("Segment")
     mask.translate = (10, 20, 37)
-    assert "stale" in user.text
+    assert "out of date" in user.text
     user.press("Segment")
     shifted = np.pad(flags, [(0, 0), (0, 0), (7, 0)])[..., :160]
     user.assert_consistent(core.image, (core.image > 0) & (shifted > 0))
@@ -31,11 +31,11 @@ def test_a_mask_that_is_moved_or_flipped_counts_where_it_is_drawn(user, core):
         user.type(user.panel._voxel_size, "3um")
     mask.rotate = 20
     user.press("Segment")
-    assert "rotated against the image" in user.text
+    assert "rotated relative to the image" in user.text
     assert not user.state.is_final
 
 
-def test_a_mask_that_is_not_matched_as_drawn_or_covers_everything_is_doubted(user, core):
+def test_a_mask_that_is_not_matched_as_drawn_or_covers_everything_gets_a_warning(user, core):
     mask = user.viewer.add_labels(wedge(core), translate=(0, 0, 9))
     user.viewer.add_image(core.image)
     user.controller.current.choose_mask(mask)
@@ -56,7 +56,7 @@ def test_a_mask_file_is_matched_as_by_the_command(user, core, tmp_path):
     sitk.WriteImage(sitk.Flip(mask, (True, False, False)), tmp_path / "flipped.nrrd")
     np.save(tmp_path / "plain.npy", wedge(core))
     user.viewer.open(path, plugin="kdthresh")
-    user.fold("Region")
+    user.section("Region")
     for name in ("plain.npy", "flipped.nrrd"):
         user.pick_file(tmp_path / name)
         user.press("File…")

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-from kdthresh._diagnostics import Diagnostic
 from kdthresh._pipeline.choices import AUTO_STEPS
 from kdthresh._segmentation.notes import outline_note, step_notes
 from kdthresh._segmentation.segmentation import Segmentation
@@ -19,6 +18,13 @@ STEPS = {
     "classes": ("Materials", "Identify the materials, and give each class its role."),
 }
 """Each step's name and purpose. Four of the keys are fields of `Steps`."""
+SHORT_NOTES = {
+    "rings": "{size:.0%}, removed",
+    "beam-hardening": "{size:.0%}, corrected",
+    "noise": "{noise:.0%}, smoothed",
+    "partial-volume": "corrected",
+}
+"""What stands beside a step's switch, by the code of its note."""
 
 
 def is_on(settings: Settings, step: str) -> bool:
@@ -63,7 +69,10 @@ def findings(result: Segmentation) -> dict[str, tuple[str, str]]:
             words += f"; {counted(gaps, 'empty slice')}"
         found["outline"] = words, str(outline_note(volume.region, envelope))
     for step, note in step_notes(volume).items():
-        found[step] = _few_words(note), str(note)
+        found[step] = (
+            SHORT_NOTES.get(note.code, "no correction").format_map(note.figures),
+            str(note),
+        )
     if notes := " ".join(map(str, result.classification_notes())):
         counts = {role: result.roles.count(role) for role in result.roles}
         found["classes"] = (
@@ -71,13 +80,3 @@ def findings(result: Segmentation) -> dict[str, tuple[str, str]]:
             notes,
         )
     return found
-
-
-def _few_words(note: Diagnostic) -> str:
-    words = {
-        "rings": "{size:.0%}, removed",
-        "beam-hardening": "{size:.0%}, corrected",
-        "noise": "{noise:.0%}, smoothed",
-        "partial-volume": "corrected",
-    }
-    return words.get(note.code, "no correction").format_map(note.figures)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Literal
 
-from kdthresh._diagnostics import Diagnostic, not_answered_by
+from kdthresh._diagnostics import OPTION_IGNORED, Diagnostic, not_answered_by
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._results.text import PorosityText
 from kdthresh._segmentation.description import Source
@@ -39,6 +39,14 @@ def voxel_text(source: Source) -> str:
         return ""
     sides = [f"{size:.10g}" for size in (source.voxel_size[-1], *source.voxel_size)[-3:]]
     return ",".join(sides if len(set(sides)) > 1 else sides[:1]) + source.unit.replace("µ", "u")
+
+
+def text_of(warning: Diagnostic) -> str:
+    """Return a warning's sentences. A setting that has no effect is named, and not its flag."""
+    if warning.code == OPTION_IGNORED.code:
+        name = warning.figures["flag"].split()[0].replace("-", " ").strip()
+        warning = OPTION_IGNORED(**warning.figures | {"flag": f"The {name}"})
+    return warning.without_flag
 
 
 def most_serious_first(
@@ -82,9 +90,7 @@ def scope(state: ImageState) -> str:
 def messages(state: ImageState, from_file: tuple[Diagnostic, ...]) -> list[Message]:
     """The most pressing come first."""
     said: list[Message] = [("error", state.error), ("ink", state.notice)]
-    warnings: list[Message] = [
-        ("warning", w.without_flag) for w in warnings_on_show(state, from_file)
-    ]
+    warnings: list[Message] = [("warning", text_of(w)) for w in warnings_on_show(state, from_file)]
     if not (state.outcome and (result := state.result)):
         hint = "Finding the thresholds…" if state.work else "Press Segment to find the thresholds."
         return [*said, ("faint", "" if state.error or state.work.long else hint), *warnings]
@@ -96,7 +102,7 @@ def messages(state: ImageState, from_file: tuple[Diagnostic, ...]) -> list[Messa
     said += [("ink", state.outcome.note), ("error", state.frame.error), *warnings]
     for number, each in enumerate(result.samples, 1):
         text = PorosityText(each.porosity)
-        own = [warning.without_flag for warning in each.warnings if warning not in result.warnings]
+        own = [text_of(warning) for warning in each.warnings if warning not in result.warnings]
         line = " ".join([f"Sample {number}: {text.total}, {text.range}.", *own])
         said.append(("warning" if own else "ink", line))
     if state.frame.number is not None:

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import (
     QTableWidgetItem,
 )
 
-from kdthresh._plugin.model.wording import most_serious_first
+from kdthresh._plugin.model.wording import most_serious_first, text_of
 from kdthresh._plugin.ui.controls import ask_for_path, button, may_replace, paragraph, row
 from kdthresh._plugin.ui.interpretation_section import pixmap
 from kdthresh._plugin.ui.section import Section
@@ -81,9 +81,7 @@ class BatchSection(Section):
         if entry:
             text = porosity_text(entry.outcomes[0])
             figures = f"{text.total}\n{text.limits}" if text else "failed"
-            said = entry.error or " ".join(
-                w.without_flag for w in most_serious_first(entry.warnings)
-            )
+            said = entry.error or " ".join(map(text_of, most_serious_first(entry.warnings)))
         texts = path.name, figures, said
         for column, (cell, tip) in enumerate(zip(texts, (str(path), "", texts[2]), strict=True)):
             self.table.setItem(index, column, item := QTableWidgetItem(cell))

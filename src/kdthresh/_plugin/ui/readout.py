@@ -23,7 +23,7 @@ TOTAL_TIP = "Total porosity: the volume fraction of the region that is pore."
 PARTS_TIP = """The range is the uncertainty of the total, from the thresholds and the end points.
 Resolved porosity is the volume fraction of the void classes.
 Sub-resolution porosity is the rest of the total, in pores smaller than a voxel."""
-HEIGHT, LEAST_WIDTH, SCROLL_BAR = 146, 340, 16
+HEIGHT, LEAST_WIDTH, SCROLL_BAR = 180, 340, 16
 
 
 class Readout(QWidget):
@@ -65,7 +65,7 @@ class Readout(QWidget):
     def _draw_figures(self, tracked: TrackedImage | None, colours: dict[str, QColor]) -> None:
         if not (tracked and (result := tracked.state.result)):
             self.headline.setText(_span(colours["faint"].name(), "No result yet"))
-            self.parts.setText("")
+            self.parts.setText("\n")
             return
         tone, words = wording.verdict(tracked.state, tracked.warnings)
         scope = wording.scope(tracked.state)
@@ -75,7 +75,7 @@ class Readout(QWidget):
         result = tracked.state.frame.result or result
         figures = PorosityText(result.porosity, result.is_given)
         self.headline.setText(f"Porosity {figures.total} &nbsp;{beside}")
-        self.parts.setText(f"{figures.range.capitalize()} · {figures.parts}")
+        self.parts.setText(f"{figures.range.capitalize()}\n{figures.parts.capitalize()}")
 
     def _draw_messages(self, tracked: TrackedImage | None, colours: dict[str, QColor]) -> None:
         said: list[wording.Message] = [("faint", self._controller.notice)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from html import escape
 from typing import Any
 
 from qtpy.QtWidgets import QInputDialog, QWidget
@@ -37,7 +38,7 @@ class RemedyButtons(QWidget):
             "per_sample": ("Measure each sample", partial(choose, {"per_sample": True})),
             "roles": ("Count it as a dense mineral", self._take_roles),
             "like": ("Fit the recipe to this scan", partial(attempt, actions.fit_recipe)),
-            "dtype": ("Open with the other sign", self._reopen_with_type),
+            "dtype": ("Open with the other sign", partial(attempt, actions.reopen_with_other_sign)),
             "dataset": ("Open another array…", self._reopen_with_dataset),
             MASK_ONE_SLICE.code: ("Use it for all slices", partial(attempt, actions.extend_mask)),
             "levels": ("Give the end points…", partial(reveal, "levels")),
@@ -58,16 +59,12 @@ class RemedyButtons(QWidget):
                 self._warnings.setdefault(key, each)
         for key, own in self.buttons.items():
             own.setVisible(key in self._warnings)
-            if key in self._warnings:
-                own.setToolTip(str(self._warnings[key].remedy))
+            if warning := self._warnings.get(key):
+                own.setToolTip(f"<p>{escape(warning.without_flag)}</p>")
         self.setVisible(bool(self._warnings))
 
     def _take_roles(self) -> None:
         editing.choose_roles(self._controller.state, self._warnings["roles"].figures["roles"])
-
-    def _reopen_with_type(self) -> None:
-        dtype = self._warnings["dtype"].figures["dtype"]
-        self._controller.attempt(actions.reopen_with, {"dtype": dtype})
 
     def _reopen_with_dataset(self) -> None:
         name, is_given = QInputDialog.getText(self, "Open another array", "The array's name:")

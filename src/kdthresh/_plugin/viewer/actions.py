@@ -108,7 +108,18 @@ def reopen_with(controller: Controller, tracked: TrackedImage, changes: dict[str
     if not (opened := tracked.source.opened):
         raise ValueError("This image has no file to open again. Convert the layer's data.")
     scan = open_scan(opened["path"], **reading_options(opened) | changes)
+    if not changes.keys() <= (scan.opened or {}).keys():
+        raise ValueError("Only a raw file can be read as another type. Convert the layer's data.")
     controller.show_image(controller.add(Layer.create(*layer_data(scan))))
+    if tracked.state.inputs:
+        controller.attempt(segment)
+
+
+def reopen_with_other_sign(controller: Controller, tracked: TrackedImage) -> None:
+    """Read unsigned integers as signed ones, or the reverse, in the file's own byte order."""
+    data = levels_of(tracked.image)[0]
+    stored = getattr(data, "stored", np.dtype(data.dtype)).str
+    reopen_with(controller, tracked, {"dtype": stored.translate(str.maketrans("iu", "ui"))})
 
 
 def repeat_recipe(controller: Controller, tracked: TrackedImage, recipe: Recipe) -> None:
