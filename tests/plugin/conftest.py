@@ -4,6 +4,7 @@ import napari
 import numpy as np
 import pytest
 from napari.components import ViewerModel
+from napari.utils.events import disconnect_events
 from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLabel, QSpinBox, QWidget
@@ -215,7 +216,12 @@ def is_deleted(widget):
 
 def _close(made):
     viewer, qtbot, workers = made.viewer, made.qtbot, made.controller.workers
-    made.controller.close()
+    # The window is shared, so the next test needs a controller of its own.
+    made.controller._detach()
+    disconnect_events(viewer.layers.events, made.controller)
+    del viewer.layers._kdthresh_controller
+    for tracked in made.controller._tracked.values():
+        tracked.close()
     qtbot.waitUntil(lambda: not workers.poll(), timeout=60_000)
     if made.dock is not None and viewer.window.dock_widgets:
         viewer.window.remove_dock_widget(made.dock)

@@ -11,7 +11,7 @@ _PROBE = "from qtpy.QtWidgets import QApplication as A; print(A([]).platformName
 
 
 def why_no_window() -> str | None:
-    """Ask a child process, since Qt aborts the one in which it cannot start."""
+    """Try Qt in a child process, since it aborts a process in which it cannot start."""
     if sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")):
         return "There is no display."
     probe = subprocess.run([sys.executable, "-c", _PROBE], capture_output=True, text=True)
@@ -28,15 +28,17 @@ def open_viewer(
     """Show a scan, the sample or a recipe's result, and return when the window closes."""
     import napari
 
-    from kdthresh._plugin.viewer.placement import KEY
-    from kdthresh._plugin.viewer.reader import layer_data, recipe_layer, sample_layer
+    from kdthresh._plugin.viewer import opening, placement, reader
 
-    layer = recipe_layer(recipe) if recipe else layer_data(scan) if scan else None
+    layer = opening.recipe_layer(recipe) if recipe else None
+    if scan:
+        layer = opening.layer_data(scan)
+        layer[1]["metadata"][placement.KEY]["path"] = scan.path
+    if core:
+        layer = reader.sample_layer(core)
     viewer = napari.Viewer()
-    if layer := sample_layer(core) if core else layer:
-        added = viewer.add_layer(napari.layers.Layer.create(*layer))
-        if scan:
-            added.metadata[KEY]["path"] = scan.path
+    if layer:
+        viewer.add_layer(napari.layers.Layer.create(*layer))
     _, panel = viewer.window.add_plugin_dock_widget("kdthresh", "Threshold")
     if core:
         panel._segment.click()

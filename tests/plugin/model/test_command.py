@@ -12,7 +12,7 @@ from kdthresh._formats.read import open_scan
 from kdthresh._options import Options
 from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.command import command_line
-from kdthresh._plugin.viewer.reader import layer_data
+from kdthresh._plugin.viewer.opening import layer_data
 
 
 def assert_repeats(user, capsys):

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 from kdthresh._formats.read import open_scan
 from kdthresh._plugin.model import editing
 from kdthresh._plugin.ui.panel import Panel
-from kdthresh._plugin.viewer.reader import layer_data
+from kdthresh._plugin.viewer.opening import layer_data
 from kdthresh._segmentation.description import Style
 from tests.benchmarks import materials, mounts
 from tests.helpers import Watched, segment

@@ -72,8 +72,8 @@ def act_at_random(user, core, seed, tmp_path, monkeypatch, count=80):
             editing.give_end_points(state, {0: 3000, 1: 20000})
 
     def paint():
-        if (tracked := user.controller.current) and tracked.copies.layers:
-            copy = pick(tracked.copies.layers)
+        if (tracked := user.controller.current) and tracked.copies:
+            copy = pick(tracked.copies)
             copy.paint((0, *rng.integers(40, 120, 2)), 99) if rng.integers(3) else copy.undo()
 
     def handwork(state):
@@ -91,12 +91,12 @@ def act_at_random(user, core, seed, tmp_path, monkeypatch, count=80):
         user.pick_file(path)
         user.press("Export labels…")
         again, saved = segment(tracked.image.data.tile, recipe=path), tifffile.imread(path)
-        if tracked.copies.painted and answer == 0:
-            assert np.array_equal(saved, tracked.copies.painted[-1].data)
+        if tracked.painted and answer == 0:
+            assert np.array_equal(saved, tracked.painted[-1].data)
             assert any("painted" in warning for warning in again.warnings)
         else:
             assert np.array_equal(saved, again.labels)
-            assert ("without what you painted" in user.text) == bool(tracked.copies.painted)
+            assert ("without what you painted" in user.text) == bool(tracked.painted)
 
     def undo():
         user.press("Undo", wait=False)

@@ -13,7 +13,10 @@ from kdthresh._pipeline.counting import Counter, Stage
 from kdthresh._pipeline.inputs import Inputs, open_image
 from kdthresh._plugin.model.choices import PanelChoices
 from kdthresh._plugin.model.outcome import Outcome, work_out
+from kdthresh._results.batch import blended
+from kdthresh._results.report import slice_pictures
 from kdthresh._sample import whole_scan
+from kdthresh._segmentation.description import Style
 from kdthresh._segmentation.scan import CountedScan
 from kdthresh._segmentation.segmentation import Segmentation, segment_pooled
 from kdthresh._settings import Point, Settings
@@ -31,11 +34,16 @@ PATIENCE = 0.4
 TRIAL_SLICES, TRIAL_FRACTION = 12, 1 / 8
 """The automatic steps are tried on this many slices first, if that is a small part of the stack."""
 
+PICTURE_SIDE = 220
+"""The picture of an interpretation has at most this many pixels a side."""
+ROLE_COLOURS = {"void": "#0072b2", "porous": "#e69f00", "solid": "#009e73"}
+"""Those pictures are coloured by role, not by class, so that they can be compared."""
+
 _compiled: set[np.dtype[Any]] = set()
 
 
 def preview(data: Any, show: Callable[[CountedVolume], None]) -> None:
-    """Count a few slices. That, and labelling a voxel, compiles the plain method's kernels."""
+    """Count a few slices to show, and compile the kernels of the paper's method."""
     data = as_array(data)
     sample = survey(data, checked_region(data.shape, Settings()), advise=False)
     _ = sample.counts.search  # worked out here, and not while the window draws
@@ -70,9 +78,8 @@ def with_provisional(
             progress(done)
             if is_waiting and gained > 0 and min(spent, spent * (1 - done) / gained) > PATIENCE:
                 is_waiting = False
-                if (
-                    sample := _sample(inputs, settings, lambda _: progress(done))
-                ) and sample.voxels:
+                sample = _sample(inputs, settings, lambda _: progress(done))
+                if sample and sample.voxels:
                     show(CountedScan(sample, inputs.warnings))
 
         return advance
@@ -102,7 +109,7 @@ def _sample(inputs: Inputs, settings: Settings, progress: Progress) -> CountedVo
 def search(scan: CountedScan, choices: PanelChoices) -> Outcome:
     volume, void = scan.volume, choices.settings.void
     if not volume.preparation and volume.sign != (1 if void == "dark" else -1):
-        # The plain counts hold for either polarity. Only the look for artefacts is repeated.
+        # The plain counts hold for either polarity. Only the check for artefacts is repeated.
         sample = survey(volume.data, replace(volume.region, located=False), void)
         volume = replace(volume, observed=sample.observed, sign=sample.sign)
         scan = replace(scan, volume=observed_along_stack(volume))
@@ -112,7 +119,7 @@ def search(scan: CountedScan, choices: PanelChoices) -> Outcome:
 
 
 def fits_outline(volume: CountedVolume, cache: SurveyCache, points: tuple[Point, ...]) -> bool:
-    """Return whether these points would lead to the outline that was counted in."""
+    """Return whether these points lead to the outline inside which the volume was counted."""
     region = volume.region
     if region.kind != "sample" or volume.summaries is None:
         return True
@@ -127,6 +134,18 @@ def _compile_labels(found: Segmentation) -> None:
     """Label one voxel, so that the kernel is compiled here and not while the window draws."""
     labels = found.labels()
     labels.compute(read(np.zeros((1, 1), labels.prepared.dtype), whole((1, 1))), None)
+
+
+def interpretation_pictures(result: Segmentation, number: int, progress: Progress) -> list[Array]:
+    """Draw slice `number` as each interpretation would label it."""
+    pictures = []
+    for index, each in enumerate(result.candidates):
+        progress(index / len(result.candidates))
+        settings = replace(AUTO, void=result.settings.void, interpretation=each.number)
+        found = segment_pooled(CountedScan(result.scan.volume), settings)
+        style = Style(colours=tuple(ROLE_COLOURS[role] for role in found.roles))
+        pictures.append(blended(*slice_pictures(found, style, number, PICTURE_SIDE)))
+    return pictures
 
 
 def copy(labels: Labels, progress: Progress) -> Array:

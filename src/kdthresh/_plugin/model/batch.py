@@ -1,4 +1,4 @@
-"""Many scans, segmented one after the other like a first one."""
+"""Many scans, segmented one after the other with the decisions of a first one."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -8,6 +8,7 @@ from psygnal import Signal
 
 from kdthresh._formats.file_names import is_zarr_store, visible_files
 from kdthresh._formats.read import looks_like_scan, open_scan
+from kdthresh._formats.scan import Scan
 from kdthresh._options import Options
 from kdthresh._pipeline.request import Request
 from kdthresh._pipeline.run import run
@@ -24,7 +25,8 @@ class Batch:
     def __init__(self, workers: Workers) -> None:
         self.paths: list[Path] = []
         self.entries: dict[Path, Entry] = {}
-        self.work, self.message = Activities(workers), ""
+        self.work = Activities(workers)
+        self.message = ""
         self._recipes: dict[Path, str] = {}
         self._first: Recipe | None = None
 
@@ -41,20 +43,19 @@ class Batch:
         return bool(self._first and self.waiting)
 
     def add(self, paths: list[Path]) -> None:
+        def work(_: Task) -> list[Path]:
+            return [scan for path in listed for scan in scans_in(path)]
+
         def done(found: list[Path]) -> None:
             self.paths = list(dict.fromkeys([*self.paths, *found]))
             self._tell("" if found else "No scan was found there.")
 
         listed = [path.absolute() for path in paths]
-        self.work.start(
-            f"Listing {listed}",
-            lambda _: [s for p in listed for s in scans_in(p)],
-            done,
-            self._tell,
-        )
+        self.work.start(f"Listing {listed}", work, done, self._tell)
 
     def start(self, first: Recipe, scheduler: str | None) -> None:
-        self._first, self.entries, self._recipes = first.for_others(), {}, {}
+        self._first = first.for_others()
+        self.entries, self._recipes = {}, {}
         self.resume(scheduler)
 
     def resume(self, scheduler: str | None) -> None:
@@ -65,13 +66,11 @@ class Batch:
             for path in waiting:
                 task.post(self._take, path, *_segment(path, first, scheduler, task))
 
-        # More may have been added meanwhile.
-        self.work.start(
-            "Batch",
-            work,
-            lambda _: self.resume(scheduler) if self.waiting else self._tell(""),
-            self._tell,
-        )
+        def done(_: None) -> None:
+            # More scans may have been added meanwhile.
+            return self.resume(scheduler) if self.waiting else self._tell("")
+
+        self.work.start("Batch", work, done, self._tell)
         self._tell("")
 
     def stop(self) -> None:
@@ -88,8 +87,9 @@ class Batch:
         return parse_recipe(text, path.with_name(f"{path.name}.json")) if text else None
 
     def export(self, path: Path) -> None:
-        """The caller has asked about replacing it."""
-        entries, inputs = [self.entries[p] for p in self.paths if p in self.entries], (*self.paths,)
+        """Write the summary. The caller has already asked whether to replace the file."""
+        inputs = tuple(self.paths)
+        entries = [self.entries[each] for each in inputs if each in self.entries]
         rest = f", without the {len(self.waiting)} not yet done" if self.waiting else ""
         self.work.start(
             "Exporting",
@@ -118,7 +118,7 @@ def _segment(path: Path, first: Recipe, scheduler: str | None, task: Task) -> tu
         return Entry.of(str(path), result), text
     except CancelledError:
         raise
-    except Exception as error:  # one bad file stops nothing, whatever is wrong with it
+    except Exception as error:  # no fault in one file may stop the batch
         return Entry.failed(str(path), error), ""
 
 
@@ -127,36 +127,29 @@ def scans_in(path: Path) -> list[Path]:
     if not path.is_dir() or is_zarr_store(path):
         return [path]
     files = [file for file in visible_files(path) if file.is_file()]
-    volumes = [file for file in files[:3] if _is_volume(file)]
-    if not volumes and looks_like_scan(path) and _opens(path):
+    if not any(map(_is_volume, files[:3])) and looks_like_scan(path) and _opened(path):
         return [path]
-    folders = sorted(each for each in path.iterdir() if each.is_dir() and each.name[0] != ".")
+    folders = [each for each in path.iterdir() if each.is_dir() and each.name[0] != "."]
     found = [each for each in (*files, *folders) if looks_like_scan(each)]
-    # A file that is named like the others, but too damaged to be known, must not go unnoticed.
+    # A file that is named like the others, but is too damaged to recognise, is listed too.
     suffixes = {each.suffix for each in found if each.is_file()} - {".log", ".json"}
-    found = sorted(
-        {*found, *(each for each in files if each.suffix in suffixes and not _opens(each))}
-    )
-    # A header and its data file are one scan, and an export is none.
-    scans = {}
-    for each in found:
-        scans[each] = each
-        with suppress(ValueError, OSError):
-            scan = open_scan(each)
-            del scans[each]
-            if scan.recipe is None:
-                scans.setdefault(scan.files[-1] if each.is_file() else each, each)
+    found += [each for each in files if each.suffix in suffixes and not _opened(each)]
+    # A header and its data file count as one scan, and exported labels are left out.
+    scans: dict[Path, Path] = {}
+    for each in sorted(set(found)):
+        if not (scan := _opened(each)):
+            scans[each] = each
+        elif scan.recipe is None:
+            scans.setdefault(scan.files[-1] if each.is_file() else each, each)
     return list(scans.values())
 
 
 def _is_volume(file: Path) -> bool:
-    with suppress(ValueError, OSError):
-        shape = open_scan(file).data.shape
-        return file.suffix.lower() not in (".log", ".dcm") and len(shape) > 2 and shape[-3] > 1
-    return False
+    shape = scan.data.shape if (scan := _opened(file)) else ()
+    return file.suffix.lower() not in (".log", ".dcm") and len(shape) > 2 and shape[-3] > 1
 
 
-def _opens(path: Path) -> bool:
+def _opened(path: Path) -> Scan | None:
     with suppress(ValueError, OSError):
-        return bool(open_scan(path))
-    return False
+        return open_scan(path)
+    return None

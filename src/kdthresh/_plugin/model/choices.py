@@ -98,7 +98,7 @@ class PanelChoices:
         return replace(new, set_aside=())
 
     def lost_in(self, new: "PanelChoices", edited: tuple[str, ...] = ()) -> str:
-        """Say which of the user's own work goes, apart from what was `edited` on purpose."""
+        """Say which manual settings `new` replaces, apart from those `edited` on purpose."""
         own = self.set_aside if "thresholds" in edited else self._all_thresholds
         lost = ["thresholds"] if any(old not in new._all_thresholds for old in own) else []
         for name, old, now in (

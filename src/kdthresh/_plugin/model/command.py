@@ -32,51 +32,42 @@ class Files:
     image: Path | None
     mask: Path | None
     recipe: Path | None
-    """That of an export of this very result."""
+    """The recipe that was exported with this result, if any."""
     saturated: Path | None = None
 
 
-def repeating(
+def command_for(
     outcome: Outcome, source: Source, files: Files, scheduler: str | None, progress: Progress
 ) -> str:
-    """Refuse where the files are not what the layers hold, since the result would differ."""
+    """Return the command. Refuse if the files do not hold what the layers hold."""
     if files.image is None:
         raise ValueError("The command needs a file. Save this image, and open the file.")
-    volume, loaded = outcome.found.volume, outcome.choices.recipe
-    dry, dataset = getattr(volume.data, "dry", volume.data), (source.opened or {}).get("dataset")
-    reading, scan = _opening(files.image, dry, Options(dataset=dataset))
-    options = Options(recipe=loaded) if loaded else options_for(outcome.found.settings)
-    obstacle = "Some of these settings came from a recipe, and have no flag."
+    volume, settings, loaded = outcome.found.volume, outcome.found.settings, outcome.choices.recipe
+    dry = getattr(volume.data, "dry", volume.data)
+    dataset = (source.opened or {}).get("dataset")
+    layout, scan = _opening(files.image, dry, Options(dataset=dataset))
+    options = Options(recipe=loaded) if loaded else options_for(settings)
+    obstacle = "Some of these settings can only be given in a recipe."
     if options and (mask := volume.region.mask) is not None:
-        options, obstacle = (
-            replace(options, mask=files.mask and files.mask.absolute()),
-            "The mask has no file yet.",
-        )
-        stored = open_inputs(files.image, replace(reading, mask=files.mask), None)[0].mask
+        options = replace(options, mask=files.mask and files.mask.absolute())
+        obstacle = "The mask has no file yet."
+        stored = open_inputs(files.image, replace(layout, mask=files.mask), None)[0].mask
         if stored is None or not _is_same_mask(stored, mask, progress):
             options = None
     if options is None:
         if not files.recipe:
-            raise ValueError(
-                f"{obstacle} Export the labels or the recipe, and copy the command again."
-            )
-        options = Options(
-            recipe=files.recipe.absolute(), per_sample=outcome.found.settings.per_sample
-        )
+            raise ValueError(f"{obstacle} Export the labels or the recipe, and copy again.")
+        options = Options(recipe=files.recipe.absolute(), per_sample=settings.per_sample)
     if pair := volume.pair:
-        if (
-            not files.saturated
-            or fingerprint(open_image(files.saturated).data) != pair.fingerprints[1]
-        ):
-            raise ValueError(
-                "The command needs the saturated scan as a file. Save it, and open that."
-            )
-        options = replace(options, saturated=files.saturated.absolute())
+        wet = files.saturated
+        if not wet or fingerprint(open_image(wet).data) != pair.fingerprints[1]:
+            raise ValueError("The command needs a file. Save the saturated scan, and open that.")
+        options = replace(options, saturated=wet.absolute())
     size, stated = voxel_text(source), voxel_text(Source("", (), scan.voxel_size, scan.unit))
     own, others = (np.array((s or (1,))[-3:]) for s in (source.voxel_size, scan.voxel_size))
     if volume.steps and not size and not np.allclose(own / own[-1], others / others[-1]):
         raise ValueError("Smoothing follows the layer's scale. Type the voxel size, with a unit.")
-    options = replace(options, **reading_options(vars(reading)), scheduler=scheduler)
+    options = replace(options, **reading_options(vars(layout)), scheduler=scheduler)
     options = replace(options, voxel_size=size if size and size != stated else None)
     return command_line(files.image.absolute(), options)
 
@@ -128,9 +119,8 @@ def _layouts(path: Path, data: Any, options: Options) -> Iterator[Options]:
     offset = path.stat().st_size - math.prod(data.shape) * dtype.itemsize
     if path.is_file() and offset >= 0:
         for order in "<>":
-            yield replace(
-                options, shape=data.shape, dtype=dtype.newbyteorder(order).str, offset=offset
-            )
+            stored = dtype.newbyteorder(order).str
+            yield replace(options, shape=data.shape, dtype=stored, offset=offset)
 
 
 def _is_same_mask(stored: Any, mask: Any, progress: Progress) -> bool:

@@ -14,10 +14,11 @@ from kdthresh._settings import EndPoint, Point
 
 
 def start_over(state: ImageState) -> None:
-    """Drop what was set for other grey values, beyond the reach of Undo."""
+    """Drop the settings that were made for other grey values. This cannot be undone."""
     choices = state.choices.reset().changed(interpretation=None, match_porosity=None, void="dark")
     state.notice = state.choices.lost_in(choices)
-    state.history.now, state.history.past = replace(choices, style=Style(), assigned_at=()), []
+    state.history.now = replace(choices, style=Style(), assigned_at=())
+    state.history.past = []
 
 
 def choose_interpretation(state: ImageState, number: int | None) -> None:
@@ -32,10 +33,8 @@ def choose_points(state: ImageState, points: tuple[Point, ...]) -> None:
 
 
 def match_porosity(state: ImageState, porosity: float | None) -> None:
-    try:
+    with state.showing_errors():
         state.tune(state.choices.changed(match_porosity=checked_porosity(porosity)))
-    except ValueError as error:
-        state.fail(str(error))
 
 
 def find_end_points_by(state: ImageState, way: str) -> None:
@@ -75,19 +74,14 @@ def take_scale(state: ImageState, scale: int) -> None:
     if not state.result:
         return
     counts = state.result.counts
-    try:
+    with state.showing_errors():
         thresholds = replace(thresholds_at_scale(counts.search, scale), histogram=counts.histogram)
-    except ValueError as error:
-        state.fail(str(error))
-    else:
         state.tune(state.choices.changed(classes=thresholds.classes).with_thresholds(thresholds))
 
 
 def choose_roles(state: ImageState, roles: Any) -> None:
-    try:
+    with state.showing_errors():
         _assign(state, checked_roles(roles), state.style, ("roles",))
-    except ValueError as error:
-        state.fail(str(error))
 
 
 def restyle(state: ImageState, style: Style) -> None:
@@ -98,13 +92,13 @@ def restyle(state: ImageState, style: Style) -> None:
 def _assign(
     state: ImageState, roles: tuple[str, ...] | None, style: Style, edited: tuple[str, ...]
 ) -> None:
-    """Tie roles and style to the classes on show."""
+    """Give roles, names and colours to the classes that are shown."""
     if not state.result:
         return
     old = new = state.choices
     if roles != old.settings.given_roles or "roles" in edited:
         new = old.changed(roles=roles or old.default_roles)
-    # What was carried over from another class count is on show, and so is not lost.
+    # What was carried over from another class count is still shown, and so is not lost.
     kept = ["colours", "roles"] if roles else ["colours"]
     if set(old.style.names) - {""} <= set(state.style.names):
         kept.append("names")

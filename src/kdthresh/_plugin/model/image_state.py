@@ -1,6 +1,7 @@
 """The panel's state for one image. It keeps the result in step with the user's choices."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -30,7 +31,9 @@ class ImageState:
     changed = Signal()
 
     def __init__(self, workers: Workers) -> None:
-        self.history, self.work, self.frame = History(), Activities(workers), FrameView(workers)
+        self.history = History()
+        self.work = Activities(workers)
+        self.frame = FrameView(workers)
         self.scheduler: str | None = None
         self.inputs: Inputs | None = None
         """What was last segmented."""
@@ -86,7 +89,7 @@ class ImageState:
         return not any(is_on(self.settings, step) for step in STEPS)
 
     def look(self, data: Any) -> None:
-        """Get the preview. Should that fail, Segment will say why."""
+        """Count the preview. An error is ignored here, since Segment will report it."""
 
         def show(sample: CountedVolume | None) -> None:
             self.preview = sample
@@ -107,32 +110,28 @@ class ImageState:
             self.outdate("A recipe was loaded.")
             self._record(PanelChoices.of_recipe(recipe, recipe.settings))
         elif self.settings.thresholds:
-            self.notice = "Your thresholds were kept. Reset finds them anew."
+            self.notice = "Your thresholds were kept. Press Reset to search for them again."
         self.inputs, self._cache = inputs, SurveyCache()
         self._count(inputs)
 
     def _count(self, inputs: Inputs) -> None:
-        choices, settings, cache, scheduler = (
-            self.choices,
-            self.settings,
-            self._cache,
-            self.scheduler,
-        )
+        # The user may change these while the worker runs.
+        choices, settings = self.choices, self.settings
+        cache, scheduler = self._cache, self.scheduler
         has_nothing_final = self._scan is None or self._scan.volume.summaries is None
-        # Where points have moved the outline, the slice in view shows that before all is counted.
+        # If points have moved the outline, show the new one before the whole stack is counted.
         shows_survey = bool(cache.overview) and not settings.per_sample
         self._counted_points = settings.points
 
         def work(task: Task) -> CountedScan:
-            own, take = inputs.checked(), partial(task.post, self._take)
+            own = inputs.checked()
+            take = partial(task.post, self._take)
             stage: Any = partial(self.work.reporter, task)
             if has_nothing_final and not (shows_survey or inputs.recipe):
                 stage = background.with_provisional(stage, own, settings, take)
+            on_survey = take if shows_survey else lambda _: None
             with cluster(scheduler) as client:
-                counter = Counter(
-                    own, stage, client, cache, take if shows_survey else lambda _: None
-                )
-                return counter.count(settings)
+                return Counter(own, stage, client, cache, on_survey).count(settings)
 
         def done(scan: CountedScan) -> None:
             if inputs.recipe and scan.recipe_settings and self.choices is choices:
@@ -147,7 +146,7 @@ class ImageState:
         self.changed.emit()
 
     def run(self, name: str, work: Callable[[Progress], Any], done: Callable[[Any], None]) -> None:
-        """Do one of the `LONG_WORK`."""
+        """Start one of the activities in `LONG_WORK`, with a progress bar."""
 
         def finished(outcome: Any) -> None:
             done(outcome)
@@ -182,13 +181,13 @@ class ImageState:
 
     def withdraw_warnings(self, option: str) -> None:
         """Drop the files' warnings that asked for an option which the user has now given."""
-        if (scan := self._scan) and (
-            kept := not_answered_by(option, scan.warnings)
-        ) != scan.warnings:
-            samples = (
-                replace(s, warnings=not_answered_by(option, s.warnings)) for s in scan.samples
-            )
-            self._take(replace(scan, warnings=kept, samples=tuple(samples)))
+
+        def answered(scan: CountedScan) -> CountedScan:
+            kept = not_answered_by(option, scan.warnings)
+            return replace(scan, warnings=kept, samples=tuple(map(answered, scan.samples)))
+
+        if self._scan and (new := answered(self._scan)).warnings != self._scan.warnings:
+            self._take(new)
         self.changed.emit()
 
     def tell(self, message: str) -> None:
@@ -198,6 +197,13 @@ class ImageState:
     def fail(self, message: str) -> None:
         self.error = message
         self.changed.emit()
+
+    @contextmanager
+    def showing_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, OSError, MemoryError) as error:
+            self.fail(message_of(error))
 
     def choose(self, **changes: Any) -> None:
         """Change any fields of the settings."""
@@ -263,7 +269,8 @@ class ImageState:
 
     def _search(self) -> None:
         """Find thresholds in a worker, since fitting a mixture can take a second."""
-        scan, choices, cache, points = self._scan, self.choices, self._cache, self.settings.points
+        scan, choices, cache = self._scan, self.choices, self._cache
+        points = choices.settings.points
         has_new_points = points != self._counted_points
 
         def work(_: Task) -> Outcome | None:

@@ -13,40 +13,31 @@ from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 KEPT_VOXELS = 1 << 25
 
 
-class GreyCache:
-    """The grey values of the last two slices on show, so that dragging reads nothing."""
-
-    def __init__(self) -> None:
-        self._kept: list[tuple[Box, Array, Array | None]] = []
-
-    def labels(self, source: Labels, box: Box) -> Array:
-        if math.prod(box_shape(box)) > KEPT_VOXELS:
-            return source.read(box)
-        kept = next((k for k in self._kept if k[0] == box), None)
-        if kept is None:
-            kept = (box, *source.prepared.block(box))
-            # The read of one voxel under the cursor must not push the slice out.
-            if kept[1].size > 1:
-                self._kept = [kept, *self._kept[:1]]
-        return source.compute(*kept[1:])
-
-
 class Shown(LazyArray):
-    """A layer's voxels, whose source can be swapped without a new read."""
+    """A layer's voxels. It keeps the last two slices' grey values, so dragging reads nothing."""
 
     def __init__(self, source: LazyArray, owner: Any) -> None:
         self.shape, self.dtype = source.shape, source.dtype
         self.source, self.owner = source, owner
-        self._greys = GreyCache()
+        self._kept: list[tuple[Box, Array, Array | None]] = []
 
     def swap(self, source: LazyArray, *, same_greys: bool) -> None:
         self.source = source
         if not same_greys:
-            self._greys = GreyCache()
+            self._kept = []
 
     def read(self, box: Box) -> Array:
-        source = self.source
-        return self._greys.labels(source, box) if isinstance(source, Labels) else source.read(box)
+        # `swap` replaces the list, so a read that is under way cannot add old grey values to it.
+        source, recent = self.source, self._kept
+        if not isinstance(source, Labels) or math.prod(box_shape(box)) > KEPT_VOXELS:
+            return source.read(box)
+        kept = next((each for each in recent if each[0] == box), None)
+        if kept is None:
+            kept = (box, *source.prepared.block(box))
+            # The read of one voxel under the cursor must not push the slice out.
+            if kept[1].size > 1:
+                recent[:] = [kept, *recent[:1]]
+        return source.compute(*kept[1:])
 
     def __setitem__(self, key: Any, value: Any) -> None:
         """Ignore the brush, which would otherwise raise: the thresholds define these voxels."""

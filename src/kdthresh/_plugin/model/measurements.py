@@ -24,7 +24,7 @@ class Made:
     measured: Measured
     result: Segmentation
     source: Source
-    """As it was then, since lengths are in its unit."""
+    """The voxel size and unit with which it was measured."""
     frame: int | None
     shown: tuple[float, float] = EVERYTHING
     """The part of the distribution that the layer shows."""
@@ -36,7 +36,7 @@ class Measurements:
         self._state = state
 
     def current(self, row: Measurement) -> Made | None:
-        """Return None also where the labels have changed. Names and end points move no pore."""
+        """Return the measurement, unless the labels or the roles have changed since."""
         made, result = self.made.get(row), self._state.current_result
         if not (made and result) or made.result.volume.tally is not result.volume.tally:
             return None
@@ -76,9 +76,7 @@ class Measurements:
             state.fail("There is no final result to export. Press Segment, and let it finish.")
             return
         if (needed := MADE_BY.get(job.product)) and not self.current(needed):
-            state.fail(
-                f"The measurement is not up to date. Press {needed.button}, under {needed.title}."
-            )
+            state.fail(f"Measure it first: press {needed.button}, under {needed.title}.")
             return
         findings = Findings(result, source, state.style)
         for row in self.made:

@@ -26,7 +26,7 @@ class Outcome:
 
     @property
     def choices_shown(self) -> PanelChoices:
-        """The choices, but for a class count that was still being searched for."""
+        """The choices, with this result's class count if another was still being searched for."""
         count = self.found.thresholds.classes
         is_met = self.choices.settings.classes in ("auto", count)
         return self.choices if is_met else self.choices.changed(classes=count)
@@ -36,7 +36,8 @@ def work_out(
     scan: CountedScan, choices: PanelChoices, thresholds: Thresholds | None = None
 ) -> Outcome:
     """With `thresholds` that were found before, this is quick enough for dragging."""
-    settings, style, note = choices.settings, choices.style, ""
+    settings, style = choices.settings, choices.style
+    note = ""
     thresholds = None if settings.thresholds else thresholds
     if choices.assigned_at:
         counts, roles = scan.volume.counts, settings.given_roles
@@ -62,9 +63,10 @@ def _shared_voxels(histogram: Histogram, old: Sequence[float], new: Floats) -> F
 def _carried_over(
     roles: tuple[str, ...] | None, style: Style, shared: Floats
 ) -> tuple[tuple[str, ...] | None, Style, str]:
-    before, notes = len(shared), []
+    before = len(shared)
+    notes = []
     own_colours = ["" if c == PALETTE[i] else c for i, c in enumerate(style.colours[:before])]
-    names, colours = _handed_on(style.names, shared), _handed_on(own_colours, shared)
+    names, colours = _reassigned(style.names, shared), _reassigned(own_colours, shared)
     if left := ", ".join(name for name in style.names if name and name not in names):
         notes.append(f"No class is left for the name {left}. It returns with {before} classes.")
     if roles:
@@ -77,10 +79,10 @@ def _carried_over(
     return roles, Style(names, colours), " ".join(notes)
 
 
-def _handed_on(entries: Sequence[str], shared: Floats) -> tuple[str, ...]:
+def _reassigned(entries: Sequence[str], shared: Floats) -> tuple[str, ...]:
     """Give each entry to the class that takes most of its voxels. The larger old class wins."""
-    handed = [""] * shared.shape[1]
+    assigned = [""] * shared.shape[1]
     for old in np.argsort(shared.max(axis=1)):
         if old < len(entries) and entries[old]:
-            handed[shared[old].argmax()] = entries[old]
-    return tuple(handed)
+            assigned[shared[old].argmax()] = entries[old]
+    return tuple(assigned)

@@ -7,9 +7,10 @@ from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 
 WORKING_SIDE = 512
 MAX_PIECES, SPECK = 12, 16
+"""An outline gets at most this many shapes, and none for a contour of so few points."""
 
 Shape = tuple[str, Array]
-"""napari's name for the kind, and the (y, x) corners."""
+"""napari's name for the kind of shape, and the (y, x) corners."""
 
 
 class OutlineBand(LazyArray):
@@ -18,7 +19,7 @@ class OutlineBand(LazyArray):
     def __init__(self, region: Region, shape: tuple[int, ...]) -> None:
         """`shape` may be that of a coarser level."""
         self.shape, self.dtype, self._region = tuple(shape), np.dtype(np.uint8), region
-        # Wide enough to be seen while the whole slice is in view.
+        # It must be visible while the whole slice is in view.
         self._width = max(1.5, max(region.shape[-2:]) / 300)
 
     def read(self, box: Box) -> Array:
@@ -40,11 +41,10 @@ class OutlineBand(LazyArray):
 
 
 def outline(data: ArrayLike, region: Region, number: int) -> list[Shape]:
-    """Outline slice `number`, in C order, with its holes. An empty slice gets its frame."""
+    """Outline slice `number`, in C order, with its holes. An empty slice gets a rectangle."""
     from skimage.measure import approximate_polygon, find_contours
 
-    index = [int(i) for i in np.unravel_index(number, data.shape[:-2])] if number else []
-    index = index or [0] * (len(data.shape) - 2)
+    index = [int(i) for i in np.unravel_index(number, data.shape[:-2])]
     if region.cylinder and region.mask is None:
         cylinder = region.cylinder
         centre = np.add(cylinder.centre, np.multiply(cylinder.tilt, index[-1] if index else 0))
@@ -58,9 +58,9 @@ def outline(data: ArrayLike, region: Region, number: int) -> list[Shape]:
         return [("rectangle", _corners(np.zeros(2), last))]
     inside = np.pad(flags.reshape(flags.shape[-2:]) != 0, 1)
     pieces = sorted(find_contours(inside, 0.9), key=len, reverse=True)[:MAX_PIECES]
-    # Specks, as of voxels that are not finite, are not worth a shape.
+    # Specks, such as voxels that are not finite, are not worth a shape.
     pieces = [piece for piece in pieces if len(piece) > min(SPECK, len(pieces[0]) - 1)]
-    # Few corners, so that each is worth dragging.
+    # A polygon with few corners is easier to correct.
     polygons = (approximate_polygon(piece, max(inside.shape) / 300)[:-1] for piece in pieces)
     shapes = [("polygon", ((p - 1) * step).clip(0, last)) for p in polygons if len(p) > 2]
     return shapes or [("rectangle", _corners(np.zeros(2), last))]

@@ -1,5 +1,6 @@
 """The steps of the automatic mode: their switches, and in a few words what each found."""
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,7 @@ STEPS = {
     "rings": ("Rings", "Remove the rings that faulty detector pixels draw round the axis."),
     "hardening": ("Beam hardening", "Correct cupping and drift, so that a material looks uniform."),
     "denoise": ("Noise", "Smooth as much as the noise calls for."),
-    "partial_volume": ("Partial volume", "Sharpen edges, which would pass for a porous class."),
+    "partial_volume": ("Partial volume", "Keep blurred edges from counting as a porous class."),
     "classes": ("Materials", "Identify the materials, and give each class its role."),
 }
 """Each step's name and purpose. Four of the keys are fields of `Steps`."""
@@ -46,11 +47,7 @@ def switched(settings: Settings, steps: tuple[str, ...], on: bool) -> dict[str, 
         changes |= {"region": "sample" if on else "auto", "margin": 0.0}
     if "classes" in steps:
         outside = tuple(point for point in settings.points if point.kind == "outside")
-        changes |= {
-            "formula": "classes" if on else "linear",
-            "interpretation": None,
-            "points": outside,
-        }
+        changes.update(formula="classes" if on else "linear", interpretation=None, points=outside)
         if not settings.given_roles:
             changes["roles"] = "auto" if on else None
         if on or settings.classes == "auto":
@@ -59,24 +56,22 @@ def switched(settings: Settings, steps: tuple[str, ...], on: bool) -> dict[str, 
 
 
 def findings(result: Segmentation) -> dict[str, tuple[str, str]]:
-    """Return for each step that ran a few words, and the whole note."""
-    volume, found = result.volume, dict[str, tuple[str, str]]()
+    """Return a short summary and the whole note for each step that ran."""
+    volume = result.volume
+    found = {}
     if envelope := volume.region.envelope:
-        words = "fills the view" if envelope.body is None else "found"
+        summary = "fills the view" if envelope.body is None else "found"
         if envelope.samples:
-            words = f"{len(envelope.samples)} samples"
+            summary = f"{len(envelope.samples)} samples"
         if gaps := sum(stop - start for start, stop in envelope.gaps):
-            words += f"; {counted(gaps, 'empty slice')}"
-        found["outline"] = words, str(outline_note(volume.region, envelope))
+            summary += f"; {counted(gaps, 'empty slice')}"
+        found["outline"] = summary, str(outline_note(volume.region, envelope))
     for step, note in step_notes(volume).items():
         found[step] = (
             SHORT_NOTES.get(note.code, "no correction").format_map(note.figures),
             str(note),
         )
     if notes := " ".join(map(str, result.classification_notes())):
-        counts = {role: result.roles.count(role) for role in result.roles}
-        found["classes"] = (
-            ", ".join(f"{n} {role}" if n > 1 else role for role, n in counts.items()),
-            notes,
-        )
+        counts = Counter(result.roles).items()
+        found["classes"] = ", ".join(f"{n} {role}" for role, n in counts), notes
     return found

@@ -25,7 +25,7 @@ MOST_SERIOUS = (
 
 
 def decimals(step: float) -> int:
-    """Enough to tell any two thresholds apart, and to show a half between two grey values."""
+    """Return enough decimals to show a threshold halfway between two bins of this width."""
     return max(1, 1 - math.floor(math.log10(step)))
 
 
@@ -34,7 +34,7 @@ def grey_text(grey: float, step: float) -> str:
 
 
 def voxel_text(source: Source) -> str:
-    """As `--voxel-size` takes it; empty if the size or its unit is unknown."""
+    """Return the voxel size as it is typed, or nothing if the size or its unit is unknown."""
     if not (source.voxel_size and source.unit):
         return ""
     sides = [f"{size:.10g}" for size in (source.voxel_size[-1], *source.voxel_size)[-3:]]
@@ -58,7 +58,7 @@ def most_serious_first(
     return sorted(dict.fromkeys(warnings), key=rank)
 
 
-def warnings_on_show(state: ImageState, from_file: tuple[Diagnostic, ...]) -> list[Diagnostic]:
+def shown_warnings(state: ImageState, from_file: tuple[Diagnostic, ...]) -> list[Diagnostic]:
     """The panel shows each frame's own porosity, so it does not warn that they are pooled."""
     if not (result := state.current_result):
         return [] if state.result else list(from_file)
@@ -74,23 +74,23 @@ def verdict(state: ImageState, from_file: tuple[Diagnostic, ...]) -> Message:
         return "warning", "out of date" if state.out_of_date else "provisional"
     if result.is_given:
         return "warning", "given"
-    warnings = warnings_on_show(state, from_file)
+    warnings = shown_warnings(state, from_file)
     if any(each not in from_file for each in warnings):
         return "warning", "⚠ uncertain"
     return ("warning", "⚠ check the file") if warnings else ("faint", "")
 
 
 def scope(state: ImageState) -> str:
-    """Say which frames of a time series the porosity on show belongs to."""
+    """Say which frames of a time series the porosity belongs to."""
     if state.frame.number is None:
         return ""
     return f"frame {state.frame.number}" if state.frame.result else "all frames"
 
 
 def messages(state: ImageState, from_file: tuple[Diagnostic, ...]) -> list[Message]:
-    """The most pressing come first."""
+    """Return the lines under the porosity, the most urgent first."""
     said: list[Message] = [("error", state.error), ("ink", state.notice)]
-    warnings: list[Message] = [("warning", text_of(w)) for w in warnings_on_show(state, from_file)]
+    warnings: list[Message] = [("warning", text_of(w)) for w in shown_warnings(state, from_file)]
     if not (state.outcome and (result := state.result)):
         hint = "Finding the thresholds…" if state.work else "Press Segment to find the thresholds."
         return [*said, ("faint", "" if state.error or state.work.long else hint), *warnings]

@@ -13,6 +13,8 @@ from kdthresh._measure.table import MEASUREMENTS
 from kdthresh._volume.machinery.parallel import Progress
 
 LONG_WORK: tuple[str, ...] = ("Exporting", "Copying", "Checking", "Outlining", "Measuring")
+LONG_WORK += tuple(row.activity for row in MEASUREMENTS)
+"""These activities show a progress bar, and can be cancelled."""
 
 
 class CancelledError(Exception):
@@ -29,13 +31,10 @@ class Task:
     def __init__(self, mailbox: "queue.SimpleQueue[tuple[Task, Callable[[], None]]]") -> None:
         self._mailbox = mailbox
         self.cancelled = False
-
-    def cancel(self) -> None:
-        """Nothing that the work has posted, or will post, is delivered after this."""
-        self.cancelled = True
+        """Once this is set, nothing that the work has posted or will post is delivered."""
 
     def check(self) -> None:
-        """This is where cancelled work stops."""
+        """Stop the work here if it was cancelled, or if the program is exiting."""
         if self.cancelled or not threading.main_thread().is_alive():
             raise CancelledError
 
@@ -74,12 +73,10 @@ class Workers:
         self.started.emit()
         return task
 
-    def later(self, callback: Callable[[], None]) -> Task:
-        """Call back at the next poll, once the event in hand is over."""
-        task = Task(self._mailbox)
-        task.post(callback)
+    def later(self, callback: Callable[[], None]) -> None:
+        """Call back at the next poll, once the current event has been handled."""
+        Task(self._mailbox).post(callback)
         self.started.emit()
-        return task
 
     def poll(self) -> bool:
         """Deliver what has arrived, and return whether more may come."""
@@ -92,11 +89,9 @@ class Workers:
         return bool(self._threads) or not self._mailbox.empty()
 
 
-LONG_WORK += tuple(row.activity for row in MEASUREMENTS)
-"""These show a progress bar, and can be cancelled."""
-
-
 class Activities:
+    """Named tasks, of which only the newest of each name delivers its result."""
+
     progressed = Signal()
 
     def __init__(self, workers: Workers) -> None:
@@ -121,25 +116,20 @@ class Activities:
         done: Callable[[Any], None],
         failed: Callable[[str], None],
     ) -> None:
-        """Stopping the older task first is what keeps a late result from replacing a newer one."""
-
-        def ending_with(then: Callable[[Any], None]) -> Callable[[Any], None]:
-            def end(outcome: Any) -> None:
-                del self._tasks[name]
-                then(outcome)
-
-            return end
+        def end(then: Callable[[Any], None], outcome: Any) -> None:
+            del self._tasks[name]
+            then(outcome)
 
         self.stop(name)
         if name in LONG_WORK:
             self.stage, self.progress = name, 0.0
-        self._tasks[name] = self._workers.start(work, ending_with(done), ending_with(failed))
+        self._tasks[name] = self._workers.start(work, partial(end, done), partial(end, failed))
 
     def stop(self, *names: str) -> None:
         """Without names, stop everything."""
         for name in names or list(self._tasks):
             if task := self._tasks.pop(name, None):
-                task.cancel()
+                task.cancelled = True
 
     def reporter(self, task: Task, stage: str) -> Progress:
         task.post(self._advance, stage, 0.0)

@@ -3,21 +3,21 @@
 from html import escape
 from pathlib import Path
 
-from qtpy.QtCore import QSize, Qt
-from qtpy.QtGui import QIcon
-from qtpy.QtWidgets import (
-    QAbstractItemView,
-    QFileDialog,
-    QHeaderView,
-    QTableWidget,
-    QTableWidgetItem,
-)
+from qtpy.QtCore import QSize
+from qtpy.QtWidgets import QFileDialog, QHeaderView, QTableWidgetItem
 
 from kdthresh._plugin.model.wording import most_serious_first, text_of
-from kdthresh._plugin.ui.controls import ask_for_path, button, may_replace, paragraph, row
-from kdthresh._plugin.ui.interpretation_section import pixmap
+from kdthresh._plugin.ui.controls import (
+    Table,
+    ask_for_path,
+    button,
+    icon,
+    may_replace,
+    paragraph,
+    row,
+)
 from kdthresh._plugin.ui.section import Section
-from kdthresh._plugin.viewer import actions, resuming
+from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._results.batch import Entry, porosity_text
@@ -32,17 +32,13 @@ class BatchSection(Section):
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller, "Batch", "Segment other scans in the same way")
-        self._batch, self._drawn = controller.batch, list[object]()
-        self.table = table = QTableWidget(0, len(COLUMNS))
-        table.setHorizontalHeaderLabels(COLUMNS)
+        self._batch = controller.batch
+        self._drawn: list[object] = []
+        self.table = table = Table(COLUMNS, THUMBNAIL + 4, iconSize=QSize(THUMBNAIL, THUMBNAIL))
         table.setToolTip("Click a row to open that scan with its result")
         table.setStyleSheet("QTableWidget, QHeaderView { font-size: 8pt; }")
-        table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        table.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        table.setIconSize(QSize(THUMBNAIL, THUMBNAIL))
-        table.verticalHeader().hide()
-        table.verticalHeader().setDefaultSectionSize(THUMBNAIL + 4)
+        table.setEditTriggers(Table.EditTrigger.NoEditTriggers)
+        table.setSelectionBehavior(Table.SelectionBehavior.SelectRows)
         table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         table.cellClicked.connect(self._open)
         self.run = button("Run", "Segment each like the current result", self._run)
@@ -51,15 +47,12 @@ class BatchSection(Section):
         self._status = paragraph()
         files = button("Files…", "Add scans", self._add_files)
         folder = button("Folder…", "Add a folder of slices, or all scans in one", self._add_folder)
-        self.form.addRow(row(files, folder, self.run, self._export, self._clear))
-        self.form.addRow(table)
-        self.form.addRow(self._status)
+        self.add(row(files, folder, self.run, self._export, self._clear), table, self._status)
 
     def draw(self, tracked: TrackedImage) -> None:
         batch, table = self._batch, self.table
-        self.run.setText(
-            "Stop" if batch.is_running else "Continue" if batch.can_continue else "Run"
-        )
+        start = "Continue" if batch.can_continue else "Run"
+        self.run.setText("Stop" if batch.is_running else start)
         is_ready = batch.is_running or batch.can_continue or tracked.state.is_final
         self.run.setEnabled(bool(batch.paths) and is_ready)
         self._export.setEnabled(bool(batch.entries))
@@ -70,24 +63,23 @@ class BatchSection(Section):
         table.setRowCount(len(batch.paths))
         shown = [batch.entries.get(path, path) for path in batch.paths]
         for index, (path, each) in enumerate(zip(batch.paths, shown, strict=True)):
-            if self._drawn[index : index + 1] != [each]:
+            if index >= len(self._drawn) or self._drawn[index] != each:
                 self._draw_row(index, path, batch.entries.get(path))
         self._drawn = [*shown]
-        frame = table.horizontalHeader().sizeHint().height() + 2 * table.frameWidth()
-        table.setFixedHeight(frame + (THUMBNAIL + 4) * min(len(shown), ROWS))
+        table.fit_height(min(len(shown), ROWS))
 
     def _draw_row(self, index: int, path: Path, entry: Entry | None) -> None:
-        figures = said = ""
+        figures = warnings = ""
         if entry:
             text = porosity_text(entry.outcomes[0])
             figures = f"{text.total}\n{text.limits}" if text else "failed"
-            said = entry.error or " ".join(map(text_of, most_serious_first(entry.warnings)))
-        texts = path.name, figures, said
-        for column, (cell, tip) in enumerate(zip(texts, (str(path), "", texts[2]), strict=True)):
-            self.table.setItem(index, column, item := QTableWidgetItem(cell))
+            warnings = entry.error or " ".join(map(text_of, most_serious_first(entry.warnings)))
+        cells = (path.name, str(path)), (figures, ""), (warnings, warnings)
+        for place, (cell, tip) in enumerate(cells):
+            self.table.setItem(index, place, item := QTableWidgetItem(cell))
             item.setToolTip(f"<p>{escape(tip)}</p>" if tip else "")
         if entry and entry.thumbnail is not None:
-            self.table.item(index, 0).setIcon(QIcon(pixmap(entry.thumbnail, THUMBNAIL)))
+            self.table.item(index, 0).setIcon(icon(entry.thumbnail, THUMBNAIL))
 
     def _run(self) -> None:
         if self._batch.is_running:
@@ -105,9 +97,9 @@ class BatchSection(Section):
         if name := QFileDialog.getExistingDirectory(self, "Add a folder"):
             self._batch.add([Path(name)])
 
-    def _open(self, index: int, column: int) -> None:
+    def _open(self, index: int, _: int) -> None:
         if recipe := self._batch.recipe_of(self._batch.paths[index]):
-            resuming.reopen(self.controller, recipe)
+            actions.reopen(self.controller, recipe)
 
     def _save(self) -> None:
         start = str(self._batch.paths[0].with_name("batch"))

@@ -35,7 +35,7 @@ class Chart(pg.PlotWidget):
         self.setMinimumHeight(height)
         self.setAntialiasing(True)
         self.hideButtons()
-        self.setMouseEnabled(x=True, y=False)
+        self.setMouseEnabled(x=False, y=False)
         self.getPlotItem().setContentsMargins(4, 4, 6, 2)
         for side in ("left", "bottom"):
             self.getAxis(side).enableAutoSIPrefix(False)
@@ -62,7 +62,7 @@ class Chart(pg.PlotWidget):
         self.addItem(item)
         return item
 
-    def resized(self, items: list[Any], count: int, make: Any) -> None:
+    def set_count(self, items: list[Any], count: int, make: Any) -> None:
         """Add or remove items until there are `count`; `make` gets the index of each new one."""
         while len(items) > count:
             self.removeItem(items.pop())
@@ -72,9 +72,8 @@ class Chart(pg.PlotWidget):
         """Respond to a click at these data coordinates."""
 
     def _on_click(self, event: Any) -> None:
-        box = self.getViewBox()
         if event.button() == Qt.MouseButton.LeftButton and not event.isAccepted():
-            point = box.mapSceneToView(event.scenePos())
+            point = self.getViewBox().mapSceneToView(event.scenePos())
             self.clicked(point.x(), point.y(), event.double())
 
     def save(self, path: Path, inputs: tuple[Path, ...]) -> None:
@@ -94,9 +93,8 @@ class Chart(pg.PlotWidget):
             painter, area = QPainter(device), QRectF(0, 0, device.width(), device.height())
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.fillRect(area, self.colours["paper"])
-            self.scene().render(
-                painter, area, self.mapToScene(self.viewport().rect()).boundingRect()
-            )
+            shown = self.mapToScene(self.viewport().rect()).boundingRect()
+            self.scene().render(painter, area, shown)
             painter.end()
             if not is_svg and not device.save(str(stage.path)):
                 raise OSError("the picture could not be saved")

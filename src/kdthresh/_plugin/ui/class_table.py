@@ -6,12 +6,18 @@ from typing import Any
 
 from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QColor, QIcon, QKeySequence, QPixmap
-from qtpy.QtWidgets import QApplication, QColorDialog, QHeaderView, QTableWidget, QTableWidgetItem
+from qtpy.QtWidgets import QApplication, QColorDialog, QHeaderView, QTableWidgetItem
 
 from kdthresh._measure.csv_table import as_cell
 from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.wording import grey_text
-from kdthresh._plugin.ui.controls import Choice, button, row
+from kdthresh._plugin.ui.controls import (
+    NO_SCROLL_BAR,
+    Choice,
+    Table,
+    button,
+    row,
+)
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
@@ -32,25 +38,17 @@ QComboBox::drop-down { width: 12px; }
 QComboBox::down-arrow { width: 9px; height: 9px; }
 """
 ROLE_TIP = """void: open pore.
-porous: has pores finer than a voxel, so its grey value gives its porosity.
-solid: no porosity. Make a dense mineral solid too, beside the main solid."""
+porous: has pores smaller than a voxel, so its grey value gives its porosity.
+solid: no porosity. A dense mineral is a second solid class."""
 
 
 class ClassSection(Section):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(
-            controller, "Class table", "Names, colours, roles, volume fractions and volumes"
-        )
-        self.table = table = _Table(0, len(COLUMNS))
+        super().__init__(controller, "Class table", "Names, colours, roles, fractions and volumes")
+        self.table = table = _Table(COLUMNS, ROW_HEIGHT, styleSheet=STYLE, wordWrap=False)
         table.copy = self.copy
         table.setToolTip("Double-click a colour or a name to change it. S is the saturation.")
-        table.setHorizontalHeaderLabels(COLUMNS)
-        table.setStyleSheet(STYLE)
-        table.setWordWrap(False)
-        table.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        table.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        table.verticalHeader().hide()
-        table.verticalHeader().setDefaultSectionSize(ROW_HEIGHT)
+        table.setVerticalScrollBarPolicy(NO_SCROLL_BAR)
         header = table.horizontalHeader()
         header.setMinimumSectionSize(22)
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
@@ -62,29 +60,20 @@ class ClassSection(Section):
         table.cellClicked.connect(self._select)
         table.cellDoubleClicked.connect(self._pick_colour)
         self._rows: list[dict[str, Any]] = []
-        self.form.addRow(table)
-        self.form.addRow(
-            row(
-                button("Copy", "Copy the table, to paste into a spreadsheet", self.copy),
-                button(
-                    "Porosity map",
-                    "Add a layer with each voxel's porosity",
-                    partial(controller.attempt, actions.show, "map"),
-                ),
-                button(
-                    "Make editable",
-                    "Add a copy of the labels to paint on",
-                    partial(controller.attempt, actions.make_editable),
-                ),
-            )
+        buttons = row(
+            button("Copy", "Copy the table, to paste into a spreadsheet", self.copy),
+            self.action("Porosity map", "Add a layer of the voxels' porosity", actions.show, "map"),
+            self.action("Make editable", "Add a copy to paint on", actions.make_editable),
         )
+        self.add(table, buttons)
 
     def draw(self, tracked: TrackedImage) -> None:
         state, table = tracked.state, self.table
         assert state.result
         self._rows = class_rows(state.result, tracked.source, state.style)
         sizes, unit = volumes(self._rows)
-        step, text = state.result.volume.grey_step, PorosityText(state.result.porosity)
+        step = state.result.volume.grey_step
+        text = PorosityText(state.result.porosity)
         with QSignalBlocker(table):
             known = table.rowCount()
             table.setRowCount(len(self._rows))
@@ -105,8 +94,7 @@ class ClassSection(Section):
                     table.item(index, column).setText(cell)
         table.horizontalHeaderItem(VOLUME).setText(unit or COLUMNS[VOLUME])
         table.setColumnHidden(VOLUME, self._rows[0]["volume"] is None)
-        frame = table.horizontalHeader().sizeHint().height() + 2 * table.frameWidth()
-        table.setFixedHeight(frame + ROW_HEIGHT * len(self._rows))
+        table.fit_height(len(self._rows))
 
     def copy(self) -> None:
         lines = [list(self._rows[0]), *(fields.values() for fields in self._rows)]
@@ -143,7 +131,7 @@ class ClassSection(Section):
         editing.restyle(state, Style(tuple(names), tuple(colours)))
 
 
-class _Table(QTableWidget):
+class _Table(Table):
     copy: Any
 
     def keyPressEvent(self, event: Any) -> None:

@@ -2,7 +2,9 @@
 
 from qtpy.QtWidgets import QLineEdit
 
-from kdthresh._plugin.ui.controls import paragraph
+from kdthresh._plugin.ui.controls import (
+    paragraph,
+)
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
@@ -16,8 +18,8 @@ class ClusterSection(Section):
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller, "Cluster", "Let other computers read the stack")
-        self.address, self._caption = QLineEdit(), paragraph()
-        self.address.setPlaceholderText("tcp://host:8786")
+        self.address = QLineEdit(placeholderText="tcp://host:8786")
+        self._caption = paragraph()
         self.address.setToolTip("The address of a dask.distributed scheduler")
         self.address.textChanged.connect(self._typed)
         self.form.addRow("Address", self.address)

@@ -1,18 +1,17 @@
-"""The buttons that hand a result on, and the dialogs that ask what to write and where."""
+"""The buttons that export a result, and the dialogs that ask what to write and where."""
 
 import re
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtWidgets import (
-    QApplication,
-    QHBoxLayout,
-    QInputDialog,
-    QMenu,
-    QWidget,
-)
+from qtpy.QtWidgets import QApplication, QInputDialog, QMenu, QWidget
 
-from kdthresh._plugin.ui.controls import ask_for_path, button, may_replace
+from kdthresh._plugin.ui.controls import (
+    ask_for_path,
+    button,
+    may_replace,
+    row,
+)
 from kdthresh._plugin.ui.histogram_plot import HistogramPlot
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
@@ -31,7 +30,7 @@ MENU = {
     "porosity_map": ("Porosity map…", "Each voxel's porosity, as float32"),
     "class_table": ("Class table…", "Each class's grey values, fraction and volume, as CSV"),
     "profile": ("Porosity profile…", "Each slice's porosity, as CSV"),
-    "report": ("Report…", "One HTML page to hand on"),
+    "report": ("Report…", "One HTML page with the figures and plots"),
     "recipe": ("Recipe…", "The settings, to repeat this segmentation"),
 }
 
@@ -41,42 +40,31 @@ class ExportButton(QWidget):
         super().__init__()
         self._controller, self._plot = controller, plot
         self._folder: Path | None = None
-        self.menu = QMenu(self)
-        self.menu.setToolTipsVisible(True)
+        self.menu = QMenu(self, toolTipsVisible=True)
         self.menu.aboutToShow.connect(self.fill_menu)
-        self.main = button(
-            "Export labels…", "Save the labels, with the recipe that repeats them", self.ask
-        )
-        self.more = button(
-            "More…", "Export a pore mask, tables, a report or the plot", self._pop_up
-        )
-        self.command = button(
-            "Copy as command",
-            "Copy the kdthresh segment line that repeats this result",
-            lambda: controller.attempt(actions.copy_command, QApplication.clipboard().setText),
-        )
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        layout.addWidget(self.main, 1)
-        layout.addWidget(self.command)
-        layout.addWidget(self.more)
+        labels = button("Export labels…", "Save the labels, with a recipe to repeat them", self.ask)
+        command = button("Copy as command", "Copy the command that gives this result", self._copy)
+        self.more = button("More…", "Export a mask, tables, a report or the plot", self._pop_up)
+        self.setLayout(row(labels, command, self.more))
+        self.layout().setStretch(0, 1)
+
+    def _copy(self) -> None:
+        self._controller.attempt(actions.copy_command, QApplication.clipboard().setText)
 
     def _pop_up(self) -> None:
         self.menu.popup(self.more.mapToGlobal(self.more.rect().bottomLeft()))
 
     def fill_menu(self) -> None:
         self.menu.clear()
-        tracked = self._controller.current
-        if not (tracked and (result := tracked.state.result)):
+        state = self._controller.state
+        if not (result := state.result):
             return
         masks = self.menu.addMenu("Binary mask")
         masks.addAction("Pores (every void class)…", lambda: self.ask("pore_mask"))
         for index in range(len(result.roles)):
-            name = tracked.state.style.name(index, result.roles).replace("&", "&&")
-            masks.addAction(
-                f"Class {index + 1}, {name}…", lambda n=index + 1: self.ask("pore_mask", n)
-            )
+            name = state.style.name(index, result.roles).replace("&", "&&")
+            text = f"Class {index + 1}, {name}…"
+            masks.addAction(text, lambda label=index + 1: self.ask("pore_mask", label))
         for product, (text, tooltip) in MENU.items():
             self.menu.addAction(text, lambda p=product: self.ask(p)).setToolTip(tooltip)
         self.menu.addAction("Plot…", self._save_plot).setToolTip("The histogram, as PNG or SVG")
@@ -90,34 +78,24 @@ class ExportButton(QWidget):
         if not (path := self._path(product, kinds)) or not (tracked := self._controller.current):
             return
         overwrite = False
-        try:
-            Export(product, path).check(tracked.source.files)
-        except OutputExistsError:
-            if not (overwrite := may_replace(self, path)):
-                return
-        except (ValueError, OSError) as error:
-            tracked.state.fail(str(error))
-            return
-        job = Export(product, path, overwrite, pore_class)
-        self._controller.attempt(actions.export, job, painted)
+        with tracked.state.showing_errors():
+            try:
+                Export(product, path).check(tracked.source.files)
+            except OutputExistsError:
+                if not (overwrite := may_replace(self, path)):
+                    return
+            job = Export(product, path, overwrite, pore_class)
+            self._controller.attempt(actions.export, job, painted)
 
     def _which_labels(self) -> tuple[bool, Any]:
         """Return whether to go on, and the painted copy that the user wants, if any."""
         tracked = self._controller.current
-        if not (tracked and tracked.copies.painted):
+        if not (tracked and tracked.painted):
             return True, None
-        layers = {
-            f"With my painting: {layer.name}": layer for layer in tracked.copies.painted[::-1]
-        }
+        layers = {f"With my painting: {layer.name}": layer for layer in reversed(tracked.painted)}
         choices = [*layers, "From the thresholds, without my painting"]
-        text, is_chosen = QInputDialog.getItem(
-            self,
-            "Export labels",
-            "You have painted on the labels. Export which?",
-            choices,
-            0,
-            False,
-        )
+        question = "You have painted on the labels. Which do you want to export?"
+        text, is_chosen = QInputDialog.getItem(self, "Export labels", question, choices, 0, False)
         return is_chosen, layers.get(text)
 
     def _save_plot(self) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from qtpy.QtCore import QEvent, Qt, Signal
+from qtpy.QtCore import QEvent, QSignalBlocker, Qt, Signal
 from qtpy.QtGui import QColor
 
 from kdthresh._method.histogram import Floats
@@ -35,7 +35,8 @@ class HistogramPlot(Chart):
         self._state = state
         self._result: Segmentation | None = None
         self._volume: CountedVolume | None = None
-        self._log, self._selected = False, 0
+        self._log = False
+        self._selected = 0
         self._backdrop: Any = None
         self.lines: list[Any] = []
         self._shades: list[Any] = []
@@ -43,25 +44,24 @@ class HistogramPlot(Chart):
         self._fitted, self._resolved = self.curve(2), self.curve(3)
         self.markers = [self._marker(0, "void"), self._marker(1, "solid")]
         self.hideAxis("left")
+        self.setMouseEnabled(x=True)
         self.getAxis("bottom").setHeight(22)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.getViewBox().disableAutoRange()
         self.getViewBox().sigXRangeChanged.connect(self._fit_height)
 
-    def set_log(self, log: bool) -> None:
-        self._log = log
-
-    def draw(
-        self, result: Segmentation | None, colours: list[str], preview: CountedVolume | None
-    ) -> None:
-        """Until there is a result, the `preview` is drawn as one class."""
-        volume = result.volume if result else preview
-        is_new, self._result, self._volume = volume is not self._volume, result, volume
+    def draw(self, log: bool) -> None:
+        """Until there is a result, the preview is drawn as one class."""
+        state = self._state()
+        result, colours = state.result, state.colours
+        volume = result.volume if result else state.preview
+        is_new = volume is not self._volume
+        self._result, self._volume, self._log = result, volume, log
         if volume and not result:
             colours = [self.colours["faint"].name()]
         greys = result.thresholds.greys if result else np.empty(0)
-        self.resized(self.lines, greys.size, self._line)
-        self.resized(self._shades, len(colours), lambda _: self.curve())
+        self.set_count(self.lines, greys.size, self._line)
+        self.set_count(self._shades, len(colours), lambda _: self.curve())
         for item in (self._fitted, self.getAxis("bottom")):
             item.setVisible(volume is not None)
         for item in (self._resolved, *self.markers):
@@ -82,23 +82,22 @@ class HistogramPlot(Chart):
         for index, evidence in enumerate(result.thresholds.evidence):
             self._draw_line(index, greys[index], evidence, decimals(volume.grey_step))
         for marker, level in zip(self.markers, result.end_points, strict=True):
-            marker.blockSignals(True)
-            marker.setPos(level.grey, 0)
-            marker.blockSignals(False)
+            with QSignalBlocker(marker):
+                marker.setPos(level.grey, 0)
 
     @property
     def _scale(self) -> int:
         return self._result.thresholds.scale if self._result else FITTED
 
     def _draw_backdrop(self, result: Segmentation | None, colours: list[str]) -> None:
-        """Draw what a drag leaves as it is, and only when that has changed."""
+        """Draw the curves that a drag does not affect, if they have changed."""
         components = result.thresholds.components if result else None
         key = (self._volume, self._scale, id(components), colours, self._log, self.colours)
         if key == self._backdrop:
             return
         self._backdrop = key
         rows = np.empty((0, 0)) if components is None else components
-        self.resized(self._components, len(rows), lambda _: self.curve(1))
+        self.set_count(self._components, len(rows), lambda _: self.curve(1))
         if self._volume is None:
             return
         search = self._volume.counts.search
@@ -126,7 +125,8 @@ class HistogramPlot(Chart):
         line.setValue(grey)
         has_label = len(self.lines) <= LABEL_ROWS or is_chosen
         if line.look != (look := (is_weak, is_chosen, has_label, digits, self.colours)):
-            line.look, colour = look, "warning" if is_weak else "ink"
+            line.look = look
+            colour = "warning" if is_weak else "ink"
             line.setPen(self.pen("accent" if is_chosen else colour, 2, dashed=is_weak))
             # The hover pen's width is also how near the mouse must come.
             line.setHoverPen(self.pen("accent", 3))
@@ -134,13 +134,11 @@ class HistogramPlot(Chart):
             line.label.fill = pg.mkBrush(self.colours["paper"])
             line.label.setFormat(f"{{value:.{digits}f}}" + (" weak" if is_weak else ""))
             line.label.setVisible(has_label)
-        self._turn_label(line)
+        self._place_label(line)
 
-    def _turn_label(self, line: Any) -> None:
+    def _place_label(self, line: Any) -> None:
         """A label stands right of its line, unless the plot's edge would cut it off."""
-        room = self.getViewBox().width() * (
-            1 - np.interp(line.value(), self.viewRange()[0], (0, 1))
-        )
+        room = np.interp(line.value(), self.viewRange()[0], (self.getViewBox().width(), 0))
         anchor = (int(room < line.label.textItem.boundingRect().width()), 0.5)
         if line.label.anchors != [anchor] * 2:
             line.label.anchors = [anchor] * 2
@@ -199,7 +197,7 @@ class HistogramPlot(Chart):
             top = self._scaled(curves[:, seen].max(initial=1e-9))
             self.setYRange(-0.04 * top, HEADROOM * top, padding=0)
             for line in self.lines:
-                self._turn_label(line)
+                self._place_label(line)
 
     def clicked(self, x: float, y: float, double: bool) -> None:
         if double:

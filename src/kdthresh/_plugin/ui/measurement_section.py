@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget
 
 from kdthresh._measure.base import Distribution, Measurement
 from kdthresh._plugin.model.measurements import EVERYTHING
 from kdthresh._plugin.ui.chart import Chart
-from kdthresh._plugin.ui.controls import Choice, button, paragraph, row
+from kdthresh._plugin.ui.controls import (
+    NO_SCROLL_BAR,
+    Choice,
+    button,
+    paragraph,
+    row,
+)
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
@@ -25,12 +30,12 @@ TIP = "Orange is the sub-resolution porosity. Click a bar to show those pores, a
 class DistributionPlot(Chart):
     def __init__(self, pick: Callable[[tuple[float, float]], None]) -> None:
         super().__init__(TIP, 160)
-        self._pick, self._edges = pick, np.zeros(1)
+        self._pick = pick
+        self._edges = np.zeros(1)
         self.bars = pg.BarGraphItem(x0=[0], width=[0], height=[0])
         self._shade = pg.LinearRegionItem(movable=False, brush=(150, 150, 150, 110), pen=(0,) * 4)
         self.addItem(self.bars)
         self.addItem(self._shade, ignoreBounds=True)
-        self.setMouseEnabled(x=False, y=False)
 
     def draw(self, bars: Distribution, unresolved: float, shown: tuple[float, float]) -> None:
         edges = self._edges = bars.edges
@@ -58,7 +63,8 @@ class MeasurementSection(Section):
         self, controller: Controller, measurement: Measurement, export: Callable[[str], None]
     ) -> None:
         super().__init__(controller, measurement.title, measurement.about)
-        self._measurement, self._places = measurement, list[tuple[str, tuple[int, ...]]]()
+        self._measurement = measurement
+        self._places: list[tuple[str, tuple[int, ...]]] = []
         self._values: dict[str, Any] = {}
         self.choices: dict[str, Choice] = {}
         for name, parameter in measurement.parameters.items():
@@ -67,28 +73,22 @@ class MeasurementSection(Section):
             self.choices[name].offer(parameter.choices, self._values[name])
         self.find_button = button(measurement.button, measurement.about, self._start)
         show = partial(controller.attempt, actions.show_measured, measurement)
-        self.plot, self.text, self.places = DistributionPlot(show), paragraph(), QListWidget()
-        self.places.setToolTip("Click an entry to go there")
-        self.places.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.plot = DistributionPlot(show)
+        self.text = paragraph()
+        self.places = QListWidget(toolTip="Click an entry to go there")
+        self.places.setHorizontalScrollBarPolicy(NO_SCROLL_BAR)
         self.places.itemClicked.connect(self._go_there)
-        self._uses = [
-            button(measurement.show_button, "Add it as a layer", partial(show, EVERYTHING))
-        ]
+        self._uses = [button(measurement.show_button, "Add it as a layer", show, EVERYTHING)]
         for product in measurement.products:
             name = product.replace("_", " ")
-            self._uses.append(
-                button(f"{name.capitalize()}…", f"Export the {name}", partial(export, product))
-            )
+            self._uses.append(button(f"{name.capitalize()}…", f"Save the {name}", export, product))
         controls = row(*self.choices.values(), self.find_button)
-        for part in (controls, self.plot, self.text, self.places, row(*self._uses)):
-            self.form.addRow(part)
+        self.add(controls, self.plot, self.text, self.places, row(*self._uses))
 
     def draw(self, tracked: TrackedImage) -> None:
-        state, lines, measurement = tracked.state, [], self._measurement
-        made, current = (
-            tracked.measurements.made.get(measurement),
-            tracked.measurements.current(measurement),
-        )
+        state, measurement = tracked.state, self._measurement
+        made = tracked.measurements.made.get(measurement)
+        current = tracked.measurements.current(measurement)
         self.find_button.setEnabled(state.is_final)
         for control in (self.places, *self._uses):
             control.setEnabled(current is not None)
@@ -98,6 +98,7 @@ class MeasurementSection(Section):
         if current and bars:
             result = state.result if current.frame is None else state.frame.result
             self.plot.draw(bars, result.porosity.unresolved if result else 0.0, current.shown)
+        lines = []
         if made and not current:
             lines.append(f"⚠ Out of date: the labels have changed. Press {measurement.button}.")
         if made and made.frame is not None:

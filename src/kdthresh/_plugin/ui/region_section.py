@@ -3,9 +3,16 @@
 from pathlib import Path
 
 from qtpy.QtCore import QSignalBlocker
-from qtpy.QtWidgets import QFileDialog, QLabel, QSpinBox
+from qtpy.QtWidgets import QFileDialog, QLabel
 
-from kdthresh._plugin.ui.controls import Choice, button, paragraph, row, show_value
+from kdthresh._plugin.ui.controls import (
+    Choice,
+    button,
+    paragraph,
+    row,
+    show_value,
+    spin_box,
+)
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
@@ -18,6 +25,11 @@ REGIONS = [
     ("Sample of any shape", "sample"),
     ("Everything", "all"),
 ]
+REGION_TIP = """Padding is the constant value round the field of view.
+A sample's outline also leaves out the holder and the air round it."""
+MARGIN_TIP = "Shrink the sample by this much, to leave out its surface layer"
+MASK_TIP = """Count only where this layer is not zero, or inside its shapes.
+A shape or a mask of one slice applies to all slices."""
 
 
 class RegionSection(Section):
@@ -25,62 +37,48 @@ class RegionSection(Section):
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller, "Region", "Which voxels belong to the sample")
-        self.kind = Choice(
-            "Padding is the constant value round the field of view.\n"
-            "A sample's outline also leaves out the holder and the air round it.",
-            self._choose_kind,
-        )
-        self.margin = _spin("Shrink the sample by this much, to leave out its skin")
-        self.margin.setRange(-999, 9999)
+        self.kind = Choice(REGION_TIP, self._choose_kind)
+        self.margin = spin_box(MARGIN_TIP, self._choose_margin, minimum=-999, maximum=9999)
         self.margin.setSuffix(" voxels")
-        self.margin.valueChanged.connect(
-            lambda value: self.controller.state.choose(margin=float(value))
-        )
-        self.masks = Choice(
-            "Count only where this layer is not zero, or inside its shapes.\n"
-            "A shape or a mask of one slice serves for all slices.",
-            self._choose_mask,
-        )
-        self.first, self.last = _spin("The first slice to count"), _spin("The last slice to count")
-        for box in (self.first, self.last):
-            box.valueChanged.connect(self._choose_slices)
+        self.masks = Choice(MASK_TIP, self._choose_mask)
+        self.first = spin_box("The first slice to count", self._choose_slices)
+        self.last = spin_box("The last slice to count", self._choose_slices)
         self._notes = paragraph()
+        draw = self.action("Draw", "Edit the region in use, as shapes", actions.draw_region)
+        file = button("File…", "Take the mask from a file", self._open)
         self.form.addRow("Measure", self.kind)
         self.form.addRow("Margin", self.margin)
-        draw = button(
-            "Draw",
-            "Draw the region, or correct it: this starts from the one in use",
-            lambda: controller.attempt(actions.draw_region),
-        )
-        file = button("File…", "Take the mask from a file", self._open)
         self.form.addRow("Mask", row(self.masks, draw, file))
-        self.form.addRow("Slices", row(self.first, QLabel("to"), self.last, None))
-        self.form.addRow(self._notes)
+        self.form.addRow("Slices", slices := row(self.first, QLabel("to"), self.last))
+        slices.addStretch()
+        self.add(self._notes)
 
     def draw(self, tracked: TrackedImage) -> None:
         settings, result = tracked.state.settings, tracked.state.result
         self.kind.offer(REGIONS, settings.region)
         self.margin.setEnabled(settings.region in ("cylinder", "sample"))
         show_value(self.margin, round(settings.margin))
-        self.masks.offer(
-            [("None", None), *((m.name, m) for m in self.controller.masks)], tracked.mask
-        )
+        layers = [(layer.name, layer) for layer in self.controller.masks]
+        self.masks.offer([("None", None), *layers], tracked.mask)
         count = levels_of(tracked.image)[0].shape[-3] if tracked.image.ndim > 2 else 1
         start, stop, _ = slice(*settings.slices or (0, count)).indices(count)
         for box, value in ((self.first, start), (self.last, stop - 1)):
             with QSignalBlocker(box):
                 box.setRange(0, count - 1)
             show_value(box, value)
-        self._notes.setText(" ".join(map(str, result.notes)) if result else "")
+        self._notes.setText("\n".join(map(str, result.notes)) if result else "")
 
     def _choose_kind(self, kind: str) -> None:
         self.controller.state.choose(region=kind, margin=0.0)
+
+    def _choose_margin(self, voxels: int) -> None:
+        self.controller.state.choose(margin=float(voxels))
 
     def _choose_mask(self, mask: object) -> None:
         if self.controller.current:
             self.controller.current.choose_mask(mask)
 
-    def _choose_slices(self) -> None:
+    def _choose_slices(self, _: int) -> None:
         first, last = sorted((self.first.value(), self.last.value()))
         is_all = first == 0 and last == self.last.maximum()
         self.controller.state.choose(slices=None if is_all else (first, last + 1))
@@ -88,10 +86,3 @@ class RegionSection(Section):
     def _open(self) -> None:
         if path := QFileDialog.getOpenFileName(self, "Open mask")[0]:
             self.controller.attempt(actions.open_mask, Path(path))
-
-
-def _spin(tooltip: str) -> QSpinBox:
-    box = QSpinBox()
-    box.setToolTip(tooltip)
-    box.setKeyboardTracking(False)
-    return box

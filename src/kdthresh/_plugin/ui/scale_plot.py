@@ -10,7 +10,9 @@ from kdthresh._method.scale_space import FITTED, STEPS_PER_OCTAVE, tracks
 from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.ui.chart import Chart
-from kdthresh._plugin.ui.controls import paragraph
+from kdthresh._plugin.ui.controls import (
+    paragraph,
+)
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
@@ -31,6 +33,7 @@ class ScalePlot(Chart):
             self.addItem(item)
         self._marks.setZValue(2)
         self.showAxis("right")
+        self.setMouseEnabled(x=True)
         self.getAxis("right").setStyle(tickLength=0)
         octaves = {-2: "¼", -1: "½", 0: "fit", 1: "2×", 2: "4×", 3: "8×"}
         ticks = [(FITTED + STEPS_PER_OCTAVE * k, text) for k, text in octaves.items()]
@@ -41,36 +44,30 @@ class ScalePlot(Chart):
         if self._drawn != (search, self.colours):
             self._drawn = (search, self.colours)
             gap = [(np.nan, np.nan)]
-            scales, positions = np.transpose(
-                [p for t in tracks(search.space) for p in t + gap] or gap
-            )
+            points = [point for track in tracks(search.space) for point in track + gap]
+            scales, positions = np.transpose(points or gap)
             self._tracks.setData(search.curve.grey(positions), scales, pen=self.pen("ink", 1.5))
             self._fitted.setPen(self.pen("faint", dashed=True))
             self._resolving.setPen(self.pen("accent", 2))
             self.getAxis("right").setPen(self.colours["faint"])
             self.getAxis("right").setTextPen(self.colours["ink"])
             self.getAxis("right").setTicks([_class_counts(search.space.minima)])
-            limits = {
-                "xRange": search.curve.greys[[0, -1]],
-                "yRange": (0, len(search.space.sigmas)),
-            }
-            self.setRange(**limits, padding=0.04)
+            self.setXRange(*search.curve.greys[[0, -1]], padding=0.04)
+            self.setYRange(0, len(search.space.sigmas), padding=0.04)
         self._resolving.setValue(thresholds.scale)
-        brushes = [
-            self.colours["warning" if e == "weak" else "accent"] for e in thresholds.evidence
-        ]
+        tones = ["warning" if each == "weak" else "accent" for each in thresholds.evidence]
+        brushes = [self.colours[tone] for tone in tones]
         heights = [thresholds.scale] * len(brushes)
         self._marks.setData(thresholds.greys, heights, brush=brushes, pen=self.pen("paper"))
 
     def clicked(self, x: float, y: float, double: bool) -> None:
         if self._drawn:
-            editing.take_scale(
-                self._state(), int(np.clip(round(y), 0, len(self._drawn[0].space.sigmas) - 1))
-            )
+            last = len(self._drawn[0].space.sigmas) - 1
+            editing.take_scale(self._state(), min(max(round(y), 0), last))
 
 
 def _class_counts(minima: list[Any]) -> list[tuple[float, str]]:
-    """Name each run of scales that is tall enough to hold its number."""
+    """Label each run of scales with its class count, if it is tall enough for a label."""
     counts = np.array([len(positions) for positions in minima])
     runs = np.split(np.arange(counts.size), np.flatnonzero(np.diff(counts)) + 1)
     return [(float(run.mean()), str(counts[run[0]] + 1)) for run in runs if run.size >= 5]
@@ -78,12 +75,10 @@ def _class_counts(minima: list[Any]) -> list[tuple[float, str]]:
 
 class ScaleSection(Section):
     def __init__(self, controller: Controller) -> None:
-        super().__init__(
-            controller, "Why these thresholds", "The scale space: the valleys at each smoothing"
-        )
-        self.plot, self._caption = ScalePlot(lambda: self.controller.state), paragraph()
-        self.form.addRow(self.plot)
-        self.form.addRow(self._caption)
+        super().__init__(controller, "Why these thresholds", "The valleys at each smoothing")
+        self.plot = ScalePlot(lambda: self.controller.state)
+        self._caption = paragraph()
+        self.add(self.plot, self._caption)
 
     def draw(self, tracked: TrackedImage) -> None:
         if result := tracked.state.result:

@@ -1,10 +1,18 @@
 """A part of the panel that can be closed, and is drawn only while it is open."""
 
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFormLayout, QToolButton, QVBoxLayout, QWidget
+from typing import Any
 
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFormLayout, QToolButton, QWidget
+
+from kdthresh._plugin.ui.controls import (
+    button,
+    column,
+)
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
+
+STYLE = "QToolButton { border: none; background: transparent; padding: 0; }"
 
 
 class Section(QWidget):
@@ -13,24 +21,22 @@ class Section(QWidget):
     def __init__(self, controller: Controller, title: str, tooltip: str) -> None:
         super().__init__()
         self.controller = controller
-        self.header, self._body = QToolButton(), QWidget()
-        self.header.setText(title)
-        self.header.setToolTip(tooltip)
-        self.header.setCheckable(True)
+        self.header = QToolButton(text=title, toolTip=tooltip, checkable=True, styleSheet=STYLE)
         self.header.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self.header.setStyleSheet(
-            "QToolButton { border: none; background: transparent; padding: 0; }"
-        )
         self.header.toggled.connect(self.refresh)
-        self.form = QFormLayout(self._body)
+        self._body = QWidget()
+        self.form = QFormLayout(self._body, spacing=4)
         self.form.setContentsMargins(4, 2, 0, 6)
-        self.form.setSpacing(4)
         self.form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
-        layout.addWidget(self.header)
-        layout.addWidget(self._body)
+        self.setLayout(column(self.header, self._body))
+
+    def add(self, *parts: Any) -> None:
+        for part in parts:
+            self.form.addRow(part)
+
+    def action(self, text: str, tooltip: str, *action: Any) -> Any:
+        """Make a button for one of the `actions`, which is followed by its arguments."""
+        return button(text, tooltip, self.controller.attempt, *action)
 
     def refresh(self) -> None:
         tracked = self.controller.current
@@ -43,7 +49,7 @@ class Section(QWidget):
             self.draw(tracked)
 
     def draw(self, tracked: TrackedImage) -> None:
-        raise NotImplementedError
+        """Show the current image's state."""
 
 
 class Details(Section):
@@ -52,17 +58,12 @@ class Details(Section):
     needs_result = False
 
     def __init__(self, controller: Controller, sections: list[Section]) -> None:
-        super().__init__(
-            controller, "Details", "Steps, region, end points, pore space, batch and more"
-        )
+        super().__init__(controller, "Details", "Steps, region, end points, pores, batch and more")
         self.form.setSpacing(0)
         self.form.setContentsMargins(0, 0, 0, 0)
         for section in sections:
             self.form.addRow(section)
             section.header.toggled.connect(self._reveal)
-
-    def draw(self, tracked: TrackedImage) -> None:
-        """Each of its sections draws itself."""
 
     def _reveal(self, is_open: bool) -> None:
         self.header.setChecked(is_open or self.header.isChecked())

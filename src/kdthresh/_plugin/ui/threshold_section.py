@@ -6,7 +6,12 @@ from pathlib import Path
 from qtpy.QtWidgets import QFileDialog, QGridLayout, QLabel, QLineEdit
 
 from kdthresh._plugin.model import editing
-from kdthresh._plugin.ui.controls import Choice, GreyBox, button, row
+from kdthresh._plugin.ui.controls import (
+    Choice,
+    GreyBox,
+    button,
+    row,
+)
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
@@ -21,52 +26,39 @@ EVIDENCE = {
     "weak": "weak: a guess",
     "manual": "set by hand",
 }
+PLACEMENT_TIP = """Valleys (the KD minima) assume nothing about the classes' shape.
+Crossings (Bayes) fit a peak to each class, and do better where classes overlap."""
+GIVEN_TIP = "A total from helium or weighing. The solid's end point is set to match it."
+LIKE_TIP = "Keep its decisions, and find the outline, corrections and end points for this scan"
 
 
 class ThresholdSection(Section):
     needs_result = False
 
     def __init__(self, controller: Controller) -> None:
-        super().__init__(
-            controller, "Thresholds and end points", "Type values, or change how they are found"
-        )
+        super().__init__(controller, "Thresholds and end points", "Type them, or have them found")
         self._grid = QGridLayout()
+        self._grid.setColumnStretch(0, 2)
+        self._grid.setColumnStretch(1, 3)
         self.boxes: list[GreyBox] = []
         self._evidence: list[QLabel] = []
-        self.placement = Choice(
-            "Valleys (the KD minima) assume nothing of the classes' shape.\n"
-            "Crossings (Bayes) fit a peak to each class, and do better where classes overlap.",
-            lambda value: self.controller.state.choose(placement=value),
-        )
-        self.void = Choice("Whether pores are darker or brighter than solid", self._choose_void)
-        self.levels = Choice(
-            "Where the grey values of pure void and pure solid come from",
-            self._choose_levels,
-        )
+        self.placement = Choice(PLACEMENT_TIP, partial(self._choose, "placement"))
+        self.void = Choice("Whether pores are darker than the solid", partial(self._choose, "void"))
+        self.levels = Choice("How the end-point grey values are found", self._choose_levels)
         self.level_boxes = [
-            GreyBox(
-                f"The {name} end point: the grey value of a voxel that is all {name}",
-                partial(self._type_level, index),
-            )
+            GreyBox(f"The grey value of pure {name}", partial(self._type_level, index))
             for index, name in enumerate(("void", "solid"))
         ]
+        self.given = QLineEdit(placeholderText="0.207 or 20.7%", toolTip=GIVEN_TIP)
+        self.given.editingFinished.connect(self._give)
+        load = button("Load recipe…", "Repeat a saved segmentation exactly", self._load, False)
         self.form.addRow(self._grid)
         self.form.addRow("Thresholds lie", self.placement)
         self.form.addRow("Pores are", self.void)
         self.form.addRow("End points", self.levels)
         self.form.addRow("Void, solid", row(*self.level_boxes))
-        self.given = QLineEdit()
-        self.given.setPlaceholderText("as measured by helium or weighing: 0.207")
-        self.given.setToolTip("Find the solid end point that gives this total. Empty: measure it.")
-        self.given.editingFinished.connect(self._give)
         self.form.addRow("Lab porosity", self.given)
-        load = button("Load recipe…", "Repeat a saved segmentation exactly", self._load)
-        like = button(
-            "Segment like a recipe…",
-            "Keep its decisions, and find the outline, corrections and end points anew",
-            partial(self._load, is_like=True),
-        )
-        self.form.addRow(row(load, like))
+        self.form.addRow(row(load, button("Segment like a recipe…", LIKE_TIP, self._load, True)))
 
     def draw(self, tracked: TrackedImage) -> None:
         settings, result = tracked.state.settings, tracked.state.result
@@ -79,14 +71,11 @@ class ThresholdSection(Section):
             self.given.setText(f"{settings.match_porosity:g}" if settings.match_porosity else "")
         greys = result.thresholds.greys if result else ()
         for index in range(len(self.boxes), len(greys)):
-            self.boxes.append(
-                GreyBox("Values up to this go to the darker class", partial(self._type, index))
-            )
+            typed = partial(self._type, index)
+            self.boxes.append(GreyBox("Values up to this go to the darker class", typed))
             self._evidence.append(QLabel())
             self._grid.addWidget(self.boxes[index], index, 0)
             self._grid.addWidget(self._evidence[index], index, 1)
-            self._grid.setColumnStretch(0, 2)
-            self._grid.setColumnStretch(1, 3)
         for index, widgets in enumerate(zip(self.boxes, self._evidence, strict=True)):
             for widget in widgets:
                 widget.setVisible(index < len(greys))
@@ -104,8 +93,8 @@ class ThresholdSection(Section):
     def _type(self, index: int, grey: float) -> None:
         editing.move_threshold(self.controller.state, index, grey)
 
-    def _choose_void(self, void: str) -> None:
-        self.controller.state.choose(void=void)
+    def _choose(self, setting: str, value: str) -> None:
+        self.controller.state.choose(**{setting: value})
 
     def _choose_levels(self, way: str) -> None:
         if way == "manual":
@@ -129,7 +118,7 @@ class ThresholdSection(Section):
         else:
             editing.match_porosity(state, value)
 
-    def _load(self, *, is_like: bool = False) -> None:
+    def _load(self, is_like: bool) -> None:
         kinds = "Recipes and exports (*.json *.tif *.tiff *.nrrd *.mhd)"
         if path := QFileDialog.getOpenFileName(self, "Load recipe", "", kinds)[0]:
             self.controller.attempt(actions.load, Path(path), is_like)

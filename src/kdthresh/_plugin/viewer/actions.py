@@ -1,4 +1,4 @@
-"""What the panel's buttons do to the current image, where that takes layers or files."""
+"""The panel's actions that involve layers or files. `Controller.attempt` calls most of them."""
 
 import math
 from collections.abc import Callable
@@ -16,17 +16,25 @@ from kdthresh._formats.space.units import parse_voxel_size
 from kdthresh._measure.base import Measurement
 from kdthresh._pipeline.inputs import saturated_of
 from kdthresh._plugin.model import background
-from kdthresh._plugin.model.command import Files, repeating
+from kdthresh._plugin.model.command import Files, command_for
 from kdthresh._plugin.model.measurements import EVERYTHING
 from kdthresh._plugin.model.outline import outline
 from kdthresh._plugin.model.steps import switched
 from kdthresh._plugin.viewer import masks, navigation
-from kdthresh._plugin.viewer.class_overlay import OPACITY
 from kdthresh._plugin.viewer.controller import Controller
-from kdthresh._plugin.viewer.copies import save_painted
-from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of, put_back, voxels_on
-from kdthresh._plugin.viewer.reader import layer_data
+from kdthresh._plugin.viewer.opening import layer_data, scan_layer
+from kdthresh._plugin.viewer.overlay import OPACITY
+from kdthresh._plugin.viewer.placement import (
+    KEY,
+    file_of,
+    known_of,
+    levels_of,
+    placement_of,
+    put_back,
+    voxels_on,
+)
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
+from kdthresh._plugin.viewer.writer import save_painted
 from kdthresh._recipe.reading import load_recipe, parse_recipe
 from kdthresh._recipe.recipe import Recipe, reading_options
 from kdthresh._recipe.writing import recipe_text
@@ -40,7 +48,7 @@ from kdthresh._voxels import require_memory
 
 HOW_TO_DRAW = (
     "Drag the outline or its handles, or add shapes with napari's tools. "
-    "They serve for all slices, and one inside another cuts a hole. Then press Segment."
+    "They apply to all slices, and one inside another cuts a hole. Then press Segment."
 )
 
 
@@ -60,7 +68,7 @@ def segment(controller: Controller, tracked: TrackedImage) -> None:
 
 
 def switch(_: Controller, tracked: TrackedImage, steps: tuple[str, ...], on: bool) -> None:
-    """Where there is a result, or one is on its way, show at once what the change does to it."""
+    """Switch steps on or off, and segment again if there is a result or one is on its way."""
     state = tracked.state
     is_started = state.result is not None or "Measuring" in state.work
     old = state.choices
@@ -130,16 +138,15 @@ def repeat_recipe(controller: Controller, tracked: TrackedImage, recipe: Recipe)
         tracked.choose_saturated(controller.add(Layer.create(data, options, "image")))
     if recipe.masks is None:
         tracked.choose_mask(None)
-    elif (tracked.mask is None or any(map(Path.exists, recipe.masks))) and (
-        file := recipe.mask_file()
-    ):
-        open_mask(controller, tracked, file)
+    elif tracked.mask is None or any(map(Path.exists, recipe.masks)):
+        if file := recipe.mask_file():
+            open_mask(controller, tracked, file)
     tracked.segment(recipe)
 
 
 def open_mask(controller: Controller, tracked: TrackedImage, path: Path) -> None:
     scan = open_scan(path)
-    known = (m for m in controller.masks if m.metadata.get(KEY, {}).get("mask_file") == scan.path)
+    known = (m for m in controller.masks if known_of(m).get("mask_file") == scan.path)
     if (layer := next(known, None)) is None:
         layer = controller.add(masks.from_scan(scan, tracked.image))
     tracked.choose_mask(layer)
@@ -158,7 +165,7 @@ def extend_mask(controller: Controller, tracked: TrackedImage) -> None:
 
 
 def draw_region(controller: Controller, tracked: TrackedImage) -> None:
-    """Hand the region in use over to the user, as shapes."""
+    """Turn the region in use into shapes that the user can edit."""
     state, data = tracked.state, as_array(levels_of(tracked.image)[0])
 
     def edit(layer: Any) -> None:
@@ -169,7 +176,7 @@ def draw_region(controller: Controller, tracked: TrackedImage) -> None:
 
     def add(layer: Any) -> None:
         controller.add(layer)
-        # The shapes stand in for an outline that was found, and so may reach beyond it.
+        # The shapes replace the outline that was found, so that they can reach beyond it.
         if state.settings.region in ("cylinder", "sample"):
             state.choose(region="auto", margin=0.0)
         tracked.choose_mask(layer)
@@ -197,20 +204,22 @@ def draw_region(controller: Controller, tracked: TrackedImage) -> None:
 def show(_: Controller, tracked: TrackedImage, key: str | Measurement) -> None:
     """Add one of the layers that are made on request."""
     overlay = tracked.on_request[key]
-    overlay.revive()
+    overlay.wanted = True
     if overlay.layer is not None:
         overlay.layer.visible = True
     # The labels would hide what was asked for.
     if key != "map" and tracked.labels.layer is not None:
         tracked.labels.layer.visible = False
-        tracked.state.notice = "The labels were hidden. Their eye in the layer list shows them."
+        tracked.state.notice = (
+            "The labels were hidden. Click their eye in the layer list to show them."
+        )
     tracked.state.changed.emit()
 
 
 def show_measured(
     controller: Controller, tracked: TrackedImage, row: Measurement, part: tuple[float, float]
 ) -> None:
-    """Show one part of a measurement's distribution; or all of it, if that part was on show."""
+    """Show one part of a measurement's distribution; or all of it, if that part was shown."""
     if made := tracked.measurements.current(row):
         shown = EVERYTHING if part == made.shown else part
         tracked.measurements.made[row] = replace(made, shown=shown)
@@ -218,18 +227,18 @@ def show_measured(
 
 
 def make_editable(controller: Controller, tracked: TrackedImage) -> None:
-    """Add a copy of the labels in memory, which no later result touches."""
+    """Add a copy of the labels in memory, which later results do not change."""
     if not (result := tracked.state.result):
         return
     require_memory(math.prod(result.volume.data.shape))
-    look = {"opacity": OPACITY, "colormap": tracked.labels.colormap}
-    options = placement_of(tracked.image) | look | {"metadata": {KEY: tracked.description()}}
+    options = placement_of(tracked.image) | {"colormap": tracked.labels.colormap}
+    description = tracked.description()
 
     def add(voxels: Any) -> None:
-        layer = Labels(voxels, name=f"{tracked.image.name} edited", **options)
+        layer = Labels(voxels, name=f"{tracked.image.name} edited", opacity=OPACITY, **options)
         if tracked.labels.layer is not None:
             tracked.labels.layer.visible = False
-        tracked.copies.add(layer)
+        tracked.adopt(layer, description=description)
         controller.add(layer)
 
     tracked.state.run("Copying", partial(background.copy, result.labels()), add)
@@ -238,11 +247,11 @@ def make_editable(controller: Controller, tracked: TrackedImage) -> None:
 def export(_: Controller, tracked: TrackedImage, job: Export, painted: Any = None) -> None:
     """Write a product of the thresholds, or in its place the `painted` copy of the labels."""
     if painted is None:
-        names = ", ".join(layer.name for layer in tracked.copies.painted)
+        names = ", ".join(layer.name for layer in tracked.painted)
         remark = f", without what you painted on {names}." if names else ""
         tracked.measurements.export(job, tracked.source, remark)
     elif save_painted(painted, job):
-        tracked.state.tell(f"Wrote {job.path}, marked as edited: its recipe repeats no painting.")
+        tracked.state.tell(f"Wrote {job.path}, marked as edited: its recipe omits the painting.")
     else:
         tracked.state.tell("Exporting was cancelled.")
 
@@ -258,21 +267,8 @@ def copy_command(_: Controller, tracked: TrackedImage, deliver: Callable[[str], 
         deliver(line)
         state.tell(f"Copied: {line}")
 
-    work = partial(repeating, state.outcome, tracked.source, files, state.scheduler)
+    work = partial(command_for, state.outcome, tracked.source, files, state.scheduler)
     state.run("Checking", work, done)
-
-
-def file_of(layer: Any) -> Path | None:
-    if layer is None:
-        return None
-    known = layer.metadata.get(KEY, {})
-    path = (
-        known.get("mask_file")
-        or known.get("path")
-        or (known.get("opened") or {}).get("path")
-        or layer.source.path
-    )
-    return Path(path) if path else None
 
 
 def set_voxel_size(controller: Controller, tracked: TrackedImage, text: str) -> None:
@@ -281,7 +277,7 @@ def set_voxel_size(controller: Controller, tracked: TrackedImage, text: str) -> 
     image, number = tracked.image, controller.slice_number
     count = min(image.ndim, 3)
     ratios = np.divide(sizes[-count:], np.abs(image.scale[-count:]))
-    others = [layer for layer in (tracked.mask, *tracked.copies.layers) if layer is not None]
+    others = [layer for layer in (tracked.mask, *tracked.copies) if layer is not None]
     lying = {layer: voxels_on(layer, image) for layer in others}
     tracked.is_moving = True
     try:
@@ -307,3 +303,38 @@ def _stretch(layer: Any, ratios: Any, unit: str | None) -> None:
     factors = np.concatenate([np.ones(kept), ratios])
     layer.scale, layer.translate = layer.scale * factors, layer.translate * factors
     layer.units = (*layer.units[:kept], *[unit] * len(ratios))
+
+
+def resume_opened(controller: Controller) -> None:
+    """Restore the results of the layers that our reader has made from a recipe or an export."""
+    for layer in list(controller.viewer.layers):
+        if recipe := known_of(layer).pop("resume", None):
+            if layer.metadata[KEY].get("recipe") is None:
+                _apply(controller, layer, recipe)
+            elif _layer_of(controller, recipe) is None:
+                reopen(controller, recipe, export=layer)
+
+
+def reopen(controller: Controller, recipe: Recipe, export: Any = None) -> None:
+    """Restore a recipe's scan and result. The `export` layer that held the recipe is hidden."""
+
+    def add(made: Any) -> None:
+        if export is not None:
+            export.visible = False
+        _apply(controller, controller.add(Layer.create(*made)), recipe)
+
+    if (layer := _layer_of(controller, recipe)) is not None:
+        _apply(controller, layer, recipe)
+    else:
+        controller.workers.start(lambda _: scan_layer(recipe), add, controller.tell)
+
+
+def _layer_of(controller: Controller, recipe: Recipe) -> Any:
+    paths = {path.resolve() for path in recipe.scan_paths}
+    files = ((layer, file_of(layer)) for layer in controller.images)
+    return next((layer for layer, file in files if file and file.resolve() in paths), None)
+
+
+def _apply(controller: Controller, image: Any, recipe: Recipe) -> None:
+    controller.show_image(image)
+    controller.attempt(repeat_recipe, recipe)

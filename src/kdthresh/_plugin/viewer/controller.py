@@ -9,16 +9,15 @@ from psygnal import Signal
 
 from kdthresh._plugin.model.batch import Batch
 from kdthresh._plugin.model.image_state import ImageState
-from kdthresh._plugin.model.workers import Task, Workers, message_of
+from kdthresh._plugin.model.workers import Workers, message_of
 from kdthresh._plugin.viewer import navigation
 from kdthresh._plugin.viewer.canvas_guard import guard_canvas
-from kdthresh._plugin.viewer.class_overlay import compile_colouring
-from kdthresh._plugin.viewer.connections import Connections, connect_all, disconnect_all
-from kdthresh._plugin.viewer.placement import KEY
+from kdthresh._plugin.viewer.overlay import compile_colouring
+from kdthresh._plugin.viewer.placement import known_of
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._plugin.viewer.volume_guard import VolumeGuard
 
-_KEPT = "_kdthresh_controller"
+_ATTRIBUTE = "_kdthresh_controller"
 
 
 class Controller:
@@ -26,10 +25,12 @@ class Controller:
     progressed = Signal()
     scrolled = Signal()
     opened = Signal()
-    """A layer was added that has a result to bring back."""
+    """A layer was added that has a result to restore."""
 
     def __init__(self, viewer: Any) -> None:
-        self.viewer, self.workers = viewer, Workers()
+        self.viewer = viewer
+        self.workers = Workers()
+        self._blank = ImageState(self.workers)
         self.current: TrackedImage | None = None
         self.notice = ""
         self.scheduler: str | None = None
@@ -39,32 +40,31 @@ class Controller:
         self._guard: VolumeGuard | None = None
         guard_canvas(viewer)
         self._is_adding = False
-        self._framing: Task | None = None
-        self._following: Connections = []
-        self._connections = connect_all([(viewer.layers.events.removed, self._removed)])
+        self._following: list[tuple[Any, Callable[..., None]]] = []
+        viewer.layers.events.removed.connect(self._removed)
         self.workers.start(lambda _: compile_colouring(), lambda _: None, self.tell)
 
     @classmethod
     def of(cls, viewer: Any) -> "Controller":
-        """It is kept on the viewer's layer list, so that it outlives a panel but not the viewer."""
-        if _KEPT not in vars(viewer.layers):
-            setattr(viewer.layers, _KEPT, cls(viewer))
-        return getattr(viewer.layers, _KEPT)
+        """Return the viewer's controller. Its layer list holds it, so that it outlives a panel."""
+        if _ATTRIBUTE not in vars(viewer.layers):
+            setattr(viewer.layers, _ATTRIBUTE, cls(viewer))
+        return getattr(viewer.layers, _ATTRIBUTE)
 
     def attach(self) -> Callable[[], None]:
         """Begin to follow the viewer for a new panel. Return the function that stops it."""
         self._detach()
         viewer, layers = self.viewer, self.viewer.layers
         self._guard = VolumeGuard(viewer, self.workers, self.tell)
-        self._following = own = connect_all(
-            [
-                (layers.selection.events.active, self._follow),
-                (layers.events.inserted, self._inserted),
-                (layers.events.renamed, self.redraw),
-                (viewer.events.theme, self.redraw),
-                (viewer.dims.events.point, self._scroll),
-            ]
-        )
+        self._following = own = [
+            (layers.selection.events.active, self._follow),
+            (layers.events.inserted, self._inserted),
+            (layers.events.renamed, self.redraw),
+            (viewer.events.theme, self.redraw),
+            (viewer.dims.events.point, self._scroll),
+        ]
+        for emitter, callback in own:
+            emitter.connect(callback)
         self._follow()
         return lambda: self._detach() if self._following is own else None
 
@@ -72,19 +72,17 @@ class Controller:
         for signal in (self.changed, self.progressed, self.scrolled, self.opened):
             signal.disconnect()
         self.workers.started.disconnect()
-        disconnect_all(self._following)
+        for emitter, callback in self._following:
+            emitter.disconnect(callback)
         if self._guard:
             self._guard.close()
             self.cancel_all()
-        if self._framing:
-            self._framing.cancel()
         self._following, self._guard = [], None
 
     @property
     def state(self) -> ImageState:
-        """The current image's. Controls are disabled while there is none."""
-        assert self.current
-        return self.current.state
+        """The current image's state, or a blank one while there is no image."""
+        return self.current.state if self.current else self._blank
 
     @property
     def images(self) -> list[Any]:
@@ -92,8 +90,8 @@ class Controller:
 
     @property
     def masks(self) -> list[Any]:
-        image, kinds = self.current and self.current.image, Image | Labels | Shapes
-        return [m for m in self.viewer.layers if _is_users(m, kinds) and m is not image]
+        layers = (each for each in self.viewer.layers if _is_users(each, Image | Labels | Shapes))
+        return [each for each in layers if not self.current or each is not self.current.image]
 
     @property
     def slice_number(self) -> int:
@@ -113,7 +111,7 @@ class Controller:
         if self.current:
             navigation.bring_to_front(self.viewer, self.current.layers)
             self.viewer.layers.selection.active = image
-        self._frame_later()
+        self.workers.later(self._frame)
 
     def choose_scheduler(self, address: str) -> None:
         self.scheduler = address.strip() or None
@@ -126,10 +124,8 @@ class Controller:
         if not (tracked := self.current):
             self.changed.emit()
             return
-        try:
+        with tracked.state.showing_errors():
             action(self, tracked, *arguments)
-        except (ValueError, OSError, MemoryError) as error:
-            tracked.state.fail(message_of(error))
 
     def quietly(self, add: Callable[[], Any]) -> Any:
         """Add layers without making their image the current one."""
@@ -143,7 +139,7 @@ class Controller:
         return self.quietly(partial(self.viewer.add_layer, layer))
 
     def settle(self) -> None:
-        """A drag has ended."""
+        """End a drag, so that Undo treats the next one separately."""
         if self.current:
             self.current.state.history.gesture = ""
             self.current.labels.settle()
@@ -152,16 +148,6 @@ class Controller:
         for tracked in self._tracked.values():
             tracked.state.cancel()
         self.batch.stop()
-
-    def close(self) -> None:
-        """Forget every image."""
-        self._detach()
-        disconnect_all(self._connections)
-        self._connections = []
-        if vars(self.viewer.layers).get(_KEPT) is self:
-            delattr(self.viewer.layers, _KEPT)
-        for tracked in self._tracked.values():
-            tracked.close()
 
     def _choose(self, image: Any) -> None:
         is_new = image is not None and image not in self._tracked
@@ -180,13 +166,8 @@ class Controller:
             self._follow_frame(self.current)
         self.changed.emit()
 
-    def _frame_later(self) -> None:
-        """napari has not finished with a layer when it announces that it was added or removed."""
-        if self._framing:
-            self._framing.cancel()
-        self._framing = self.workers.later(self._frame)
-
     def _frame(self) -> None:
+        """This has to wait, since napari announces a layer before it has finished with it."""
         if self.current:
             navigation.frame(self.viewer, self.current.image)
 
@@ -199,7 +180,7 @@ class Controller:
             self.quietly(tracked.points.update)
         except (ValueError, OSError, MemoryError) as error:
             tracked.state.error = message_of(error)
-        if tool:  # a new layer would take the mouse from it
+        if tool:  # a new layer becomes the active one, and would get the clicks
             selection.active = tracked.points.layer
         tracked.show(is_current=tracked is self.current)
         self._follow_frame(tracked)
@@ -209,30 +190,26 @@ class Controller:
         layer, before = event.value, self.current
         original = getattr(layer.data, "copied_from", None)
         for tracked in self._tracked.values():
-            if original is tracked.labels and layer not in tracked.copies.layers:
+            if original is tracked.labels and layer not in tracked.copies:
                 tracked.adopt(layer)
-        if "resume" in layer.metadata.get(KEY, {}):
+        if "resume" in known_of(layer):
             self.workers.later(self.opened.emit)
         is_scan = _is_users(layer, Image) and not self._is_adding
         if is_scan and before and not navigation.lie_alike(layer, before.image):
             self._choose(layer)
-            self._frame_later()
+            self.workers.later(self._frame)
         else:
             self._follow()
 
     def _follow(self) -> None:
+        """Make the image that the selected layer belongs to the current one."""
         active, images = self.viewer.layers.selection.active, self.images
-        current = self.current
-        image = current.image if current else images[-1] if images else None
-        if (
-            not self._is_adding
-            and active is not None
-            and not (current and active in current.layers)
-        ):
-            shown = (
-                t for t in self._tracked.values() if active in t.layers and active is not t.mask
-            )
-            image = next((t.image for t in shown), active if active in images else image)
+        image = self.current.image if self.current else next(reversed(images), None)
+        is_foreign = not (self.current and active in self.current.layers)
+        if is_foreign and not self._is_adding:
+            owners = (each for each in self._tracked.values() if active in each.layers)
+            shown = (each.image for each in owners if active is not each.mask)
+            image = next(shown, active if active in images else image)
         self._choose(image)
 
     def redraw(self) -> None:
@@ -252,25 +229,12 @@ class Controller:
         layer = event.value
         if tracked := self._tracked.pop(layer, None):
             tracked.close()
-            for overlay in tracked.overlays:
-                overlay.forget()
             if tracked is self.current:
-                self.current, self.notice = None, f"The image {layer.name} was removed."
-                self._frame_later()
+                self.current = None
+                self.notice = f"The image {layer.name} was removed."
+                self.workers.later(self._frame)
         for tracked in self._tracked.values():
-            tracked.copies.remove(layer)
-            if layer is tracked.mask:
-                tracked.choose_mask(None, "The mask was removed.")
-            if layer is tracked.saturated:
-                tracked.choose_saturated(None, "The saturated scan was removed.")
-            if layer is tracked.points.layer:
-                tracked.points.forget()
-                tracked.point(())
-            if layer is tracked.labels.layer:
-                tracked.state.notice = "The labels were removed. Press Segment to get them back."
-            for overlay in tracked.overlays:
-                if layer is overlay.layer:
-                    overlay.forget()
+            tracked.release(layer)
         if self._following:
             self._follow()
 
@@ -280,4 +244,4 @@ class Controller:
 
 
 def _is_users(layer: Any, kind: Any) -> bool:
-    return isinstance(layer, kind) and not layer.metadata.get(KEY, {}).get("derived")
+    return isinstance(layer, kind) and not known_of(layer).get("derived")

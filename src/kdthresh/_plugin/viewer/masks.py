@@ -11,8 +11,15 @@ from kdthresh._diagnostics.region import MASK_NOT_AS_DRAWN
 from kdthresh._formats.scan import Scan
 from kdthresh._formats.space.alignment import Aligned, align_mask
 from kdthresh._plugin.model.outline import Shape
-from kdthresh._plugin.viewer.placement import KEY, geometry_of, levels_of, placement_of, voxels_on
-from kdthresh._plugin.viewer.reader import layer_data
+from kdthresh._plugin.viewer.opening import layer_data
+from kdthresh._plugin.viewer.placement import (
+    KEY,
+    geometry_of,
+    known_of,
+    levels_of,
+    placement_of,
+    voxels_on,
+)
 from kdthresh._voxels import Array
 
 EDGE_COLOUR = "#f0e442"
@@ -21,7 +28,7 @@ EDGE_COLOUR = "#f0e442"
 def mask_of(layer: Any, image: Any) -> Aligned:
     if isinstance(layer, Shapes):
         return Aligned(_rasterised(layer, image))
-    data, stated = levels_of(layer)[0], layer.metadata.get(KEY, {}).get("place")
+    data, stated = levels_of(layer)[0], known_of(layer).get("place")
     is_on_top = _lies_on_top(layer, image)
     # A layer that was made over a tilted scan knows nothing of the tilt, which is not drawn.
     if is_on_top and not stated and data.shape[-2:] == levels_of(image)[0].shape[-2:]:
@@ -35,7 +42,7 @@ def mask_of(layer: Any, image: Any) -> Aligned:
 
 
 def _lies_on_top(layer: Any, image: Any) -> bool:
-    """Whether each voxel is drawn on the image's of the same index. One slice may lie anywhere."""
+    """Return whether voxels of equal index coincide. A single slice may lie at any depth."""
     moved = voxels_on(layer, image)
     moved -= np.eye(len(moved))
     last = np.subtract(levels_of(layer)[0].shape[1 - len(moved) :], 1)
@@ -106,7 +113,7 @@ def _rasterised(shapes: Any, image: Any) -> Array:
 
 
 def from_scan(scan: Scan, image: Any) -> Any:
-    """Draw it as it will be matched: by its own place if both have one, else on the image."""
+    """Place the mask as it will be matched: by the headers if both have one, else on the image."""
     data, options, _ = layer_data(scan, as_mask=True)
     has_places = scan.place and scan.place.is_stated and geometry_of(image).place
     if not has_places and (count := len(scan.data.shape)) <= image.ndim:
@@ -116,7 +123,7 @@ def from_scan(scan: Scan, image: Any) -> Any:
 
 
 def from_outline(shapes: list[Shape], image: Any) -> Any:
-    """For a worker: napari compiles its drawing of shapes on first use, which takes seconds."""
+    """Call this in a worker: napari compiles its drawing of shapes on first use, which takes seconds."""
     layer = Shapes(
         [corners for _, corners in shapes],
         shape_type=[kind for kind, _ in shapes],

@@ -10,11 +10,11 @@ from kdthresh._segmentation.frames import frame_count
 from kdthresh._voxels import Array
 
 FILL = 0.95
-"""Of the canvas, as after napari's own reset."""
+"""The image fills this fraction of the canvas, as it does after napari's own reset."""
 
 
 def slice_number(viewer: Any, image: Any) -> int:
-    """The slice on show, counted in C order of the image's leading axes."""
+    """Return the slice in view, counted in C order of the image's leading axes."""
     # The viewer drops an axis before it announces that the image is gone.
     if not 3 <= image.ndim <= viewer.dims.ndim:
         return 0
@@ -24,7 +24,7 @@ def slice_number(viewer: Any, image: Any) -> int:
 
 
 def frame_number(viewer: Any, image: Any) -> int | None:
-    """The time point on show; None unless the image has several."""
+    """Return the time point in view, or None unless the image has several."""
     shape = levels_of(image)[0].shape[: image.ndim]
     return slice_number(viewer, image) // shape[-3] if frame_count(shape) > 1 else None
 
@@ -63,7 +63,7 @@ def frame(viewer: Any, image: Any) -> None:
 
 
 def _unit_ratios(viewer: Any, image: Any) -> Array:
-    """The viewer works in one unit, whatever its layers' are."""
+    """Return the factors from the image's units to the one that the viewer works in."""
     if (shared := viewer.layers.units) is None or len(shared) < image.ndim:
         return np.ones(image.ndim)
     pairs = list(zip(image.units, shared[-image.ndim :], strict=True))
@@ -73,13 +73,13 @@ def _unit_ratios(viewer: Any, image: Any) -> Array:
 
 
 def lie_alike(one: Any, other: Any) -> bool:
-    """As a scan and its mask do, or two channels."""
+    """Return whether two layers cover the same space, as a scan and its mask do."""
     own, others = (layer.extent.world[:, -2:] for layer in (one, other))
     same_depth = 2 in (one.ndim, other.ndim) or np.array_equal(one.extent.world, other.extent.world)
     return same_depth and one.units[-1] == other.units[-1] and np.allclose(own, others)
 
 
 def bring_to_front(viewer: Any, own: list[Any]) -> None:
-    """Cover the other scans. Which of them are visible is the user's business."""
+    """Move these layers above the other scans, without changing which are visible."""
     layers = viewer.layers
     layers.move_multiple(sorted(map(layers.index, own)), len(layers))

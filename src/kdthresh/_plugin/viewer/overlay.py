@@ -1,46 +1,72 @@
 """Lazy layers that follow one image's result in place."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
+import numpy as np
 from napari.layers import Image, Labels
 from napari.utils import Colormap
+from napari.utils.events import disconnect_events
 
 from kdthresh._measure.base import Layer
+from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.layer_arrays import Level, Shown
 from kdthresh._plugin.model.measurements import Made
 from kdthresh._plugin.model.outline import OutlineBand
 from kdthresh._plugin.viewer.masks import EDGE_COLOUR
+from kdthresh._plugin.viewer.opening import MAP_LOOK, label_colormap, measured_look
 from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, placement_of
-from kdthresh._plugin.viewer.reader import MAP_LOOK, label_colormap, measured_look
 from kdthresh._plugin.viewer.volume_guard import VOLUME_VOXELS
 from kdthresh._results.pair_view import GREYS, Checkerboard
+from kdthresh._segmentation.description import Source, Style
 from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._voxels import LazyArray
 
+OPACITY = 0.5
 
-class Overlay:
+
+@dataclass(eq=False)
+class Follower:
+    """Owns a layer that lies exactly on an image, and moves with it."""
+
+    viewer: Any
+    image: Any
+    state: ImageState
+    layer: Any = field(default=None, init=False)
+
+    def align(self) -> None:
+        if self.layer is not None and self.layer.ndim == self.image.ndim:
+            for name in TRANSFORMS:
+                setattr(self.layer, name, getattr(self.image, name))
+
+    def forget(self) -> None:
+        """Stop following the layer, which was removed or now belongs to the user."""
+        if self.layer is not None:
+            disconnect_events(self.layer.events, self)
+        self.layer = None
+
+
+class Overlay(Follower):
     suffix = ""
-    """Follows the image's name in the layer's."""
+    """The layer's name is the image's, followed by this."""
     lies_low = False
-    """Whether it goes right above the image, under the other layers."""
-
-    def __init__(self, viewer: Any, image: Any, state: ImageState) -> None:
-        self.layer: Any = None
-        self.wanted = False
-        self.image, self.state, self._viewer = image, state, viewer
-        self._shown: list[Shown] = []
-        self._levels: list[Any] = []
-        self._drawn: object = None
-        self._tally: object = None
+    """Whether the layer goes right above the image, under the other layers."""
+    wanted = False
+    """Whether to show the next result. Removing the layer clears this."""
+    _shown: Sequence[Shown] = ()
+    _levels: Sequence[Any] = ()
+    _drawn: object = None
+    _tally: object = None
 
     def subject(self, result: Segmentation) -> object:
         """The layer is redrawn when this is another object, and removed while it is None."""
         return result
 
-    def sources(self, result: Segmentation, levels: list[Any]) -> list[LazyArray]:
+    def sources(self, result: Segmentation, levels: Sequence[Any]) -> list[LazyArray]:
         raise NotImplementedError
 
     def new_layer(self, data: Any, **options: Any) -> Any:
@@ -59,38 +85,30 @@ class Overlay:
             self._show(result)
         return is_new
 
-    def revive(self) -> None:
-        """Have the next result shown, even if the user removed the last."""
-        self.wanted = True
-
     def settle(self) -> None:
-        """Redraw the thumbnail, which a drag leaves for later."""
+        """Redraw the thumbnail, which is skipped during a drag."""
         if self.layer is not None:
             self.layer.refresh(extent=False)
 
-    def align(self) -> None:
-        if self.layer is not None and self.layer.ndim == self.image.ndim:
-            for name in TRANSFORMS:
-                setattr(self.layer, name, getattr(self.image, name))
-
     def forget(self) -> None:
-        """The layer is gone, or is the user's from now on."""
-        self.layer, self.wanted, self._shown = None, False, []
+        super().forget()
+        self.wanted = False
+        self._shown = ()
 
     def _remove(self) -> None:
         if (old := self.layer) is not None:
             self.forget()
-            self._viewer.layers.remove(old)
+            self.viewer.layers.remove(old)
             self.wanted = True
 
     def _show(self, result: Segmentation) -> None:
-        same_greys, self._tally = result.volume.tally is self._tally, result.volume.tally
+        same_greys = result.volume.tally is self._tally
+        self._tally = result.volume.tally
         if not same_greys:
             coarser = [] if result.volume.pair else levels_of(self.image)[1:]
             self._levels = [result.volume.data, *coarser]
         sources = self.sources(result, self._levels)
-        kinds = ([(s.shape, s.dtype) for s in arrays] for arrays in (sources, self._shown))
-        if next(kinds) == next(kinds):
+        if [(s.shape, s.dtype) for s in sources] == [(s.shape, s.dtype) for s in self._shown]:
             for shown, source in zip(self._shown, sources, strict=True):
                 shown.swap(source, same_greys=same_greys)
             self.layer.refresh(thumbnail=False, extent=False, highlight=False)
@@ -99,7 +117,7 @@ class Overlay:
         self._add([Shown(source, self) for source in sources])
 
     def _add(self, shown: list[Shown]) -> None:
-        is_pyramid, layers = len(shown) > 1, self._viewer.layers
+        is_pyramid = len(shown) > 1
         # Hidden at first if the viewer is in 3D, where it would be computed whole.
         is_small = math.prod(shown[-1].shape) <= VOLUME_VOXELS
         self.layer = self.new_layer(
@@ -107,10 +125,11 @@ class Overlay:
             name=f"{self.image.name} {self.suffix}",
             multiscale=is_pyramid,
             metadata={KEY: {"derived": True}},
-            visible=is_small or self._viewer.dims.ndisplay == 2,
+            visible=is_small or self.viewer.dims.ndisplay == 2,
             **placement_of(self.image),
         )
         self._shown = shown
+        layers = self.viewer.layers
         layers.insert(layers.index(self.image) + 1 if self.lies_low else len(layers), self.layer)
 
 
@@ -121,7 +140,7 @@ class OutlineOverlay(Overlay):
         region = result.volume.region
         return region if region.envelope and region.envelope.body is not None else None
 
-    def sources(self, result: Segmentation, levels: list[Any]) -> list[LazyArray]:
+    def sources(self, result: Segmentation, levels: Sequence[Any]) -> list[LazyArray]:
         return [OutlineBand(result.volume.region, level.shape) for level in levels]
 
     def new_layer(self, data: Any, **options: Any) -> Any:
@@ -137,13 +156,11 @@ class PreparedOverlay(Overlay):
     def subject(self, result: Segmentation) -> object:
         return result.volume.tally
 
-    def sources(self, result: Segmentation, levels: list[Any]) -> list[LazyArray]:
+    def sources(self, result: Segmentation, levels: Sequence[Any]) -> list[LazyArray]:
         return list(map(result.prepared, levels))
 
     def new_layer(self, data: Any, **options: Any) -> Any:
-        look = {
-            name: getattr(self.image, name) for name in ("contrast_limits", "colormap", "gamma")
-        }
+        look = {key: getattr(self.image, key) for key in ("contrast_limits", "colormap", "gamma")}
         if (result := self.state.result) and result.volume.pair:
             look["contrast_limits"] = result.counts.search.curve.greys[[0, -1]].tolist()
         return Image(data, rgb=False, **look, **options)
@@ -152,27 +169,24 @@ class PreparedOverlay(Overlay):
 class MapOverlay(Overlay):
     suffix = "porosity"
 
-    def sources(self, result: Segmentation, levels: list[Any]) -> list[LazyArray]:
+    def sources(self, result: Segmentation, levels: Sequence[Any]) -> list[LazyArray]:
         return list(map(result.porosity_map, levels))
 
     def new_layer(self, data: Any, **options: Any) -> Any:
         return Image(data, **MAP_LOOK, **options)
 
 
+@dataclass(eq=False)
 class MeasuredOverlay(Overlay):
-    def __init__(
-        self, viewer: Any, image: Any, state: ImageState, current: Callable[[], Made | None]
-    ) -> None:
-        super().__init__(viewer, image, state)
-        self._current = current
-        self._look: Layer | None = None
+    current: Callable[[], Made | None]
+    _look: Layer | None = None
 
     def subject(self, result: Segmentation) -> object:
-        made = self._current()
+        made = self.current()
         return made if made and made.measured.layer() else None
 
-    def sources(self, result: Segmentation, levels: list[Any]) -> list[LazyArray]:
-        made, old = self._current(), self._look
+    def sources(self, result: Segmentation, levels: Sequence[Any]) -> list[LazyArray]:
+        made, old = self.current(), self._look
         look = self._look = made.measured.layer(made.shown) if made else None
         assert look
         self.suffix = look.name
@@ -195,8 +209,68 @@ class CheckerOverlay(Overlay):
     def subject(self, result: Segmentation) -> object:
         return result.volume.pair
 
-    def sources(self, result: Segmentation, levels: list[Any]) -> list[LazyArray]:
+    def sources(self, result: Segmentation, levels: Sequence[Any]) -> list[LazyArray]:
         return [Checkerboard(levels[0])]
 
     def new_layer(self, data: Any, **options: Any) -> Any:
         return Image(data, contrast_limits=GREYS, rgb=False, **options)
+
+
+@cache
+def compile_colouring() -> None:
+    """Call this in a worker: napari compiles its colouring of labels on first use, which takes seconds."""
+    label_colormap(["white"]).map(np.zeros((2, 2), np.uint8))
+
+
+@dataclass(eq=False)
+class ClassOverlay(Overlay):
+    """The layer of labels, whose colours stay the same as the panel's."""
+
+    source: Callable[[], Source]
+    taken_over: Callable[[Any], None]
+    """This is given the layer when the user puts other data in it."""
+    _colours: Sequence[str] = ()
+    suffix = "classes"
+
+    @property
+    def colormap(self) -> Any:
+        return label_colormap(self.state.colours)
+
+    def sources(self, result: Segmentation, levels: Sequence[Any]) -> list[LazyArray]:
+        return list(map(result.labels, levels))
+
+    def new_layer(self, data: Any, **options: Any) -> Any:
+        layer = Labels(data, opacity=OPACITY, **options)
+        layer.editable = False
+        layer.events.colormap.connect(self._recoloured)
+        layer.events.paint.connect(self._painted)
+        layer.events.labels_update.connect(self._painted)
+        layer.events.data.connect(self._replaced)
+        self._colours = ()
+        return layer
+
+    def update(self) -> bool:
+        is_new = super().update()
+        if self.layer is not None and self.state.colours != self._colours:
+            self._colours = self.state.colours
+            with self.layer.events.colormap.blocker(self._recoloured):
+                self.layer.colormap = self.colormap
+        return is_new
+
+    def _recoloured(self) -> None:
+        """Follow colours that the user picked in napari's own controls."""
+        labels = np.arange(1, len(self._colours) + 1, dtype=np.uint8)
+        channels = np.rint(255 * self.layer.colormap.map(labels)[:, :3]).astype(np.uint8)
+        if not self.layer.show_selected_label:
+            self._colours = ["#" + bytes(channel).hex() for channel in channels]
+            editing.restyle(self.state, Style(self.state.style.names, tuple(self._colours)))
+
+    def _painted(self) -> None:
+        self.settle()
+        self.state.fail("These labels follow the thresholds. To paint, use Make editable.")
+
+    def _replaced(self) -> None:
+        """Data that the user has put in the layer may be painted on, so leave it alone."""
+        layer = self.layer
+        self.forget()
+        self.taken_over(layer)

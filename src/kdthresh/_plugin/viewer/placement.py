@@ -13,8 +13,21 @@ from kdthresh._segmentation.description import Source
 from kdthresh._voxels import Array
 
 KEY = "kdthresh"
-"""In a layer's metadata, what our reader or panel knows of it."""
+"""The key in a layer's metadata under which our reader and panel keep what they know of it."""
 TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+
+
+def known_of(layer: Any) -> dict[str, Any]:
+    return layer.metadata.get(KEY, {})
+
+
+def file_of(layer: Any) -> Path | None:
+    if layer is None:
+        return None
+    known = known_of(layer)
+    opened = known.get("opened") or {}
+    path = known.get("mask_file") or known.get("path") or opened.get("path") or layer.source.path
+    return Path(path) if path else None
 
 
 def placement_of(layer: Any) -> dict[str, Any]:
@@ -27,13 +40,12 @@ def placement_of(layer: Any) -> dict[str, Any]:
 
 def source_of(layer: Any) -> Source:
     placement = placement_of(layer)
-    files = [*layer.metadata.get(KEY, {}).get("files", ()), *filter(None, [layer.source.path])]
+    files = [*known_of(layer).get("files", ()), *filter(None, [layer.source.path])]
     sizes, unit = voxel_size(placement)
     place = place_of(placement, layer.metadata)
-    opened = layer.metadata.get(KEY, {}).get("opened")
-    opened = opened or (
-        {"path": str(Path(layer.source.path).absolute())} if layer.source.path else None
-    )
+    opened = known_of(layer).get("opened")
+    if not opened and layer.source.path:
+        opened = {"path": str(Path(layer.source.path).absolute())}
     return Source(layer.name, tuple(map(Path, files)), sizes, unit, None, placement, place, opened)
 
 
@@ -56,7 +68,7 @@ def drawn_at(place: Place, ndim: int) -> dict[str, Any]:
 
 
 def place_of(placement: dict[str, Any], metadata: dict[str, Any]) -> Place | None:
-    """A layer that lies where the reader put it has its file's place, also the part not drawn."""
+    """A layer that has not been moved keeps its file's place, with any tilt that is not drawn."""
     ndim = len(placement["scale"])
     matrix = _matrix(placement, ndim)
     if stated := metadata.get(KEY, {}).get("place"):
@@ -66,7 +78,7 @@ def place_of(placement: dict[str, Any], metadata: dict[str, Any]) -> Place | Non
     origin, _ = common_unit(matrix[:-1, -1].tolist(), placement["units"])
     try:
         place = place_from_xyz(origin[::-1], np.flip(matrix[:-1, :-1].T))
-    except ValueError:  # as where time and space are swapped
+    except ValueError:  # for example, time and space are swapped
         return None
     return place if place.is_stated else None
 

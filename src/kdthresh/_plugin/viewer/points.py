@@ -1,47 +1,35 @@
 """The layer of points with which the user says what is pore, solid and outside."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from napari.layers import Points
 
-from kdthresh._plugin.model.image_state import ImageState
-from kdthresh._plugin.viewer.connections import Connections, connect_all, disconnect_all
-from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, placement_of
+from kdthresh._plugin.viewer.overlay import Follower
+from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of
 from kdthresh._settings import POINTS, Point
 
 COLOURS = {"pore": "#56b4e9", "solid": "#f0e442", "outside": "#e8384f"}
 STROKE = 5
-"""Points that a stroke leaves."""
+"""A stroke leaves this many points."""
 CLICK = 5
-"""Pixels on the screen. napari takes a shorter drag for a click."""
+"""napari takes a drag of fewer screen pixels than this for a click."""
 
 
-class PointLayer:
+@dataclass(eq=False)
+class PointLayer(Follower):
     """Keeps the layer and the state's points the same, whichever changes."""
 
-    def __init__(
-        self,
-        viewer: Any,
-        image: Any,
-        state: ImageState,
-        edited: Callable[[tuple[Point, ...]], None],
-    ) -> None:
-        self.layer: Any = None
-        self._viewer, self._image, self._state, self._edited = viewer, image, state, edited
-        self._connections: Connections = []
-        self._is_writing = False
+    edited: Callable[[tuple[Point, ...]], None]
+    _is_writing: bool = False
 
     @property
     def tool(self) -> str | None:
         """The kind of point that a click would add."""
-        layer = self.layer
-        if (
-            layer is None
-            or layer.mode != "add"
-            or self._viewer.layers.selection.active is not layer
-        ):
+        layer, active = self.layer, self.viewer.layers.selection.active
+        if layer is None or layer is not active or layer.mode != "add":
             return None
         return str(layer.feature_defaults["kind"][0])
 
@@ -53,16 +41,19 @@ class PointLayer:
         layer = self._made()
         layer.selected_data, layer.visible = set(), True
         layer.feature_defaults, layer.current_face_color = {"kind": kind}, COLOURS[kind]
-        self._viewer.layers.selection.active, layer.mode = layer, "add"
+        self.viewer.layers.selection.active = layer
+        layer.mode = "add"
         layer.mouse_pan = False  # a drag is a stroke
-        self._state.changed.emit()
+        self.state.changed.emit()
 
     def update(self) -> None:
-        wanted = self._state.settings.points
+        wanted = self.state.settings.points
         if self._is_writing or sorted(map(str, self._read())) == sorted(map(str, wanted)):
             return
-        layer, shape = self._made(), levels_of(self._image)[0].shape
-        self._is_writing, tool = True, layer.feature_defaults["kind"][0]
+        layer = self._made()
+        shape = levels_of(self.image)[0].shape
+        tool = layer.feature_defaults["kind"][0]
+        self._is_writing = True
         try:
             layer.selected_data = set()
             layer.data = np.reshape([point.within(shape) for point in wanted], (-1, len(shape)))
@@ -73,38 +64,28 @@ class PointLayer:
         finally:
             self._is_writing = False
 
-    def align(self) -> None:
-        if self.layer is not None and self.layer.ndim == self._image.ndim:
-            for name in TRANSFORMS:
-                setattr(self.layer, name, getattr(self._image, name))
-
-    def forget(self) -> None:
-        disconnect_all(self._connections)
-        self.layer, self._connections = None, []
-
     def _made(self) -> Any:
         if self.layer is None:
             self.layer = layer = Points(
-                ndim=self._image.ndim,
-                name=f"{self._image.name} points",
+                ndim=self.image.ndim,
+                name=f"{self.image.name} points",
                 features={"kind": np.empty(0, object)},
                 feature_defaults={"kind": POINTS[0]},
-                size=max(max(levels_of(self._image)[0].shape[-2:]) / 60, 2),
+                size=max(max(levels_of(self.image)[0].shape[-2:]) / 60, 2),
                 border_color="black",
                 metadata={KEY: {"derived": True}},
-                **placement_of(self._image),
+                **placement_of(self.image),
             )
             layer.mouse_drag_callbacks.append(self._stroke)
-            self._connections = connect_all(
-                [(layer.events.data, self._changed), (layer.events.mode, self._mode_changed)]
-            )
-            self._viewer.add_layer(layer)
+            layer.events.data.connect(self._changed)
+            layer.events.mode.connect(self._mode_changed)
+            self.viewer.add_layer(layer)
         return self.layer
 
     def _read(self) -> tuple[Point, ...]:
         if self.layer is None:
             return ()
-        shape = levels_of(self._image)[0].shape
+        shape = levels_of(self.image)[0].shape
         rows = zip(self.layer.features["kind"], np.rint(self.layer.data).astype(int), strict=False)
         return tuple(
             Point(kind, tuple(index.tolist()))
@@ -114,10 +95,10 @@ class PointLayer:
 
     def _changed(self, event: Any) -> None:
         if not self._is_writing and str(event.action) in ("added", "changed", "removed"):
-            self._edited(self._read())
+            self.edited(self._read())
 
     def _mode_changed(self) -> None:
-        self._state.changed.emit()
+        self.state.changed.emit()
 
     def _stroke(self, layer: Any, event: Any) -> Iterator[None]:
         start, path = np.array(event.pos), [event.position]

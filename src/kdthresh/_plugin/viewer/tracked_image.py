@@ -1,4 +1,4 @@
-"""One image layer with all that the panel keeps for it."""
+"""An image layer with its state, its mask and the layers that show its result."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Shapes
+from napari.utils.events import disconnect_events
 
 from kdthresh._diagnostics import Diagnostic, not_answered_by
 from kdthresh._formats.scan import Scan
@@ -17,19 +18,9 @@ from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.measurements import Measurements
 from kdthresh._plugin.model.workers import Workers
-from kdthresh._plugin.viewer.class_overlay import ClassOverlay
-from kdthresh._plugin.viewer.connections import Connections, connect_all, disconnect_all
-from kdthresh._plugin.viewer.copies import Copies
+from kdthresh._plugin.viewer import overlay
 from kdthresh._plugin.viewer.masks import change_events, drawn_where, mask_of
-from kdthresh._plugin.viewer.overlay import (
-    CheckerOverlay,
-    MapOverlay,
-    MeasuredOverlay,
-    OutlineOverlay,
-    Overlay,
-    PreparedOverlay,
-)
-from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, source_of
+from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, known_of, levels_of, source_of
 from kdthresh._plugin.viewer.points import PointLayer
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._recipe.writing import recipe_text
@@ -41,36 +32,39 @@ COLOUR = "This image is in colour. Split its channels, and choose one of them."
 
 
 class TrackedImage:
-    """An image layer with its state, its mask and the layers that show its result."""
-
     def __init__(self, viewer: Any, image: Any, workers: Workers) -> None:
-        self.image, self.state = image, ImageState(workers)
+        self.image = image
+        self.state = ImageState(workers)
         self.state.error = COLOUR if image.rgb and not image.source.path else ""
         self.mask: Any = None
         self.saturated: Any = None
         """The layer of the same sample, filled with a fluid."""
-        self.labels = ClassOverlay(viewer, image, self.state, lambda: self.source)
-        self.labels.taken_over.connect(lambda layer: self.adopt(layer, painted=True))
-        self.measurements, common = Measurements(self.state), (viewer, image, self.state)
-        self.outline = OutlineOverlay(*common)
-        self.on_request: dict[str | Measurement, Overlay] = {
-            "prepared": PreparedOverlay(*common),
-            "checkerboard": CheckerOverlay(*common),
-            "map": MapOverlay(*common),
+        self.measurements = Measurements(self.state)
+        common = viewer, image, self.state
+        take_over = partial(self.adopt, painted=True)
+        self.labels = overlay.ClassOverlay(*common, lambda: self.source, take_over)
+        self.outline = overlay.OutlineOverlay(*common)
+        self.on_request: dict[str | Measurement, overlay.Overlay] = {
+            "prepared": overlay.PreparedOverlay(*common),
+            "checkerboard": overlay.CheckerOverlay(*common),
+            "map": overlay.MapOverlay(*common),
         }
         for row in MEASUREMENTS:
-            self.on_request[row] = MeasuredOverlay(*common, partial(self.measurements.current, row))
-        self.overlays: tuple[Overlay, ...] = (self.outline, self.labels, *self.on_request.values())
-        self.points = PointLayer(viewer, image, self.state, self.point)
-        self._hidden: list[Any] = []
-        self.copies = Copies(self.state.changed.emit)
+            current = partial(self.measurements.current, row)
+            self.on_request[row] = overlay.MeasuredOverlay(*common, current)
+        self.overlays = (self.outline, self.labels, *self.on_request.values())
+        self.points = PointLayer(*common, self.point)
+        self.followers = (*self.overlays, self.points)
+        self.copies: list[Any] = []
+        """The copies of the labels that can be painted on."""
+        self.painted: list[Any] = []
         self.is_moving = False
-        """Set while the image and its mask are moved together, one after the other."""
+        """This is set while the image and its mask are moved together, one after the other."""
+        self._hidden: list[Any] = []
         self._drawn: Any = None
-        self._mask_connections: Connections = []
-        self._pair_connections: Connections = []
-        aligners = [(getattr(image.events, name), self._moved) for name in TRANSFORMS]
-        self._connections = connect_all([(image.events.data, self._new_data), *aligners])
+        image.events.data.connect(self._new_data)
+        for name in TRANSFORMS:
+            getattr(image.events, name).connect(self._moved)
 
     @property
     def source(self) -> Source:
@@ -80,13 +74,13 @@ class TrackedImage:
             source = replace(source, files=source.files + other.files, saturated=other.opened)
         if self.mask is None:
             return source
-        file = self.mask.metadata.get(KEY, {}).get("mask_file")
+        file = known_of(self.mask).get("mask_file")
         return replace(source, files=source.files + source_of(self.mask).files, mask_file=file)
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
-        """Those that the reader gave."""
-        own = self.image.metadata.get(KEY, {}).get("warnings", ())
+        """The warnings from reading the image's file."""
+        own = known_of(self.image).get("warnings", ())
         return not_answered_by("void", own) if self.state.settings.void == "bright" else tuple(own)
 
     @property
@@ -94,13 +88,9 @@ class TrackedImage:
         return isinstance(levels_of(self.image)[0], np.ndarray)
 
     @property
-    def followers(self) -> list[Overlay | PointLayer]:
-        return [*self.overlays, self.points]
-
-    @property
     def layers(self) -> list[Any]:
         shown = (each.layer for each in self.followers)
-        own = (self.saturated, self.image, self.mask, *shown, *self.copies.layers)
+        own = (self.saturated, self.image, self.mask, *shown, *self.copies)
         return [layer for layer in own if layer is not None]
 
     def look(self) -> None:
@@ -108,7 +98,7 @@ class TrackedImage:
             self.state.look(levels_of(self.image)[0])
 
     def show(self, *, is_current: bool) -> None:
-        """Another scan's labels would pass for the current one's."""
+        """Hide the layers while another image is current, so they are not mistaken for its."""
         if is_current:
             for layer in self._hidden:
                 layer.visible = True
@@ -120,37 +110,39 @@ class TrackedImage:
                 self._hidden.append(layer)
 
     def point(self, points: tuple[Point, ...]) -> None:
-        try:
+        with self.state.showing_errors():
             editing.choose_points(self.state, points)
             if self.state.needs_counting and self.state.result:
                 notice = self.state.notice
                 self.segment()
                 self.state.tell(notice)
-        except ValueError as error:
-            self.state.fail(str(error))
 
     def choose_mask(self, mask: Any, reason: str = "The mask has changed.") -> None:
         if mask is self.mask:
             return
-        disconnect_all(self._mask_connections)
-        self.mask, self._mask_connections = mask, []
+        if self.mask is not None:
+            disconnect_events(self.mask.events, self._new_mask)
+            disconnect_events(self.mask.events, self._check_place)
+        self.mask = mask
         self._drawn = drawn_where(mask, self.image)
         if mask is not None:
-            edits = [(event, self._new_mask) for event in change_events(mask)]
-            moves = [(getattr(mask.events, name), self._check_place) for name in TRANSFORMS]
-            self._mask_connections = connect_all(edits + moves)
+            for event in change_events(mask):
+                event.connect(self._new_mask)
+            for name in TRANSFORMS:
+                getattr(mask.events, name).connect(self._check_place)
         self.state.outdate(reason)
 
     def choose_saturated(self, layer: Any, reason: str = "The saturated scan has changed.") -> None:
         """Thresholds, end points and roles are dropped, since they apply to other values."""
         if layer is self.saturated:
             return
-        disconnect_all(self._pair_connections)
-        self.saturated, self._pair_connections = layer, []
+        if self.saturated is not None:
+            disconnect_events(self.saturated.events, self._new_saturated)
+        self.saturated = layer
         if layer is not None:
             layer.visible = False
-            events = layer.events.data, layer.events.scale
-            self._pair_connections = connect_all([(event, self._new_saturated) for event in events])
+            layer.events.data.connect(self._new_saturated)
+            layer.events.scale.connect(self._new_saturated)
         editing.start_over(self.state)
         self.state.outdate(reason)
 
@@ -166,27 +158,52 @@ class TrackedImage:
             inputs = replace(inputs, mask=mask, warnings=placed.warnings, is_mask_moved=is_moved)
         self._drawn = drawn_where(self.mask, self.image)
         self.state.segment(inputs)
-        self.labels.revive()
-        self.outline.revive()
+        self.labels.wanted = self.outline.wanted = True
 
     def description(self) -> dict[str, Any]:
-        """What the writer needs to know of a copy of the labels on show."""
+        """Return what the writer needs to know about a copy of the current labels."""
         source, result = self.source, self.state.result
         assert result
         recipe = recipe_text(result, source, self.state.style, "edited_labels", Path.cwd())
         return {"files": source.files, "recipe": recipe}
 
-    def adopt(self, copy: Any, *, painted: bool = False) -> None:
-        """Track a copy of the labels that napari or the user made."""
-        copy.metadata[KEY] = self.description()
-        self.copies.add(copy, painted=painted)
+    def adopt(self, copy: Any, *, painted: bool = False, description: Any = None) -> None:
+        """Track a copy of the labels, to notice when it is painted on."""
+        copy.metadata[KEY] = description or self.description()
+        self.copies.append(copy)
+        copy.events.paint.connect(self._painted_on)
+        copy.events.data.connect(self._painted_on)
+        if painted:
+            self.painted.append(copy)
+            self.state.changed.emit()
+
+    def release(self, layer: Any) -> None:
+        """Stop using a layer that was removed from the viewer."""
+        disconnect_events(layer.events, self)
+        self.copies = [each for each in self.copies if each is not layer]
+        self.painted = [each for each in self.painted if each is not layer]
+        if layer is self.mask:
+            self.choose_mask(None, "The mask was removed.")
+        if layer is self.saturated:
+            self.choose_saturated(None, "The saturated scan was removed.")
+        if layer is self.labels.layer:
+            self.state.notice = "The labels were removed. Press Segment to get them back."
+        if owner := next((each for each in self.followers if each.layer is layer), None):
+            owner.forget()
+        if owner is self.points:
+            self.point(())
 
     def close(self) -> None:
-        disconnect_all(self._connections + self._mask_connections + self._pair_connections)
-        self.points.forget()
-        for copy in self.copies.layers:
-            self.copies.remove(copy)
+        for layer in self.layers:
+            disconnect_events(layer.events, self)
+        for each in self.followers:
+            each.forget()
         self.state.close()
+
+    def _painted_on(self, event: Any) -> None:
+        if event.source not in self.painted:
+            self.painted.append(event.source)
+            self.state.changed.emit()
 
     def _new_data(self) -> None:
         self.state.outdate("The image has changed.")
@@ -208,21 +225,19 @@ class TrackedImage:
             self._outdate_mask("The mask has moved.")
 
     def _outdate_mask(self, reason: str) -> None:
-        self.mask.metadata.get(KEY, {}).pop("mask_file", None)
+        known_of(self.mask).pop("mask_file", None)
         self.state.outdate(reason)
 
     def _moved(self) -> None:
-        for overlay in self.followers:
-            overlay.align()
+        for each in self.followers:
+            each.align()
         self._check_place()
         self.measurements.follow_voxel_size(self.source)
         self.state.changed.emit()
 
 
 def _scan_of(layer: Any) -> Scan:
-    source, known = source_of(layer), layer.metadata.get(KEY, {})
-    from_file: dict[str, Any] = {
-        name: tuple(known.get(name, ())) for name in ("warnings", "corrections")
-    }
+    source, known = source_of(layer), known_of(layer)
+    from_file: Any = {name: tuple(known.get(name, ())) for name in ("warnings", "corrections")}
     data = as_array(levels_of(layer)[0])
     return Scan(data, Path(source.name), (), source.voxel_size, source.unit, **from_file)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from napari.layers import Image, Labels
 from napari.utils.events import EventEmitter
 
 from kdthresh._plugin.model.layer_arrays import Shown
-from kdthresh._plugin.model.workers import Task, Workers
+from kdthresh._plugin.model.workers import Activities, Task, Workers
 from kdthresh._plugin.viewer.placement import KEY, levels_of, placement_of
 from kdthresh._volume.machinery.blocks import boxes, read, whole
 from kdthresh._voxels import Array
@@ -20,12 +21,12 @@ THINNED_VOXELS = 1 << 24
 
 class VolumeGuard:
     def __init__(self, viewer: Any, workers: Workers, tell: Callable[[str], None]) -> None:
-        self._viewer, self._workers, self._tell = viewer, workers, tell
+        self._viewer, self._tell = viewer, tell
         self._hidden: list[Any] = []
         self._copies: dict[Any, Any] = {}
-        self._tasks: dict[Any, Task] = {}
-        # napari calls its own objects before any plugin's, so only one of those can get in
-        # ahead of the slicing.
+        self._work = Activities(workers)
+        # napari calls its own objects before any plugin's, so only a napari emitter can run
+        # before the layers are sliced.
         self._early = EventEmitter(type_name="ndisplay")
         self._early.connect(self._cover_all)
         viewer.dims.events.ndisplay.connect(self._early, position="first")
@@ -34,7 +35,7 @@ class VolumeGuard:
     def close(self) -> None:
         self._viewer.dims.events.ndisplay.disconnect(self._early)
         self._viewer.dims.events.ndisplay.disconnect(self._release)
-        self._stop()
+        self._work.stop()
 
     def _cover_all(self) -> None:
         if self._viewer.dims.ndisplay == 3:
@@ -49,22 +50,17 @@ class VolumeGuard:
         layer.visible = False
         if layer not in self._hidden:
             self._hidden.append(layer)
-        if older := self._tasks.get(layer):
-            older.cancel()
         data = levels_of(layer)[-1]
         data = data.source if isinstance(data, Shown) else data
         step = math.ceil((math.prod(data.shape) / THINNED_VOXELS) ** (1 / 3))
-        self._tell(f"The stack is too large for 3D: showing a copy thinned by {step}, once read.")
-        self._tasks[layer] = self._workers.start(
-            lambda task: _thinned(data, step, task),
-            lambda voxels: self._show(layer, voxels),
-            self._tell,
-        )
+        self._tell(f"The stack is too large for 3D: a copy thinned by {step} is shown once read.")
+        work = partial(_thinned, data, step)
+        self._work.start(f"Thinning {id(layer)}", work, partial(self._show, layer), self._tell)
 
     def _release(self) -> None:
         if self._viewer.dims.ndisplay == 3:
             return
-        self._stop()
+        self._work.stop()
         for copy in self._copies.values():
             if copy in self._viewer.layers:
                 self._viewer.layers.remove(copy)
@@ -73,11 +69,6 @@ class VolumeGuard:
         if self._hidden:
             self._tell("")
         self._hidden, self._copies = [], {}
-
-    def _stop(self) -> None:
-        for task in self._tasks.values():
-            task.cancel()
-        self._tasks = {}
 
     def _show(self, layer: Any, voxels: Array) -> None:
         if layer not in self._viewer.layers:
@@ -98,7 +89,7 @@ def _is_huge(layer: Any) -> bool:
     if not isinstance(layer, Image | Labels) or layer.ndim < 3 or getattr(layer, "rgb", False):
         return False
     data = levels_of(layer)[-1]
-    # What is in memory already is the user's to show.
+    # An array that is already in memory needs no reading.
     return not isinstance(data, np.ndarray) and math.prod(data.shape[-3:]) > VOLUME_VOXELS
 
 
@@ -109,8 +100,7 @@ def _thinned(data: Any, step: int, task: Task) -> Array:
         target = [slice(-(-p.start // k), -(-p.stop // k)) for p, k in zip(box, steps, strict=True)]
         if all(part.start < part.stop for part in target):
             parts = zip(target, box, steps, strict=True)
-            out[tuple(target)] = read(
-                data, tuple(slice(t.start * k, p.stop, k) for t, p, k in parts)
-            )
+            source = tuple(slice(t.start * k, p.stop, k) for t, p, k in parts)
+            out[tuple(target)] = read(data, source)
         task.check()
     return out

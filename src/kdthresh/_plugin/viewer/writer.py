@@ -14,7 +14,7 @@ from kdthresh._formats.export_layout import Layout
 from kdthresh._formats.write import write_volume
 from kdthresh._plugin.model.layer_arrays import Level, Paintable, Shown
 from kdthresh._plugin.model.workers import CancelledError
-from kdthresh._plugin.viewer.class_overlay import ClassOverlay
+from kdthresh._plugin.viewer.overlay import ClassOverlay
 from kdthresh._plugin.viewer.placement import KEY, place_of, voxel_size
 from kdthresh._recipe.reading import parse_recipe
 from kdthresh._results.export import Export, export
@@ -25,7 +25,7 @@ from kdthresh._voxels import Array
 
 
 def write_labels(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
-    """napari has asked about overwriting by now. An input is refused all the same."""
+    """napari has already asked about overwriting. An input file is still never replaced."""
     try:
         with _progress_dialog(path) as progress:
             _write(Path(path), data, meta, progress)
@@ -80,7 +80,7 @@ def _write_plain(path: Path, data: Any, meta: dict[str, Any], progress: Progress
 
 @contextmanager
 def _progress_dialog(path: str) -> Iterator[Progress]:
-    """napari calls writers on its own thread, so the window is kept alive from here."""
+    """napari calls writers on the window's thread, so this dialog keeps the window responsive."""
     if QApplication.instance() is None:
         yield no_progress
         return
@@ -99,3 +99,16 @@ def _progress_dialog(path: str) -> Iterator[Progress]:
     finally:
         dialog.reset()
         dialog.deleteLater()
+
+
+def save_painted(layer: Any, job: Export) -> bool:
+    """Write the layer as it is, with a recipe that says so. Return False if cancelled."""
+    data, meta, _ = layer.as_layer_data_tuple()
+    if not write_labels(str(job.path), data, meta):
+        return False
+    known = layer.metadata[KEY]
+    recipe = json.dumps(json.loads(known["recipe"]) | {"product": "edited_labels"})
+    for path in job.companions:
+        with staged(Path(path), overwrite=True, inputs=known["files"]) as stage:
+            stage.path.write_text(recipe, encoding="ascii")
+    return True
