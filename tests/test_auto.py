@@ -253,7 +253,7 @@ def test_tiny_images_give_a_result(shape):
         *(({"denoise": width}, "width from 0 to 8") for width in (-1, np.nan, 1e9, "wide", True)),
         ({"shading": "yes"}, "correct, keep"),
         ({"rims": True}, "remove, keep"),
-        ({"formula": "paper"}, "linear, classes"),
+        ({"formula": "paper"}, "classes, linear"),
         ({"margin": 500}, "region is empty"),
         ({"mask": np.zeros((192, 192))}, "empty"),
     ],

@@ -67,11 +67,8 @@ def checked_end_points(value: Any) -> tuple[EndPoint | str, ...]:
     """Each of the two is a grey value, or the way to find it."""
     ways = ("peak", "mean")
     if value is None or isinstance(value, str):
-        return (
-            one_of(
-                "levels, unless it is two grey values,", "peak" if value is None else value, ways
-            ),
-        ) * 2
+        way = "peak" if value is None else value
+        return one_of("levels, unless it is two grey values,", way, ways), way
     parts = value if isinstance(value, list | tuple) else finite_numbers("levels", value)
     ends = [
         part

@@ -123,9 +123,7 @@ class Options(MeasurementOptions):
         _number_or_word,
     )
     rims: Literal["remove", "keep"] | None = flag(
-        "preparation",
-        "remove|keep",
-        "partial-volume correction of edges (default: keep)",
+        "preparation", "remove|keep", "partial-volume correction of edges (default: keep)"
     )
 
     region: Literal["auto", "all", "cylinder", "sample"] | None = flag(

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from kdthresh._volume.look import survey
+from kdthresh._volume.look import coarse_view
 from tests.benchmarks import scenes
 from tests.helpers import segment
 
@@ -25,7 +25,7 @@ def saved(tmp_path_factory):
 
 def test_a_recipe_repeats_without_fitting_anything(saved, monkeypatch):
     image, first, path = saved
-    monkeypatch.delattr(survey, "take_overview")
+    monkeypatch.delattr(coarse_view, "take_overview")
     again = segment(image, recipe=path)
     assert np.array_equal(again.labels, first.labels)
     assert again.porosity == first.porosity

@@ -170,10 +170,8 @@ def _interpret(
     if settings.phase_points:
         settings = replace(settings, interpretation=None)
     elif own and 0 <= outline < len(counts.outlines):
-        counts, settings = (
-            counts.outlines[outline][1] or counts,
-            replace(settings, interpretation=1),
-        )
+        counts = counts.outlines[outline][1] or counts
+        settings = replace(settings, interpretation=1)
     elif own and outline >= 0:
         if not (settings.points or settings.given_roles):
             raise ValueError(

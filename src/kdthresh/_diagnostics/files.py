@@ -26,7 +26,9 @@ GREYS_INVERTED = warning(
     "--void bright",
 )
 CALIBRATION_IGNORED = warning(
-    "calibration-ignored", "ImageJ's calibration is not applied: grey values are read as stored."
+    "calibration-ignored",
+    "ImageJ's calibration is not applied: grey values are read as stored.",
+    "Give any thresholds and end points as stored values.",
 )
 TINTED = warning(
     "tinted",
@@ -50,9 +52,19 @@ SEVERAL_DATASETS = warning(
     "If you want another, give its name.",
     "--dataset NAME",
 )
-SEVERAL_SCANS = warning("several-scans", "{file} holds {count} {what}; only {read} is read.")
-IMAGES_LEFT_OUT = warning("images-left-out", "Images not named like {file} are left out: {others}.")
-UNEVEN_SLICES = warning("uneven-slices", "{cause}.")
+SEVERAL_SCANS = warning(
+    "several-scans",
+    "{file} holds {count} {what}; only {read} is read.",
+    "Check that it is the one you want.",
+)
+IMAGES_LEFT_OUT = warning(
+    "images-left-out",
+    "Images not named like {file} are left out: {others}.",
+    "If they belong to the scan, rename them like its slices.",
+)
+UNEVEN_SLICES = warning(
+    "uneven-slices", "{cause}.", "Check that no slice is missing or copied twice."
+)
 SLICE_COUNT = warning(
     "slice-count", "{file} gives a count of {expected} slices; {found} could be found.", "{advice}"
 )

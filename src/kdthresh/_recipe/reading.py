@@ -98,10 +98,7 @@ def _recipe(stored: Any, path: Path) -> Recipe:
 
 
 def _settings(stored: Any) -> Settings:
-    thresholds, roles = (
-        check.checked_thresholds(stored.thresholds),
-        check.checked_roles(stored.roles),
-    )
+    thresholds = check.checked_thresholds(stored.thresholds)
     if len(stored.evidence) == len(stored.thresholds):
         thresholds = replace(thresholds, evidence=stored.evidence)
     check.checked_end_points(stored.levels)
@@ -121,10 +118,10 @@ def _settings(stored: Any) -> Settings:
         classes=thresholds.classes,
         thresholds=thresholds,
         end_points=tuple(map(EndPoint, stored.levels, stored.level_doubts, given)),
-        roles=roles,
+        roles=check.checked_roles(stored.roles),
         formula=stored.formula,
-        interpretation=check.checked_interpretation(stored.reading),
-        match_porosity=check.checked_porosity(stored.given_porosity),
+        interpretation=stored.reading,
+        match_porosity=stored.given_porosity,
         class_levels=stored.class_levels,
         has_found_roles=stored.found_roles,
     )

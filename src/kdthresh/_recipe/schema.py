@@ -317,12 +317,12 @@ class StoredRecipe(Part):
     class_levels: tuple[Grey | None, ...] = ()
     roles: tuple[str, ...]
     found_roles: StrictBool = False
-    reading: StrictInt | None = None
+    reading: Annotated[StrictInt, Field(ge=1)] | None = None
     formula: Literal["linear", "classes"] = "linear"
     pore_at: tuple[tuple[Grey, ...] | Grey, ...] = ()
     solid_at: tuple[tuple[Grey, ...] | Grey, ...] = ()
     outside_at: tuple[tuple[Grey, ...] | Grey, ...] = ()
-    given_porosity: Grey | None = None
+    given_porosity: Annotated[Grey, Field(gt=0, lt=1)] | None = None
     names: tuple[str, ...] = ()
     colors: tuple[Annotated[str, Field(pattern="^#[0-9a-fA-F]{6}$")], ...] = ()
     region: StoredRegion

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from kdthresh._volume.machinery.blocks import box_at
 from kdthresh._voxels import Array, Box, LazyArray
 
 _READ_WHOLE = {
@@ -27,7 +28,7 @@ class ResultArray(LazyArray, NDArrayOperatorsMixin):
         self.chunks = source.chunks[len(frame) :] if source.chunks else None
 
     def read(self, box: Box) -> Array:
-        block = self._source.read((*(slice(i, i + 1, 1) for i in self._frame), *box))
+        block = self._source.read((*box_at(self._frame), *box))
         return block.reshape(block.shape[len(self._frame) :])
 
     @property

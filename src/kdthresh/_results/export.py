@@ -18,7 +18,7 @@ from kdthresh._results.report import report_page
 from kdthresh._results.staging import Stage, check_target, staged
 from kdthresh._results.tables import class_rows, profile_rows, table_rows, write_csv
 from kdthresh._volume.label.labels import ClassMask, Labels
-from kdthresh._volume.machinery.blocks import read, usable, whole
+from kdthresh._volume.machinery.blocks import box_at, read, usable, whole
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
 from kdthresh._volume.machinery.streamed import Streamed
 from kdthresh._voxels import Box
@@ -95,7 +95,7 @@ def _staged_recipe(stage: Stage, job: Export, findings: Findings) -> str:
     if mask is not None and source.mask_file is None and job.product != "report":
         name, plane = job.path.name + ".mask.tif", whole(mask.shape)[-2:]
         planes = (
-            read(mask, (*(slice(i, i + 1, 1) for i in index), *plane)).reshape(mask.shape[-2:])
+            read(mask, (*box_at(index), *plane)).reshape(mask.shape[-2:])
             for index in np.ndindex(mask.shape[:-2])
         )
         write_mask(stage.beside(name), tuple(mask.shape), planes)

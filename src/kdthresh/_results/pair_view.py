@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kdthresh._figures import png
+from kdthresh._picture.coarse.samples import evenly_spaced
 from kdthresh._picture.pair.binned import blurred
 from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._volume.count.counted import CountedVolume
@@ -34,7 +35,7 @@ class JointHistogram:
         assert isinstance(gain, Gain)
         slices = np.array(slice_range(region.box))
         slices = slices[region.envelope.holds(slices)] if region.envelope else slices
-        for z in slices[((np.arange(SECTIONS) + 0.5) * slices.size / SECTIONS).astype(int)]:
+        for z in slices[evenly_spaced(SECTIONS, slices.size)]:
             greys, inside = region.read(gain, (slice(z, z + 1, 1), *whole(gain.shape[1:])))
             counts = np.isfinite(greys) & (True if inside is None else inside > 0)
             parts.append([blurred(each, 1.0)[counts[0]] for each in gain.both(int(z))])

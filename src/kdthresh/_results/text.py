@@ -77,10 +77,8 @@ def table(rows: Sequence[Sequence[Any]]) -> str:
 def describe(name: str, findings: Findings) -> str:
     """Return what the command prints for one result."""
     found = findings.found
-    text, rows = (
-        PorosityText(found.porosity, found.is_given),
-        class_rows(found, findings.source, findings.style),
-    )
+    text = PorosityText(found.porosity, found.is_given)
+    rows = class_rows(found, findings.source, findings.style)
     sizes, unit = volumes(rows)
     header = "Label", "Role", "Grey values", "Volume fraction", f"Volume {unit}" if sizes[0] else ""
     classes = [

@@ -4,7 +4,7 @@ import math
 import os
 import re
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,6 @@ from typing import Any
 import numpy as np
 
 from kdthresh._flags import flag_name
-from kdthresh._formats.raw import RawLayoutError
-from kdthresh._formats.scan import Scan
 from kdthresh._options import FLAGS, Options
 from kdthresh._pipeline.choices import options_for
 from kdthresh._pipeline.inputs import open_image, open_inputs
@@ -44,8 +42,11 @@ def command_for(
         raise ValueError("The command needs a file. Save this image, and open the file.")
     volume, settings, loaded = outcome.found.volume, outcome.found.settings, outcome.choices.recipe
     dry = getattr(volume.data, "dry", volume.data)
-    dataset = (source.opened or {}).get("dataset")
-    layout, scan = _opening(files.image, dry, Options(dataset=dataset))
+    layout = Options(**reading_options(source.opened))
+    scan = open_image(files.image, layout)
+    if fingerprint(scan.data) != fingerprint(dry):
+        name = files.image.name
+        raise ValueError(f"The command would read other voxels from {name} than this layer holds.")
     options = Options(recipe=loaded) if loaded else options_for(settings)
     obstacle = "Some of these settings can only be given in a recipe."
     if options and (mask := volume.region.mask) is not None:
@@ -98,29 +99,6 @@ def _for_powershell(word: str) -> str:
         return word
     # PowerShell takes typographic quotes for plain ones.
     return "'" + re.sub("['\u2018-\u201b]", r"\g<0>\g<0>", word) + "'"
-
-
-def _opening(path: Path, data: Any, options: Options) -> tuple[Options, Scan]:
-    """Add the options with which the reader gives the layer's voxels."""
-    for candidate in _layouts(path, data, options):
-        try:
-            scan = open_image(path, candidate)
-        except RawLayoutError:
-            continue
-        if fingerprint(scan.data) == fingerprint(data):
-            return candidate, scan
-    raise ValueError(f"The command would read other voxels from {path.name} than this layer holds.")
-
-
-def _layouts(path: Path, data: Any, options: Options) -> Iterator[Options]:
-    yield options
-    # A raw file whose layout the user gave: the voxels fill it to its end.
-    dtype = np.dtype(data.dtype)
-    offset = path.stat().st_size - math.prod(data.shape) * dtype.itemsize
-    if path.is_file() and offset >= 0:
-        for order in "<>":
-            stored = dtype.newbyteorder(order).str
-            yield replace(options, shape=data.shape, dtype=stored, offset=offset)
 
 
 def _is_same_mask(stored: Any, mask: Any, progress: Progress) -> bool:

@@ -67,10 +67,8 @@ def findings(result: Segmentation) -> dict[str, tuple[str, str]]:
             summary += f"; {counted(gaps, 'empty slice')}"
         found["outline"] = summary, str(outline_note(volume.region, envelope))
     for step, note in step_notes(volume).items():
-        found[step] = (
-            SHORT_NOTES.get(note.code, "no correction").format_map(note.figures),
-            str(note),
-        )
+        summary = SHORT_NOTES.get(note.code, "no correction").format_map(note.figures)
+        found[step] = summary, str(note)
     if notes := " ".join(map(str, result.classification_notes())):
         counts = Counter(result.roles).items()
         found["classes"] = ", ".join(f"{n} {role}" for role, n in counts), notes

@@ -11,13 +11,7 @@ from qtpy.QtWidgets import QApplication, QColorDialog, QHeaderView, QTableWidget
 from kdthresh._measure.csv_table import as_cell
 from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.wording import grey_text
-from kdthresh._plugin.ui.controls import (
-    NO_SCROLL_BAR,
-    Choice,
-    Table,
-    button,
-    row,
-)
+from kdthresh._plugin.ui.controls import NO_SCROLL_BAR, Choice, Table, button, row
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller

@@ -2,9 +2,7 @@
 
 from qtpy.QtWidgets import QLineEdit
 
-from kdthresh._plugin.ui.controls import (
-    paragraph,
-)
+from kdthresh._plugin.ui.controls import paragraph
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage

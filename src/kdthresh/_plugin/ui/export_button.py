@@ -6,12 +6,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QApplication, QInputDialog, QMenu, QWidget
 
-from kdthresh._plugin.ui.controls import (
-    ask_for_path,
-    button,
-    may_replace,
-    row,
-)
+from kdthresh._plugin.ui.controls import ask_for_path, button, may_replace, row
 from kdthresh._plugin.ui.histogram_plot import HistogramPlot
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller

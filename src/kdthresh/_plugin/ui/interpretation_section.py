@@ -10,11 +10,7 @@ from qtpy.QtWidgets import QGridLayout, QToolButton, QWidget
 from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.background import interpretation_pictures
 from kdthresh._plugin.model.workers import Activities, Task
-from kdthresh._plugin.ui.controls import (
-    column,
-    icon,
-    paragraph,
-)
+from kdthresh._plugin.ui.controls import column, icon, paragraph
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage

@@ -11,13 +11,7 @@ from qtpy.QtWidgets import QListWidget
 from kdthresh._measure.base import Distribution, Measurement
 from kdthresh._plugin.model.measurements import EVERYTHING
 from kdthresh._plugin.ui.chart import Chart
-from kdthresh._plugin.ui.controls import (
-    NO_SCROLL_BAR,
-    Choice,
-    button,
-    paragraph,
-    row,
-)
+from kdthresh._plugin.ui.controls import NO_SCROLL_BAR, Choice, button, paragraph, row
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller

@@ -9,11 +9,7 @@ import pyqtgraph as pg
 from kdthresh._diagnostics import of_severity
 from kdthresh._plugin.model.workers import Activities
 from kdthresh._plugin.ui.chart import Chart
-from kdthresh._plugin.ui.controls import (
-    Choice,
-    paragraph,
-    row,
-)
+from kdthresh._plugin.ui.controls import Choice, paragraph, row
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller

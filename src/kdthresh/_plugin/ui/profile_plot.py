@@ -4,9 +4,7 @@ import numpy as np
 import pyqtgraph as pg
 
 from kdthresh._plugin.ui.chart import Chart
-from kdthresh._plugin.ui.controls import (
-    paragraph,
-)
+from kdthresh._plugin.ui.controls import paragraph
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage

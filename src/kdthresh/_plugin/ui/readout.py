@@ -12,11 +12,7 @@ from qtpy.QtWidgets import QWidget
 
 from kdthresh._plugin.model import wording
 from kdthresh._plugin.model.image_state import ImageState
-from kdthresh._plugin.ui.controls import (
-    ScrollArea,
-    column,
-    paragraph,
-)
+from kdthresh._plugin.ui.controls import ScrollArea, column, paragraph
 from kdthresh._plugin.ui.remedies import RemedyButtons
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage

@@ -5,14 +5,7 @@ from pathlib import Path
 from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QFileDialog, QLabel
 
-from kdthresh._plugin.ui.controls import (
-    Choice,
-    button,
-    paragraph,
-    row,
-    show_value,
-    spin_box,
-)
+from kdthresh._plugin.ui.controls import Choice, button, paragraph, row, show_value, spin_box
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller

@@ -11,10 +11,7 @@ from kdthresh._diagnostics import Diagnostic
 from kdthresh._diagnostics.region import MASK_ONE_SLICE
 from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.steps import STEPS
-from kdthresh._plugin.ui.controls import (
-    button,
-    row,
-)
+from kdthresh._plugin.ui.controls import button, row
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.points import COLOURS

@@ -10,9 +10,7 @@ from kdthresh._method.scale_space import FITTED, STEPS_PER_OCTAVE, tracks
 from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.ui.chart import Chart
-from kdthresh._plugin.ui.controls import (
-    paragraph,
-)
+from kdthresh._plugin.ui.controls import paragraph
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage

@@ -5,10 +5,7 @@ from typing import Any
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFormLayout, QToolButton, QWidget
 
-from kdthresh._plugin.ui.controls import (
-    button,
-    column,
-)
+from kdthresh._plugin.ui.controls import button, column
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 

@@ -3,12 +3,7 @@
 from functools import partial
 
 from kdthresh._plugin.model.steps import STEPS, findings, is_on
-from kdthresh._plugin.ui.controls import (
-    check_box,
-    paragraph,
-    row,
-    show_value,
-)
+from kdthresh._plugin.ui.controls import check_box, paragraph, row, show_value
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller

@@ -6,12 +6,7 @@ from pathlib import Path
 from qtpy.QtWidgets import QFileDialog, QGridLayout, QLabel, QLineEdit
 
 from kdthresh._plugin.model import editing
-from kdthresh._plugin.ui.controls import (
-    Choice,
-    GreyBox,
-    button,
-    row,
-)
+from kdthresh._plugin.ui.controls import Choice, GreyBox, button, row
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller

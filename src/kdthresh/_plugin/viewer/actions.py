@@ -138,9 +138,9 @@ def repeat_recipe(controller: Controller, tracked: TrackedImage, recipe: Recipe)
         tracked.choose_saturated(controller.add(Layer.create(data, options, "image")))
     if recipe.masks is None:
         tracked.choose_mask(None)
-    elif tracked.mask is None or any(map(Path.exists, recipe.masks)):
-        if file := recipe.mask_file():
-            open_mask(controller, tracked, file)
+    needs_mask = tracked.mask is None or any(map(Path.exists, recipe.masks or ()))
+    if needs_mask and (file := recipe.mask_file()):
+        open_mask(controller, tracked, file)
     tracked.segment(recipe)
 
 

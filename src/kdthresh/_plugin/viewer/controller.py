@@ -56,13 +56,14 @@ class Controller:
         self._detach()
         viewer, layers = self.viewer, self.viewer.layers
         self._guard = VolumeGuard(viewer, self.workers, self.tell)
-        self._following = own = [
+        own: list[tuple[Any, Callable[..., None]]] = [
             (layers.selection.events.active, self._follow),
             (layers.events.inserted, self._inserted),
             (layers.events.renamed, self.redraw),
             (viewer.events.theme, self.redraw),
             (viewer.dims.events.point, self._scroll),
         ]
+        self._following = own
         for emitter, callback in own:
             emitter.connect(callback)
         self._follow()

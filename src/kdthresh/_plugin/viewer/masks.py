@@ -123,7 +123,7 @@ def from_scan(scan: Scan, image: Any) -> Any:
 
 
 def from_outline(shapes: list[Shape], image: Any) -> Any:
-    """Call this in a worker: napari compiles its drawing of shapes on first use, which takes seconds."""
+    """Call this in a worker: napari takes seconds to compile its first drawing of shapes."""
     layer = Shapes(
         [corners for _, corners in shapes],
         shape_type=[kind for kind, _ in shapes],

@@ -218,7 +218,7 @@ class CheckerOverlay(Overlay):
 
 @cache
 def compile_colouring() -> None:
-    """Call this in a worker: napari compiles its colouring of labels on first use, which takes seconds."""
+    """Call this in a worker: napari takes seconds to compile its first colouring of labels."""
     label_colormap(["white"]).map(np.zeros((2, 2), np.uint8))
 
 
