@@ -167,7 +167,7 @@ def test_a_malformed_recipe_names_its_key(here, capsys):
     sound["image"]["voxels"] = [1]
     Path("r.json").write_text(json.dumps(sound))
     status, _, error = run(capsys, "a.tif", "--recipe=r.json")
-    assert (status, "'voxels'" in error, error.count("\n")) == (2, True, 1)
+    assert (status, "'image.voxels'" in error, error.count("\n")) == (2, True, 1)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has access lists instead")
