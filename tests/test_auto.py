@@ -231,7 +231,8 @@ def test_one_peak_is_a_solid_with_a_warning(shape):
 @pytest.mark.parametrize("dtype", [bool, np.uint8, np.float32])
 def test_a_segmented_image_keeps_its_volume_fractions(dtype):
     solid = ~scenes.Studio(0).pores
-    result = kdthresh.segment(solid.astype(dtype), auto=True)
+    result = segment(solid.astype(dtype), auto=True)
+    assert codes(result) == ["already-segmented"]
     assert result.porosity.total == pytest.approx(1 - solid.mean(), abs=1e-3)
     assert np.array_equal(result.labels, 1 + solid)
 

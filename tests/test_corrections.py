@@ -8,9 +8,8 @@ import tifffile
 from scipy import ndimage
 
 from kdthresh._cli import main
-from kdthresh._settings import Point
 from tests.benchmarks import materials, mounts
-from tests.helpers import again, codes, diagnosed, segment, segmentation_of
+from tests.helpers import again, codes, diagnosed, segment
 
 
 def deepest(cells):
@@ -36,26 +35,27 @@ def test_a_pore_point_makes_the_water_void_and_the_recipe_keeps_it(wet):
 
 
 def test_true_points_on_edges_change_nothing(wet):
-    scene, *_, pointed = wet
+    scene, _, water, _, pointed = wet
     edges = scene.pores ^ ndimage.binary_erosion(scene.pores) | (
         ndimage.binary_dilation(scene.pores) ^ scene.pores
     )
     drawn = np.random.default_rng(0).choice(np.argwhere(edges), 12).tolist()
-    more = (Point("pore" if scene.pores[*at] else "solid", tuple(at)) for at in drawn)
-    found = again(pointed, points=(*segmentation_of(pointed).settings.points, *more))
+    more = {
+        f"{kind}_at": [at for at in drawn if scene.pores[*at] == (kind == "pore")]
+        for kind in ("pore", "solid")
+    }
+    found = segment(scene.image, auto=True, **more | {"pore_at": [water, *more["pore_at"]]})
     assert found.porosity.total == pointed.porosity.total
 
 
 def test_points_that_contradict_each_other_are_named(wet):
-    scene, first, water, *_ = wet
+    scene, first, *_ = wet
     rock = deepest(~scene.pores)
-    found = again(first, points=(Point("pore", rock), Point("solid", water)))
+    beside = (rock[0], rock[1], rock[2] + 1)
+    found = segment(scene.image, auto=True, pore_at=[rock], solid_at=[beside])
     assert found.porosity.total == first.porosity.total
-    assert codes(found)[0] == "points-contradict"
-    assert all(",".join(map(str, at)) in found.warnings[0].message for at in (rock, water))
-    overruled = again(first, points=(Point("pore", water),), interpretation=3)
-    assert codes(overruled)[0] == "option-ignored"
-    assert "--interpretation" in overruled.warnings[0].figures["flag"]
+    assert (codes(found)[0], codes(found, "note")[-1]) == ("marks-not-obeyed", "marks-unused")
+    assert "pore point at {},{},{}".format(*rock) in found.warnings[0]
 
 
 def test_a_pore_point_shows_a_void_that_is_too_rare_to_find():

@@ -9,11 +9,13 @@ import pytest
 
 from kdthresh._analysis import analysis
 from kdthresh._options import Options
+from kdthresh._painting import KINDS, Painting
 from kdthresh._pipeline.choices import options_for, settings_from
 from kdthresh._pipeline.inputs import Inputs, open_image
 from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.choices import PanelChoices
 from kdthresh._plugin.model.image_state import ImageState
+from kdthresh._plugin.model.layer_arrays import PaintingArray
 from kdthresh._plugin.model.steps import STEPS, is_on, switched
 from kdthresh._plugin.model.workers import Workers
 from kdthresh._sample import whole_scan
@@ -61,20 +63,42 @@ def assert_same(panel, options):
         assert list(map(str, warnings)) == other.warnings
 
 
+def options_with_paintings(settings):
+    """A few points stand in for the marks while the other options are spelled out."""
+    marks, edits = (
+        np.asarray(PaintingArray(p, p.shape)) if p else None
+        for p in (settings.marks, settings.edits)
+    )
+    points = tuple(
+        Point(kind, (0, 0, 0)) for value, kind in enumerate(KINDS, 1) if settings.marks.count(value)
+    )
+    options = options_for(replace(settings, marks=Painting(), edits=Painting(), points=points))
+    return replace(options, marks=marks, edits=edits, pore_at=None, solid_at=None, outside_at=None)
+
+
 def act(panel, rng):
     """Do one thing that a user can do."""
     result, settings = panel.result, panel.settings
     greys = result.counts.histogram.centers
     ends = [level.grey for level in result.end_points]
 
-    def point(kind):
+    def painted(old, value, width):
+        """Return a painting with one more patch, mostly on voxels of the same role."""
         labels = np.asarray(result.labels())
-        role = {"pore": "void", "solid": "solid"}.get(kind)
-        wanted = [n for n, own in enumerate(result.roles, 1) if own == role] or [0]
-        places = np.argwhere(np.isin(labels, wanted) | (rng.random() < 0.2))
-        if len(places):
-            added = Point(kind, tuple(rng.choice(places).tolist()))
-            editing.choose_points(panel, (*settings.points, added))
+        wanted = [
+            n for n, own in enumerate(result.roles, 1) if own == ("void", "solid", "")[value - 1]
+        ]
+        places = np.argwhere(np.isin(labels, wanted or [0]) | (rng.random() < 0.3))
+        z, y, x = rng.choice(places) if len(places) else (0, 0, 0)
+        plane = old.plane(int(z), labels.shape)
+        plane[y : y + width, x : x + 2 * width] = value
+        return old.with_planes(labels.shape, [(int(z), plane)])
+
+    def mark():
+        editing.choose_marks(panel, painted(settings.marks, rng.integers(1, 4), rng.integers(1, 4)))
+
+    def edit():
+        editing.choose_edits(panel, painted(settings.edits, rng.integers(1, 4), 9))
 
     def roles():
         middle = rng.choice(ROLES, len(result.roles) - 2).tolist()
@@ -98,7 +122,7 @@ def act(panel, rng):
 
     actions = [
         *(roles, end_point, step, interpretation, each_sample, each_sample, panel.undo),
-        lambda: point(rng.choice(["pore", "solid", "outside"])),
+        *(mark, mark, mark, edit, edit),
         lambda: panel.choose(classes=[2, 3, 4, "auto"][rng.integers(4)]),
         lambda: panel.choose(placement=rng.choice(["valley", "bayes"]).item()),
         lambda: panel.choose(void=rng.choice(["dark", "bright"]).item()),
@@ -123,7 +147,7 @@ def test_whatever_is_done_in_the_panel_the_command_gives_the_same(seed):
         act(panel, rng)
         panel.settle()
         if panel.is_final:
-            assert_same(panel, options_for(panel.result.settings))
+            assert_same(panel, options_with_paintings(panel.result.settings))
             compared += 1
     assert compared >= 3
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 from kdthresh._version import __version__
 
 if TYPE_CHECKING:
-    from kdthresh._api import histogram, segment, threshold_kd
+    from kdthresh._api import histogram, measure, segment, threshold_kd
     from kdthresh._results.result import Result
 
-__all__ = ["Result", "__version__", "histogram", "segment", "threshold_kd"]
+__all__ = ["Result", "__version__", "histogram", "measure", "segment", "threshold_kd"]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,7 +9,7 @@ from kdthresh._formats.space.alignment import align_mask
 from kdthresh._method.histogram import Floats, Histogram, as_histogram
 from kdthresh._method.search import Search
 from kdthresh._method.thresholds import find_thresholds, require_greys
-from kdthresh._options import Options, Voxels
+from kdthresh._options import LabelOptions, Options, Voxels
 from kdthresh._pipeline.choices import settings_from
 from kdthresh._pipeline.inputs import open_image, open_mask
 from kdthresh._pipeline.request import Request
@@ -136,6 +136,36 @@ def segment(image: Voxels, options: Options) -> Result:
     0.25
     """
     result = run(image, Request.checked(options))
+    _warn(result.warnings, depth=2)
+    return result
+
+
+@takes(LabelOptions)
+def measure(image: Voxels, options: LabelOptions) -> Result:
+    """Measure labels that were made elsewhere, or that `segment` has exported.
+
+    Parameters
+    ----------
+    image : array or path
+        Integers, booleans or colours. The last two axes are a slice, but for an axis of RGB.
+    {options}
+
+    Returns
+    -------
+    Result
+        Its total porosity is the resolved one, and has no range.
+
+    Raises
+    ------
+    ValueError
+        Without `pore`, unless the labels are our own export. It lists the values.
+
+    Examples
+    --------
+    >>> measure([[0, 255], [255, 255]], pore=255).porosity.total
+    0.75
+    """
+    result = run(image, Request.for_labels(options))
     _warn(result.warnings, depth=2)
     return result
 

@@ -1,6 +1,9 @@
 """Check single values that a user gave, and return them in the form that `Settings` holds."""
 
+import math
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -116,6 +119,27 @@ def checked_points(kind: str, values: Any) -> tuple[Point, ...]:
             "counted from 0."
         )
     return tuple(Point(kind, tuple(map(round, index))) for index in indices)
+
+
+def checked_values(name: str, given: Any) -> tuple[float | str, ...]:
+    """Return the values of a label image, each as a number or as a colour such as "#0000ff"."""
+    if given is None:
+        return ()
+    parts = given.split(",") if isinstance(given, str) else np.ravel(np.array(given, object))
+    return tuple(dict.fromkeys(_label_value(name, part) for part in parts))
+
+
+def _label_value(name: str, given: Any) -> float | str:
+    text = str(given).strip().lower()
+    if re.fullmatch(r"#[0-9a-f]{6}", text):
+        return text
+    for convert in (int, float):
+        with suppress(ValueError, OverflowError):
+            if math.isfinite(number := convert({"true": "1", "false": "0"}.get(text, text))):
+                return number
+    raise ValueError(
+        f"{name} must be values such as 255, or colours such as '#0000ff'; not {quoted(given)}."
+    )
 
 
 def checked_smoothing(value: Any) -> float | Literal["auto"]:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from kdthresh._flags import flag_name
-from kdthresh._options import FLAGS, Options
+from kdthresh._options import FLAGS, CommonOptions, LabelOptions, Options, flags_of
 from kdthresh._text import clipped, spelled_plainly
 
 
@@ -19,7 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="kdthresh")
     given = vars(_parser().parse_args(_rejoined(sys.argv[1:] if argv is None else argv)))
-    options = Options(**{name: given.pop(name) for name in FLAGS if name in given})
+    kind = LabelOptions if given["command"] == "measure" else Options
+    options = kind(**{name: given.pop(name) for name in flags_of(kind) if name in given})
     from kdthresh import _commands
 
     try:
@@ -53,7 +54,8 @@ def _is_value(words: list[str]) -> bool:
     """Whether the last word belongs to an option that takes a list."""
     name = (words[-1] if words[-1].startswith("--") else ["", *words][-2]).partition("=")[0]
     return any(
-        flag_name(key) == name and flag.metavar not in (None, "FILE") for key, flag in FLAGS.items()
+        flag_name(key) == name and flag.metavar not in (None, "FILE")
+        for key, flag in (FLAGS | flags_of(LabelOptions)).items()
     )
 
 
@@ -74,29 +76,41 @@ def _parser() -> argparse.ArgumentParser:
     segment = commands.add_parser("segment", help="segment without a window", allow_abbrev=False)
     segment.add_argument("inputs", nargs="+", metavar="INPUT", help="files, or folders of slices")
 
-    groups = ["method", "preparation", "region", *(flag.group for flag in FLAGS.values())]
-    for name in dict.fromkeys(groups):
-        if name not in ("results", "input"):
-            _add_group(segment, name)
-    add = _add_group(segment, "results", "With several inputs, put {name} in each FILE.")
-    add("--summary", metavar="FILE", help="one row an input: .csv, or .html with pictures")
-    add("--json", action="store_true", help="print one JSON object an input, and nothing else")
-    for command in (segment, view):
-        _add_group(command, "input")
+    about = "measure labels that were made elsewhere"
+    measure = commands.add_parser("measure", help=about, allow_abbrev=False)
+    measure.add_argument("inputs", nargs="+", metavar="LABELS", help="files, or folders of slices")
+    for command, kind in ((segment, Options), (measure, LabelOptions)):
+        groups = dict.fromkeys(flag.group for flag in flags_of(kind).values())
+        first = [
+            name
+            for name in ("labels", "method", "corrections", "preparation", "region")
+            if name in groups
+        ]
+        for name in dict.fromkeys([*first, *groups]):
+            if name not in ("results", "input"):
+                _add_group(command, kind, name)
+        add = _add_group(command, kind, "results", "With several inputs, put {name} in each FILE.")
+        add("--summary", metavar="FILE", help="one row an input: .csv, or .html with pictures")
+        add("--json", action="store_true", help="print one JSON object an input, and nothing else")
+        _add_group(command, kind, "input")
+    _add_group(view, Options, "input")
     return parser
 
 
 def _add_group(
-    command: argparse.ArgumentParser, group: str, about: str | None = None
+    command: argparse.ArgumentParser,
+    kind: type[CommonOptions],
+    group: str,
+    about: str | None = None,
 ) -> Callable[..., object]:
     add = command.add_argument_group(group, about).add_argument
-    for name, flag in FLAGS.items():
+    for name, flag in flags_of(kind).items():
         if flag.group != group:
             continue
         if flag.metavar is None:
             add(flag_name(name), action="store_true", help=flag.help)
         else:
-            parse, default = _with_our_message(flag.parse), getattr(Options, name)
+            parse, default = _with_our_message(flag.parse), getattr(kind, name)
             add(
                 flag_name(name),
                 action="append" if flag.repeats else "store",

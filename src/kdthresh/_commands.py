@@ -1,12 +1,13 @@
-"""What `kdthresh demo`, `view` and `segment` do. Each returns the exit status."""
+"""What `kdthresh demo`, `view`, `segment` and `measure` do. Each returns the exit status."""
 
 import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from json import dumps
 from pathlib import Path
+from typing import TypeVar
 
 from tqdm import tqdm
 
@@ -16,7 +17,7 @@ from kdthresh._diagnostics.analysis import GIVEN
 from kdthresh._flags import flag_name
 from kdthresh._formats.scan import with_voxel_size
 from kdthresh._jit import on_compiling
-from kdthresh._options import Options
+from kdthresh._options import CommonOptions, LabelOptions, Options
 from kdthresh._pipeline.counting import Stage
 from kdthresh._pipeline.inputs import open_image
 from kdthresh._pipeline.request import Request, require_distinct
@@ -30,6 +31,7 @@ from kdthresh._results.text import describe, table
 from kdthresh._volume.machinery.parallel import Progress
 
 COMPILING = "Compiling for this computer. That happens once, so this first run takes longer."
+Given = TypeVar("Given", bound=CommonOptions)
 BAR_DELAY = 0.3
 """Seconds of work before a progress bar appears."""
 
@@ -64,12 +66,27 @@ def view(options: Options, input: str | None) -> int:
 
 
 def segment(options: Options, inputs: list[str], summary: str | None, json: bool) -> int:
+    return _run_all(Request.checked, options, inputs, summary, json)
+
+
+def measure(options: LabelOptions, inputs: list[str], summary: str | None, json: bool) -> int:
+    return _run_all(Request.for_labels, options, inputs, summary, json)
+
+
+def _run_all(
+    check: Callable[[Given], Request],
+    options: Given,
+    inputs: list[str],
+    summary: str | None,
+    json: bool,
+) -> int:
     inputs = expanded(inputs)
     protected = tuple(Path(name).absolute() for name in inputs)
     sheets = [summary] if summary else []
     if len(inputs) > 1 and options.report and "{name}" not in str(options.report):
         sheets, options = [*sheets, str(options.report)], replace(options, report=None)
-    requests = [Request.checked(_for_input(options, n, len(inputs))) for n in names_of(inputs)]
+    requests = [check(_for_input(options, n, len(inputs))) for n in names_of(inputs)]
+    protected += tuple(file for each in requests for file in each.files)
     summaries = [Export("summary", Path(each), options.overwrite) for each in sheets]
     require_distinct([*(export for each in requests for export in each.exports), *summaries])
     for sheet in summaries:
@@ -91,17 +108,17 @@ def segment(options: Options, inputs: list[str], summary: str | None, json: bool
             _print_result(name, result, request)
         _print_warnings(entries[-1])
     if not json and sum(len(entry.outcomes) for entry in entries) > 1:
-        _print_table(entries, options)
+        _print_table(entries, requests[0].options)
     for sheet in summaries:
         write_summary(sheet.path, entries, overwrite=sheet.overwrite, inputs=protected)
     return 2 if any("error" in entry.outcomes[0] for entry in entries) else 0
 
 
-def _for_input(options: Options, name: str, inputs: int) -> Options:
+def _for_input(options: Given, name: str, inputs: int) -> Given:
     files = {
         option: file
-        for option in (*PRODUCTS, "saturated")
-        if (file := getattr(options, option)) is not None
+        for option in (*PRODUCTS, "saturated", "marks", "edits")
+        if (file := getattr(options, option, None)) is not None
     }
     for option, file in files.items():
         if inputs > 1 and "{name}" not in file:

@@ -1,4 +1,4 @@
-"""Every option, declared once for the command and `segment`.
+"""Every option, declared once for the command and the library.
 
 A field becomes a flag, a keyword and a line of help. Nothing heavy is imported here.
 """
@@ -21,6 +21,7 @@ class Shaped(Protocol):
 
 
 Voxels: TypeAlias = File | Shaped | Sequence[Any]
+LabelValues: TypeAlias = float | str | Sequence[float | str]
 Points: TypeAlias = Sequence[Sequence[int]]
 
 
@@ -57,8 +58,54 @@ def _slices(text: str) -> list[int | None]:
     return [int(part) if part else None for part in match.groups()]
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CommonOptions(MeasurementOptions):
+    """Those that read, crop, measure or write. `segment` and `measure` both take them."""
+
+    edits: Voxels | None = flag(
+        "corrections", "FILE", "voxels set by hand: 1 pore, 2 solid, 3 outside"
+    )
+    mask: Voxels | None = flag("region", "FILE", "non-zero is inside; one slice serves for all")
+    slices: tuple[int, int] | None = flag(
+        "region", "START:STOP", "from 0, without the stop", _slices
+    )
+
+    output: File | None = flag(
+        "results", "FILE", "labels: .tif, .zarr, .nrrd, .mhd, .nii or a folder; or a .json recipe"
+    )
+    pore_mask: File | None = flag("results", "FILE", "1 in the void classes, else 0")
+    pore_class: int | None = flag("results", "LABEL", "the pore mask holds this class instead", int)
+    porosity_map: File | None = flag("results", "FILE", "each voxel's porosity, as float32")
+    class_table: File | None = flag("results", "FILE", "CSV, one row a class")
+    profile: File | None = flag("results", "FILE", "CSV, one row a slice")
+    report: File | None = flag("results", "FILE", "one HTML page")
+    per_frame: bool = flag("results", None, "a result for each time point", default=False)
+    overwrite: bool = flag("results", None, "replace files that exist", default=False)
+    scheduler: str | None = flag("results", "ADDRESS", "work on this dask.distributed cluster")
+
+    shape: Sequence[int] | None = flag("input", "Z,Y,X", "of a raw file", _indices)
+    dtype: Any = flag("input", "TYPE", "of a raw file: uint16, 16bit, float32, '>u2' and so on")
+    offset: int = flag("input", "BYTES", "a raw file's header length", int, default=0)
+    dataset: str | None = flag("input", "NAME", "the array in an HDF5 or NetCDF file or Zarr group")
+    voxel_size: str | float | Sequence[float] | None = flag(
+        "input", "SIZE", "2.5um, or z, y and x: 4,2.5,2.5um"
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LabelOptions(CommonOptions):
+    """The options of `measure`."""
+
+    pore: LabelValues | None = flag(
+        "labels", "V,V", "the values that are pore; a colour is given as '#0000ff'"
+    )
+    outside: LabelValues | None = flag(
+        "labels", "V,V", "the values that are no part of the sample; every other value is solid"
+    )
+
+
 @dataclass(frozen=True, eq=False)
-class Options(MeasurementOptions):
+class Options(CommonOptions):
     """What the user asked for, as typed. `settings_from` checks it. None stands for the default."""
 
     classes: int | Literal["auto"] | None = flag(
@@ -95,11 +142,16 @@ class Options(MeasurementOptions):
     interpretation: int | None = flag("method", "N", "use this one of those that --auto lists", int)
     reading: int | None = flag("method", "N", "another name for --interpretation", int)
     pore_at: Points | None = flag(
-        "method", "Z,Y,X", "this voxel is pore; repeatable", _indices, True
+        "corrections", "Z,Y,X", "this voxel is pore; repeatable", _indices, True
     )
-    solid_at: Points | None = flag("method", "Z,Y,X", "this voxel is solid", _indices, True)
+    solid_at: Points | None = flag("corrections", "Z,Y,X", "this voxel is solid", _indices, True)
     outside_at: Points | None = flag(
-        "method", "Z,Y,X", "this voxel is not part of the sample", _indices, True
+        "corrections", "Z,Y,X", "this voxel is not part of the sample", _indices, True
+    )
+    marks: Voxels | None = flag(
+        "corrections",
+        "FILE",
+        "strokes to obey, as an image: 1 pore, 2 solid, 3 outside, 0 unmarked",
     )
     match_porosity: float | None = flag(
         "method", "P", "find the solid end point that gives this lab porosity", float
@@ -130,33 +182,12 @@ class Options(MeasurementOptions):
         "region", "auto|all|cylinder|sample", "auto (default) leaves out constant padding only"
     )
     margin: float | None = flag("region", "VOXELS", "taken off the cylinder or the sample", float)
-    mask: Voxels | None = flag("region", "FILE", "non-zero is inside; one slice serves for all")
-    slices: tuple[int, int] | None = flag(
-        "region", "START:STOP", "from 0, without the stop", _slices
-    )
-
-    output: File | None = flag(
-        "results", "FILE", "labels: .tif, .zarr, .nrrd, .mhd, .nii or a folder; or a .json recipe"
-    )
-    pore_mask: File | None = flag("results", "FILE", "1 in the void classes, else 0")
-    pore_class: int | None = flag("results", "LABEL", "the pore mask holds this class instead", int)
-    porosity_map: File | None = flag("results", "FILE", "each voxel's porosity, as float32")
     prepared: File | None = flag("results", "FILE", "the corrected grey values, as thresholded")
-    class_table: File | None = flag("results", "FILE", "CSV, one row a class")
-    profile: File | None = flag("results", "FILE", "CSV, one row a slice")
-    report: File | None = flag("results", "FILE", "one HTML page")
-    per_frame: bool = flag("results", None, "a result for each time point", default=False)
     per_sample: bool = flag("results", None, "a result for each of several samples", default=False)
-    overwrite: bool = flag("results", None, "replace files that exist", default=False)
-    scheduler: str | None = flag("results", "ADDRESS", "work on this dask.distributed cluster")
-
-    shape: Sequence[int] | None = flag("input", "Z,Y,X", "of a raw file", _indices)
-    dtype: Any = flag("input", "TYPE", "of a raw file: uint16, 16bit, float32, '>u2' and so on")
-    offset: int = flag("input", "BYTES", "a raw file's header length", int, default=0)
-    dataset: str | None = flag("input", "NAME", "the array in an HDF5 or NetCDF file or Zarr group")
-    voxel_size: str | float | Sequence[float] | None = flag(
-        "input", "SIZE", "2.5um, or z, y and x: 4,2.5,2.5um"
-    )
 
 
-FLAGS: dict[str, Flag] = {option.name: option.metadata["flag"] for option in fields(Options)}
+def flags_of(options: type[CommonOptions]) -> dict[str, Flag]:
+    return {option.name: option.metadata["flag"] for option in fields(options)}
+
+
+FLAGS = flags_of(Options)

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from kdthresh._method.thresholds import Thresholds
+from kdthresh._painting import KINDS, OUTSIDE, PORE, SOLID, Painting, Plane
 
 ROLES = ("void", "porous", "solid")
-POINTS = ("pore", "solid", "outside")
 WIDEST_SMOOTHING = 8.0
 """In voxels. A wider Gaussian leaves no pore to label."""
 
@@ -18,8 +18,8 @@ class Steps:
     """The corrections that prepare the grey values before they are counted."""
 
     hardening: bool = False
-    denoise: float | Literal["auto"] = 0.0
-    """The Gaussian's standard deviation, in voxels."""
+    denoise: float | Literal["auto"] | None = 0.0
+    """The Gaussian's standard deviation, in voxels. None is 0, unless the marks need more."""
     partial_volume: bool = False
     rings: bool = False
 
@@ -59,6 +59,14 @@ class EndPoint:
 
 
 @dataclass(frozen=True)
+class Values:
+    """What the values of a segmented image mean. Each is a number, or a colour as "#0000ff"."""
+
+    pore: tuple[float | str, ...] = ()
+    outside: tuple[float | str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Settings:
     # These decide which voxels are counted, and how their grey values are prepared.
     region: str = "auto"
@@ -69,6 +77,10 @@ class Settings:
     """None where only the plain histogram is counted, with no look at a voxel's neighbours."""
     void: str = "dark"
     points: tuple[Point, ...] = ()
+    marks: Painting = Painting()
+    """These and the points are the same kind of constraint, given in two ways."""
+    values: Values | None = None
+    """With these, the image holds labels, which are measured as they are."""
 
     # These act on the counts, so changing them needs no pass over the voxels.
     classes: int | Literal["auto"] = 3
@@ -81,6 +93,7 @@ class Settings:
     formula: str = "linear"
     interpretation: int | None = None
     match_porosity: float | None = None
+    edits: Painting = Painting()
 
     # A recipe keeps these from the analysis that it repeats.
     class_levels: tuple[float | None, ...] | None = None
@@ -116,9 +129,24 @@ class Settings:
         return {role: end.grey for role, end in ends if isinstance(end, EndPoint) and end.is_given}
 
     @property
-    def phase_points(self) -> tuple[Point, ...]:
-        """The pore and solid points."""
-        return tuple(point for point in self.points if point.kind != "outside")
+    def has_phase_marks(self) -> bool:
+        """Whether anything is marked as pore or solid."""
+        return any(p.kind != "outside" for p in self.points) or bool(self.marks.count(PORE, SOLID))
+
+    @property
+    def has_outside_marks(self) -> bool:
+        return any(p.kind == "outside" for p in self.points) or bool(self.marks.count(OUTSIDE))
+
+    def all_marks(self, shape: tuple[int, ...]) -> Painting:
+        """Return the marks with the points painted into them, for an image of this shape."""
+        planes: dict[int, Plane] = {}
+        for point in self.points:
+            *leading, row, column = point.within(shape)
+            number = int(np.ravel_multi_index(leading, shape[:-2])) if leading else 0
+            if number not in planes:
+                planes[number] = self.marks.plane(number, shape)
+            planes[number][row, column] = KINDS.index(point.kind) + 1
+        return self.marks.with_planes(shape, planes.items()) if planes else self.marks
 
     @property
     def void_by_roles(self) -> str:

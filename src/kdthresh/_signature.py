@@ -3,11 +3,12 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, ParamSpec, Protocol, TypeVar
+from typing import Any, ParamSpec, Protocol, TypeVar, cast
 
-from kdthresh._options import FLAGS, Options, Voxels
+from kdthresh._options import CommonOptions, Voxels, flags_of
 
 P = ParamSpec("P")
+Options = TypeVar("Options", bound=CommonOptions)
 Outcome = TypeVar("Outcome", covariant=True)
 
 
@@ -18,7 +19,7 @@ class WithOptions(Protocol[P, Outcome]):
 def takes(
     build: Callable[P, Options],
 ) -> Callable[[Callable[[Voxels, Options], Outcome]], WithOptions[P, Outcome]]:
-    """Turn `function(image, options)` into `function(image, classes=None, *, ...)`."""
+    """Turn `function(image, options)` into `function(image, ...)`, with each option."""
 
     def decorate(function: Callable[[Voxels, Options], Outcome]) -> Any:
         own = inspect.signature(function)
@@ -28,7 +29,7 @@ def takes(
         def public(image: Voxels, *args: P.args, **kwargs: P.kwargs) -> Outcome:
             return function(image, build(*args, **kwargs))
 
-        flags = ((each.name, FLAGS[each.name]) for each in parameters[1:])
+        flags = ((each.name, flags_of(cast(Any, build))[each.name]) for each in parameters[1:])
         lines = (f"{name} : {flag.metavar or 'bool'}\n        {flag.help}" for name, flag in flags)
         public.__doc__ = (function.__doc__ or "").replace("{options}", "\n    ".join(lines))
         # `wraps` copied those of the function, which has only `image` and `options`.

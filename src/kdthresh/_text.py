@@ -33,3 +33,8 @@ def counted(count: int, noun: str) -> str:
 def listed(words: Sequence[str]) -> str:
     """Join words as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def first_few(words: Sequence[str], most: int = 3) -> str:
+    """Join words as in "a, b, c and 5 more"."""
+    return listed(words if len(words) <= most else [*words[:most], f"{len(words) - most:,} more"])

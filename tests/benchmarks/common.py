@@ -8,9 +8,9 @@ ROOT = Path(__file__).resolve().parents[2]
 SCANS = ROOT.parent / "shared" / "scans"
 
 
-def real_scans():
-    """Return each scan's input and accepted ranges, by name."""
-    lists = (json.loads((SCANS / f"{more}porosities.json").read_text()) for more in ("", "more-"))
+def real_scans(prefixes=("", "more-")):
+    """Return each scan's input and accepted ranges, by name. Those of "marked-" have marks too."""
+    lists = (json.loads((SCANS / f"{each}porosities.json").read_text()) for each in prefixes)
     return {scan["input"].split("/")[0]: scan for scans in lists for scan in scans}
 
 

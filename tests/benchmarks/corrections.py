@@ -8,12 +8,12 @@ import numpy as np
 
 import kdthresh
 from kdthresh._options import Options
+from kdthresh._painting import KINDS
 from kdthresh._pipeline.choices import settings_from
 from kdthresh._pipeline.counting import Counter
 from kdthresh._pipeline.inputs import open_inputs
+from kdthresh._pipeline.recounting import Cache
 from kdthresh._segmentation.segmentation import segment_scan
-from kdthresh._settings import POINTS
-from kdthresh._volume.look.survey import SurveyCache
 from tests.benchmarks import changes, materials, mounts, scanner, scenes
 from tests.benchmarks.common import parser_for, print_table, real_scans
 from tests.helpers import codes
@@ -46,17 +46,13 @@ def cases(seed):
 
 def pointed(image):
     """Return what segments an image with some points. As in the panel, it is looked at once."""
-    cache, counted = SurveyCache(), {}
-    inputs, _ = open_inputs(image, Options(), None)
+    cache, (inputs, _) = {}, open_inputs(image, Options(), None)
 
     def run(points=(), **options):
-        given = {f"{name}_at": [at for k, at in points if k == i] for i, name in enumerate(POINTS)}
+        given = {f"{name}_at": [at for k, at in points if k == i] for i, name in enumerate(KINDS)}
         settings = settings_from(Options(auto=True, **given, **options))
-        finding = cache.finding(settings.points, image.shape) if cache.outlines else None
-        key = id(finding), settings.region
-        if key not in counted:
-            counted[key] = Counter(inputs, cache=cache).count(settings)
-        return segment_scan(counted[key], settings)
+        counter = Counter(inputs, cache=cache.setdefault(settings.region, Cache()))
+        return segment_scan(counter.count(settings), settings)
 
     return run
 

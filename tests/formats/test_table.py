@@ -42,7 +42,7 @@ def test_every_module_is_in_the_table_and_does_what_its_row_says():
     modules = {path.stem for path in Path(_formats.__file__).parent.glob("[a-z]*")}
     listed = {row.reader.split(".")[0] for row in FORMATS}
     shared = {"errors", "export_layout", "file_names", "header_text", "space", "storage"}
-    assert modules - listed - shared == {"read", "scan", "table", "write"}
+    assert modules - listed - shared == {"painting", "read", "scan", "table", "write"}
     for row in FORMATS:
         assert callable(load(row.reader).read)
         assert bool(row.writes) == bool(row.writer and callable(load(row.writer).write))

@@ -9,8 +9,11 @@ from qtpy.QtCore import QEvent, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLabel, QSpinBox, QWidget
 
+from kdthresh._analysis.edits import edited_labels
 from kdthresh._plugin.model import choices
+from kdthresh._plugin.model.layer_arrays import PaintingArray
 from kdthresh._plugin.ui.panel import Panel
+from kdthresh._plugin.viewer.navigation import _unit_ratios
 from kdthresh._results.text import PorosityText
 from kdthresh._sample import whole_scan
 from kdthresh._settings import Settings
@@ -118,11 +121,36 @@ class User:
         midway()
         self.mouse(self.plot, "MouseButtonRelease", stop, y, False)
 
+    def stroke(self, *voxels):
+        """Drag the mouse over the viewer's canvas, through these voxels of the slice in view."""
+        canvas, image = self.viewer.window._qt_viewer.canvas, self.controller.current.image
+        transform = canvas.view.transform * canvas.view.scene.transform
+        left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+        steps = [("MouseMove", voxels[0], none), ("MouseButtonPress", voxels[0], left)]
+        steps += [("MouseMove", voxel, left) for voxel in voxels[1:]]
+        for kind, voxel, held in [*steps, ("MouseButtonRelease", voxels[-1], none)]:
+            world = image.data_to_world(voxel)[-2:] * _unit_ratios(self.viewer, image)[-2:]
+            at = QPointF(*transform.map(world[::-1])[:2])
+            there, changed = (
+                QPointF(canvas.native.mapToGlobal(at.toPoint())),
+                none if kind == "MouseMove" else left,
+            )
+            keys = Qt.KeyboardModifier.NoModifier
+            QApplication.sendEvent(
+                canvas.native,
+                QMouseEvent(getattr(QEvent.Type, kind), at, there, changed, held, keys),
+            )
+            self.qtbot.wait(30)  # napari drops moves that come faster
+        self.wait()
+
     def assert_consistent(self, image, inside=None):
         """The lines, the labels, the slice on screen and the readout tell one story."""
         if self.state.result.volume.steps or self.state.result.volume.region.envelope:
             image, inside = np.asarray(self.state.result.prepared()), True
         expected = expected_labels(image, self.thresholds, image > 0 if inside is None else inside)
+        if edits := self.state.settings.edits:
+            painted = np.asarray(PaintingArray(edits, edits.shape))
+            expected = edited_labels(self.state.result.roles)[painted, expected]
         assert np.array_equal(self.labels.data, expected)
         is_in_view = not self.controller.current.image._slice.empty
         if self.labels.visible and self.viewer.dims.ndisplay == 2 and is_in_view:

@@ -7,6 +7,7 @@ import tifffile
 from magicgui.widgets import Dialog
 from napari.components import ViewerModel
 from napari.layers import Image, Labels
+from napari.layers._layer_actions import _duplicate_layer
 from PIL import Image as Picture
 from qtpy.QtWidgets import QMessageBox, QSpinBox
 
@@ -65,7 +66,7 @@ def test_the_file_menu_writes_labels_that_reopen_in_place(user, core, tmp_path, 
 
 def test_a_painted_copy_is_saved_with_its_paint(user, core, tmp_path):
     user.segment(core.image, scale=(2, 1, 1), units="mm")
-    user.press("Make editable")
+    _duplicate_layer(user.viewer.layers)
     copy = user.viewer.layers[-1]
     copy.paint((5, 80, 80), 9)
     copy.save(str(tmp_path / "a.tif"), plugin="kdthresh")

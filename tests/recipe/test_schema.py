@@ -39,7 +39,12 @@ def edited(fields, path, value):
 
 def _as_format_3(fields):
     """Leave out what format 4 added, and what depends on where the files lie."""
-    kept = {key: value for key, value in fields.items() if key != "given_levels"}
+    added = {"given_levels", "marks", "marked", "edits", "values", "void"}
+    kept = {key: value for key, value in fields.items() if key not in added}
+    if made := kept["preparation"]:
+        made.pop("is_marked", None)
+        for material in (each for own in made["readings"] for each in own["materials"]):
+            material.pop("holds", None)
     for part in ("image", "pair"):
         kept[part] = kept[part] and kept[part] | {"file": None}
     return kept | {"samples": list(map(_as_format_3, fields["samples"]))}

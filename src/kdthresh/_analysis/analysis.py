@@ -1,24 +1,26 @@
 """The one analysis behind the panel, the command and the library."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kdthresh._analysis import checks, uncertainty
+from kdthresh._analysis.classifier import with_given_end_points
 from kdthresh._analysis.counts import Counts
+from kdthresh._analysis.edits import Edited, edited_porosity
 from kdthresh._analysis.end_points import find_end_points, matched
-from kdthresh._analysis.formula import Formula
-from kdthresh._analysis.marks import Choice, Mark
-from kdthresh._analysis.uncertainty import Candidate
+from kdthresh._analysis.formula import Formula, Line
+from kdthresh._analysis.marks.following import agrees
+from kdthresh._analysis.uncertainty import Candidate, Choice
 from kdthresh._diagnostics import OPTION_IGNORED, Diagnostic
 from kdthresh._diagnostics import analysis as kinds
 from kdthresh._method.histogram import Floats
 from kdthresh._method.levels import Level
-from kdthresh._method.porosity import Porosity, class_moments, measure_porosity
+from kdthresh._method.porosity import Porosity, class_moments, measure_porosity, reference_classes
 from kdthresh._method.thresholds import Thresholds, find_thresholds, require_greys
 from kdthresh._settings import EndPoint, Settings
-from kdthresh._text import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +38,9 @@ class Analysis:
     """None where the scan has no interpretations, as with a plain histogram."""
     candidates: list[Candidate]
     number: int | None
-    """That of the candidate in use. None where the marks fit none of them."""
+    """That of the candidate in use. None where there is none."""
     warnings: list[Diagnostic]
+    edited: Edited | None
 
     @property
     def roles(self) -> tuple[str, ...]:
@@ -49,7 +52,22 @@ class Analysis:
 
     @property
     def class_voxels(self) -> Floats:
-        return class_moments(self.counts.search, self.thresholds.greys)[0]
+        greys = self.thresholds.greys
+        voxels = self.counts.moments.by_class(greys)[0].sum(axis=0)
+        return self.edited.class_voxels(voxels, greys, self.roles) if self.edited else voxels
+
+    @property
+    def voxels(self) -> int:
+        return round(self.class_voxels.sum())
+
+    @property
+    def line(self) -> Line:
+        return self.formula.line(self.counts.moments, self.thresholds.greys)
+
+    @property
+    def is_of_labels(self) -> bool:
+        """Whether the image was segmented elsewhere, so that its thresholds mean nothing."""
+        return bool(self.counts.label_roles)
 
     @property
     def fractions(self) -> Floats:
@@ -80,7 +98,7 @@ class Analysis:
                 for role, level in ends.items()
             ),
             roles=formula.roles,
-            formula="classes" if formula.name == "gain" else formula.name,
+            formula={"gain": "classes", "roles": "linear"}.get(formula.name, formula.name),
             class_levels=formula.class_levels,
             has_found_roles=settings.has_found_roles or settings.roles == "auto",
         )
@@ -100,86 +118,115 @@ class Analysis:
                 yield kinds.ALTERNATIVE(
                     number=each.number, total=each.porosity.total, description=each.description
                 )
-        if points := self.settings.points:
-            yield kinds.POINTS_USED(points=counted(len(points), "point"))
 
 
 def analyse(
     counts: Counts,
     settings: Settings,
-    marks: tuple[Mark, ...] = (),
     thresholds: Thresholds | None = None,
+    edited: Edited | None = None,
 ) -> Analysis:
-    """Decide everything that follows from the counts. `marks` has the grey values at the points.
+    """Decide everything that follows from the counts.
 
     Passing the `thresholds` that these settings lead to saves searching for them again.
+    `edited` describes the edited voxels, within `counts_in_use`.
     """
-    inside, effective, choice = _interpret(counts, settings, marks)
+    inside, effective, choice = _interpret(counts, settings)
     thresholds = thresholds or _thresholds(inside, effective, choice)
-    greys = thresholds.greys
+    greys, wanted = thresholds.greys, settings.match_porosity
     measure = _measure_prepared if inside.prepared else _measure_plain
+    measure = _measure_labels if inside.label_roles else measure
     unmatched, porosity, warnings = measure(inside, effective, choice, greys)
-    formula = unmatched
-    if (wanted := settings.match_porosity) is not None:
-        formula = matched(unmatched, inside.moments, greys, wanted)
+    formula = (
+        unmatched if wanted is None else matched(unmatched, inside.moments, greys, wanted, edited)
+    )
+    if edited:
+        changes = edited.changes(greys, formula.roles, formula.line(inside.moments, greys))
+        porosity = edited_porosity(porosity, float(inside.histogram.counts.sum()), edited, changes)
+    if wanted is not None:
         ends = formula.void.grey, formula.solid.grey
         porosity = Porosity(
             wanted, porosity.resolved, wanted - porosity.resolved, wanted, wanted, *ends
         )
         # What made the measured total uncertain no longer matters, but the map needs the void.
-        warnings = [*choice.warnings] if choice else []
-        if choice and _guessed(choice, settings) == "void":
-            warnings.append(kinds.NO_VOID_LEVEL())
+        is_guess = choice and _guessed(choice, settings) == "void"
+        warnings = [kinds.NO_VOID_LEVEL()] if is_guess else []
     warnings += checks.resolved_above_total(inside, greys, formula, porosity)
     # A threshold beyond the histogram only means that a phase is absent, which is no weakness.
     limits = inside.histogram.centers[[0, -1]] if choice else (-np.inf, np.inf)
-    warnings = [*checks.weak_thresholds(thresholds, *limits), *warnings]
+    warnings = [
+        *checks.disobeyed_marks(inside, greys, formula.roles),
+        *checks.weak_thresholds(thresholds, *limits),
+        *warnings,
+    ]
     number = choice.number if choice else None
     if inside is not counts:
         number = settings.interpretation
-    elif (
-        settings.interpretation not in (None, effective.interpretation, number) and settings.points
-    ):
-        reason, advice = "the points choose the interpretation", "Leave out either."
+    elif choice and settings.interpretation not in (None, number):
+        reason, advice = "the marks contradict it", "Leave out either."
         warnings.append(
             OPTION_IGNORED(flag="--interpretation (--reading)", reason=reason, advice=advice)
         )
-    if (settings.void, settings.void_by_roles) == ("bright", "dark"):
+    if (settings.void, settings.void_by_roles) == (
+        "bright",
+        "dark",
+    ) and not settings.has_found_roles:
         reason = "the roles make the void dark"
         warnings.append(OPTION_IGNORED(flag="--void", reason=reason, advice="Change either."))
     listed = uncertainty.candidates(counts, formula.name)
     return Analysis(
-        settings, inside, thresholds, formula, unmatched, porosity, choice, listed, number, warnings
+        settings,
+        inside,
+        thresholds,
+        formula,
+        unmatched,
+        porosity,
+        choice,
+        listed,
+        number,
+        warnings,
+        edited,
     )
 
 
-def thresholds_for(counts: Counts, settings: Settings, marks: tuple[Mark, ...]) -> Thresholds:
+def thresholds_for(counts: Counts, settings: Settings) -> Thresholds:
     """Return only the thresholds, for a caller that must know the classes to choose their roles."""
-    return _thresholds(*_interpret(counts, settings, marks))
+    return _thresholds(*_interpret(counts, settings))
 
 
-def _interpret(
-    counts: Counts, settings: Settings, marks: tuple[Mark, ...]
-) -> tuple[Counts, Settings, Choice | None]:
+def counts_in_use(counts: Counts, settings: Settings) -> Counts:
+    """Return those inside the outline that the settings choose."""
+    outline = (settings.interpretation or 0) - len(counts.interpretations) - 1
+    if counts.interpretations and 0 <= outline < len(counts.outlines):
+        return counts.outlines[outline][1] or counts
+    return counts
+
+
+def _interpret(counts: Counts, settings: Settings) -> tuple[Counts, Settings, Choice | None]:
     """Return the counts inside the chosen outline, the settings as they apply there, and how
     those counts are interpreted."""
     if counts.is_gain:
         settings = _for_gains(settings)
-    own = len(counts.interpretations)
-    outline = (settings.interpretation or 0) - own - 1
-    if settings.phase_points:
-        settings = replace(settings, interpretation=None)
-    elif own and 0 <= outline < len(counts.outlines):
-        counts = counts.outlines[outline][1] or counts
-        settings = replace(settings, interpretation=1)
-    elif own and outline >= 0:
-        if not (settings.points or settings.given_roles):
+    known, marks, number = counts.interpretations, counts.marks, settings.interpretation
+    if not known:
+        return counts, settings, None
+    if number and len(known) < number <= len(known) + len(counts.outlines):
+        counts, number = counts_in_use(counts, settings), marks.for_outlines
+    elif number and number > len(known):
+        if not (marks.strokes or settings.given_roles):
             raise ValueError(
-                f"There is no interpretation {settings.interpretation}: this scan has "
-                f"{own + len(counts.outlines)}. Leave the option out to see them."
+                f"There is no interpretation {number}: this scan has "
+                f"{len(known) + len(counts.outlines)}. Leave the option out to see them."
             )
-        settings = replace(settings, interpretation=None)  # points have ruled that outline out
-    return counts, settings, counts.classifier.choose(settings, marks) if own else None
+        number = None  # the marks have ruled that outline out
+    elif number and marks.phases and not settings.given_roles:
+        guide = counts.guide or counts
+        if not agrees(guide, known[number - 1], marks.phases):
+            number = None if agrees(guide, known[marks.best - 1], marks.phases) else number
+    chosen, taken = known[(number or marks.best) - 1], number or marks.best
+    choice = Choice(chosen, taken) if number or not marks.unlisted else Choice(marks.unlisted, None)
+    choice = replace(choice, interpretation=with_given_end_points(choice.interpretation, settings))
+    return counts, replace(settings, interpretation=number), choice
 
 
 def _for_gains(settings: Settings) -> Settings:
@@ -199,9 +246,11 @@ def _for_gains(settings: Settings) -> Settings:
 
 
 def _thresholds(counts: Counts, settings: Settings, choice: Choice | None) -> Thresholds:
+    if counts.label_roles:
+        return Thresholds.by_hand(np.arange(1.5, len(counts.label_roles)))
     if settings.thresholds:
         return settings.thresholds.on(counts.histogram)
-    classes = settings.classes
+    classes, counts = settings.classes, counts.guide or counts
     require_greys(counts.histogram, classes)
     if not choice or not (settings.needs_edges or classes == "auto"):
         return find_thresholds(counts.search, classes, settings.placement)
@@ -216,12 +265,23 @@ def _guessed(choice: Choice, settings: Settings) -> str:
     return "" if guessed in settings.given_end_points else guessed
 
 
+def _measure_labels(
+    counts: Counts, settings: Settings, _: Choice | None, greys: Floats
+) -> tuple[Formula, Porosity, list[Diagnostic]]:
+    """Labels hold no grey values, so the total is the resolved porosity, and has no range."""
+    void, solid = (Level(index + 1.0) for index in reference_classes(counts.label_roles))
+    formula = Formula("roles", counts.label_roles, void, solid)
+    total = formula.total(counts.moments, greys)
+    return formula, Porosity(total, total, 0.0, total, total, math.nan, math.nan), []
+
+
 def _measure_plain(
     counts: Counts, settings: Settings, _: Choice | None, greys: Floats
 ) -> tuple[Formula, Porosity, list[Diagnostic]]:
     """The paper's method."""
     roles, voxels = settings.roles_for(greys.size + 1), class_moments(counts.search, greys)[0]
-    void, solid, warnings = find_end_points(counts.search, greys, roles, settings.end_points)
+    guide = counts.guide or counts
+    void, solid, warnings = find_end_points(guide.search, greys, roles, settings.end_points)
     formula = Formula("linear", roles, void, solid)
     porosity = measure_porosity(counts.search, greys, roles, void, solid)
     warnings += checks.plain_figures(counts, greys, formula, porosity)
@@ -233,10 +293,10 @@ def _measure_prepared(
     counts: Counts, settings: Settings, choice: Choice | None, greys: Floats
 ) -> tuple[Formula, Porosity, list[Diagnostic]]:
     interpretation = choice.interpretation if choice else None
-    roles = settings.roles_for(greys.size + 1)
+    roles, classifier = settings.roles_for(greys.size + 1), (counts.guide or counts).classifier
     if interpretation and settings.roles == "auto":
-        roles = counts.classifier.classes(interpretation, len(roles)).roles
-    formula, warnings = counts.classifier.formula(settings, interpretation, greys, roles)
+        roles = classifier.classes(interpretation, len(roles)).roles
+    formula, warnings = classifier.formula(settings, interpretation, greys, roles)
     porosity = formula.porosity(counts.moments, greys, counts.uncertainty)
     if choice is None:
         porosity = uncertainty.as_in_format_2(porosity, formula, counts.moments, greys)
@@ -244,11 +304,13 @@ def _measure_prepared(
 
     guessed = _guessed(choice, settings)
     porosity = uncertainty.with_model_error(porosity, roles, guessed)
+    if counts.is_by_role:
+        porosity = uncertainty.with_threshold_error(porosity, formula, counts.moments, greys)
     if guessed == "void" and settings.given_end_points:
         # The true void may be far darker than the guess, which leaves only the resolved pores.
         porosity = replace(porosity, low=min(porosity.low, porosity.resolved))
     porosity, alternatives = uncertainty.with_alternatives(porosity, counts, settings, choice)
-    warnings += [*choice.warnings, *alternatives]
+    warnings += alternatives
     if guessed:
         no_void = kinds.NO_PORE_GAIN if counts.is_gain else kinds.NO_VOID_LEVEL
         warnings.append(no_void() if guessed == "void" else kinds.NO_SOLID_LEVEL())

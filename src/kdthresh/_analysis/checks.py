@@ -7,12 +7,15 @@ import numpy as np
 from kdthresh._analysis.counts import Counts
 from kdthresh._analysis.formula import Formula
 from kdthresh._analysis.materials.interpretations import Interpretation
+from kdthresh._analysis.strokes import disobeyed, obeyed_fraction
 from kdthresh._analysis.uncertainty import SIGNIFICANT
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._diagnostics import analysis as kinds
+from kdthresh._diagnostics.corrections import MARKS_NOT_OBEYED
 from kdthresh._method.histogram import Floats
 from kdthresh._method.porosity import Porosity, class_moments, porosity_map, reference_classes
 from kdthresh._method.thresholds import Thresholds
+from kdthresh._text import first_few
 
 BEYOND_END_POINT = 0.04
 """The porosity that grey values outside the two end points may add or take without a warning."""
@@ -126,5 +129,16 @@ def resolved_above_total(
 
 
 def _is_reversed(formula: Formula) -> bool:
-    void, solid = reference_classes(formula.roles)
-    return (formula.void.grey < formula.solid.grey) != (void < solid)
+    """With void on both sides of the solid, either order is right."""
+    voids, solids = (np.flatnonzero(np.array(formula.roles) == role) for role in ("void", "solid"))
+    if formula.void.grey < formula.solid.grey:
+        return bool(voids.min() > solids.max())
+    return bool(voids.max() < solids.min())
+
+
+def disobeyed_marks(counts: Counts, greys: Floats, roles: tuple[str, ...]) -> Iterator[Diagnostic]:
+    strokes = counts.marks.phases
+    if wrong := disobeyed(strokes, greys, roles):
+        yield MARKS_NOT_OBEYED(
+            fraction=obeyed_fraction(strokes, greys, roles), marks=first_few(list(map(str, wrong)))
+        )

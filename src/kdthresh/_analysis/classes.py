@@ -19,6 +19,8 @@ FLOOR = 1.25
 """A valley's floor is where the density is below this multiple of its minimum."""
 EMPTY_VALLEY = 0.05
 """A density below this fraction of the tallest peak separates phases even with no minimum."""
+INNERMOST = 0.03
+"""Marks move a threshold no nearer to a material than this fraction of the gap."""
 NEAR = 0.16
 """A class with no material takes the role of an end point within this fraction of the contrast."""
 
@@ -53,7 +55,7 @@ def find_classes(search: Search, interpretation: Interpretation, count: int) -> 
     pairs = list(pairwise(interpretation.materials))
     # The border of the pores comes first, then the solid's, then those within one role.
     pairs.sort(key=lambda p: (p[0].role == p[1].role, p[0].role != "void", -p[1].fraction))
-    cuts = [_cut(search, a, b) for a, b in pairs[: count - 1]]
+    cuts = [_cut_between_marks(search, a, b) for a, b in pairs[: count - 1]]
     spare = search.walk(count)[0] if len(cuts) < count - 1 else []
     while len(cuts) < count - 1:
         cuts.append(max(spare, key=lambda cut: min(abs(cut.position - c.position) for c in cuts)))
@@ -90,10 +92,23 @@ def on_bin_edges(search: Search, cuts: list[Cut]) -> Floats:
     )
 
 
-def _cut(search: Search, first: Material, second: Material) -> Cut:
+def _cut_between_marks(search: Search, first: Material, second: Material) -> Cut:
+    """The usual cut holds unless it lies among the marked grey values of either material."""
+    dark, bright = sorted((first, second), key=lambda each: each.level.grey)
+    ends = search.curve.position(np.array([dark.level.grey, bright.level.grey]))
+    cut = _cut(search, dark, bright, float(ends.mean()), WINDOW * float(np.ptp(ends)))
+    low = search.curve.position(dark.holds[1]) if dark.holds else -np.inf
+    high = search.curve.position(bright.holds[0]) if bright.holds else np.inf
+    if dark.role == bright.role or low <= cut.position <= high:
+        return cut
+    wanted = np.clip(cut.position, low, high) if np.isinf(high - low) else (low + high) / 2
+    # Each material must stay in its own class, even where their marks overlap.
+    room = INNERMOST * np.ptp(ends)
+    return Cut(float(np.clip(wanted, ends[0] + room, ends[1] - room)), "manual")
+
+
+def _cut(search: Search, first: Material, second: Material, middle: float, reach: float) -> Cut:
     """Take the minimum nearest to the middle, at the scale nearest to the fitted one."""
-    ends = search.curve.position(np.array([first.level.grey, second.level.grey]))
-    middle, reach = float(ends.mean()), WINDOW * float(np.ptp(ends))
     for scale in (*range(FITTED, FITTED + 2 * STEPS_PER_OCTAVE), *range(FITTED - 1, -1, -1)):
         if (minima := search.space.between(scale, middle - reach, middle + reach)).size:
             nearest = float(minima[np.argmin(np.abs(minima - middle))])

@@ -8,14 +8,13 @@ import numpy as np
 from kdthresh._analysis.classes import Classes, find_classes, on_bin_edges
 from kdthresh._analysis.end_points import find_end_points
 from kdthresh._analysis.formula import Formula, Moments
-from kdthresh._analysis.marks import Choice, Mark, choose_by_marks
 from kdthresh._analysis.materials.interpretations import Interpretation
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._method.histogram import Floats
 from kdthresh._method.levels import Level
 from kdthresh._method.porosity import Porosity
 from kdthresh._method.search import Search
-from kdthresh._settings import Settings
+from kdthresh._settings import ROLES, Settings
 
 MOST_CACHED = 64
 
@@ -41,6 +40,11 @@ class Classifier:
             classes = self._classes[key] = find_classes(self._search, interpretation, count)
         return classes
 
+    def usual_classes(self, interpretation: Interpretation) -> tuple[Floats, tuple[str, ...]]:
+        """Return the thresholds and the roles when nothing is set by hand."""
+        classes = self.classes(interpretation, len(interpretation.materials))
+        return on_bin_edges(self._search, classes.cuts), classes.roles
+
     def porosities(self, formula: str) -> list[Porosity]:
         """Return what each interpretation gives when nothing is set by hand."""
         if formula not in self._porosities:
@@ -50,34 +54,9 @@ class Classifier:
         return self._porosities[formula]
 
     def _porosity(self, interpretation: Interpretation, name: str) -> Porosity:
-        classes = self.classes(interpretation, len(interpretation.materials))
-        greys = on_bin_edges(self._search, classes.cuts)
-        formula, _ = self.formula(Settings(formula=name), interpretation, greys, classes.roles)
+        greys, roles = self.usual_classes(interpretation)
+        formula, _ = self.formula(Settings(formula=name), interpretation, greys, roles)
         return formula.porosity(self._moments, greys, self._uncertainty)
-
-    def choose(self, settings: Settings, marks: tuple[Mark, ...]) -> Choice:
-        """Return the interpretation that the user's number, marks and end points lead to."""
-        known = self._interpretations
-        number, is_dark = settings.interpretation or 1, settings.void == "dark"
-        if not marks:
-            choice = Choice(known[number - 1], number, tuple(range(2, len(known) + 1)))
-        elif is_dark:
-            choice = choose_by_marks(known, marks)
-        else:
-            choice = choose_by_marks(tuple(each.mirrored() for each in known), marks)
-            choice = replace(choice, interpretation=choice.interpretation.mirrored())
-        if not (given := settings.given_end_points):
-            return choice
-        old = choice.interpretation
-        void = Level(given["void"]) if "void" in given else old.void.level
-        solid = Level(given["solid"]) if "solid" in given else old.solid.level
-        if void.grey == solid.grey:
-            return choice
-        new = old.with_end_points(void, solid)
-        is_reversed = (new.void.level.grey < new.solid.level.grey) != is_dark
-        if is_reversed or new.roles == old.roles:
-            return choice
-        return replace(choice, interpretation=replace(new, guessed=old.guessed))
 
     def formula(
         self,
@@ -115,3 +94,16 @@ class Classifier:
             for grey, role in zip(further, roles, strict=False)
         )
         return Formula(settings.formula, roles, void, solid, further), warnings
+
+
+def with_given_end_points(old: Interpretation, settings: Settings) -> Interpretation:
+    """End points that the user gave may give the materials other roles."""
+    if not (given := settings.given_end_points):
+        return old
+    void = Level(given["void"]) if "void" in given else old.void.level
+    solid = Level(given["solid"]) if "solid" in given else old.solid.level
+    if void.grey == solid.grey or old.roles != sorted(old.roles, key=ROLES.index):
+        return old
+    new = old.with_end_points(void, solid)
+    is_reversed = (new.void.level.grey < new.solid.level.grey) != (settings.void == "dark")
+    return old if is_reversed or new.roles == old.roles else replace(new, guessed=old.guessed)

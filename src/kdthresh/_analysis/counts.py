@@ -8,6 +8,7 @@ import numpy as np
 from kdthresh._analysis.classifier import Classifier
 from kdthresh._analysis.formula import Moments
 from kdthresh._analysis.materials.interpretations import Interpretation
+from kdthresh._analysis.strokes import Marks
 from kdthresh._method.histogram import Histogram
 from kdthresh._method.search import Search
 from kdthresh._method.thresholds import require_greys
@@ -29,9 +30,18 @@ class Counts:
     """0 where each bin holds only one grey value."""
     outlines: tuple[tuple[str, "Counts | None"], ...] = ()
     """Each alternative outline's description, and the counts inside it if they were taken."""
+    marks: Marks = Marks()
+    is_by_role: bool = False
+    """Whether the marks have made every voxel count by its class's role, edges too."""
+    guide: "Counts | None" = None
+    """The counts before any Outside mark. Thresholds are found on them, so that they stay."""
+    label_roles: tuple[str, ...] = ()
+    """If the values are labels, the role of each, from 1."""
 
     @cached_property
     def search(self) -> Search:
+        if self.guide and self.guide.histogram is self.histogram:
+            return self.guide.search
         require_greys(self.histogram, 2)
         return Search(self.histogram)
 

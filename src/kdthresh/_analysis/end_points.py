@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kdthresh._analysis.edits import Edited
 from kdthresh._analysis.formula import Formula, Moments
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._diagnostics.analysis import NO_PEAK
@@ -59,7 +60,9 @@ def find_end_points(
     return found[0], found[1], warnings
 
 
-def matched(formula: Formula, moments: Moments, thresholds: Floats, wanted: float) -> Formula:
+def matched(
+    formula: Formula, moments: Moments, thresholds: Floats, wanted: float, edited: Edited | None
+) -> Formula:
     """Move the solid's end point until the total is the porosity that the lab measured.
 
     The paper's linear formula is used, since only it lets the solid class hold pores.
@@ -70,8 +73,9 @@ def matched(formula: Formula, moments: Moments, thresholds: Floats, wanted: floa
     counts, sums = (part.sum(axis=0) for part in moments.by_class(thresholds))
 
     def total(grey: float) -> float:
-        offsets, slopes = porosity_map(formula.roles, void.grey, grey)
-        return float((offsets @ counts + slopes @ sums) / counts.sum())
+        offsets, slopes = line = porosity_map(formula.roles, void.grey, grey)
+        more = edited.changes(thresholds, formula.roles, line).sum(axis=1) if edited else (0, 0)
+        return float((offsets @ counts + slopes @ sums + more[1]) / (counts.sum() + more[0]))
 
     span = solid.grey - void.grey
     darkest = 1 - min(DARKER + 2 * solid.uncertainty / abs(span), 0.5)

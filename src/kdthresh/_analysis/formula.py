@@ -53,11 +53,14 @@ class Formula:
 
         Single voxels are not clipped, which would bias them under noise. Each part's mean is.
         With "gain", a saturated scan has measured every voxel, so all count by their values.
+        With "roles", the values are labels, and none does.
         """
         (counts, sums), roles = moments.by_class(thresholds), np.array(self.roles)
         if self.name == "linear":
             offsets, slopes = porosity_map(self.roles, self.void.grey, self.solid.grey)
             return np.broadcast_to(offsets, counts.shape), np.broadcast_to(slopes, counts.shape)
+        if self.name == "roles":
+            return np.broadcast_to(roles == "void", counts.shape) * 1.0, np.zeros(counts.shape)
         if self.name == "gain":
             slopes = np.full(counts.shape, 1 / (self.void.grey - self.solid.grey))
             return -self.solid.grey * slopes, slopes

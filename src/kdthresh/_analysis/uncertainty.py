@@ -7,7 +7,6 @@ import numpy as np
 
 from kdthresh._analysis.counts import Counts
 from kdthresh._analysis.formula import Formula, Moments
-from kdthresh._analysis.marks import Choice
 from kdthresh._analysis.materials.interpretations import SAME_END_POINT, Interpretation
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._diagnostics.analysis import SEVERAL_INTERPRETATIONS, SEVERAL_OUTLINES
@@ -24,10 +23,21 @@ UNMODELLED = 0.007
 """Streaks and fringes move the porosity of even a sharp scan by this much."""
 LEAST_RANGE = 1e-4
 """A smaller porosity can hide in the noise."""
+THRESHOLD_ERROR = 0.08
+"""A threshold between two marked materials may be off by this fraction of their contrast."""
 FAINT = 0.8
 """A porous class above this fraction of the contrast may as well be a lighter mineral."""
 BULK = 2
 """So may a porous class with this many times the solid's volume."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The interpretation in use."""
+
+    interpretation: Interpretation
+    number: int | None
+    """None if it is not among those that are listed."""
 
 
 @dataclass(frozen=True)
@@ -43,10 +53,13 @@ def candidates(counts: Counts, formula: str) -> list[Candidate]:
     """The best comes first, whichever is in use. Those with another outline come last."""
     if not counts.interpretations:
         return []
-    porosities = counts.classifier.porosities(formula)
+    porosities, best = counts.classifier.porosities(formula), counts.marks.for_outlines
     rows = list(zip(map(described, counts.interpretations), porosities, strict=True))
     rows += [
-        (f"As interpretation 1, but {description}.", own.classifier.porosities(formula)[0])
+        (
+            f"As interpretation {best}, but {description}.",
+            own.classifier.porosities(formula)[best - 1],
+        )
         for description, own in counts.outlines
         if own
     ]
@@ -61,7 +74,8 @@ def described(interpretation: Interpretation) -> str:
     if voids > 1:
         pores += ", some of them filled with a liquid,"
     solid = "one solid" if solids == 1 else f"a solid of {solids} minerals"
-    commonest = max(interpretation.materials[voids:], key=lambda material: material.fraction)
+    others = (material for material in interpretation.materials if material.role != "void")
+    commonest = max(others, key=lambda material: material.fraction)
     if solids > 1 and commonest is interpretation.solid:
         solid = f"a solid with {'a denser mineral' if solids == 2 else 'denser minerals'}"
     middle = ["", ", with a microporous phase", f", with {porous} microporous phases"]
@@ -82,6 +96,27 @@ def with_model_error(porosity: Porosity, roles: Sequence[str], guessed: str) -> 
     return replace(porosity, low=min(porosity.low, total - error), high=high)
 
 
+def with_threshold_error(
+    porosity: Porosity, formula: Formula, moments: Moments, greys: Floats
+) -> Porosity:
+    """Where each class counts by its role alone, the total is as uncertain as each threshold."""
+    step, moves = THRESHOLD_ERROR * abs(formula.solid.grey - formula.void.grey), []
+    for one in np.eye(greys.size):
+        moves.append(
+            [formula.total(moments, np.sort(greys + side * step * one)) for side in (-1, 1)]
+        )
+    changes = np.array(moves) - porosity.total
+    low, high = (
+        porosity.total + changes.min(axis=1).sum(),
+        porosity.total + changes.max(axis=1).sum(),
+    )
+    return replace(
+        porosity,
+        low=min(porosity.low, max(float(low), 0.0)),
+        high=max(porosity.high, min(float(high), 1.0)),
+    )
+
+
 def with_alternatives(
     porosity: Porosity, counts: Counts, settings: Settings, choice: Choice
 ) -> tuple[Porosity, list[Diagnostic]]:
@@ -91,9 +126,9 @@ def with_alternatives(
         return porosity, []
     listed, sentences = candidates(counts, settings.formula), []
     in_use = listed[(choice.number or 1) - 1].porosity
-    for number in sorted(set(choice.allowed) - {choice.number}):
-        other, own = counts.interpretations[number - 1], listed[number - 1]
-        if not other.is_plausible or _is_ruled_out(other, choice.interpretation, settings):
+    for number, (other, own) in enumerate(zip(counts.interpretations, listed, strict=False), 1):
+        is_alternative = other.is_plausible and number != choice.number
+        if not is_alternative or _is_ruled_out(other, choice.interpretation, settings):
             continue
         wide = with_model_error(own.porosity, other.roles, other.guessed)
         porosity = replace(
@@ -125,7 +160,10 @@ def with_outlines(
     others = listed[len(counts.interpretations) :]
     if not others:
         return porosity, []
-    moves = [each.porosity.total - listed[0].porosity.total for each in others]
+    moves = [
+        each.porosity.total - listed[counts.marks.for_outlines - 1].porosity.total
+        for each in others
+    ]
     sentences = [
         f"Interpretation {each.number} gives {porosity.total + move:.3f}: {description}."
         for each, move, (description, _) in zip(others, moves, counts.outlines, strict=True)

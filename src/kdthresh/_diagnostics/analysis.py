@@ -6,7 +6,6 @@ _LEVELS, _CHOOSE = "--levels VOID,SOLID", "--interpretation N"
 
 INTERPRETATION = note("interpretation", "{source}: {description} The classes are {roles}.")
 ALTERNATIVE = note("alternative", "Interpretation {number} would give {total:.3f}: {description}")
-POINTS_USED = note("points-used", "The interpretation was checked against your {points}.")
 GIVEN = "The total porosity was given, not measured."
 POROSITY_GIVEN = note(
     "porosity-given",
@@ -46,7 +45,7 @@ NO_PORE_GAIN = warning(
     "no-pore-gain",
     "No pore is resolved and no fluid lies round the sample, so an open pore's gain is missing, "
     "and the porosity rests on a guess.",
-    "Point at a pore, or give that gain and 0 as the end points.",
+    "Mark a pore, or give that gain and 0 as the end points.",
     _LEVELS,
 )
 NO_PEAK = warning(
@@ -77,7 +76,7 @@ BEYOND_SOLID = warning(
 SEVERAL_INTERPRETATIONS = warning(
     "several-interpretations",
     "The grey values can be interpreted in more than one way. {alternatives}",
-    "Compare the labels with a slice, then point at a pore or choose the interpretation that fits.",
+    "Compare the labels with a slice. Mark what is wrong, or choose the interpretation that fits.",
     _CHOOSE,
 )
 SEVERAL_OUTLINES = warning(
@@ -85,17 +84,6 @@ SEVERAL_OUTLINES = warning(
     "The outline can be drawn in more than one way. {alternatives}",
     "Look at a slice, and choose the interpretation that fits.",
     _CHOOSE,
-)
-POINTS_CONTRADICT = warning(
-    "points-contradict",
-    "Some points contradict each other, and are not used: {pairs}.",
-    "Move or delete one of each pair, or say so if pores are the bright phase.",
-    "--void bright",
-)
-POINT_UNUSED = warning(
-    "point-unused",
-    "The {point} has the grey value of the only solid, so it is not used.",
-    "Move it, or point at the solid too.",
 )
 NO_POROUS_CLASS = warning(
     "no-porous-class",

@@ -56,12 +56,6 @@ OUTLINE_UNCERTAIN = warning(
     "Use the automatic steps, which measure inside both outlines.",
     "--auto",
 )
-POINTS_MISPLACED = warning(
-    "points-misplaced",
-    "The region does not fit {points}. That does no harm near the sample's surface.",
-    "Elsewhere, move the point or give a mask.",
-    "--mask FILE",
-)
 MASK_FULL = warning(
     "mask-covers-all",
     "The mask covers everything: none of its voxels is 0.",

@@ -10,7 +10,7 @@ from kdthresh._diagnostics.files import LOSSY_JPEG
 from kdthresh._formats.errors import CODEC_RATIO, DEFLATE_RATIO, check_claim
 from kdthresh._formats.scan import Scan, make_scan
 from kdthresh._formats.storage.arrays import FileArray
-from kdthresh._formats.storage.colour import check_grey, is_inverted, to_grey
+from kdthresh._formats.storage.colour import check_grey, is_inverted, prepare_for_colours, to_grey
 from kdthresh._voxels import Array, Box
 
 _FORMATS = ("PNG", "BMP", "JPEG")
@@ -36,6 +36,7 @@ class Picture(FileArray):
         super().__init__(path, shape, bool if mode == "1" else np.uint16 if deep else np.uint8)
         self.chunks = self.shape
         self.may_be_colour = mode == "P" or mode.startswith(("RGB", "CMYK"))
+        prepare_for_colours(self)
         ratio = DEFLATE_RATIO if self.png else _RLE_RATIO if packed else 1
         claimed = self.size * bits // 8
         check_claim(path, claimed, path.stat().st_size, CODEC_RATIO if self.lossy else ratio)

@@ -43,13 +43,22 @@ def as_cell(value: Any) -> Any:
     return "'" + value if risky else value
 
 
-def write_table(path: Path, runs: Sequence[Columns], progress: Progress = no_progress) -> None:
+def write_table(
+    path: Path, runs: Sequence[Columns], progress: Progress = no_progress, note: str = ""
+) -> None:
+    """A `note` goes in a last column of every row, so that no copy of a row loses it."""
+
+    def columns(index: int) -> Columns:
+        own = runs[index]
+        rows = len(next(iter(own.values()), ()))
+        return {**own, "note": np.broadcast_to(np.array(note), rows)} if note else own
+
     as_lines = _short_lines if isinstance(runs, LongTable) else _full_lines
-    texts = run(lambda index: as_lines(runs[index]), range(len(runs)))
+    texts = run(lambda index: as_lines(columns(index)), range(len(runs)))
     with path.open("wb") as file, closing(texts):
         for done, lines in enumerate(texts, 1):
             if done == 1:
-                lines = _lines([list(runs[0])]) + lines
+                lines = _lines([list(columns(0))]) + lines
                 # Excel needs the byte-order mark to show µm³. Plain ASCII is better without it.
                 if not lines.isascii():
                     file.write(codecs.BOM_UTF8)

@@ -8,25 +8,27 @@ from typing import Any
 from kdthresh import _checks as check
 from kdthresh._diagnostics import OPTION_IGNORED, Diagnostic
 from kdthresh._flags import flag_name
-from kdthresh._options import FLAGS, Options
-from kdthresh._settings import POINTS, EndPoint, Point, Settings, Steps
+from kdthresh._options import FLAGS, LabelOptions, Options
+from kdthresh._painting import KINDS, OUTSIDE, PORE, SOLID, Painting
+from kdthresh._settings import EndPoint, Point, Settings, Steps, Values
 
 AUTO_STEPS = Steps(hardening=True, denoise="auto", partial_volume=True, rings=True)
 AUTO = Settings(region="sample", steps=AUTO_STEPS, classes="auto", roles="auto", formula="classes")
 """What `--auto` stands for. Options that are given beside it win."""
 SET_BY_RECIPE = (
     *("classes", "thresholds", "placement", "levels", "void", "roles", "formula", "reading"),
-    *("interpretation", "match_porosity", "pore_at", "solid_at", "outside_at"),
+    *("interpretation", "match_porosity", "pore_at", "solid_at", "outside_at", "marks"),
     *("shading", "denoise", "rims", "rings"),
 )
 
 
-def settings_from(options: Options) -> Settings:
-    """Check the options, and fill in what `auto`, points and a saturated scan imply."""
-    pore, solid, outside = (_points(options, kind) for kind in POINTS)
-    needs_outline = options.auto or options.per_sample or outside
+def settings_from(options: Options, marks: Painting = Painting()) -> Settings:
+    """Check the options, and fill in what `auto`, marks and a saturated scan imply."""
+    pore, solid, outside = (_points(options, kind) for kind in KINDS)
+    has_phases = bool(pore or solid or marks.count(PORE, SOLID))
+    needs_outline = options.auto or options.per_sample or outside or marks.count(OUTSIDE)
     region = _word(options, "region", "sample" if needs_outline else "auto")
-    needs_phases = options.auto or pore or solid or options.saturated is not None
+    needs_phases = options.auto or has_phases or options.saturated is not None
     defaults = AUTO if needs_phases else Settings()
     void = _word(options, "void", "dark")
     if options.saturated is not None and void == "bright":
@@ -39,6 +41,7 @@ def settings_from(options: Options) -> Settings:
         steps=_steps(options),
         void=void,
         points=(*pore, *solid, *(outside if region == "sample" else ())),
+        marks=marks,
         placement=_word(options, "placement", "valley"),
         end_points=check.checked_end_points(options.levels),
         formula=_word(options, "formula", defaults.formula),
@@ -48,6 +51,8 @@ def settings_from(options: Options) -> Settings:
         match_porosity=check.checked_porosity(options.match_porosity),
         **_classes(options, defaults),
     )
+    if has_phases and settings.steps and not options.auto and options.denoise is None:
+        settings = replace(settings, steps=replace(settings.steps, denoise=None))
     if options.reading not in (None, settings.interpretation):
         raise ValueError("--reading is another name for --interpretation. Give only one.")
     if settings.interpretation and not settings.needs_edges:
@@ -55,6 +60,13 @@ def settings_from(options: Options) -> Settings:
     if settings.classes != "auto":
         settings.roles_for(settings.classes)
     return settings
+
+
+def label_settings(options: LabelOptions) -> Settings:
+    pore, outside = (
+        check.checked_values(name, getattr(options, name)) for name in ("pore", "outside")
+    )
+    return Settings(region="all", slices=_slices(options.slices), values=Values(pore, outside))
 
 
 def _given(value: Any, default: Any) -> Any:
@@ -154,7 +166,8 @@ def ignored_options(options: Options, settings: Settings) -> Iterator[Diagnostic
     ]
     if settings.steps is None and not is_paired:
         reason = "--roles and --formula linear leave only the plain histogram"
-        rules += [(f"{point.kind}_at", True, reason) for point in settings.phase_points]
+        rules += [(option, True, reason) for option in ("pore_at", "solid_at")]
+        rules.append(("marks", settings.marks.count(PORE, SOLID) > 0, reason))
     for option, applies, reason in dict.fromkeys(rules):
         if applies and getattr(options, option) is not getattr(Options, option):
             yield OPTION_IGNORED(flag=flag_name(option), reason=reason, advice="Leave it out.")
@@ -162,23 +175,27 @@ def ignored_options(options: Options, settings: Settings) -> Iterator[Diagnostic
 
 def options_for(settings: Settings) -> Options | None:
     """Return the fewest options that give these settings; None if only a recipe can."""
+    if settings.marks or settings.edits:
+        return None
     steps = settings.steps or Steps()
     levels = [end.grey if isinstance(end, EndPoint) else end for end in settings.end_points]
     spelled_out: dict[str, Any] = {
         name: getattr(settings, name) for name in FLAGS.keys() & vars(settings).keys()
     }
     spelled_out |= {
+        "marks": None,
+        "edits": None,
         "thresholds": settings.thresholds and settings.thresholds.greys.tolist(),
         "levels": levels[0] if levels[0] == levels[1] else levels,
         "shading": "correct" if steps.hardening else "keep",
-        "denoise": steps.denoise or "off",
+        "denoise": None if steps.denoise is None else steps.denoise or "off",
         "rims": "remove" if steps.partial_volume else "keep",
         "rings": "remove" if steps.rings else "keep",
-        **{f"{kind}_at": [p.index for p in settings.points if p.kind == kind] for kind in POINTS},
+        **{f"{kind}_at": [p.index for p in settings.points if p.kind == kind] for kind in KINDS},
     }
     is_automatic = settings.formula == "classes" and settings.roles is not None
-    options = Options(auto=is_automatic, **spelled_out)
-    if not _gives(options, settings):
+    candidates = (Options(auto=each, **spelled_out) for each in (is_automatic, False))
+    if not (options := next((each for each in candidates if _gives(each, settings)), None)):
         return None
     for name in spelled_out:
         shorter = replace(options, **{name: getattr(Options, name)})
@@ -190,6 +207,8 @@ def options_for(settings: Settings) -> Options | None:
 def _gives(options: Options, settings: Settings) -> bool:
     def comparable(own: Settings) -> tuple[Any, ...]:
         points = tuple(sorted(own.points, key=str))
+        if own.steps and own.steps.denoise is None and not own.has_phase_marks:
+            own = replace(own, steps=replace(own.steps, denoise=0.0))
         if not own.thresholds:
             return replace(own, points=points), None
         rest = replace(own, points=points, thresholds=None, classes="auto", placement="valley")

@@ -1,27 +1,41 @@
 """Run the passes that count a scan: the survey, a pair's registration, and the count itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
+from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.labels import FEW_VALUES, SEGMENTED
+from kdthresh._picture.outline.fit import Finding
+from kdthresh._picture.padding.model import Outline, Padding
 from kdthresh._picture.preparation.model import Preparation
+from kdthresh._pipeline import labels
 from kdthresh._pipeline.inputs import Inputs
+from kdthresh._pipeline.marking import Marking
+from kdthresh._pipeline.recounting import Cache, MarkedCounter
 from kdthresh._recipe.recipe import Recipe
+from kdthresh._segmentation.description import Style
 from kdthresh._segmentation.input_checks import coverage_warnings, value_warnings
 from kdthresh._segmentation.scan import CountedScan
-from kdthresh._segmentation.segmentation import for_sample, naming_sample
-from kdthresh._settings import Settings, Steps
+from kdthresh._segmentation.segmentation import naming_sample
+from kdthresh._settings import Settings, Steps, Values
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.volume import count_volume
 from kdthresh._volume.fingerprint import fingerprint
-from kdthresh._volume.look.survey import SurveyCache, survey
+from kdthresh._volume.label_image import count_values
+from kdthresh._volume.look.survey import look_for_outlines, survey
 from kdthresh._volume.machinery.parallel import Progress, no_progress
+from kdthresh._volume.painted.grouping import Group, marked_groups
+from kdthresh._volume.painted.reading import MarkReader
 from kdthresh._volume.pair.pairing import gain_again, paired, require_volumes
 from kdthresh._volume.region import Region, checked_region
 from kdthresh._voxels import ArrayLike
 
 Stage = Callable[[str], Progress]
 """Is given the name of each step as it begins, and returns where to report its progress."""
+ZERO_IS_OUTSIDE = Padding(0, Outline((), ()))
 
 
 def no_stages(name: str) -> Progress:
@@ -33,42 +47,143 @@ class Counter:
     inputs: Inputs
     stage: Stage = no_stages
     client: Any = None
-    cache: SurveyCache = field(default_factory=SurveyCache)
-    """From an earlier count of the same voxels, region and steps."""
-    on_survey: Callable[[CountedScan], None] = lambda _: None
+    cache: Cache = field(default_factory=Cache)
+    on_survey: Callable[[CountedScan], None] | None = None
     """Is handed the counts of a sample of the voxels, before all of them are counted."""
 
     def count(self, settings: Settings) -> CountedScan:
+        inputs = self.inputs
+        settings.edits.require_shape(inputs.scan.data.shape, "edits")
+        if settings.values:
+            return self._count_labels(settings, settings.values)
+        may_be_labels = not (inputs.recipe or inputs.saturated)
+        if may_be_labels and self.cache.get("is", partial(labels.is_segmented, inputs.scan.data)):
+            return self._count_segmented(settings)
+        return self._count_scan(settings)
+
+    def _count_scan(self, settings: Settings, padding: Padding | None = None) -> CountedScan:
         inputs, recipe = self.inputs, self.inputs.recipe
         data = self._stored_gain() or inputs.scan.data
-        region = checked_region(data.shape, settings, inputs.mask)
-        if recipe:
-            region = recipe.with_geometry(region, data)
-        else:
-            for point in settings.points:
-                point.within(region.shape)  # refuse a stray point before the long pass
+        region = replace(checked_region(data.shape, settings, inputs.mask), padding=padding)
+        region = recipe.with_geometry(region, data) if recipe else region
         is_stored = region.located
+        data = data if is_stored else inputs.scan.data
+        has_marks = not recipe or fingerprint(data) == recipe.fingerprint
+        groups = marked_groups(settings, region.shape) if has_marks else []
 
-        def count(region: Region, settings: Settings, recipe: Recipe | None) -> CountedScan:
-            stored = recipe.preparation if recipe and is_stored else None
-            surveyed = self._survey(
-                data if is_stored else inputs.scan.data, region, settings, stored
-            )
-            self.on_survey(CountedScan(surveyed, inputs.warnings))
-            volume = count_volume(surveyed, self.stage("Measuring"), self.client)
+        def count(region: Region, recipe: Recipe | None, is_sample: bool) -> CountedScan:
+            if recipe:
+                volume = self._repeated(data, region, settings, recipe, groups, is_sample)
+            else:
+                volume = self._marked(region, settings, groups, is_sample)
             own, misfits = recipe.settings_for(volume) if recipe else (None, [])
-            checks = (*value_warnings(volume), *coverage_warnings(volume), *misfits)
+            values = self.cache.get(("values", region.envelope), partial(value_warnings, volume))
+            checks = (*values, *coverage_warnings(volume), *misfits)
             return CountedScan(volume, (*inputs.warnings, *checks), recipe_settings=own)
 
-        pooled, samples = count(region, settings, recipe), []
+        pooled, samples = count(region, recipe, False), []
         regions = pooled.volume.region.samples if settings.per_sample else []
         for number, own in enumerate(regions, 1):
             with naming_sample(number):
-                if recipe:
-                    samples.append(count(own, settings, recipe.of_sample(number, is_stored)))
-                else:
-                    samples.append(count(own, for_sample(settings, own), None))
+                samples.append(count(own, recipe and recipe.of_sample(number, is_stored), True))
         return replace(pooled, samples=tuple(samples))
+
+    def _repeated(
+        self,
+        data: ArrayLike,
+        region: Region,
+        settings: Settings,
+        recipe: Recipe,
+        groups: Sequence[Group],
+        is_sample: bool,
+    ) -> CountedVolume:
+        """A recipe has stored what its marks decided, so they are only checked."""
+        first = recipe.preparation
+        is_stored = region.located and recipe.fingerprint == fingerprint(data)
+        surveyed = self._survey(data, region, settings, first if is_stored else None, None)
+        if not is_stored and first and first.is_marked and (made := surveyed.preparation):
+            surveyed = surveyed.with_preparation(made.for_marks(first.filters.widths))
+        volume = count_volume(surveyed, self.stage("Measuring"), self.client)
+        if not groups:
+            return volume
+        reader = MarkReader(volume.data, volume.region)
+        marking = Marking(groups, lambda _: reader, lambda _: volume, is_sample)
+        return marking.checked(volume, recipe.marks_for(volume))
+
+    def _marked(
+        self, region: Region, settings: Settings, groups: Sequence[Group], is_sample: bool
+    ) -> CountedVolume:
+        data, has_outline = self.inputs.scan.data, region.kind == "sample" and not is_sample
+        if groups and has_outline:
+            arguments = self.cache.survey, self.stage("Surveying"), self.client
+            look_for_outlines(data, region, settings.void, settings.steps, *arguments)
+        counter = MarkedCounter(
+            self.cache,
+            (region.envelope, settings.void),
+            partial(self._survey, data, region, settings, None),
+            lambda surveyed: count_volume(surveyed, self.stage("Measuring"), self.client),
+            groups,
+            has_outline,
+            is_sample,
+            is_pair=self.inputs.saturated is not None,
+        )
+        if self.on_survey and not (settings.per_sample or self.inputs.saturated):
+            with suppress(ValueError):  # a sample may miss the region, or hold only one material
+                if (early := counter.count(is_whole=False)).summaries is None:
+                    self.on_survey(CountedScan(early, self.inputs.warnings))
+        return counter.count(is_whole=True)
+
+    def _count_segmented(self, settings: Settings) -> CountedScan:
+        """The user has asked to segment what holds labels already."""
+        is_own = labels.export_recipe(self.inputs.scan) is not None
+        if settings.roles != "auto" and not settings.steps:
+            scan = self._count_scan(settings)
+            if is_own:
+                return _warned(scan, SEGMENTED(consequence="its labels are taken for grey values"))
+            if settings.given_roles:
+                return scan
+            end = "lowest" if settings.void == "dark" else "highest"
+            return replace(scan, notes=(FEW_VALUES(end=end),))
+        is_unchanged = settings.classes == settings.roles == "auto" and not settings.thresholds
+        if is_own and is_unchanged and not (settings.points or settings.marks):
+            scan = self._count_labels(settings, Values())
+            return _warned(scan, SEGMENTED(consequence="it keeps its classes and their roles"))
+        needs_outline = settings.per_sample or settings.margin or settings.has_outside_marks
+        region = settings.region if needs_outline or settings.region == "cylinder" else "all"
+        settings = replace(settings, region=region, steps=Steps())
+        scan = self._count_scan(settings, ZERO_IS_OUTSIDE if is_own else None)
+        if not scan.volume.marks.interpretations:
+            scan = replace(scan, volume=labels.with_every_value(scan.volume))
+        consequence = "no voxel is altered or left out, and which value is pore is only a guess"
+        return _warned(scan, SEGMENTED(consequence=consequence))
+
+    def _count_labels(self, settings: Settings, values: Values) -> CountedScan:
+        inputs, export = self.inputs, labels.export_recipe(self.inputs.scan)
+        data, slices = (
+            inputs.scan.data,
+            settings.slices or (export.settings.slices if export else None),
+        )
+        region = checked_region(data.shape, Settings(region="all", slices=slices), inputs.mask)
+        if self.cache.values is None:
+            self.cache.values = count_values(
+                data, region, self.stage("Listing values"), self.client
+            )
+        counts = self.cache.values
+        image = labels.own_labels(data, export, counts) if export and values == Values() else None
+        style = export.style if export and image is not None else Style()
+        warnings: list[Diagnostic] = []
+        if image is None:
+            if export and values.outside and not values.pore:
+                voids = (label for label, role in enumerate(export.roles, 1) if role == "void")
+                values = replace(values, pore=tuple(voids))
+            if export and 0 in counts and 0 not in (*values.pore, *values.outside):
+                values = replace(values, outside=(0, *values.outside))
+            image, warnings = labels.label_image(data, values, counts)
+        surveyed = survey(image, replace(region, padding=ZERO_IS_OUTSIDE), advise=False)
+        volume = count_volume(surveyed, self.stage("Measuring"), self.client)
+        own, misfits = inputs.recipe.settings_for(volume) if inputs.recipe else (None, [])
+        warnings = [*inputs.warnings, *warnings, *coverage_warnings(volume), *misfits]
+        return CountedScan(volume, tuple(warnings), (), own, (labels.meanings(image),), style)
 
     def _stored_gain(self) -> ArrayLike | None:
         """A recipe that was made on this very pair has its registration already."""
@@ -82,7 +197,12 @@ class Counter:
         return None
 
     def _survey(
-        self, data: ArrayLike, region: Region, settings: Settings, stored: Preparation | None
+        self,
+        data: ArrayLike,
+        region: Region,
+        settings: Settings,
+        stored: Preparation | None,
+        found: Finding | None,
     ) -> CountedVolume:
         dry, wet = self.inputs.scan, self.inputs.saturated
         is_gain = data is not dry.data
@@ -97,9 +217,13 @@ class Counter:
             voxel_size=dry.voxel_size,
             progress=self.stage("Surveying") if steps or region.kind == "sample" else no_progress,
             client=self.client,
-            cache=self.cache,
-            points=() if self.inputs.recipe else settings.points,
+            cache=self.cache.survey,
+            found=found,
         )
         if wet and not is_gain:
             return paired(surveyed, wet.data, (dry.voxel_size, wet.voxel_size), self.stage)
         return surveyed
+
+
+def _warned(scan: CountedScan, warning: Diagnostic) -> CountedScan:
+    return replace(scan, warnings=(warning, *scan.warnings))

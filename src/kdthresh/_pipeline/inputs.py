@@ -1,8 +1,11 @@
 """An image, its mask and its saturated scan: opened, matched to each other, and checked."""
 
 import os
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from kdthresh._diagnostics import (
     OPTION_IGNORED,
@@ -14,11 +17,14 @@ from kdthresh._diagnostics import (
 from kdthresh._diagnostics.inputs import FRAMES_POOLED, LOOKS_LIKE_COLOUR
 from kdthresh._flags import flag_name
 from kdthresh._formats.errors import UnreadableError
+from kdthresh._formats.painting import read_painting
 from kdthresh._formats.read import open_scan
 from kdthresh._formats.scan import Scan, with_voxel_size
 from kdthresh._formats.space.alignment import align_mask
 from kdthresh._formats.space.units import ratio
+from kdthresh._formats.storage.colour import ColourNumbers, keeping_colours
 from kdthresh._options import Options, Voxels
+from kdthresh._painting import Painting
 from kdthresh._recipe.recipe import Recipe, brought_up_to_date, reading_options
 from kdthresh._segmentation.description import Source
 from kdthresh._segmentation.frames import frame_count
@@ -69,8 +75,10 @@ def _of_saturated(warning: Diagnostic) -> Diagnostic:
     return replace(warning, message=f"The saturated scan: {warning.message}", remedy=remedy)
 
 
-def open_inputs(image: Voxels, options: Options, recipe: Recipe | None) -> tuple[Inputs, Source]:
-    stated = open_image(image, options)
+def open_inputs(
+    image: Voxels, options: Options, recipe: Recipe | None, is_of_labels: bool = False
+) -> tuple[Inputs, Source]:
+    stated = open_labels(image, options) if is_of_labels else open_image(image, options)
     scan = with_voxel_size(stated, options.voxel_size)
     wet = _saturated(scan, options, recipe)
     inputs, files, mask_file = Inputs(scan, None, wet, recipe), scan.files, None
@@ -139,6 +147,26 @@ def open_image(image: Voxels | Scan, options: Options | None = None) -> Scan:
     return Scan(data, Path("image"), (), warnings=tuple(warnings))
 
 
+def open_labels(image: Voxels, options: Options | None = None) -> Scan:
+    """Open an image as `open_image` does, but give each colour a number."""
+    with keeping_colours():
+        scan = open_image(image, options)
+    others = tuple(each for each in scan.warnings if each.code != LOOKS_LIKE_COLOUR.code)
+    if others != scan.warnings and scan.data.dtype == np.uint8:
+        return replace(scan, data=ColourNumbers(scan.data), warnings=others)
+    return scan
+
+
+def open_painting(given: Voxels | None, name: str) -> tuple[Painting, tuple[Path, ...]]:
+    """Return the marks or the edits, and the files that they were read from."""
+    if given is None:
+        return Painting(), ()
+    if isinstance(given, str | os.PathLike):
+        scan = open_scan(given)
+        return read_painting(scan.data, name), scan.files
+    return read_painting(as_array(given, f"image of {name}"), name), ()
+
+
 def scan_of(recipe: Recipe) -> Scan:
     """Open the scan that a recipe was made on, as it was opened then."""
     remedy = "Open the scan, and choose Load recipe in the panel."
@@ -147,7 +175,8 @@ def scan_of(recipe: Recipe) -> Scan:
     if not (path := next(filter(Path.exists, recipe.scan_paths), None)):
         raise UnreadableError(recipe.path, f"its scan {recipe.file.get('path')} is missing", remedy)
     try:
-        scan = open_scan(path.resolve(), **reading_options(recipe.file))
+        with keeping_colours() if recipe.settings.values else nullcontext():
+            scan = open_scan(path.resolve(), **reading_options(recipe.file))
         sizes, unit = recipe.file["voxel_size"] or ((), "")
         if not sizes or (tuple(sizes), unit) == (scan.voxel_size, scan.unit):
             return scan

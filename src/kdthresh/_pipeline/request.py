@@ -1,4 +1,4 @@
-"""What one run is asked to do, checked before any voxel is read."""
+"""What one run is asked to do, checked before any voxel of the scan is read."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,8 +8,9 @@ from kdthresh._flags import flag_name
 from kdthresh._formats.space.units import parse_voxel_size
 from kdthresh._measure.base import Measurement
 from kdthresh._measure.table import MEASUREMENTS
-from kdthresh._options import Options
-from kdthresh._pipeline.choices import beside_recipe, settings_from
+from kdthresh._options import CommonOptions, LabelOptions, Options, flags_of
+from kdthresh._pipeline.choices import beside_recipe, label_settings, settings_from
+from kdthresh._pipeline.inputs import open_painting
 from kdthresh._recipe.reading import load_recipe
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._results.export import PRODUCTS, Export
@@ -24,6 +25,16 @@ class Request:
     measurements: dict[Measurement, dict[str, Any]]
     """Those that were asked for, each with its parameters."""
     exports: list[Export]
+    files: tuple[Path, ...] = ()
+    """Those that the marks and the edits were read from."""
+
+    @classmethod
+    def for_labels(cls, options: LabelOptions) -> "Request":
+        common = {name: getattr(options, name) for name in flags_of(CommonOptions)}
+        request = cls.checked(Options(**common))
+        return replace(
+            request, settings=replace(label_settings(options), edits=request.settings.edits)
+        )
 
     @classmethod
     def checked(cls, options: Options, recipe: Recipe | None = None) -> "Request":
@@ -32,7 +43,15 @@ class Request:
             raise ValueError("Give either --recipe, which repeats exactly, or --like.")
         if file := options.recipe or options.like:
             recipe = load_recipe(file).for_others() if options.like else load_recipe(file)
-        settings = beside_recipe(recipe.settings, options) if recipe else settings_from(options)
+        (marks, mark_files), (edits, edit_files) = (
+            open_painting(getattr(options, name), name) for name in ("marks", "edits")
+        )
+        settings = (
+            beside_recipe(recipe.settings, options) if recipe else settings_from(options, marks)
+        )
+        settings = replace(settings, edits=edits)
+        if recipe and options.edits is not None:
+            recipe = replace(recipe, edits=None)
         recipe = replace(recipe, settings=settings) if recipe else None
         if options.per_sample and options.per_frame:
             raise ValueError("Give either --per-sample or --per-frame. A mask can pick one sample.")
@@ -41,7 +60,14 @@ class Request:
             raise ValueError("A pair of scans is of one sample at one time. A mask can pick one.")
         if options.voxel_size is not None:
             parse_voxel_size(options.voxel_size)
-        return cls(options, settings, recipe, _measurements(options), _exports(options))
+        return cls(
+            options,
+            settings,
+            recipe,
+            _measurements(options),
+            _exports(options),
+            mark_files + edit_files,
+        )
 
     @property
     def needs_one_volume(self) -> bool:

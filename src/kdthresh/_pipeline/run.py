@@ -1,5 +1,6 @@
 """One whole run: count, analyse, measure and export."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -18,7 +19,7 @@ from kdthresh._pipeline.request import Request
 from kdthresh._results.export import export
 from kdthresh._results.findings import Findings
 from kdthresh._results.result import EmptyFrame, Result
-from kdthresh._segmentation.description import Source, Style
+from kdthresh._segmentation.description import Source
 from kdthresh._segmentation.frames import segment_frames
 from kdthresh._segmentation.segmentation import Segmentation, segment_scan
 from kdthresh._volume.machinery.blocks import usable, whole
@@ -30,13 +31,16 @@ def run(
 ) -> Result:
     """No export may replace an input, or a `protected` file."""
     options, settings = request.options, request.settings
-    inputs, source = open_inputs(image, options, request.recipe)
-    source = replace(source, files=source.files + protected)
+    inputs, source = open_inputs(image, options, request.recipe, bool(settings.values))
+    edits_file = request.recipe.edits_file if request.recipe else None
+    if isinstance(options.edits, str | os.PathLike):
+        edits_file = Path(options.edits).absolute()
+    files = (*source.files, *request.files, *protected, *filter(None, [edits_file]))
+    source = replace(source, files=files, edits_file=edits_file)
     for each in request.exports:
         each.check(source.files)
     if request.needs_one_volume:
         require_one_volume(whole(inputs.scan.data.shape))
-    style = request.recipe.style if request.recipe else Style()
     is_flat = len(np.shape(cast(Any, image))) == 1
 
     with cluster(options.scheduler) as client:
@@ -46,6 +50,7 @@ def run(
             warnings.append(OPTION_IGNORED(flag="--scheduler", reason=reason, advice=advice))
         scan = Counter(replace(inputs, warnings=tuple(warnings)), stage, client).count(settings)
         found = segment_scan(scan, scan.recipe_settings or settings)
+        style = request.recipe.style_for(scan) if request.recipe else scan.style
 
         def findings(part: Segmentation) -> Findings:
             measured = {

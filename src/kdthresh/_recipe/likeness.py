@@ -46,8 +46,10 @@ class Figures(NamedTuple):
 def likeness_of(found: Segmentation) -> Likeness:
     levels = found.unmatched.void.grey, found.unmatched.solid.grey
     with suppress(ValueError):
-        levels = _found_end_points(found.volume, found.roles)
-    return Likeness(levels, tuple(found.fractions.round(5).tolist()))
+        levels = levels if found.is_of_labels else _found_end_points(found.volume, found.roles)
+    # Other scans are compared before any edits.
+    unedited = replace(found, edited=None)
+    return Likeness(levels, tuple(unedited.fractions.round(5).tolist()))
 
 
 def _found_end_points(volume: CountedVolume, roles: tuple[str, ...]) -> tuple[float, float]:

@@ -27,8 +27,10 @@ def _to_format_3(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _to_format_4(fields: dict[str, Any]) -> dict[str, Any]:
-    """Sentences become diagnostics."""
-    fields = fields | {"format": 4}
+    """Sentences become diagnostics, and points keep the meaning that they had."""
+    fields = fields | {"format": 4, "marked": {"is_older": True}}
+    if fields.get("pore_at") or fields.get("solid_at"):
+        fields["reading"] = None  # the points overruled it
     for name in ("region", "pair"):
         if (part := fields.get(name)) and isinstance(part, dict):
             diagnostics = _diagnostics(part, name, "notes") + _diagnostics(part, name, "doubts")

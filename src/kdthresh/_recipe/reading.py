@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from kdthresh import _checks as check
+from kdthresh._analysis.strokes import Marks
 from kdthresh._formats.errors import UnreadableError, reading
 from kdthresh._formats.read import open_scan
+from kdthresh._painting import KINDS, Painting
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.pair.model import Pair
 from kdthresh._picture.preparation.model import Preparation
@@ -17,7 +19,7 @@ from kdthresh._recipe.migrations import FORMAT, migrated
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._recipe.writing import SUFFIX
 from kdthresh._segmentation.description import Style
-from kdthresh._settings import POINTS, EndPoint, Settings, Steps
+from kdthresh._settings import EndPoint, Settings, Steps, Values
 from kdthresh._volume.region import Region
 
 _REMEDY = f"Use the {SUFFIX} file that was written beside an export, or the export itself."
@@ -94,10 +96,16 @@ def _recipe(stored: Any, path: Path) -> Recipe:
         file=image.file and image.file | {"voxel_size": image.voxel_size},
         pair=Pair(**pair) if pair else None,
         saturated=saturated,
+        roles=check.checked_roles(stored.roles),
+        marks=stored.marked or Marks(),
+        edits=stored.edits and dict(stored.edits),
     )
 
 
 def _settings(stored: Any) -> Settings:
+    if stored.values:
+        values = (check.checked_values(name, own) for name, own in stored.values)
+        return Settings(region="all", slices=stored.region.slices, values=Values(*values))
     thresholds = check.checked_thresholds(stored.thresholds)
     if len(stored.evidence) == len(stored.thresholds):
         thresholds = replace(thresholds, evidence=stored.evidence)
@@ -113,8 +121,9 @@ def _settings(stored: Any) -> Settings:
         slices=stored.region.slices,
         steps=steps,
         points=tuple(
-            p for kind in POINTS for p in check.checked_points(kind, getattr(stored, f"{kind}_at"))
+            p for kind in KINDS for p in check.checked_points(kind, getattr(stored, f"{kind}_at"))
         ),
+        marks=stored.marks or Painting(),
         classes=thresholds.classes,
         thresholds=thresholds,
         end_points=tuple(map(EndPoint, stored.levels, stored.level_doubts, given)),
@@ -126,7 +135,9 @@ def _settings(stored: Any) -> Settings:
         has_found_roles=stored.found_roles,
     )
     settings.roles_for(thresholds.classes)
-    return settings if stored.pair else replace(settings, void=settings.void_by_roles)
+    return (
+        settings if stored.pair else replace(settings, void=stored.void or settings.void_by_roles)
+    )
 
 
 def _on_outline(made: Preparation, outline: Envelope | None) -> Preparation:

@@ -1,5 +1,6 @@
 """A recipe: what repeats a segmentation, on its own scan or on another."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,16 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._analysis.strokes import Marks
 from kdthresh._diagnostics import Diagnostic, RemediableError
 from kdthresh._diagnostics import inputs as kinds
+from kdthresh._diagnostics.corrections import EDITS_UNUSED
 from kdthresh._diagnostics.inputs import RECIPE_MISREAD, RECIPE_SHIFTED
+from kdthresh._formats.painting import read_painting
+from kdthresh._formats.read import open_scan
 from kdthresh._formats.storage.arrays import SIGN_SHIFT, SignedGreys, Stack
 from kdthresh._method.thresholds import Thresholds
+from kdthresh._painting import Painting
 from kdthresh._picture.pair.model import Pair
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._recipe.likeness import Likeness, fixed_figures, transferred
 from kdthresh._recipe.migrations import READERS
+from kdthresh._recipe.older_points import older_marks
 from kdthresh._segmentation.description import Style
+from kdthresh._segmentation.scan import CountedScan
 from kdthresh._settings import Settings
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.fingerprint import fingerprint
@@ -53,6 +61,11 @@ class Recipe:
     """The version of the file readers that read its scan."""
     preparation: Preparation | None
     likeness: Likeness
+    roles: tuple[str, ...]
+    marks: Marks
+    """What its marks made of the interpretations."""
+    edits: dict[str, Any] | None
+    """Where the side file with its edits is, which slices they lie on, and their checksum."""
     samples: tuple["Recipe", ...] = ()
     file: dict[str, Any] | None = None
     """Where the scan was, and how it was opened."""
@@ -78,7 +91,13 @@ class Recipe:
         settings = replace(self.settings, slices=None, match_porosity=None)
         masks = () if self.masks is not None else None
         return replace(
-            self, settings=settings, masks=masks, fingerprint=None, samples=(), is_like=True
+            self,
+            settings=settings,
+            masks=masks,
+            fingerprint=None,
+            samples=(),
+            is_like=True,
+            edits=None,
         )
 
     def mask_file(self) -> Path | None:
@@ -89,6 +108,34 @@ class Recipe:
         fault = f"{self.masks[0]} is missing" if self.masks else "was not saved"
         message = f"Cannot repeat {self.path}: its mask {fault}."
         raise RemediableError(message, "Put the mask back, or give it.", "--mask FILE")
+
+    @property
+    def edits_file(self) -> Path | None:
+        return next(filter(Path.exists, self.paths_of(self.edits or {})), None)
+
+    def _read_edits(self, stored: dict[str, Any]) -> Painting:
+        paths, fault = self.paths_of(stored), "were not saved"
+        if file := self.edits_file:
+            image, fault = open_scan(file).data, f"in {file} have been changed"
+            if max(stored["slices"], default=0) < math.prod(image.shape[:-2]):
+                edits = read_painting(image, "edits", stored["slices"])
+                if edits.checksum == stored["checksum"]:
+                    return edits
+        elif paths:
+            fault = f"in {paths[0]} are missing"
+        message = f"Cannot repeat {self.path}: its edits {fault}."
+        raise RemediableError(message, "Put the edits back, or give them.", "--edits FILE")
+
+    def marks_for(self, volume: CountedVolume) -> Marks:
+        """Return what the marks decided, for the recipe's own scan."""
+        if self.marks.is_older and not self.marks.interpretations:
+            return older_marks(volume, self.settings.points)
+        return self.marks
+
+    def style_for(self, scan: CountedScan) -> Style:
+        """Other labels have other classes, which the recipe's names and colours would not fit."""
+        is_other = self.settings.values and scan.volume.fingerprint != self.fingerprint
+        return scan.style if is_other else self.style
 
     def with_geometry(self, region: Region, data: ArrayLike) -> Region:
         """On the original image the stored geometry holds. On another, it is found anew."""
@@ -110,7 +157,10 @@ class Recipe:
         if is_stored and number <= len(self.samples):
             return self.samples[number - 1]
         return replace(
-            self, voxels=None, settings=replace(self.settings, interpretation=None, points=())
+            self,
+            voxels=None,
+            marks=Marks(),
+            settings=replace(self.settings, interpretation=None, points=()),
         )
 
     def settings_for(self, volume: CountedVolume) -> tuple[Settings, list[Diagnostic]]:
@@ -123,6 +173,14 @@ class Recipe:
         if volume.fingerprint == self.fingerprint:
             if self.voxels not in (None, volume.voxels):
                 warnings.append(kinds.RECIPE_REGION(voxels=volume.voxels, stored=self.voxels))
+            if self.edits:
+                return replace(self.settings, edits=self._read_edits(self.edits)), warnings
+            return self.settings, warnings
+        if self.edits:
+            warnings.append(EDITS_UNUSED())
+        if self.masks is not None and volume.region.mask is None:
+            warnings.append(kinds.RECIPE_MASK_UNUSED())
+        if self.settings.values:
             return self.settings, warnings
         settings = self._without_own_scan()
         if not self.is_like:
@@ -132,20 +190,19 @@ class Recipe:
         settings, reasons = transferred(settings, volume, self.preparation, self.likeness)
         if reasons:
             warnings.append(kinds.RECIPE_UNLIKE(reasons=" and ".join(reasons)))
-        if self.masks is not None and volume.region.mask is None:
-            warnings.append(kinds.RECIPE_MASK_UNUSED())
         return settings, warnings
 
     def _without_own_scan(self) -> Settings:
-        """Points, a given porosity and the thresholds' evidence belong to the original scan."""
+        """Marks, a given porosity and the thresholds' evidence belong to the original scan."""
         stored = self.settings
         assert stored.thresholds
         # Where the user settled the roles, another scan's alternatives do not count.
-        is_settled = bool(stored.interpretation or stored.phase_points)
+        is_settled = bool(stored.interpretation or stored.has_phase_marks)
         return replace(
             stored,
             thresholds=Thresholds.by_hand(stored.thresholds.greys),
             points=(),
+            marks=Painting(),
             match_porosity=None,
             interpretation=None,
             has_found_roles=stored.has_found_roles and not is_settled,

@@ -14,10 +14,12 @@ import pydantic
 from pydantic import Field, StrictBool, StrictFloat, StrictInt, model_validator
 
 from kdthresh._analysis.materials.interpretations import Interpretation, Material
+from kdthresh._analysis.strokes import Marks
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._method.candidates import Evidence
 from kdthresh._method.levels import Level
 from kdthresh._method.search import MAX_CLASSES
+from kdthresh._painting import OUTSIDE, Painting, Patch
 from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.filters.model import LARGEST_REACH, Filters
 from kdthresh._picture.hardening.model import Cupping, Hardening
@@ -30,6 +32,7 @@ from kdthresh._recipe.writing import key_of
 from kdthresh._settings import ROLES, WIDEST_SMOOTHING
 from kdthresh._text import clipped
 
+MOST_PIXELS = 2**30
 MOST_CELLS = 2**25
 """No outline has nearly this many cells. A damaged recipe must not fill the memory."""
 
@@ -234,17 +237,24 @@ class StoredMaterial(Part, becomes=Material):
     purity: Number
     width: Number
     noise: Number
+    holds: Two | None = None
 
 
-class StoredInterpretation(Part, becomes=Interpretation):
+class MarkedInterpretation(Part, becomes=Interpretation):
     materials: Annotated[tuple[StoredMaterial, ...], Field(max_length=MAX_CLASSES)]
     guessed: Literal["", "void", "solid"]
     is_plausible: StrictBool
 
     def finished(self) -> Any:
         own = super().finished()
-        steps = np.diff([material.level.grey for material in own.materials])
         _require({"void", "solid"} <= set(own.roles), "have a void and a solid material")
+        return own
+
+
+class StoredInterpretation(MarkedInterpretation, becomes=Interpretation):
+    def finished(self) -> Any:
+        own = super().finished()
+        steps = np.diff([material.level.grey for material in own.materials])
         is_sorted = own.roles == sorted(own.roles, key=ROLES.index)
         _require(is_sorted and (all(steps > 0) or all(steps < 0)), "run from void to solid")
         return own
@@ -261,6 +271,62 @@ class StoredPreparation(Part, becomes=Preparation):
     pore_edge: Two
     interpretations: tuple[StoredInterpretation, ...] = ()
     rings: StoredRings | None = None
+    is_marked: StrictBool = False
+
+
+class StoredMarks(Part, becomes=Marks):
+    interpretations: tuple[MarkedInterpretation, ...] = ()
+    best: Annotated[StrictInt, Field(ge=1)] = 1
+    changes: Diagnostic | None = None
+    is_older: StrictBool = False
+    unlisted: MarkedInterpretation | None = None
+
+    def finished(self) -> Any:
+        _require(self.best <= max(len(self.interpretations), 1), "have a best that it lists")
+        return super().finished()
+
+
+class StoredPatch(Part, becomes=Patch):
+    number: Index
+    corner: tuple[Index, Index]
+    shape: tuple[Index, Index]
+    deflated: Annotated[str, pydantic.AfterValidator(base64.b64decode)]
+
+    def finished(self) -> Any:
+        own, size = super().finished(), math.prod(self.shape)
+        _require(0 < size <= MOST_PIXELS, "span 1 to 2^30 voxels")
+        try:
+            values = zlib.decompressobj().decompress(own.deflated, size + 1)
+        except zlib.error:
+            values = b""
+        is_whole = len(values) == size and 0 < np.frombuffer(values, np.uint8).max() <= OUTSIDE
+        _require(is_whole, "have undamaged values from 0 to 3 that fill its shape")
+        return own
+
+
+class StoredPainting(Part, becomes=Painting):
+    shape: Annotated[tuple[Index, ...], Field(min_length=2)]
+    patches: tuple[StoredPatch, ...]
+
+    def finished(self) -> Any:
+        own = super().finished()
+        for patch in own.patches:
+            ends = patch.number + 1, *np.add(patch.corner, patch.shape)
+            limits = math.prod(own.shape[:-2]), *own.shape[-2:]
+            _require(all(np.less_equal(ends, limits)), "have patches that lie within its shape")
+        return own
+
+
+class StoredEdits(Part):
+    path: str | None = None
+    relative: str | None = None
+    slices: tuple[Index, ...]
+    checksum: StrictInt
+
+
+class StoredValues(Part):
+    pore: tuple[StrictInt | Grey | str, ...] = ()
+    outside: tuple[StrictInt | Grey | str, ...] = ()
 
 
 class StoredField(Part, becomes=pair.Field):
@@ -322,6 +388,11 @@ class StoredRecipe(Part):
     pore_at: tuple[tuple[Grey, ...] | Grey, ...] = ()
     solid_at: tuple[tuple[Grey, ...] | Grey, ...] = ()
     outside_at: tuple[tuple[Grey, ...] | Grey, ...] = ()
+    marks: StoredPainting | None = None
+    marked: StoredMarks | None = None
+    edits: StoredEdits | None = None
+    values: StoredValues | None = None
+    void: Literal["dark", "bright"] | None = None
     given_porosity: Annotated[Grey, Field(gt=0, lt=1)] | None = None
     names: tuple[str, ...] = ()
     colors: tuple[Annotated[str, Field(pattern="^#[0-9a-fA-F]{6}$")], ...] = ()

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._painting import KINDS, Painting
 from kdthresh._picture.outline.model import Envelope
 from kdthresh._recipe.likeness import likeness_of
 from kdthresh._recipe.migrations import FORMAT, READERS
 from kdthresh._segmentation.description import Source, Style
 from kdthresh._segmentation.segmentation import Segmentation
-from kdthresh._settings import POINTS, Steps
+from kdthresh._settings import Steps
 from kdthresh._version import __version__
 
 SUFFIX = ".recipe.json"
@@ -66,10 +67,16 @@ def _keys(found: Segmentation, source: Source, style: Style, product: str, at: P
         "found_roles": settings.has_found_roles,
         "reading": settings.interpretation,
         "formula": settings.formula,
-        **{f"{kind}_at": [p.index for p in settings.points if p.kind == kind] for kind in POINTS},
+        **{f"{kind}_at": [p.index for p in settings.points if p.kind == kind] for kind in KINDS},
+        "marks": settings.marks or None,
+        "marked": volume.marks if volume.marks.strokes else None,
+        "edits": _edits(settings.edits, source, at),
+        "values": getattr(volume.data, "values", None) if found.is_of_labels else None,
+        # The preparation depends on it, and marks may give the classes the opposite order.
+        "void": settings.void if volume.preparation and not volume.pair else None,
         "given_porosity": settings.match_porosity,
         "names": [style.name(index, found.roles) for index in classes],
-        "colors": [style.colour(index) for index in classes],
+        "colors": style.colours_for(found.roles),
         "region": {key_of(name): getattr(region, name) for name in geometry.split()}
         | {"mask": None if region.mask is None else mask},
         "steps": volume.steps,
@@ -87,9 +94,20 @@ def _keys(found: Segmentation, source: Source, style: Style, product: str, at: P
             **vars(likeness_of(found)),
         },
         "pair": volume.pair and vars(volume.pair) | {"file": _with_relative(source.saturated, at)},
-        "samples": [_keys(each, source, Style(), product, at) for each in found.samples],
+        "samples": [
+            _keys(each, source, Style(), product, at) | {"marks": None, "edits": None}
+            for each in found.samples
+        ],
     }
     return as_json(keys, region.envelope)
+
+
+def _edits(edits: Painting, source: Source, at: Path) -> dict[str, Any] | None:
+    """They may be many, so they lie in a side file. The recipe knows whether that is theirs."""
+    if not edits:
+        return None
+    file = _with_relative({"path": str(source.edits_file)}, at) if source.edits_file else None
+    return (file or {"path": None}) | {"slices": list(edits.by_slice), "checksum": edits.checksum}
 
 
 def as_json(value: Any, outline: Envelope | None) -> Any:
@@ -97,6 +115,7 @@ def as_json(value: Any, outline: Envelope | None) -> Any:
     if is_dataclass(value):
         keys = {key_of(each.name): getattr(value, each.name) for each in fields(value)}
         keys.pop("shrink", None)  # it serves only the viewer's coarser levels
+        keys.pop("strokes", None)  # they are read again from the marks
         if isinstance(value, Steps):
             keys["rims"] = keys.pop("rim")
         if surface := keys.get("surface"):
@@ -108,6 +127,8 @@ def as_json(value: Any, outline: Envelope | None) -> Any:
         # Store only the changes along each row of an outline: they are few, and compress well.
         changes = zlib.compress(np.packbits(np.diff(value, prepend=False)).tobytes(), 9)
         return {"shape": list(value.shape), "changes": base64.b64encode(changes).decode()}
+    if isinstance(value, bytes):
+        return base64.b64encode(value).decode()
     if isinstance(value, list | tuple):
         return [as_json(each, outline) for each in value]
     return value.tolist() if isinstance(value, np.ndarray) else value

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from kdthresh._diagnostics import Diagnostic, error_without_flag, of_severity
-from kdthresh._diagnostics.analysis import GIVEN
+from kdthresh._diagnostics.corrections import EDITS
 from kdthresh._figures import png
 from kdthresh._measure.table import MEASUREMENTS
 from kdthresh._method.porosity import Porosity
 from kdthresh._results.report import CSS, middle_slice, slice_pictures
 from kdthresh._results.result import Result, json_objects
 from kdthresh._results.staging import staged
-from kdthresh._results.tables import Row, write_csv
+from kdthresh._results.tables import Row, remarks, write_csv
 from kdthresh._results.text import PorosityText
 from kdthresh._voxels import Array
 
@@ -67,6 +67,7 @@ def _row(name: str, outcome: dict[str, Any]) -> dict[str, Any]:
     if not outcome["porosity"]:
         return row | {"status": "empty", "voxels": 0, "messages": " ".join(outcome["warnings"])}
     porosity = dict(outcome["porosity"])
+    is_edited = any(each["code"] == EDITS.code for each in outcome["diagnostics"])
     return row | {
         "status": "warnings" if outcome["warnings"] else "ok",
         "voxels": outcome["voxels"],
@@ -76,9 +77,7 @@ def _row(name: str, outcome: dict[str, Any]) -> dict[str, Any]:
         "evidence": " ".join(outcome["evidence"]),
         "roles": " ".join(each["role"] for each in outcome["classes"]),
         **_measurement_cells(outcome),
-        "messages": " ".join(
-            [GIVEN, *outcome["warnings"]] if outcome["given"] else outcome["warnings"]
-        ),
+        "messages": " ".join([*remarks(outcome["given"], is_edited), *outcome["warnings"]]),
     }
 
 

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._diagnostics.corrections import EDITED
 from kdthresh._formats.export_layout import Layout
+from kdthresh._formats.painting import write_painting
 from kdthresh._formats.write import volume_format, write_mask, write_volume
 from kdthresh._measure.csv_table import write_table
 from kdthresh._measure.table import MEASUREMENTS
@@ -23,6 +25,7 @@ from kdthresh._volume.machinery.parallel import Progress, no_progress, run
 from kdthresh._volume.machinery.streamed import Streamed
 from kdthresh._voxels import Box
 
+EDITS_SUFFIX = ".edits.tif"
 MADE_BY = {product: row for row in MEASUREMENTS for product in row.products}
 VOLUMES = ("pore_mask", "porosity_map", "prepared", *(n for row in MEASUREMENTS for n in row.maps))
 TABLES = ("class_table", "profile", *(name for row in MEASUREMENTS for name in row.tables))
@@ -76,7 +79,8 @@ def export(
             client = usable(client, found.volume.data, found.volume.region.mask)
             _write_volume(stage, volume, layout, progress, client)
         elif row := MADE_BY.get(job.product):
-            write_table(stage.path, findings.measured[row].table(row.tables[job.product]), progress)
+            runs = findings.measured[row].table(row.tables[job.product])
+            write_table(stage.path, runs, progress, EDITED if found.edited else "")
         elif job.product == "class_table":
             rows = table_rows(found, lambda each: class_rows(each, source, style))
             write_csv(stage.path, [{"image": source.name} | each for each in rows])
@@ -89,7 +93,7 @@ def export(
 
 
 def _staged_recipe(stage: Stage, job: Export, findings: Findings) -> str:
-    """Return the recipe, after staging it and any mask that has no file beside the export."""
+    """Return the recipe, after staging it, the edits, and any mask that has no file."""
     found, source = findings.found, findings.source
     mask, folder = found.volume.region.mask, job.path.absolute().parent
     if mask is not None and source.mask_file is None and job.product != "report":
@@ -100,6 +104,11 @@ def _staged_recipe(stage: Stage, job: Export, findings: Findings) -> str:
         )
         write_mask(stage.beside(name), tuple(mask.shape), planes)
         source = replace(source, mask_file=folder / name)
+    edits, kept = found.settings.edits, folder / (job.path.name + EDITS_SUFFIX)
+    if edits and job.product != "report":
+        if not (source.edits_file and source.edits_file.resolve() == kept.resolve()):
+            write_painting(stage.beside(kept.name), edits)
+        source = replace(source, edits_file=kept)
     recipe = recipe_text(found, source, findings.style, job.product, folder)
     for path in job.companions:
         stage.beside(path.name).write_text(recipe, encoding="ascii")
@@ -147,6 +156,6 @@ def _volume(job: Export, findings: Findings) -> tuple[Streamed, Any]:
     if job.product == "prepared":
         return found.prepared(), None
     if job.product == "labels":
-        return found.labels(), findings.style.palette(found.thresholds.classes)
+        return found.labels(), findings.style.palette(found.roles)
     chosen = [job.pore_class] if job.pore_class else list(found.voids)
     return ClassMask(found.labels(), chosen), ((0, 0, 0), (255, 255, 255))

@@ -11,12 +11,21 @@ from kdthresh._results.findings import Findings
 from kdthresh._results.pair_view import pair_section
 from kdthresh._results.step_report import step_sections
 from kdthresh._results.tables import class_rows
-from kdthresh._results.text import PorosityText, end_points_text, grey_range, volumes
+from kdthresh._results.text import (
+    PorosityText,
+    end_points_text,
+    grey_range,
+    values_heading,
+    volumes,
+)
 from kdthresh._segmentation.description import Style
 from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._voxels import Array
 
 PICTURE_SIDE = 1024
+CURVE_LEGEND = (
+    "Shaded: the histogram. Grey: the fitted kernel density. Black: at the resolving scale."
+)
 CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 860px; margin: 2em auto; color: #222 }
 h1 { overflow-wrap: anywhere } .porosity { font-size: 2em; font-weight: 600 }
@@ -35,31 +44,35 @@ def report_page(findings: Findings, recipe: str) -> str:
     classes = class_rows(found, findings.source, style)
     sizes, unit = volumes(classes)
     rows = "".join(
-        f'<tr><td><span style="color:{style.colour(row["label"] - 1)}">■</span> {row["label"]}'
+        f'<tr><td><span style="color:{colour}">■</span> {row["label"]}'
         f"<td>{escape(row['name'])}<td>{row['role']}<td>{escape(grey_range(row))}"
         f"<td>{text.of_class(row)}<td>{size} {escape(unit)}"
-        for row, size in zip(classes, sizes, strict=True)
+        for row, size, colour in zip(classes, sizes, style.colours_for(found.roles), strict=True)
     )
     measurements = "".join(
         f"<h2>{row.title}</h2>{_messages(measured.diagnostics())}"
         + measured.charts(max(found.porosity.unresolved, 0))
         for row, measured in findings.measured.items()
     )
+    end_points = thresholds = ""
+    if not found.is_of_labels:
+        end_points = f"{end_points_text(found.porosity)}."
+        thresholds = f"<h2>Thresholds</h2>{_curve(found, style)}\n<p>{CURVE_LEGEND}</p>"
     return f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>{name}: porosity</title><style>{CSS}</style>
 <h1>{name}</h1>
-<p>{" × ".join(map(str, volume.data.shape))} voxels, {volume.voxels:,} in the region.</p>
+<p>{" × ".join(map(str, volume.data.shape))} voxels, {found.voxels:,} in the region.</p>
 <p><span class="porosity">Porosity {text.total}</span> {text.range}<br>
-{text.parts.capitalize()}. {end_points_text(found.porosity)}.</p>
+{text.parts.capitalize()}. {end_points}</p>
 {_messages([*found.warnings, *found.notes])}
 {_interpretations(found, text)}{_samples(found)}
 {pair_section(found, middle_slice(found), PICTURE_SIDE)}
 {step_sections(volume)}
-<h2>Thresholds</h2>{_curve(found, style)}
-<p>Shaded: the histogram. Grey: the fitted kernel density. Black: at the resolving scale.</p>
+{thresholds}
 {_pictures(found, style)}
 <h2>Classes</h2>
-<table><tr><th>Label<th>Name<th>Role<th>Grey values<th>Volume fraction<th>Volume{rows}</table>
+<table><tr><th>Label<th>Name<th>Role<th>{values_heading(classes)}
+<th>Volume fraction<th>Volume{rows}</table>
 <h2>Porosity profile</h2>{_profile(found)}
 <p>Black: total. Blue: resolved.</p>
 {measurements}
@@ -101,7 +114,7 @@ def _curve(found: Segmentation, style: Style) -> str:
     curves = search.space.curves[[FITTED, cuts.scale]]
     chart = Chart(greys[0], greys[-1], max(curves.max(), counts.max()))
     for index, (xs, ys) in enumerate(search.curve.class_outlines(cuts.greys)):
-        shade = f'fill="{style.colour(index)}" opacity=".55"'
+        shade = f'fill="{style.colour(index, found.roles)}" opacity=".55"'
         chart.shape("polygon", xs[[0, *range(xs.size), -1]], np.pad(ys, 1), shade)
     for curve, colour in zip(curves, ("#777", "#000"), strict=True):
         chart.shape("polyline", greys, curve, f'stroke="{colour}"')
@@ -143,6 +156,8 @@ def slice_pictures(
     data = found.volume.data
     leading = np.unravel_index(number, data.shape[:-2]) if len(data.shape) > 2 else ()
     key = (*map(int, leading), *[slice(None, None, -(-max(data.shape[-2:]) // side))] * 2)
-    limits = found.counts.search.curve.greys[[0, -1]]
+    limits = (
+        [0, len(found.roles)] if found.is_of_labels else found.counts.search.curve.greys[[0, -1]]
+    )
     greys = np.nan_to_num(np.interp(np.asarray(data[key], float), limits, [0, 255]))
-    return greys, np.array(style.palette(found.thresholds.classes))[found.labels()[key]]
+    return greys, np.array(style.palette(found.roles))[found.labels()[key]]

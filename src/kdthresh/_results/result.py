@@ -1,4 +1,4 @@
-"""What `segment` returns."""
+"""What `segment` and `measure` return."""
 
 import math
 from collections.abc import Sequence
@@ -38,6 +38,7 @@ class Result(_Diagnosed):
     Attributes
     ----------
     thresholds : ndarray, shape (C - 1,)
+        Empty for labels that were measured as they are, whose end points are NaN too.
     evidence : list of str
         For each threshold: "valley", "deconvolved", "weak" or "manual".
     labels : array-like of uint8
@@ -90,8 +91,9 @@ class Result(_Diagnosed):
                 np.asarray(source)[0] if is_flat else ResultArray(source, found.volume.region.frame)
             )
 
-        self.thresholds: Floats = found.thresholds.greys.copy()
-        self.evidence: list[str] = list(found.thresholds.evidence)
+        shown = slice(0 if found.is_of_labels else None)
+        self.thresholds: Floats = found.thresholds.greys[shown].copy()
+        self.evidence: list[str] = list(found.thresholds.evidence[shown])
         self.labels, self.prepared = array(found.labels()), array(found.prepared())
         self.porosity_map = array(found.porosity_map())
         self.porosity, self.given = found.porosity, found.is_given
@@ -107,7 +109,7 @@ class Result(_Diagnosed):
         pair = found.volume.pair
         self.pair = {"matrix": pair.matrix.tolist(), "unfilled": pair.unfilled} if pair else None
         self.classes = class_rows(found, findings.source, findings.style)
-        self.voxels = found.volume.voxels
+        self.voxels = found.voxels
         self.frames, self.samples = list(frames), list(samples)
         for row in MEASUREMENTS:
             measured = findings.measured.get(row)
@@ -159,7 +161,10 @@ def json_object(result: Result | EmptyFrame) -> dict[str, Any]:
         "thresholds": result.thresholds.tolist(),
         "evidence": result.evidence,
         "classes": result.classes,
-        "porosity": asdict(result.porosity),
+        "porosity": {
+            key: None if math.isnan(value) else value
+            for key, value in asdict(result.porosity).items()
+        },
         **{row.name: measured.as_json() for row, measured in result._findings.measured.items()},
         **({"pair": result.pair} if result.pair else {}),
         "given": result.given,

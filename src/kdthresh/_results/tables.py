@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from kdthresh._diagnostics.analysis import GIVEN
+from kdthresh._diagnostics.corrections import EDITED
 from kdthresh._measure.csv_table import write_table
 from kdthresh._segmentation.description import Source, Style
 from kdthresh._segmentation.segmentation import Segmentation
+from kdthresh._volume.label_image import LabelImage
 from kdthresh._voxels import Array
 
 Row = dict[str, Any]
@@ -38,6 +40,8 @@ def class_rows(found: Segmentation, source: Source, style: Style) -> list[Row]:
             "volume": float(count * math.prod(sizes)) if sizes else None,
             "volume_unit": unit,
         }
+        if isinstance(labels := found.volume.data, LabelImage):
+            row |= {"above": None, "up_to": None, "value": labels.names[index]}
         if voids.size > 1:
             row["saturation"] = float(count / max(voids.sum(), 1)) if role == "void" else None
         rows.append(row)
@@ -63,7 +67,13 @@ def table_rows(found: Segmentation, rows_of: Callable[[Segmentation], list[Row]]
     """Return the rows of each sample in turn, if they were measured apart."""
     numbered = enumerate(found.samples, 1)
     rows = [{"sample": n} | row for n, each in numbered for row in rows_of(each)] or rows_of(found)
-    return [row | {"note": GIVEN} for row in rows] if found.is_given else rows
+    note = " ".join(remarks(found.is_given, found.edited is not None))
+    return [row | {"note": note} for row in rows] if note else rows
+
+
+def remarks(is_given: bool, is_edited: bool) -> list[str]:
+    """Return what every table must say of its figures."""
+    return [text for text, applies in ((GIVEN, is_given), (EDITED, is_edited)) if applies]
 
 
 def _cells(rows: list[Row]) -> dict[str, list[Any]]:

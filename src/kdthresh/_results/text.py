@@ -44,10 +44,16 @@ class PorosityText:
 
 
 def grey_range(row: dict[str, Any]) -> str:
+    if "value" in row:
+        return str(row["value"])
     above, up_to = row["above"], row["up_to"]
     if above is None:
         return f"≤ {up_to:.6g}"
     return f"> {above:.6g}" if up_to is None else f"{above:.6g} – {up_to:.6g}"
+
+
+def values_heading(rows: Sequence[dict[str, Any]]) -> str:
+    return "Value" if "value" in rows[0] else "Grey values"
 
 
 def end_points_text(porosity: Porosity) -> str:
@@ -80,19 +86,22 @@ def describe(name: str, findings: Findings) -> str:
     text = PorosityText(found.porosity, found.is_given)
     rows = class_rows(found, findings.source, findings.style)
     sizes, unit = volumes(rows)
-    header = "Label", "Role", "Grey values", "Volume fraction", f"Volume {unit}" if sizes[0] else ""
+    volume = f"Volume {unit}" if sizes[0] else ""
+    header = "Label", "Role", values_heading(rows), "Volume fraction", volume
     classes = [
         (row["label"], row["role"], grey_range(row), text.of_class(row), size)
         for row, size in zip(rows, sizes, strict=True)
     ]
     pairs = zip(found.thresholds.greys.tolist(), found.thresholds.evidence, strict=True)
     shape = " × ".join(map(str, found.volume.data.shape))
+    details = [table([header, *classes])]
+    if not found.is_of_labels:
+        thresholds = ", ".join(f"{grey} ({evidence})" for grey, evidence in pairs)
+        details = [f"Thresholds: {thresholds}", *details, end_points_text(found.porosity)]
     lines = [
-        f"{name}: {shape}, {found.volume.voxels:,} voxels in the region",
+        f"{name}: {shape}, {found.voxels:,} voxels in the region",
         *map(str, found.notes),
-        "Thresholds: " + ", ".join(f"{grey} ({evidence})" for grey, evidence in pairs),
-        table([header, *classes]),
-        end_points_text(found.porosity),
+        *details,
         f"Porosity: {text.total} ({text.range}); {text.parts}",
     ]
     for measured in findings.measured.values():

@@ -29,6 +29,7 @@ class Source:
     """The scan's path, and the options that its reader needed."""
     saturated: dict[str, Any] | None = None
     """The same for the saturated scan."""
+    edits_file: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,17 @@ class Style:
     names: tuple[str, ...] = ()
     colours: tuple[str, ...] = ()
 
-    def colour(self, index: int) -> str:
-        return _entry(self.colours, index) or PALETTE[index]
+    def colour(self, index: int, roles: Sequence[str]) -> str:
+        """Pores are blue, whichever grey value they have."""
+        rank = sum(role != "void" for role in roles[: index + 1])
+        return _entry(self.colours, index) or PALETTE[0 if roles[index] == "void" else rank]
 
-    def palette(self, classes: int) -> tuple[tuple[int, int, int], ...]:
+    def colours_for(self, roles: Sequence[str]) -> list[str]:
+        return [self.colour(index, roles) for index in range(len(roles))]
+
+    def palette(self, roles: Sequence[str]) -> tuple[tuple[int, int, int], ...]:
         """Return the colour of each label. Label 0 is black."""
-        return (0, 0, 0), *(rgb(self.colour(index)) for index in range(classes))
+        return (0, 0, 0), *map(rgb, self.colours_for(roles))
 
     def name(self, index: int, roles: Sequence[str]) -> str:
         role = roles[index]

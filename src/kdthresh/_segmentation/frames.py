@@ -30,24 +30,24 @@ def count_frame(
     """Count one frame in the series' region. Only that frame is read."""
     volume = pooled.volume
     index = tuple(map(int, np.unravel_index(frame, volume.data.shape[:-3])))
-    own = replace(volume, region=replace(volume.region, frame=index))
+    region, marks = replace(volume.region, frame=index), replace(volume.marks, strokes=())
+    own = replace(volume, region=region, marks=marks, guide=None)
     try:
         counted = count_volume(own, progress, client)
     except EmptyRegionError as error:
         raise EmptyFrameError(FRAME_EMPTY(frame=frame)) from error
     except ValueError as error:
         raise ValueError(f"Frame {frame}: {error}") from error
-    if np.count_nonzero(counted.counts.histogram.counts) < 2 or _is_blank(counted):
+    is_constant = np.count_nonzero(counted.counts.histogram.counts) < 2
+    if (is_constant and not pooled.is_of_labels) or _is_blank(counted):
         raise EmptyFrameError(FRAME_EMPTY(frame=frame))
     return counted
 
 
 def segment_frame(pooled: Segmentation, frame: CountedVolume) -> Segmentation:
     """Apply the series' thresholds, roles and end points to a frame."""
-    # The points and a given total belong to the whole series.
-    settings = replace(pooled.fixed(pooled.formula), points=(), match_porosity=None)
-    if pooled.settings.points and pooled.number != 1:
-        settings = replace(settings, interpretation=pooled.number or 1)
+    # A given total belongs to the whole series.
+    settings = replace(pooled.fixed(pooled.formula), match_porosity=None)
     found = segment_pooled(replace(pooled.scan, volume=frame, samples=()), settings)
     # A warning about the shared thresholds or end points holds for every frame.
     about_scan = set(scan_warnings(pooled.scan, pooled.volume, pooled.settings))

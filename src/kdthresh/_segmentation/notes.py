@@ -56,9 +56,12 @@ def step_notes(volume: CountedVolume) -> dict[str, Diagnostic]:
         notes["rings"] = _rings(made)
     if steps.hardening and not volume.pair:
         notes["hardening"] = _hardening(made)
-    if steps.denoise:
+    if steps.denoise or (made.is_marked and any(made.filters.widths)):
         notes["denoise"] = _noise(made)
-    if steps.partial_volume:
+    if steps.partial_volume and not made.partial_volume:
+        reason = "the marks need the grey values as they are"
+        notes["partial_volume"] = kinds.STEP_SKIPPED(step="partial volumes", reason=reason)
+    elif steps.partial_volume:
         notes["partial_volume"] = kinds.PARTIAL_VOLUME(
             reach=counted(max(made.filters.reach), "voxel")
         )

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 from kdthresh._diagnostics import OPTION_IGNORED, Diagnostic, not_answered_by
 from kdthresh._diagnostics import region as kinds
+from kdthresh._diagnostics.corrections import MARKS_MISPLACED
 from kdthresh._diagnostics.inputs import NOT_FINITE
+from kdthresh._segmentation.description import Style
 from kdthresh._settings import Settings
-from kdthresh._text import listed
+from kdthresh._text import first_few, listed
 from kdthresh._volume.count.counted import CountedVolume
 
 
@@ -20,6 +22,9 @@ class CountedScan:
     """Each sample's own, where several were counted apart."""
     recipe_settings: Settings | None = None
     """What a recipe prescribes for this scan or sample."""
+    notes: tuple[Diagnostic, ...] = ()
+    style: Style = Style()
+    """The names and colours of the classes, if the image is one of our own exports."""
 
 
 def scan_warnings(
@@ -49,12 +54,5 @@ def scan_warnings(
     if region.margin and region.envelope and region.envelope.body is None:
         reason = "the sample fills the view, and so has no surface to measure from"
         yield OPTION_IGNORED(flag="--margin", reason=reason, advice="Give a mask instead.")
-    misplaced = [
-        f"the {point}"
-        for point, mark in volume.marks(settings.points).items()
-        if (mark is None) != (point.kind == "outside")
-    ]
-    if len(misplaced) > 3:
-        misplaced[3:] = ["more"]
-    if misplaced:
-        yield kinds.POINTS_MISPLACED(points=listed(misplaced))
+    if misplaced := [str(each) for each in volume.marks.strokes if not each.fits_region]:
+        yield MARKS_MISPLACED(marks=first_few(misplaced))

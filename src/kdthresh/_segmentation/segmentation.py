@@ -7,24 +7,24 @@ from functools import cached_property
 
 import numpy as np
 
-from kdthresh._analysis.analysis import Analysis, analyse
-from kdthresh._analysis.formula import Line
-from kdthresh._analysis.marks import Mark
+from kdthresh._analysis.analysis import Analysis, analyse, counts_in_use
+from kdthresh._analysis.edits import edited_labels
+from kdthresh._analysis.strokes import Stroke, disobeyed
 from kdthresh._diagnostics import Diagnostic, RemediableError, of_severity
 from kdthresh._diagnostics.analysis import POROSITY_GIVEN
+from kdthresh._diagnostics.corrections import EDITS, MARKS_AGREE, MARKS_UNUSED
 from kdthresh._diagnostics.inputs import FILL_VALUE, WRONG_SIGN
 from kdthresh._measure.base import Labelled
-from kdthresh._method.porosity import porosity_map
 from kdthresh._method.thresholds import Thresholds
+from kdthresh._painting import KINDS, Painting
 from kdthresh._segmentation.description import Source
 from kdthresh._segmentation.notes import region_notes, step_notes
 from kdthresh._segmentation.scan import CountedScan, scan_warnings
 from kdthresh._settings import Settings
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.profile import Profile, porosity_profile, prepared_profile
-from kdthresh._volume.label.labels import Greys, Labels, PorosityMap
+from kdthresh._volume.label.labels import Edits, Greys, Labels, PorosityMap
 from kdthresh._volume.prepared.plain import Plain, Prepared
-from kdthresh._volume.region import Region
 from kdthresh._voxels import ArrayLike
 
 
@@ -46,23 +46,41 @@ class Segmentation(Analysis):
 
     @cached_property
     def notes(self) -> list[Diagnostic]:
-        notes = [*region_notes(self.volume)]
+        notes = [*self.scan.notes, *(() if self.is_of_labels else region_notes(self.volume))]
         if pair := self.volume.pair:
             notes += of_severity("note", pair.diagnostics)
         notes += [*step_notes(self.volume).values(), *self.classification_notes()]
+        if self.volume.marks.strokes:
+            notes.append(self.volume.marks.changes or self.unchanged_note)
+        if edited := self.edited:
+            counts = np.bincount(edited.values, edited.counts, 4).astype(int)
+            notes.append(EDITS(**dict(zip(KINDS, counts[1:], strict=True))))
         if self.is_given:
             notes.append(POROSITY_GIVEN(solid=self.porosity.solid_level))
         return notes
 
+    @cached_property
+    def contradicted(self) -> list[Stroke]:
+        """The marks that the labels or the region contradict, the worst first."""
+        marks = self.volume.marks
+        wrong = disobeyed(marks.phases, self.thresholds.greys, self.roles)
+        return list(dict.fromkeys([*wrong, *(s for s in marks.strokes if not s.fits_region)]))
+
+    @property
+    def unchanged_note(self) -> Diagnostic:
+        """What to say of marks that have changed nothing."""
+        return MARKS_UNUSED() if self.contradicted else MARKS_AGREE()
+
     def labels(self, level: ArrayLike | None = None) -> Labels:
         """`level` is a coarser copy of the image, to be shown in its place."""
-        return Labels(self._voxels(level), self.thresholds.greys)
+        return Labels(self._voxels(level), self.thresholds.greys, self._edits)
 
     def prepared(self, level: ArrayLike | None = None) -> Labels:
         return Greys(self._voxels(level))
 
     def porosity_map(self, level: ArrayLike | None = None) -> Labels:
-        return PorosityMap(self._voxels(level, by_kind=True), self.thresholds.greys, self._line())
+        voxels = self._voxels(level, by_kind=True)
+        return PorosityMap(voxels, self.thresholds.greys, self.line, self._edits)
 
     def labelled(self, source: Source) -> Labelled:
         box = self.volume.region.box
@@ -71,13 +89,20 @@ class Segmentation(Analysis):
     def profile(self) -> Profile:
         is_void = (np.array(self.roles) == "void").astype(float)
         build = prepared_profile if self.volume.preparation else porosity_profile
-        return build(self.volume, self.thresholds.greys, self._line(), is_void)
+        profile = build(self.volume, self.thresholds.greys, self.line, is_void)
+        if not (edited := self.edited):
+            return profile
+        changes = edited.changes(self.thresholds.greys, self.roles, self.line)
+        return profile.changed(edited.slices, changes)
 
-    def _line(self) -> Line:
-        """Return offsets and slopes: by class, and for prepared voxels by kind and class."""
-        if self.counts.prepared:
-            return self.formula.line(self.counts.prepared, self.thresholds.greys)
-        return porosity_map(self.roles, self.porosity.void_level, self.porosity.solid_level)
+    @cached_property
+    def _edits(self) -> Edits | None:
+        """Only those on the slices that are measured count."""
+        if not self.edited:
+            return None
+        painting, numbers = self.settings.edits, set(np.unique(self.edited.slices).tolist())
+        kept = Painting(painting.shape, tuple(p for p in painting.patches if p.number in numbers))
+        return Edits(kept, self.volume.region.shape, edited_labels(self.roles))
 
     def _voxels(self, level: ArrayLike | None, by_kind: bool = False) -> Prepared:
         """Where no step alters a grey value, only the voxels' kinds need the slower kernel."""
@@ -94,8 +119,9 @@ def segment_scan(
     found, samples = segment_pooled(scan, settings, thresholds), []
     for number, each in enumerate(scan.samples, 1):
         with naming_sample(number):
-            own = each.recipe_settings or for_sample(settings, each.volume.region)
-            samples.append(segment_pooled(each, own))
+            own = each.recipe_settings or replace(settings, interpretation=None)
+            edits = each.volume.region.without_outside(settings.edits)
+            samples.append(segment_pooled(each, replace(own, edits=edits)))
     return replace(found, samples=tuple(samples))
 
 
@@ -104,8 +130,10 @@ def segment_pooled(
 ) -> Segmentation:
     """Analyse the whole region. Given its `thresholds`, this is quick enough for dragging."""
     best = scan.volume
+    counts = counts_in_use(best.counts, settings)
+    volume = next(each for each in (best, *best.alternatives) if each.counts is counts)
     try:
-        analysis = analyse(best.counts, settings, marks_of(best, settings), thresholds)
+        analysis = analyse(best.counts, settings, thresholds, volume.edited(settings.edits))
     except ValueError as error:
         # Values that were read wrongly are then the likely cause.
         for each in scan.warnings:
@@ -113,22 +141,8 @@ def segment_pooled(
                 message = f"{error} {each.message}"
                 raise RemediableError(message, each.remedy.advice, each.remedy.flag) from error
         raise
-    volume = next(each for each in (best, *best.alternatives) if each.counts is analysis.counts)
     warnings = [*scan_warnings(scan, volume, settings), *analysis.warnings]
     return Segmentation(**vars(replace(analysis, warnings=warnings)), scan=scan, volume=volume)
-
-
-def marks_of(volume: CountedVolume, settings: Settings) -> tuple[Mark, ...]:
-    """Return the marks of the pore and solid points that lie in the region."""
-    known = volume.marks(settings.phase_points)
-    return tuple(mark for point in settings.phase_points if (mark := known.get(point)))
-
-
-def for_sample(settings: Settings, region: Region) -> Settings:
-    """A sample keeps the points that lie in it, and chooses its own interpretation."""
-    return replace(
-        settings, interpretation=None, points=tuple(filter(region.holds, settings.phase_points))
-    )
 
 
 @contextmanager

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from kdthresh._diagnostics import Diagnostic
+from kdthresh._painting import Painting
 from kdthresh._picture.outline.model import Cylinder, Envelope
 from kdthresh._picture.padding.model import Padding, Rectangle, unlettered
-from kdthresh._settings import Point, Settings
+from kdthresh._settings import Settings
 from kdthresh._text import quoted
-from kdthresh._volume.machinery.blocks import as_array, box_at, read, whole
+from kdthresh._volume.machinery.blocks import as_array, box_at, full_resolution_axes, read, whole
 from kdthresh._voxels import Array, ArrayLike, Box
 
 
@@ -52,10 +53,20 @@ class Region:
     def inside_outline(self, envelope: Envelope) -> "Region":
         return replace(self, envelope=envelope, alternatives=(), diagnostics=())
 
-    def holds(self, point: Point) -> bool:
-        """Whether a point is inside the outline."""
-        axes = np.array((0, *point.within(self.shape))[-3:])[:, None]
-        return not self.envelope or bool(self.envelope.covers(*axes).all())
+    def without_outside(self, painting: Painting) -> Painting:
+        """Return the part of a painting that lies inside the outline."""
+        if not (envelope := self.envelope):
+            return painting
+        axes, depth = [np.arange(side) for side in self.shape[-2:]], (1, *self.shape)[-3]
+        planes = (
+            (
+                number,
+                plane
+                * envelope.covers(np.array([number % depth]), axes[0], axes[1], self.margin)[0],
+            )
+            for number, plane in painting.planes()
+        )
+        return painting.with_planes(painting.shape, planes)
 
     @property
     def needs_whole_slices(self) -> bool:
@@ -74,10 +85,7 @@ class Region:
 
     def inside(self, greys: Array, box: Box, level: tuple[int, ...]) -> Array | None:
         """Return uint8 flags for the box or for one slice that serves it, or None if all count."""
-        axes = [
-            ((np.arange(part.start, part.stop, part.step) + 0.5) * (full / own)).astype(int)
-            for part, full, own in zip(box, self.shape, level, strict=True)
-        ]
+        axes = full_resolution_axes(box, self.shape, level)
         slices = axes[-3] if len(axes) > 2 else np.zeros(1, int)
         parts = []
         if self.padding:

@@ -1,6 +1,4 @@
-"""Pointing, the batch, and coming back to a result."""
-
-import re
+"""Remedies, the batch, and coming back to a result."""
 
 import h5py
 import numpy as np
@@ -14,57 +12,8 @@ from kdthresh._formats.read import open_scan
 from kdthresh._plugin.model import editing
 from kdthresh._plugin.ui.panel import Panel
 from kdthresh._plugin.viewer.opening import layer_data
-from kdthresh._segmentation.description import Style
-from tests.benchmarks import materials, mounts
-from tests.helpers import Watched, segment
-from tests.test_corrections import deepest
-
-
-def test_points_are_a_layer_that_can_be_edited_undone_and_brought_back(newcomer, tmp_path):
-    scene = materials.scene("air and water", 1)
-    tifffile.imwrite(path := tmp_path / "a.tif", scene.image)
-    newcomer.viewer.open(path, plugin="kdthresh")
-    newcomer.press("Segment")
-    first, water = newcomer.state.result.porosity, deepest(np.asarray(newcomer.labels.data) == 2)
-    newcomer.press("Pore")
-    layer = newcomer.viewer.layers["a points"]
-    layer.add(water)
-    newcomer.wait()
-    pointed = newcomer.state.result.porosity
-    assert pointed.total == pytest.approx(scene.porosity, abs=0.01)
-    layer.remove([0])
-    newcomer.wait()
-    assert newcomer.state.result.porosity == first
-    newcomer.press("Undo")
-    assert (newcomer.state.result.porosity, layer.data.tolist()) == (pointed, [list(water)])
-    newcomer.press("Copy as command")
-    assert "--pore-at {},{},{}".format(*water) in newcomer.text
-    editing.restyle(newcomer.state, Style(("air", "water", "rock")))
-    newcomer.pick_file(tmp_path / "labels.tif")
-    newcomer.press("Export labels…")
-    for name in ("labels.tif", "labels.tif.recipe.json"):
-        newcomer.viewer.layers.clear()
-        newcomer.viewer.open(tmp_path / name, plugin="kdthresh")
-        newcomer.wait()
-        assert newcomer.state.result.porosity == pointed
-        assert "water:" in newcomer.text
-        assert newcomer.viewer.layers["a points"].data.tolist() == [list(water)]
-
-
-def test_an_outside_point_moves_the_outline_without_a_second_look(newcomer):
-    scene = mounts.scene("vug", 1)
-    newcomer.segment(stack := Watched(scene.image), contrast_limits=(0, 65535))
-    assert newcomer.panel._interpretations.header.isChecked()
-    assert all(card.picture is not None for card in newcomer.panel._interpretations.cards)
-    assert not re.search(r"--[a-z]", newcomer.text)
-    alternative, stages = newcomer.state.result.candidates[-1].porosity.total, set()
-    newcomer.controller.progressed.connect(lambda: stages.add(newcomer.state.work.stage))
-    newcomer.press("Outside")
-    newcomer.controller.current.points.layer.add(deepest(scene.pores))
-    newcomer.wait()
-    assert newcomer.state.result.porosity.total == pytest.approx(alternative, abs=0.005)
-    assert (newcomer.state.result.warnings, newcomer.button("Outside").isChecked()) == ([], True)
-    newcomer.assert_consistent(stack)
+from tests.benchmarks import mounts
+from tests.helpers import segment
 
 
 def test_remedies_are_buttons(newcomer):

@@ -6,7 +6,6 @@ import re
 import numpy as np
 import pytest
 import tifffile
-from qtpy.QtWidgets import QInputDialog
 
 from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.steps import findings
@@ -72,9 +71,10 @@ def act_at_random(user, core, seed, tmp_path, monkeypatch, count=80):
             editing.give_end_points(state, {0: 3000, 1: 20000})
 
     def paint():
-        if (tracked := user.controller.current) and tracked.copies:
-            copy = pick(tracked.copies)
-            copy.paint((0, *rng.integers(40, 120, 2)), 99) if rng.integers(3) else copy.undo()
+        if (tracked := user.controller.current) and (layer := tracked.brush.layer) is not None:
+            at = 0, *rng.integers(40, 120, 2)
+            layer.paint(at, int(rng.integers(4))) if rng.integers(4) else layer.undo()
+            user.controller.workers.poll()
 
     def handwork(state):
         choices, settings = state.choices, state.settings
@@ -86,17 +86,11 @@ def act_at_random(user, core, seed, tmp_path, monkeypatch, count=80):
         }
 
     def check_export(path):
-        tracked, answer = user.controller.current, int(rng.integers(-1, 1))
-        monkeypatch.setattr(QInputDialog, "getItem", lambda *a: (a[3][answer], True))
         user.pick_file(path)
         user.press("Export labels…")
-        again, saved = segment(tracked.image.data.tile, recipe=path), tifffile.imread(path)
-        if tracked.painted and answer == 0:
-            assert np.array_equal(saved, tracked.painted[-1].data)
-            assert any("painted" in warning for warning in again.warnings)
-        else:
-            assert np.array_equal(saved, again.labels)
-            assert ("without what you painted" in user.text) == bool(tracked.painted)
+        again = segment(user.controller.current.image.data.tile, recipe=path)
+        assert np.array_equal(tifffile.imread(path), again.labels)
+        assert again.porosity.total == pytest.approx(user.state.result.porosity.total)
 
     def undo():
         user.press("Undo", wait=False)
@@ -110,7 +104,8 @@ def act_at_random(user, core, seed, tmp_path, monkeypatch, count=80):
         drag,
         *[lambda: user.press("Segment", wait=False)] * 3,
         lambda: user.press(pick(["Cancel", "Reset", "Auto", "Log"]), wait=False),
-        lambda: user.press(pick(["Porosity map", "Make editable"]), wait=False),
+        lambda: user.press(pick(["Porosity map", "Clear", "Erase"]), wait=False),
+        *[lambda: user.press(pick(["Edit labels", "Pore", "Solid", "Outside"]), wait=False)] * 2,
         lambda: user.press(pick(["Corrected scan", "Find pores", "Show pores"]), wait=False),
         *[lambda: pick([*steps.switches.values(), steps.plain]).click()] * 2,
         lambda: user.classes.isEnabled() and user.classes.setValue(rng.integers(2, 17)),

@@ -1,13 +1,7 @@
-"""Masks that are painted or drawn, and labels that are painted on."""
-
-from copy import deepcopy
+"""Masks that are painted or drawn."""
 
 import numpy as np
 import pytest
-import tifffile
-from qtpy.QtWidgets import QInputDialog
-
-from tests.helpers import segment
 
 
 def test_a_mask_painted_on_one_slice_and_undone(user, core):
@@ -51,23 +45,3 @@ def test_drawing_starts_from_the_region_in_use(user, core, region):
     assert user.state.result.porosity == porosity
     shapes.translate = shapes.translate + 70
     assert "out of date" in user.text
-
-
-@pytest.mark.parametrize("kind", ["editable", "duplicate"])
-def test_export_offers_what_was_painted(user, core, tmp_path, monkeypatch, kind):
-    user.segment(core.image)
-    if kind == "editable":
-        user.press("Make editable")
-    else:
-        user.viewer.add_labels(deepcopy(user.labels.data))
-    copy = user.viewer.layers[-1]
-    copy.paint((5, 80, 80), 9)
-    assert "leave out what you painted" in user.text
-    for answer, layer, said in ((0, copy, "marked as edited"), (1, user.labels, "without what")):
-        monkeypatch.setattr(QInputDialog, "getItem", lambda *a, n=answer: (a[3][n], True))
-        user.pick_file(path := tmp_path / f"{answer}.tif")
-        user.press("Export labels…")
-        assert np.array_equal(tifffile.imread(path), layer.data)
-        assert said in user.text
-        warnings = segment(core.image, recipe=f"{path}.recipe.json").warnings
-        assert any("painted" in warning for warning in warnings) == (layer is copy)

@@ -99,24 +99,12 @@ def test_a_shape_on_one_slice_serves_for_all(user, core, kind):
     )
 
 
-def test_the_brush_on_lazy_labels_and_on_an_editable_copy(user, core):
+def test_the_labels_take_no_paint_until_they_are_being_edited(user, core):
     user.segment(core.image)
-    user.labels.mode = "paint"
-    user.labels.paint((5, 80, 80), 9)
-    assert "Make editable" in user.text
+    user.labels.paint((5, 80, 80), 1)
+    user.wait()
+    assert "press Edit labels" in user.text
     user.assert_consistent(core.image)
-    user.section("Class table")
-    user.press("Make editable")
-    copy = user.viewer.layers[-1]
-    assert np.array_equal(copy.data, user.labels.data)
-    copy.paint((5, 80, 80), 9)
-    painted = copy.data.copy()
-    user.classes.setValue(2)
-    user.press("Segment")
-    user.press("Make editable")
-    assert copy in user.viewer.layers
-    assert copy.data[5, 80, 80] == 9
-    assert np.array_equal(copy.data, painted)
 
 
 def test_a_duplicate_of_the_labels_takes_the_brush(user, core):
@@ -134,20 +122,6 @@ def test_labels_whose_data_the_user_replaced_are_left_alone(user, core):
     user.press("Segment")
     assert user.labels is not theirs
     assert (theirs.data == 7).all()
-
-
-def test_an_editable_copy_that_would_not_fit_is_refused_first(user, core, monkeypatch):
-    import psutil
-
-    data = Watched(core.image, 3000)
-    user.segment(data, **LIMITS)
-    user.section("Class table")
-    data.reads.clear()
-    scarce = psutil.virtual_memory()._replace(available=10**7)
-    monkeypatch.setattr(psutil, "virtual_memory", lambda: scarce)
-    user.press("Make editable")
-    assert "GB of memory" in user.text
-    assert not data.reads
 
 
 def test_the_porosity_map_follows_the_end_points(user, core):

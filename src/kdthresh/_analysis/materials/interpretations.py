@@ -37,12 +37,14 @@ class Material:
     """The standard deviation of the grey values of its pure voxels."""
     noise: float = 0.0
     """The standard deviation of the noise in single voxels, if that noise were white."""
+    holds: tuple[float, float] | None = None
+    """Its class must hold this range of grey values, since the user has marked them."""
 
 
 @dataclass(frozen=True)
 class Interpretation:
     materials: tuple[Material, ...]
-    """They are ordered from the void to the densest."""
+    """They are ordered from the void to the densest, unless marks have changed their roles."""
     guessed: str = ""
     """This is "void" or "solid" if no voxel comes near that level, and otherwise empty."""
     is_plausible: bool = True
@@ -54,7 +56,7 @@ class Interpretation:
 
     @property
     def void(self) -> Material:
-        return self.materials[0]
+        return self.materials[self.roles.index("void")]
 
     @property
     def solid(self) -> Material:

@@ -22,6 +22,8 @@ class FileArray(LazyArray):
     """Whether it is stored as RGB or with a palette, so that its pixels must be checked."""
     has_inverted_palette = False
     """Whether higher stored values are shown darker."""
+    keeps_colours = False
+    """Whether it holds labels, each of whose colours is read as a number."""
     tinted = False
     """Whether the scan carries a warning of its tint, which allows it to be read as grey."""
 

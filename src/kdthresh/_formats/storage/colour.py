@@ -1,5 +1,11 @@
-"""Read grey images that are stored as colour, and refuse those that really are in colour."""
+"""Read grey images that are stored as colour, and refuse those that really are in colour.
 
+Labels may be in colour. Each of their colours is read as one number.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +14,7 @@ from kdthresh._diagnostics import Diagnostic
 from kdthresh._diagnostics.files import GREYS_INVERTED, TINTED
 from kdthresh._formats.errors import UnreadableError
 from kdthresh._formats.storage.arrays import FileArray, Stack
-from kdthresh._voxels import Array
+from kdthresh._voxels import Array, ArrayLike, Box, LazyArray
 
 # The most that a tinted image's channels may differ, as fractions of the brightest value. A screen
 # profile or lossy compression stays below these; a stain or a coloured mark does not.
@@ -16,6 +22,47 @@ _MEAN_TINT = 0.025
 _MOST_TINT = 0.1
 _DIMMEST_WHITE = 128
 """The brightest value of an 8-bit slice counts as at least this, even if it shows only air."""
+
+COLOURED = 1 << 24
+"""A colour's number is this plus its red, green and blue bytes. A grey keeps its own value."""
+_keeps_colours: ContextVar[bool] = ContextVar("keeps_colours", default=False)
+
+
+@contextmanager
+def keeping_colours() -> Iterator[None]:
+    """Pictures that are opened within this block give a number for each colour."""
+    token = _keeps_colours.set(True)
+    try:
+        yield
+    finally:
+        _keeps_colours.reset(token)
+
+
+def prepare_for_colours(picture: FileArray) -> None:
+    if _keeps_colours.get() and picture.dtype == np.uint8:
+        picture.dtype, picture.keeps_colours = np.dtype(np.uint32), True
+
+
+def colour_numbers(pixels: Array) -> Array:
+    """The last axis holds red, green, blue and perhaps alpha, from 0 to 255."""
+    red, green, blue = np.moveaxis(pixels[..., :3], -1, 0).astype(np.uint32)
+    return np.where((red == green) & (red == blue), red, COLOURED | red << 16 | green << 8 | blue)
+
+
+def colour_text(number: int) -> str:
+    return f"#{number - COLOURED if number >= COLOURED else number * 0x010101:06x}"
+
+
+class ColourNumbers(LazyArray):
+    """An RGB array, with a number for each colour."""
+
+    is_local = True
+
+    def __init__(self, pixels: ArrayLike) -> None:
+        self.shape, self.dtype, self._pixels = pixels.shape[:-1], np.dtype(np.uint32), pixels
+
+    def read(self, box: Box) -> Array:
+        return colour_numbers(np.asarray(self._pixels[box]))
 
 
 class _TintError(UnreadableError):
@@ -30,6 +77,8 @@ def check_grey(data: FileArray) -> list[Diagnostic]:
     """Check two slices on opening, and return any warnings. The rest are checked when read."""
     slices = data.slices if isinstance(data, Stack) else [data]
     warnings = []
+    if slices[0].keeps_colours:
+        return []
     if slices[len(slices) // 2].has_inverted_palette:
         cause = "they are read through a palette that runs from white to black"
         warnings.append(GREYS_INVERTED(cause=cause))
@@ -54,6 +103,8 @@ def to_grey(source: FileArray, pixels: Array) -> Array:
     """Reduce a slice that is stored with alpha or as RGB(A)."""
     if pixels.ndim == 2:
         return pixels
+    if source.keeps_colours and pixels.shape[-1] >= 3:
+        return colour_numbers(pixels)
     grey = pixels[..., 0]
     if pixels.shape[-1] < 3 or all(np.array_equal(grey, pixels[..., i]) for i in (1, 2)):
         return grey

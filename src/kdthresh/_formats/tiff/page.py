@@ -12,7 +12,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 from kdthresh._formats.errors import CODEC_RATIO, DEFLATE_RATIO, UnreadableError, check_claim
 from kdthresh._formats.export_layout import NOTE_KEY
 from kdthresh._formats.storage.arrays import FileArray
-from kdthresh._formats.storage.colour import colour_error, is_inverted, to_grey
+from kdthresh._formats.storage.colour import colour_error, is_inverted, prepare_for_colours, to_grey
 from kdthresh._formats.storage.uncompressed import RawArray
 from kdthresh._voxels import Array, Box
 
@@ -95,6 +95,8 @@ class _DecodedPage(FileArray):
         self.palette = palette
         self.has_inverted_palette = palette and is_inverted(page.colormap.T)
         self.may_be_colour = palette or page.samplesperpixel > 1
+        if self.may_be_colour:
+            prepare_for_colours(self)
 
     def fill(self, box: Box, out: Array) -> None:
         with open_file(self.path) as tiff:
@@ -106,7 +108,7 @@ class _DecodedPage(FileArray):
             pixels = page.asarray(maxworkers=1)
             if self.palette:
                 colours = page.colormap.T
-                if self.dtype == np.uint8 and colours.max() > 255:
+                if page.bitspersample <= 8 and colours.max() > 255:
                     colours = colours >> 8
                 pixels = colours.take(pixels, axis=0)
             elif page.axes[0] == "S":

@@ -5,14 +5,12 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from kdthresh._picture.filters.model import LARGEST_REACH, Filters, Triple
+from kdthresh._picture.filters.model import CORRELATED, LARGEST_REACH, Filters, Triple
 from kdthresh._voxels import Array
 
 WIDTH_PER_NOISE = 1.8
 """The Gaussian's σ grows by this many voxels per square root of the noise-to-contrast ratio.
 A wider Gaussian removes more noise, but blurs more small pores away."""
-CORRELATED = 1.5
-"""Reconstruction correlates neighbours, so noise is up to this factor more than gradients imply."""
 NARROWEST, WIDEST = 0.3, 1.5
 LEAST_EDGE = 0.15
 """A neighbourhood that spans less than this fraction of the contrast is flat in any scan."""

@@ -7,6 +7,10 @@ import numpy as np
 from kdthresh._voxels import Array
 
 LARGEST_REACH = 3
+CORRELATED = 1.5
+"""Reconstruction correlates neighbours, so noise is up to this factor more than gradients imply."""
+WIDEST_ALONG = 1.5
+"""Marks smooth no further along the stack than this, so that one slice needs few others."""
 TRUNCATE = 2.45
 """The Gaussian is cut off at this many standard deviations."""
 PARTIAL_VOLUME = (0.4, 0.7)
@@ -26,6 +30,12 @@ class Filters:
     """A voxel is on an edge if its neighbourhood spans more than this fraction of the contrast."""
     noise: float
     """The noise's standard deviation before smoothing, as a fraction of the contrast."""
+
+    def widths_for(self, width: float) -> Triple:
+        """Return a wider Gaussian of the same proportions, which follow the voxel's shape."""
+        z, y, x = self.widths if any(self.widths) else (min(self.reach[0], 1), 1, 1)
+        by = width / max(z, y, x)
+        return round(min(z * by, max(z, WIDEST_ALONG)), 3), round(y * by, 3), round(x * by, 3)
 
     @property
     def partial_volume_range(self) -> tuple[float, float]:

@@ -50,9 +50,15 @@ class Outlines:
     drawing: Drawing
     slopes: Array
     _findings: dict[object, Finding] = field(default_factory=dict)
+    _envelopes: dict[object, Envelope] = field(default_factory=dict)
 
-    def finding(self, points: Sequence[tuple[tuple[int, ...], bool]] = ()) -> Finding:
-        """Each point is a voxel, and whether it is outside. The findings are cached."""
+    def finding(
+        self, points: Sequence[tuple[tuple[int, ...], bool]] = (), has_no_air: bool = False
+    ) -> Finding:
+        """Each point is a voxel, and whether it is outside. The findings are cached.
+
+        With `has_no_air`, what looks like air is known to be the sample's solid.
+        """
         found, drawing = self.found, self.drawing
         cells = tuple((drawing.cell(*voxel), is_outside) for voxel, is_outside in points)
         cells = tuple(point for point in cells if np.isfinite(drawing.greys[point[0]]))
@@ -62,11 +68,19 @@ class Outlines:
             len(own) + (1.5 if each.is_whole_view and not each.is_plausible else 0)
             for own, each in zip(missed, found.each, strict=True)
         ]
+        if has_no_air:
+            costs = [
+                0 if each.is_whole_view else cost + 1
+                for cost, each in zip(costs, found.each, strict=True)
+            ]
         taken = int(np.argmin(costs))
         alternatives = [
             index
             for index, each in enumerate(found.each)
-            if each.is_plausible and each.description and index != taken and not missed[index]
+            if each.is_plausible
+            and each.description
+            and index != taken
+            and not (missed[index] or has_no_air)
         ]
         if (key := (taken, *missed[taken], *alternatives)) not in self._findings:
             self._findings[key] = self._finding(taken, tuple(missed[taken]), alternatives)
@@ -85,8 +99,11 @@ class Outlines:
         others = (found.each[index] for index in alternatives if not missed)
         distinct = (m for m in others if abs(_pore_fraction(dense, m.body) - fraction) > SAME)
         drawn = (replace(drawing.envelope(m, m.body), description=m.description) for m in distinct)
+        # The same outline stays the same object, whichever alternatives are left.
+        if (taken, missed) not in self._envelopes:
+            self._envelopes[taken, missed] = drawing.envelope(best, surface)
         return Finding(
-            drawing.envelope(best, surface),
+            self._envelopes[taken, missed],
             _air_grey(greys, self.slopes, best.body, air),
             _pooling_warnings(greys, dense, best.samples),
             tuple(islice(drawn, MAX_ALTERNATIVES)),

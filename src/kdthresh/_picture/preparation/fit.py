@@ -75,7 +75,7 @@ def fit_preparation(
         [contrast.normalised(brick).astype(np.float32) for brick in bricks],
         contrast.normalised(probes.corrected_windows(*hardening.at(*probes.places))),
         _sizes(voxel_size, slice_spacing(thumbnails)),
-        None if steps.denoise == "auto" else steps.denoise,
+        None if steps.denoise == "auto" else steps.denoise or 0.0,
         best.solid.noise / contrast.span,
     )
     partial_volume = filters.partial_volume_range if steps.partial_volume else None

@@ -8,7 +8,7 @@ import numpy as np
 
 from kdthresh._analysis.materials.interpretations import Interpretation
 from kdthresh._picture.coarse.contrast import Contrast
-from kdthresh._picture.filters.model import Filters, gaussian
+from kdthresh._picture.filters.model import CORRELATED, Filters, Triple, gaussian
 from kdthresh._picture.hardening.model import Hardening
 from kdthresh._picture.preparation.packing import LAST_BIN, LAST_GREY
 from kdthresh._picture.rings.model import Rings
@@ -17,6 +17,8 @@ from kdthresh._voxels import Array
 PORE_EDGE = (0.8, 1.35)
 """A pore edge's darkest and brightest neighbours are below these fractions of the contrast."""
 BINS_PER_CONTRAST = 512
+NO_EDGES = 1e6
+"""No neighbourhood spans this many contrasts."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Preparation:
     interpretations: tuple[Interpretation, ...] = ()
     """The best comes first. A recipe of format 2 has none."""
     rings: Rings | None = None
+    is_marked: bool = False
+    """Whether the user's marks chose the filters."""
 
     @property
     def alters_greys(self) -> bool:
@@ -63,6 +67,29 @@ class Preparation:
         filters = replace(self.filters, widths=(z, y, x))
         hardening = self.hardening.shrunk(factors, (1, *shape)[-3])
         return replace(self, hardening=hardening, filters=filters, rings=None)
+
+    def for_marks(self, widths: Triple) -> "Preparation":
+        """Return this with the smoothing that the marks need, and each class counted by its role.
+
+        The edges' grey values no longer show their porosity: a wide Gaussian has spread them,
+        or they lie between other end points than the filters were sized for.
+        """
+        made = replace(self, filters=replace(self.filters, edge=NO_EDGES), is_marked=True)
+        if widths == self.filters.widths:
+            return made
+        # Smoothing fills the gaps between the scan's own grey values, so the bins can be finer.
+        margin = 2 * abs(self.contrast.span)
+        low, high = self.before.first + margin, self.before.first + LAST_GREY * self.before.step
+        bins, _ = choose_scales(self.contrast, low, high - margin, 0.0)
+        return replace(
+            made, filters=replace(made.filters, widths=widths), bins=bins, partial_volume=None
+        )
+
+    @property
+    def noise_left(self) -> float:
+        """The standard deviation of the noise in the prepared grey values."""
+        kept = math.prod((1 - 2 * own.sum()) ** 2 + 2 * (own**2).sum() for own in self._weights)
+        return float(self.filters.noise * abs(self.contrast.span) * min(CORRELATED * kept**0.5, 1))
 
     def pack(self, greys: Array, flags: Array, corner: Array, skip: Array, out: Array) -> None:
         """Write packed voxels for the part from `skip` of a 3D block that lies at `corner`."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from kdthresh._painting import Painting
 from kdthresh._pipeline.choices import AUTO
 from kdthresh._pipeline.counting import Counter, Stage
 from kdthresh._pipeline.inputs import Inputs, open_image
@@ -19,15 +20,14 @@ from kdthresh._sample import whole_scan
 from kdthresh._segmentation.description import Style
 from kdthresh._segmentation.scan import CountedScan
 from kdthresh._segmentation.segmentation import Segmentation, segment_pooled
-from kdthresh._settings import Point, Settings
+from kdthresh._settings import Settings
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.volume import observed_along_stack
-from kdthresh._volume.label.labels import Labels
-from kdthresh._volume.look.survey import SurveyCache, survey
-from kdthresh._volume.machinery.blocks import as_array, read, slice_range, whole
+from kdthresh._volume.look.survey import survey
+from kdthresh._volume.machinery.blocks import as_array, box_at, read, slice_range
 from kdthresh._volume.machinery.parallel import Progress
 from kdthresh._volume.region import checked_region
-from kdthresh._voxels import Array
+from kdthresh._voxels import Array, box_shape
 
 PATIENCE = 0.4
 """A provisional result is shown once a pass has taken this many seconds, and has as many to go."""
@@ -88,7 +88,7 @@ def with_provisional(
 
 
 def _sample(inputs: Inputs, settings: Settings, progress: Progress) -> CountedVolume | None:
-    if inputs.saturated:
+    if inputs.saturated or settings.values:
         return None
     region = checked_region(inputs.scan.data.shape, settings, inputs.mask)
     if not settings.steps and region.kind != "sample":
@@ -98,7 +98,8 @@ def _sample(inputs: Inputs, settings: Settings, progress: Progress) -> CountedVo
     if TRIAL_FRACTION * len(slices) < TRIAL_SLICES:
         return None
     start = slices[(len(slices) - TRIAL_SLICES) // 2]
-    middle = replace(settings, slices=(start, start + TRIAL_SLICES), per_sample=False, points=())
+    middle = replace(settings, slices=(start, start + TRIAL_SLICES), per_sample=False)
+    middle = replace(middle, points=(), marks=Painting())
     try:
         volume = Counter(inputs, lambda _: progress).count(middle).volume
     except ValueError:  # the other slices may yet hold a sample
@@ -108,7 +109,9 @@ def _sample(inputs: Inputs, settings: Settings, progress: Progress) -> CountedVo
 
 def search(scan: CountedScan, choices: PanelChoices) -> Outcome:
     volume, void = scan.volume, choices.settings.void
-    if not volume.preparation and volume.sign != (1 if void == "dark" else -1):
+    if not (volume.preparation or volume.counts.label_roles) and volume.sign != (
+        1 if void == "dark" else -1
+    ):
         # The plain counts hold for either polarity. Only the check for artefacts is repeated.
         sample = survey(volume.data, replace(volume.region, located=False), void)
         volume = replace(volume, observed=sample.observed, sign=sample.sign)
@@ -118,22 +121,11 @@ def search(scan: CountedScan, choices: PanelChoices) -> Outcome:
     return outcome
 
 
-def fits_outline(volume: CountedVolume, cache: SurveyCache, points: tuple[Point, ...]) -> bool:
-    """Return whether these points lead to the outline inside which the volume was counted."""
-    region = volume.region
-    if region.kind != "sample" or volume.summaries is None:
-        return True
-    if cache.outlines:
-        return cache.finding(points, region.shape).envelope is region.envelope
-    # A recipe's outline was never searched for, and holds until a point contradicts it.
-    regions = [region, *(each.region for each in volume.alternatives)]
-    return any(all(own.holds(p) != (p.kind == "outside") for p in points) for own in regions)
-
-
 def _compile_labels(found: Segmentation) -> None:
     """Label one voxel, so that the kernel is compiled here and not while the window draws."""
     labels = found.labels()
-    labels.compute(read(np.zeros((1, 1), labels.prepared.dtype), whole((1, 1))), None)
+    box = box_at([0] * labels.ndim)
+    labels.compute(box, read(np.zeros(box_shape(box), labels.prepared.dtype), box), None)
 
 
 def interpretation_pictures(result: Segmentation, number: int, progress: Progress) -> list[Array]:
@@ -146,10 +138,3 @@ def interpretation_pictures(result: Segmentation, number: int, progress: Progres
         style = Style(colours=tuple(ROLE_COLOURS[role] for role in found.roles))
         pictures.append(blended(*slice_pictures(found, style, number, PICTURE_SIDE)))
     return pictures
-
-
-def copy(labels: Labels, progress: Progress) -> Array:
-    voxels = np.empty(labels.shape, labels.dtype)
-    for index, plane in zip(np.ndindex(labels.shape[:-2]), labels.slices(progress), strict=True):
-        voxels[index] = plane
-    return voxels

@@ -5,14 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from kdthresh._method.thresholds import Thresholds
+from kdthresh._painting import KINDS, OUTSIDE, PORE, SOLID, Painting
 from kdthresh._pipeline.choices import AUTO
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._segmentation.description import Style
-from kdthresh._settings import Point, Settings, Steps
+from kdthresh._settings import Point, Settings, Steps, Values
 from kdthresh._text import listed
 
 UNDO_STEPS = 100
 FIRST_SETTINGS = AUTO
+LABEL_SETTINGS = Settings(region="all", values=Values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +31,15 @@ class PanelChoices:
     @classmethod
     def of_recipe(cls, recipe: Recipe, settings: Settings) -> "PanelChoices":
         """`settings` are the recipe's, as they apply to this image."""
-        assert settings.thresholds
-        roles = settings.roles_for(settings.thresholds.classes)
-        # A recipe spells out the default names, which should go on following the roles.
+        roles = recipe.roles
+        # A recipe spells out the default names and colours, which should go on following the roles.
         named = zip(range(len(roles)), recipe.style.names, strict=False)
         names = tuple("" if name == Style().name(i, roles) else name for i, name in named)
+        coloured = zip(range(len(roles)), recipe.style.colours, strict=False)
+        colours = tuple("" if own == Style().colour(i, roles) else own for i, own in coloured)
         file = None if recipe.is_like or not recipe.path.exists() else recipe.path
-        greys = tuple(settings.thresholds.greys.tolist())
-        return cls(settings, (), replace(recipe.style, names=names), greys, file)
+        greys = tuple(settings.thresholds.greys.tolist()) if settings.thresholds else ()
+        return cls(settings, (), Style(names, colours), greys, file)
 
     @property
     def default_roles(self) -> Any:
@@ -55,8 +58,11 @@ class PanelChoices:
             if old.given_roles:
                 changes.setdefault("roles", self.default_roles)
         if changes.get("region", "sample") != "sample":
-            points = tuple(p for p in changes.get("points", old.points) if p.kind != "outside")
-            changes |= {"points": points, "per_sample": False}
+            marked = replace(
+                old, **{key: changes[key] for key in changes.keys() & {"marks", "points"}}
+            )
+            changes |= only_marks(marked, PORE, SOLID)
+            changes["per_sample"] = False
         if "placement" in changes:
             changes["thresholds"], set_aside = None, ()
         elif "classes" in changes:
@@ -79,15 +85,16 @@ class PanelChoices:
         settings = replace(self.settings, classes=classes, thresholds=thresholds)
         return replace(self, settings=settings, set_aside=others, recipe=None)
 
-    def with_points(self, points: tuple[Point, ...]) -> "PanelChoices":
-        """Pore and solid points set the roles and end points, and replace those given by hand."""
-        old, new = self.settings, self.changed(points=points)
-        if any(point.kind == "outside" for point in points) and old.region != "sample":
+    def with_marks(self, marks: Painting, points: tuple[Point, ...] = ()) -> "PanelChoices":
+        """Pore and solid marks set the classes and end points, and replace those given by hand."""
+        old, new = self.settings, self.changed(marks=marks, points=points)
+        if new.settings.has_outside_marks and old.region != "sample":
             new = new.changed(region="sample", margin=0.0)
-        if set(old.phase_points) == set(new.settings.phase_points):
+        if only_marks(old, PORE, SOLID) == only_marks(new.settings, PORE, SOLID):
             return new
         if old.given_roles or old.thresholds or old.formula != "classes":
             new = new.changed(classes="auto")
+        new = new.changed(steps=old.steps or Steps(denoise=None))
         return new.reset().changed(roles="auto", formula="classes", interpretation=None)
 
     def reset(self) -> "PanelChoices":
@@ -109,8 +116,10 @@ class PanelChoices:
         ):
             if old and any(old) and old != now and name not in edited:
                 lost.append(name)
-        if "points" not in edited and {*self.settings.points} - {*new.settings.points}:
-            lost.append("points")
+        if "marks" not in edited and _marked_voxels(new.settings) < _marked_voxels(self.settings):
+            lost.append("marks")
+        if "edits" not in edited and self.settings.edits not in (Painting(), new.settings.edits):
+            lost.append("edits")
         return f"Your {listed(lost)} were replaced." if lost else ""
 
     def notice_of(self, new: "PanelChoices", edited: tuple[str, ...] = ()) -> str:
@@ -124,6 +133,17 @@ class PanelChoices:
     def _all_thresholds(self) -> tuple[Thresholds, ...]:
         own = self.settings.thresholds
         return (*self.set_aside, own) if own else self.set_aside
+
+
+def only_marks(settings: Settings, *values: int) -> dict[str, Any]:
+    """Return the settings' marks and points of these kinds, as changes to the settings."""
+    kinds = [KINDS[value - 1] for value in values]
+    points = tuple(point for point in settings.points if point.kind in kinds)
+    return {"marks": settings.marks.only(*values), "points": points}
+
+
+def _marked_voxels(settings: Settings) -> int:
+    return len(settings.points) + settings.marks.count(PORE, SOLID, OUTSIDE)
 
 
 class History:

@@ -1,4 +1,4 @@
-"""The `kdthresh segment` line that repeats what the panel shows."""
+"""The command line that repeats what the panel shows."""
 
 import math
 import os
@@ -12,15 +12,17 @@ from typing import Any
 import numpy as np
 
 from kdthresh._flags import flag_name
-from kdthresh._options import FLAGS, Options
+from kdthresh._options import CommonOptions, LabelOptions, Options, flags_of
 from kdthresh._pipeline.choices import options_for
-from kdthresh._pipeline.inputs import open_image, open_inputs
+from kdthresh._pipeline.inputs import open_image, open_inputs, open_labels
 from kdthresh._plugin.model.outcome import Outcome
 from kdthresh._plugin.model.wording import voxel_text
 from kdthresh._recipe.recipe import reading_options
 from kdthresh._segmentation.description import Source
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.machinery.parallel import Progress
+
+_COMMON = flags_of(CommonOptions)
 
 
 @dataclass(frozen=True)
@@ -43,16 +45,25 @@ def command_for(
     volume, settings, loaded = outcome.found.volume, outcome.found.settings, outcome.choices.recipe
     dry = getattr(volume.data, "dry", volume.data)
     layout = Options(**reading_options(source.opened))
-    scan = open_image(files.image, layout)
+    scan = (open_labels if settings.values else open_image)(files.image, layout)
     if fingerprint(scan.data) != fingerprint(dry):
         name = files.image.name
         raise ValueError(f"The command would read other voxels from {name} than this layer holds.")
-    options = Options(recipe=loaded) if loaded else options_for(settings)
+    options: Any = Options(recipe=loaded) if loaded else options_for(settings)
     obstacle = "Some of these settings can only be given in a recipe."
+    if settings.marks or settings.edits:
+        obstacle = "What you have painted has no file yet."
+    elif (values := settings.values) and not loaded:
+        slices: Any = settings.slices
+        options = LabelOptions(
+            pore=values.pore or None, outside=values.outside or None, slices=slices
+        )
     if options and (mask := volume.region.mask) is not None:
         options = replace(options, mask=files.mask and files.mask.absolute())
         obstacle = "The mask has no file yet."
-        stored = open_inputs(files.image, replace(layout, mask=files.mask), None)[0].mask
+        stored = open_inputs(
+            files.image, replace(layout, mask=files.mask), None, bool(settings.values)
+        )[0].mask
         if stored is None or not _is_same_mask(stored, mask, progress):
             options = None
     if options is None:
@@ -73,11 +84,12 @@ def command_for(
     return command_line(files.image.absolute(), options)
 
 
-def command_line(image: Path, options: Options, *, powershell: bool = os.name == "nt") -> str:
-    words = ["kdthresh", "segment", str(image)]
-    for name, flag in FLAGS.items():
+def command_line(image: Path, options: CommonOptions, *, powershell: bool = os.name == "nt") -> str:
+    words = ["kdthresh", "measure" if isinstance(options, LabelOptions) else "segment", str(image)]
+    # The method comes first, as in the help.
+    for name, flag in sorted(flags_of(type(options)).items(), key=lambda item: item[0] in _COMMON):
         value = getattr(options, name)
-        if value is None or value == getattr(Options, name):
+        if value is None or value == getattr(type(options), name):
             continue
         if flag.metavar is None:
             words.append(flag_name(name))

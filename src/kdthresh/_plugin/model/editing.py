@@ -1,4 +1,4 @@
-"""The user's edits to an image's thresholds, end points, roles, points and class names."""
+"""The user's edits to an image's thresholds, end points, roles, marks, labels and class names."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,9 +8,10 @@ import numpy as np
 from kdthresh._checks import checked_porosity, checked_roles
 from kdthresh._method.histogram import snap
 from kdthresh._method.thresholds import thresholds_at_scale
+from kdthresh._painting import Painting
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._segmentation.description import Style
-from kdthresh._settings import EndPoint, Point
+from kdthresh._settings import EndPoint, Values
 
 
 def start_over(state: ImageState) -> None:
@@ -22,14 +23,30 @@ def start_over(state: ImageState) -> None:
 
 
 def choose_interpretation(state: ImageState, number: int | None) -> None:
-    """An interpretation has its own thresholds, end points and roles, and replaces the points."""
-    outside = tuple(point for point in state.settings.points if point.kind == "outside")
-    state.change(state.choices.reset().changed(interpretation=number, roles="auto", points=outside))
+    """An interpretation has its own thresholds, end points and roles."""
+    state.change(state.choices.reset().changed(interpretation=number, roles="auto"))
 
 
-def choose_points(state: ImageState, points: tuple[Point, ...]) -> None:
-    if set(points) != set(state.settings.points):
-        state.change(state.choices.with_points(points), ("points",))
+def choose_marks(state: ImageState, marks: Painting) -> None:
+    """The marks take the place of a recipe's points, which their layer shows too."""
+    old = state.choices
+    if old.settings.points and state.result:
+        painted = old.settings.all_marks(state.result.volume.region.shape)
+        old = replace(old, settings=replace(old.settings, marks=painted, points=()))
+    if marks != old.settings.marks:
+        state.change(old.with_marks(marks), ("marks",))
+
+
+def choose_edits(state: ImageState, edits: Painting) -> None:
+    if edits != state.settings.edits:
+        state.tune(state.choices.changed(edits=edits), ("edits",))
+
+
+def choose_meaning(state: ImageState, value: float | str, meaning: str) -> None:
+    """Say that a value of the labels is "pore", "solid" or "outside"."""
+    meanings = state.meanings | {value: meaning}
+    pore, outside = (tuple(v for v in meanings if meanings[v] == k) for k in ("pore", "outside"))
+    state.choose(values=Values(pore, outside))
 
 
 def match_porosity(state: ImageState, porosity: float | None) -> None:

@@ -12,18 +12,20 @@ from psygnal import Signal
 from kdthresh._diagnostics import not_answered_by
 from kdthresh._pipeline.counting import Counter
 from kdthresh._pipeline.inputs import Inputs
+from kdthresh._pipeline.labels import value_fractions
+from kdthresh._pipeline.recounting import Cache
 from kdthresh._plugin.model import background
 from kdthresh._plugin.model.choices import History, PanelChoices
 from kdthresh._plugin.model.frame_view import FrameView
 from kdthresh._plugin.model.outcome import Outcome, work_out
 from kdthresh._plugin.model.steps import STEPS, is_on
 from kdthresh._plugin.model.workers import Activities, Task, Workers, message_of
+from kdthresh._segmentation.changes import what_changed
 from kdthresh._segmentation.description import Style
 from kdthresh._segmentation.scan import CountedScan
 from kdthresh._segmentation.segmentation import Segmentation
-from kdthresh._settings import Point, Settings
+from kdthresh._settings import Settings, Values
 from kdthresh._volume.count.counted import CountedVolume
-from kdthresh._volume.look.survey import SurveyCache
 from kdthresh._volume.machinery.parallel import Progress, cluster
 
 
@@ -45,10 +47,16 @@ class ImageState:
         self.out_of_date = ""
         """Why the result no longer describes the image, if so."""
         self.error = self.notice = ""
+        self.after_marks = ""
+        """What the last change to the marks has done."""
+        self.values: dict[float | str, float] = {}
+        """The volume fraction of each value, once labels have been read."""
         self._looking = Activities(workers)
         self._scan: CountedScan | None = None
-        self._cache = SurveyCache()
-        self._counted_points: tuple[Point, ...] = ()
+        self._cache = Cache()
+        self._counted_for: object = None
+        """The marks and the values' meanings that `_scan` was counted for."""
+        self._before_marks: Segmentation | None = None
 
     @property
     def choices(self) -> PanelChoices:
@@ -72,7 +80,20 @@ class ImageState:
 
     @property
     def colours(self) -> list[str]:
-        return [self.style.colour(i) for i in range(len(self.result.roles) if self.result else 0)]
+        return self.style.colours_for(self.result.roles if self.result else ())
+
+    @property
+    def is_of_labels(self) -> bool:
+        return bool(self.settings.values or (self.result and self.result.is_of_labels))
+
+    @property
+    def meanings(self) -> dict[float | str, str]:
+        """Whether each value of the labels is "pore", "solid" or "outside"."""
+        given, meanings = self.settings.values or Values(), dict.fromkeys(self.values, "solid")
+        if self.result and self.result.is_of_labels and not given.pore:  # our own export
+            given = Values(self.result.voids, (0,))
+        meanings |= dict.fromkeys(given.pore, "pore") | dict.fromkeys(given.outside, "outside")
+        return {value: meanings[value] for value in self.values}
 
     @property
     def is_final(self) -> bool:
@@ -111,7 +132,8 @@ class ImageState:
             self._record(PanelChoices.of_recipe(recipe, recipe.settings))
         elif self.settings.thresholds:
             self.notice = "Your thresholds were kept. Press Reset to search for them again."
-        self.inputs, self._cache = inputs, SurveyCache()
+        self.inputs, self._cache = inputs, Cache(values=self._cache.values)
+        self._before_marks = None
         self._count(inputs)
 
     def _count(self, inputs: Inputs) -> None:
@@ -119,28 +141,32 @@ class ImageState:
         choices, settings = self.choices, self.settings
         cache, scheduler = self._cache, self.scheduler
         has_nothing_final = self._scan is None or self._scan.volume.summaries is None
-        # If points have moved the outline, show the new one before the whole stack is counted.
-        shows_survey = bool(cache.overview) and not settings.per_sample
-        self._counted_points = settings.points
+        # After a mark, show its effect on the slice in view before the whole stack is counted.
+        shows_survey = bool(cache.survey.overview)
+
+        def take(scan: CountedScan) -> None:
+            self._counted_for = _counted_for(settings)
+            self._take(scan)
 
         def work(task: Task) -> CountedScan:
-            own = inputs.checked()
-            take = partial(task.post, self._take)
+            own, show = inputs.checked(), partial(task.post, take)
             stage: Any = partial(self.work.reporter, task)
             if has_nothing_final and not (shows_survey or inputs.recipe):
-                stage = background.with_provisional(stage, own, settings, take)
-            on_survey = take if shows_survey else lambda _: None
+                stage = background.with_provisional(stage, own, settings, show)
             with cluster(scheduler) as client:
-                return Counter(own, stage, client, cache, on_survey).count(settings)
+                counter = Counter(own, stage, client, cache, show if shows_survey else None)
+                return counter.count(settings)
 
         def done(scan: CountedScan) -> None:
             if inputs.recipe and scan.recipe_settings and self.choices is choices:
                 self.history.now = PanelChoices.of_recipe(inputs.recipe, scan.recipe_settings)
+            self._counted_for, self.values = _counted_for(self.settings), _values(cache)
             self._take(scan)
 
         def failed(message: str) -> None:
-            self.error = message
+            self.error, self.values = message, _values(cache)
             self.outdate("The last attempt failed.")
+            self._cache = cache
 
         self.work.start("Measuring", work, done, failed)
         self.changed.emit()
@@ -161,6 +187,8 @@ class ImageState:
     def cancel(self) -> None:
         if activity := self.work.long:
             self.work.stop(activity)
+            if self._scan and self._counted_for != _counted_for(self.settings):
+                self.outdate("Your last change was not measured.")
             self.tell(f"{activity} was cancelled.")
 
     def close(self) -> None:
@@ -173,7 +201,7 @@ class ImageState:
         if self.work.long:
             self.notice = f"{self.notice} {self.work.long} was cancelled. {reason}".lstrip()
         self.work.stop()
-        self._scan, self._cache = None, SurveyCache()
+        self._scan, self._cache, self.after_marks = None, Cache(), ""
         if self.settings.interpretation:  # other voxels have other interpretations
             self.history.now = self.choices.changed(interpretation=None)
         self.out_of_date = reason if self.result else ""
@@ -238,7 +266,7 @@ class ImageState:
         if self.history.past:
             old = self.settings
             self.history.undo()
-            self.error = self.notice = ""
+            self.error = self.notice = self.after_marks = ""
             self._follow(old)
 
     def _record(
@@ -247,19 +275,24 @@ class ImageState:
         notice = self.choices.notice_of(choices, edited)
         if notice or not gesture or gesture != self.history.gesture:
             self.notice = notice
-        self.error = ""
+        self.error = self.after_marks = ""
         self.history.record(choices, gesture)
 
     def _follow(self, old: Settings) -> None:
         new = self.settings
         # An outline and the steps are fitted to the solid, so they depend on the polarity.
         is_fitted = new.steps or new.region in ("cylinder", "sample")
-        if (old.region, old.margin, old.slices) != (new.region, new.margin, new.slices):
+        if bool(old.values) != bool(new.values):
+            self.outdate("The image is read in another way.")
+        elif (old.region, old.margin, old.slices) != (new.region, new.margin, new.slices):
             self.outdate("The region has changed.")
         elif (old.steps, old.per_sample) != (new.steps, new.per_sample) or (
             is_fitted and old.void != new.void
         ):
             self.outdate("The steps have changed.")
+        elif _counted_for(old) != _counted_for(new) and self.inputs and not self.needs_counting:
+            self._before_marks = None if new.values else self._before_marks or self.result
+            self._count(replace(self.inputs, recipe=None))
         else:
             self._search()
 
@@ -269,25 +302,22 @@ class ImageState:
 
     def _search(self) -> None:
         """Find thresholds in a worker, since fitting a mixture can take a second."""
-        scan, choices, cache = self._scan, self.choices, self._cache
-        points = choices.settings.points
-        has_new_points = points != self._counted_points
+        scan, choices = self._scan, self.choices
+        is_up_to_date = self._counted_for == _counted_for(choices.settings)
+        before = self._before_marks if is_up_to_date else None
 
-        def work(_: Task) -> Outcome | None:
+        def work(_: Task) -> tuple[Outcome, str]:
             assert scan
-            # Each sample's preparation depends on the points in it.
-            if has_new_points and (
-                scan.samples or not background.fits_outline(scan.volume, cache, points)
-            ):
-                return None
-            return background.search(scan, choices)
+            outcome = background.search(scan, choices)
+            return outcome, _after_marks(before, outcome.found) if before else ""
 
-        def done(outcome: Outcome | None) -> None:
-            if outcome:
-                self._scan = outcome.found.scan
-                self._show(outcome)
-            elif self.inputs:
-                self._count(replace(self.inputs, recipe=None))
+        def done(found: tuple[Outcome, str]) -> None:
+            outcome, line = found
+            if before and before is self._before_marks:
+                self.after_marks = line
+                self._before_marks = before if outcome.found.provisional else None
+            self._scan = outcome.found.scan
+            self._show(outcome)
 
         def failed(message: str) -> None:
             if self.outcome and self.outcome.found.scan is scan and not self.out_of_date:
@@ -305,3 +335,17 @@ class ImageState:
         if outcome.found.scan is self._scan:
             self.out_of_date = ""
         self.changed.emit()
+
+
+def _counted_for(settings: Settings) -> object:
+    return settings.marks, frozenset(settings.points), settings.values
+
+
+def _values(cache: Cache) -> dict[float | str, float]:
+    return value_fractions(cache.values) if cache.values else {}
+
+
+def _after_marks(before: Segmentation, after: Segmentation) -> str:
+    if changes := what_changed(before.scan.volume, after.scan.volume):
+        return str(changes)
+    return str(after.unchanged_note) if after.volume.marks.strokes else ""

@@ -1,16 +1,18 @@
 """The arrays that napari's layers hold."""
 
 import math
-from collections.abc import Iterator
-from itertools import product
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from kdthresh._formats.storage.arrays import slice_numbers
+from kdthresh._painting import Painting, Plane
 from kdthresh._volume.label.labels import Labels
 from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 
 KEPT_VOXELS = 1 << 25
+UNTOUCHED = 255
 
 
 class Shown(LazyArray):
@@ -20,6 +22,9 @@ class Shown(LazyArray):
         self.shape, self.dtype = source.shape, source.dtype
         self.source, self.owner = source, owner
         self._kept: list[tuple[Box, Array, Array | None]] = []
+        self.on_paint: Callable[[], None] = lambda: None
+        self.fresh: dict[int, Plane] = {}
+        """The labels that the stroke in progress has painted on each slice, else `UNTOUCHED`."""
 
     def swap(self, source: LazyArray, *, same_greys: bool) -> None:
         self.source = source
@@ -27,6 +32,23 @@ class Shown(LazyArray):
             self._kept = []
 
     def read(self, box: Box) -> Array:
+        block, fresh = self._read_source(box), dict(self.fresh)
+        for within, number in _numbered_slices(box, self.shape) if fresh else ():
+            if number in fresh:
+                painted = fresh[number][box[-2:]]
+                block[within] = np.where(painted == UNTOUCHED, block[within], painted)
+        return block
+
+    def paint(self, box: Box, where: Array, labels: Any) -> None:
+        labels = np.broadcast_to(labels, where.shape)
+        for within, number in _numbered_slices(box, self.shape):
+            if where[within].any():
+                if number not in self.fresh:
+                    self.fresh[number] = np.full(self.shape[-2:], UNTOUCHED, np.uint8)
+                np.copyto(self.fresh[number][box[-2:]], labels[within], "unsafe", where[within])
+        self.on_paint()
+
+    def _read_source(self, box: Box) -> Array:
         # `swap` replaces the list, so a read that is under way cannot add old grey values to it.
         source, recent = self.source, self._kept
         if not isinstance(source, Labels) or math.prod(box_shape(box)) > KEPT_VOXELS:
@@ -37,14 +59,30 @@ class Shown(LazyArray):
             # The read of one voxel under the cursor must not push the slice out.
             if kept[1].size > 1:
                 recent[:] = [kept, *recent[:1]]
-        return source.compute(*kept[1:])
+        return source.compute(*kept)
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        """Ignore the brush, which would otherwise raise: the thresholds define these voxels."""
+        box, index = self.locate(key)
+        before = self.read(box)
+        after = before.copy()
+        after[index] = value
+        self.paint(box, after != before, after)
 
     def __deepcopy__(self, memo: Any) -> "Paintable":
         """napari's "Duplicate layer" gets the labels as they are now, and no copy of the stack."""
         return Paintable(self.source, self.owner)
+
+
+class PaintingArray(LazyArray):
+    def __init__(self, painting: Painting, shape: tuple[int, ...]) -> None:
+        self.shape, self.dtype, self._painting = shape, np.dtype(np.uint8), painting
+
+    def read(self, box: Box) -> Array:
+        block = np.zeros(box_shape(box), self.dtype)
+        for within, number in _numbered_slices(box, self.shape):
+            if number in self._painting.by_slice:
+                block[within] = self._painting.plane(number, self.shape)[box[-2:]]
+        return block
 
 
 class Paintable(LazyArray):
@@ -53,11 +91,11 @@ class Paintable(LazyArray):
     def __init__(self, data: ArrayLike, copied_from: Any = None) -> None:
         self.shape, self.dtype, self._data = data.shape, data.dtype, data
         self.copied_from = copied_from
-        self.painted: dict[tuple[int, ...], Array] = {}
+        self.painted: dict[int, Array] = {}
 
     def read(self, box: Box) -> Array:
         block = np.array(self._data[box])
-        for within, number in _slices_of(box):
+        for within, number in _numbered_slices(box, self.shape):
             if number in self.painted:
                 block[within] = self.painted[number][box[-2:]]
         return block
@@ -66,16 +104,16 @@ class Paintable(LazyArray):
         box, index = self.locate(key)
         block = self.read(box)
         block[index] = value
-        for within, number in _slices_of(box):
+        for within, number in _numbered_slices(box, self.shape):
             if number not in self.painted:
-                self.painted[number] = np.array(self._data[number])
+                leading = np.unravel_index(number, self.shape[:-2]) if self.ndim > 2 else ()
+                self.painted[number] = np.array(self._data[tuple(map(int, leading))])
             self.painted[number][box[-2:]] = block[within]
 
 
-def _slices_of(box: Box) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
-    """Yield the index of each 2D slice within a box, and within the whole array."""
-    numbers = product(*(range(part.start, part.stop, part.step) for part in box[:-2]))
-    return zip(np.ndindex(box_shape(box)[:-2]), numbers, strict=True)
+def _numbered_slices(box: Box, shape: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], int]]:
+    """Yield the index of each 2D slice within a box, and its number in C order."""
+    return zip(np.ndindex(box_shape(box)[:-2]), slice_numbers(shape, box), strict=True)
 
 
 class Level(LazyArray):

@@ -41,6 +41,7 @@ class Measurements:
         if not (made and result) or made.result.volume.tally is not result.volume.tally:
             return None
         is_same = np.array_equal(made.result.thresholds.greys, result.thresholds.greys)
+        is_same = is_same and made.result.settings.edits == result.settings.edits
         return made if is_same and made.result.roles == result.roles else None
 
     def start(self, row: Measurement, source: Source, parameters: dict[str, Any]) -> None:
@@ -69,7 +70,7 @@ class Measurements:
                 del self.made[row]
                 self._state.notice = f"The voxel size has changed, so press {row.button} again."
 
-    def export(self, job: Export, source: Source, remark: str = "") -> None:
+    def export(self, job: Export, source: Source) -> None:
         state = self._state
         result, scheduler = state.result, state.scheduler
         if not (result and state.is_final):
@@ -78,7 +79,7 @@ class Measurements:
         if (needed := MADE_BY.get(job.product)) and not self.current(needed):
             state.fail(f"Measure it first: press {needed.button}, under {needed.title}.")
             return
-        findings = Findings(result, source, state.style)
+        findings, remark = Findings(result, source, state.style), ""
         for row in self.made:
             made = self.current(row)
             if made and (made.frame is None or row is needed):

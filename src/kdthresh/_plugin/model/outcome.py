@@ -12,9 +12,9 @@ from kdthresh._analysis.analysis import thresholds_for
 from kdthresh._method.histogram import Floats, Histogram
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._plugin.model.choices import PanelChoices
-from kdthresh._segmentation.description import PALETTE, Style
+from kdthresh._segmentation.description import Style
 from kdthresh._segmentation.scan import CountedScan
-from kdthresh._segmentation.segmentation import Segmentation, marks_of, segment_scan
+from kdthresh._segmentation.segmentation import Segmentation, segment_scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +37,11 @@ def work_out(
 ) -> Outcome:
     """With `thresholds` that were found before, this is quick enough for dragging."""
     settings, style = choices.settings, choices.style
-    note = ""
+    style, note = scan.style if style == Style() else style, ""
     thresholds = None if settings.thresholds else thresholds
     if choices.assigned_at:
         counts, roles = scan.volume.counts, settings.given_roles
-        thresholds = thresholds or thresholds_for(counts, settings, marks_of(scan.volume, settings))
+        thresholds = thresholds or thresholds_for(counts, settings)
         if len(choices.assigned_at) != thresholds.greys.size:
             shared = _shared_voxels(counts.histogram, choices.assigned_at, thresholds.greys)
             roles, style, note = _carried_over(roles, style, shared)
@@ -65,7 +65,7 @@ def _carried_over(
 ) -> tuple[tuple[str, ...] | None, Style, str]:
     before = len(shared)
     notes = []
-    own_colours = ["" if c == PALETTE[i] else c for i, c in enumerate(style.colours[:before])]
+    own_colours = list(style.colours[:before])
     names, colours = _reassigned(style.names, shared), _reassigned(own_colours, shared)
     if left := ", ".join(name for name in style.names if name and name not in names):
         notes.append(f"No class is left for the name {left}. It returns with {before} classes.")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kdthresh._volume.machinery.blocks import full_resolution_axes
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 
@@ -25,10 +26,7 @@ class OutlineBand(LazyArray):
     def read(self, box: Box) -> Array:
         region = self._region
         assert region.envelope
-        axes = [
-            ((np.arange(part.start, part.stop, part.step) + 0.5) * (full / own)).astype(int)
-            for part, full, own in zip(box, region.shape, self.shape, strict=True)
-        ]
+        axes = full_resolution_axes(box, region.shape, self.shape)
         slices, rows, columns = [np.zeros(1, int), *axes][-3:]
         wide, own = (
             region.envelope.covers(slices, rows, columns, region.margin - by)

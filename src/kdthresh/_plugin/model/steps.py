@@ -4,7 +4,9 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any
 
+from kdthresh._painting import OUTSIDE
 from kdthresh._pipeline.choices import AUTO_STEPS
+from kdthresh._plugin.model.choices import only_marks
 from kdthresh._segmentation.notes import outline_note, step_notes
 from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._settings import Settings, Steps
@@ -43,11 +45,19 @@ def switched(settings: Settings, steps: tuple[str, ...], on: bool) -> dict[str, 
     values = vars(AUTO_STEPS if on else Steps())
     if fields := {step: values[step] for step in steps if step in values}:
         changes["steps"] = replace(settings.steps or Steps(), **fields)
+    if (
+        "classes" in steps
+        and settings.steps
+        and settings.steps.denoise is None
+        and "denoise" not in steps
+    ):
+        # Only the marks, which go, could have asked for smoothing.
+        changes["steps"] = replace(changes.get("steps", settings.steps), denoise=0.0)
     if "outline" in steps:
         changes |= {"region": "sample" if on else "auto", "margin": 0.0}
     if "classes" in steps:
-        outside = tuple(point for point in settings.points if point.kind == "outside")
-        changes.update(formula="classes" if on else "linear", interpretation=None, points=outside)
+        changes.update(formula="classes" if on else "linear", interpretation=None)
+        changes |= only_marks(settings, OUTSIDE)
         if not settings.given_roles:
             changes["roles"] = "auto" if on else None
         if on or settings.classes == "auto":

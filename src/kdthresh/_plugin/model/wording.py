@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from kdthresh._diagnostics import OPTION_IGNORED, Diagnostic, not_answered_by
+from kdthresh._diagnostics.corrections import EDITS
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._results.text import PorosityText
 from kdthresh._segmentation.description import Source
@@ -17,7 +18,13 @@ Message = tuple[Tone, str]
 
 MOST_SERIOUS = (
     *("pair-swapped", "pair-unchanged", "registration-uncertain", "wrong-sign", "greys-inverted"),
-    *("recipe-misfit", "points-contradict", "mask-one-slice", "several-interpretations"),
+    *(
+        "recipe-misfit",
+        "already-segmented",
+        "marks-not-obeyed",
+        "mask-one-slice",
+        "several-interpretations",
+    ),
     *("several-outlines", "no-void-level", "no-solid-level", "needs-preparation", "holder"),
     "samples-pooled",
 )
@@ -80,26 +87,44 @@ def verdict(state: ImageState, from_file: tuple[Diagnostic, ...]) -> Message:
     return ("warning", "⚠ check the file") if warnings else ("faint", "")
 
 
+def main_button(state: ImageState) -> str:
+    return "Measure" if state.settings.values else "Segment"
+
+
 def scope(state: ImageState) -> str:
-    """Say which frames of a time series the porosity belongs to."""
-    if state.frame.number is None:
-        return ""
-    return f"frame {state.frame.number}" if state.frame.result else "all frames"
+    """Say which frames of a time series the porosity belongs to, and whether it includes edits."""
+    parts = ["with edits"] if state.result and state.result.edited else []
+    if state.frame.number is not None:
+        parts.append(f"frame {state.frame.number}" if state.frame.result else "all frames")
+    return ", ".join(parts)
 
 
 def messages(state: ImageState, from_file: tuple[Diagnostic, ...]) -> list[Message]:
     """Return the lines under the porosity, the most urgent first."""
-    said: list[Message] = [("error", state.error), ("ink", state.notice)]
+    said: list[Message] = [
+        ("error", state.error),
+        ("ink", state.after_marks),
+        ("ink", state.notice),
+    ]
     warnings: list[Message] = [("warning", text_of(w)) for w in shown_warnings(state, from_file)]
     if not (state.outcome and (result := state.result)):
         hint = "Finding the thresholds…" if state.work else "Press Segment to find the thresholds."
+        hint = "Press Measure to read the labels." if state.is_of_labels else hint
         return [*said, ("faint", "" if state.error or state.work.long else hint), *warnings]
     if reason := state.out_of_date:
-        return [*said, ("warning", f"{reason} Press Segment to bring the result up to date.")]
+        return [
+            *said,
+            ("warning", f"{reason} Press {main_button(state)} to bring the result up to date."),
+        ]
     if result.provisional:
-        rest = "The rest is being read." if state.work else "Press Segment to read them all."
+        rest = (
+            "The rest is being read."
+            if state.work
+            else f"Press {main_button(state)} to read them all."
+        )
         said.append(("warning", f"Provisional: from a sample of the slices. {rest}"))
     said += [("ink", state.outcome.note), ("error", state.frame.error), *warnings]
+    said += [("ink", str(note)) for note in result.notes if note.code == EDITS.code]
     for number, each in enumerate(result.samples, 1):
         text = PorosityText(each.porosity)
         own = [text_of(warning) for warning in each.warnings if warning not in result.warnings]
@@ -117,6 +142,7 @@ def summary(result: Segmentation, mask: str | None) -> str:
     step = result.volume.grey_step
     greys = ", ".join(grey_text(grey, step) for grey in result.thresholds.greys)
     text = f"Thresholds {greys}." if result.thresholds.classes > 2 else f"Threshold {greys}."
+    text = " ".join(map(str, result.scan.notes)) if result.is_of_labels else text
     if mask is None:
         return text
     covered, total = covered_slices(result.volume), slice_count(result.volume)

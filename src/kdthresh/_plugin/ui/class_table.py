@@ -57,7 +57,6 @@ class ClassSection(Section):
         buttons = row(
             button("Copy", "Copy the table, to paste into a spreadsheet", self.copy),
             self.action("Porosity map", "Add a layer of the voxels' porosity", actions.show, "map"),
-            self.action("Make editable", "Add a copy to paint on", actions.make_editable),
         )
         self.add(table, buttons)
 
@@ -78,14 +77,17 @@ class ClassSection(Section):
                 swatch.fill(QColor(colour))
                 table.item(index, COLOUR).setIcon(QIcon(swatch))
                 table.cellWidget(index, ROLE).offer([(r, r) for r in ROLES], fields["role"])
+                table.cellWidget(index, ROLE).setEnabled(not state.is_of_labels)
+                up_to = "" if fields["up_to"] is None else grey_text(fields["up_to"], step)
                 texts = (
                     fields["name"],
-                    "" if fields["up_to"] is None else grey_text(fields["up_to"], step),
+                    fields.get("value", up_to),
                     text.of_class(fields, saturation="S"),
                     sizes[index],
                 )
                 for column, cell in zip((NAME, GREYS, FRACTION, VOLUME), texts, strict=True):
                     table.item(index, column).setText(cell)
+        table.horizontalHeaderItem(GREYS).setText("Value" if state.is_of_labels else COLUMNS[GREYS])
         table.horizontalHeaderItem(VOLUME).setText(unit or COLUMNS[VOLUME])
         table.setColumnHidden(VOLUME, self._rows[0]["volume"] is None)
         table.fit_height(len(self._rows))

@@ -2,9 +2,8 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
-from qtpy.QtWidgets import QApplication, QInputDialog, QMenu, QWidget
+from qtpy.QtWidgets import QApplication, QMenu, QWidget
 
 from kdthresh._plugin.ui.controls import ask_for_path, button, may_replace, row
 from kdthresh._plugin.ui.histogram_plot import HistogramPlot
@@ -62,12 +61,10 @@ class ExportButton(QWidget):
             masks.addAction(text, lambda label=index + 1: self.ask("pore_mask", label))
         for product, (text, tooltip) in MENU.items():
             self.menu.addAction(text, lambda p=product: self.ask(p)).setToolTip(tooltip)
-        self.menu.addAction("Plot…", self._save_plot).setToolTip("The histogram, as PNG or SVG")
+        if not result.is_of_labels:
+            self.menu.addAction("Plot…", self._save_plot).setToolTip("The histogram, as PNG or SVG")
 
     def ask(self, product: str = "labels", pore_class: int | None = None) -> None:
-        is_chosen, painted = self._which_labels() if product == "labels" else (True, None)
-        if not is_chosen:
-            return
         suffix = SUFFIXES[product][0] if product in SUFFIXES else ""
         kinds = {f"{suffix[1:].upper()} (*{suffix})": suffix} if suffix else VOLUME_KINDS
         if not (path := self._path(product, kinds)) or not (tracked := self._controller.current):
@@ -80,18 +77,7 @@ class ExportButton(QWidget):
                 if not (overwrite := may_replace(self, path)):
                     return
             job = Export(product, path, overwrite, pore_class)
-            self._controller.attempt(actions.export, job, painted)
-
-    def _which_labels(self) -> tuple[bool, Any]:
-        """Return whether to go on, and the painted copy that the user wants, if any."""
-        tracked = self._controller.current
-        if not (tracked and tracked.painted):
-            return True, None
-        layers = {f"With my painting: {layer.name}": layer for layer in reversed(tracked.painted)}
-        choices = [*layers, "From the thresholds, without my painting"]
-        question = "You have painted on the labels. Which do you want to export?"
-        text, is_chosen = QInputDialog.getItem(self, "Export labels", question, choices, 0, False)
-        return is_chosen, layers.get(text)
+            self._controller.attempt(actions.export, job)
 
     def _save_plot(self) -> None:
         path = self._path("histogram", PICTURE_KINDS)

@@ -44,6 +44,7 @@ class JointPlot(Chart):
 
 class PairSection(Section):
     needs_result = False
+    needs_greys = True
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller, "Saturated scan", "Measure microporosity with a second scan")

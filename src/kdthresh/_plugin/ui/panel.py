@@ -9,8 +9,9 @@ from qtpy.QtWidgets import QLabel, QLineEdit, QProgressBar, QSizePolicy, QStacke
 from kdthresh import _jit
 from kdthresh._measure.table import MEASUREMENTS
 from kdthresh._method.search import MAX_CLASSES
-from kdthresh._plugin.model.wording import voxel_text
+from kdthresh._plugin.model.wording import main_button, voxel_text
 from kdthresh._plugin.ui.batch_section import BatchSection
+from kdthresh._plugin.ui.brush_tools import BrushTools
 from kdthresh._plugin.ui.chart import Chart
 from kdthresh._plugin.ui.class_table import ClassSection
 from kdthresh._plugin.ui.cluster_section import ClusterSection
@@ -33,11 +34,11 @@ from kdthresh._plugin.ui.pair_section import PairSection
 from kdthresh._plugin.ui.profile_plot import ProfileSection
 from kdthresh._plugin.ui.readout import Readout
 from kdthresh._plugin.ui.region_section import RegionSection
-from kdthresh._plugin.ui.remedies import PointTools
 from kdthresh._plugin.ui.scale_plot import ScaleSection
 from kdthresh._plugin.ui.section import Details
 from kdthresh._plugin.ui.step_section import StepSection
 from kdthresh._plugin.ui.threshold_section import ThresholdSection
+from kdthresh._plugin.ui.value_table import ValueTable
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.placement import source_of
@@ -78,7 +79,9 @@ class Panel(ScrollArea):
         limits = {"minimum": 2, "maximum": MAX_CLASSES, "value": Settings.classes}
         self._classes = spin_box(tooltip, lambda n: controller.state.choose(classes=n), **limits)
         self._auto = check_box("Auto", "Use as many classes as the scan shows", self._choose_auto)
-        self._image = Choice("The stack to segment", controller.show_image)
+        self._image = Choice(
+            "The stack to segment, or the labels to measure", controller.show_image
+        )
         self._voxel_size = VoxelField(controller)
         tooltip = "Read the stack, and find thresholds and porosity"
         self._segment = button("Segment", tooltip, controller.attempt, actions.segment)
@@ -95,7 +98,8 @@ class Panel(ScrollArea):
         self._undo = button("Undo", "Take back your last change", lambda: controller.state.undo())
         self._export = ExportButton(controller, self._plot)
         self._readout = Readout(controller, self._reveal)
-        self._tools = PointTools(controller)
+        self._tools = BrushTools(controller)
+        self._values = ValueTable(controller)
 
     def _make_sections(self, controller: Controller) -> None:
         self._interpretations = choices = InterpretationSection(controller)
@@ -124,7 +128,7 @@ class Panel(ScrollArea):
         layout = column(
             row(image, self._image, self._voxel_size),
             row(classes, self._classes, self._auto, self._segment),
-            *(self._plot, under_plot, self._readout, self._tools, self._place),
+            *(self._plot, self._values, under_plot, self._readout, self._tools, self._place),
             *(self._interpretations, self._details),
             spacing=4,
         )
@@ -197,15 +201,20 @@ class Panel(ScrollArea):
         tracked, state = controller.current, controller.state
         if self._theme != controller.viewer.theme:
             self._apply_theme(controller.viewer.theme)
-        images = [(layer.name, layer) for layer in controller.images]
+        images = [(layer.name, layer) for layer in controller.measurable]
         self._image.offer(images, tracked.image if tracked else None)
         show_value(self._auto, state.settings.classes == "auto")
         if state.settings.classes != "auto":
             show_value(self._classes, state.settings.classes)
         elif state.result:
             show_value(self._classes, len(state.result.roles))
-        for control in (self._image, self._classes, self._auto):
-            control.setEnabled(tracked is not None)
+        self._image.setEnabled(tracked is not None)
+        for control in (self._classes, self._auto):
+            control.setEnabled(tracked is not None and not state.is_of_labels)
+        self._segment.setText(main_button(state))
+        for control in (self._plot, self._legend, self._log, self._reset):
+            control.setVisible(not state.is_of_labels)
+        self._values.setVisible(state.is_of_labels)
         self._plot.setEnabled(tracked is not None and not state.out_of_date)
         self._log.setEnabled(bool(state.result or state.preview))
         self._undo.setEnabled(bool(state.history.past))
@@ -213,7 +222,10 @@ class Panel(ScrollArea):
         self._export.setEnabled(state.is_final)
         self._voxel_size.refresh()
         self._tools.refresh()
-        self._plot.draw(self._log.isChecked())
+        if state.is_of_labels:
+            self._values.refresh()
+        else:
+            self._plot.draw(self._log.isChecked())
         self._readout.draw(self._plot.colours)
         self._show_progress()
         for section in self._sections:

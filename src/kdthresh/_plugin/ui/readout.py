@@ -65,9 +65,6 @@ class Readout(QWidget):
     def _draw_messages(self, tracked: TrackedImage | None, colours: dict[str, QColor]) -> None:
         said: list[wording.Message] = [("faint", self._controller.notice)]
         said += wording.messages(tracked.state, tracked.warnings) if tracked else [NO_IMAGE]
-        if tracked and (painted := tracked.painted):
-            names = ", ".join(layer.name for layer in painted)
-            said.append(("ink", f"These figures leave out what you painted on {names}."))
         blocks = [_span(colours[tone].name(), _breakable(text)) for tone, text in said if text]
         if tracked and (result := tracked.state.result):
             is_masked = tracked.mask is not None and not tracked.state.out_of_date

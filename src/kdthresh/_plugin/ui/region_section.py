@@ -49,6 +49,7 @@ class RegionSection(Section):
     def draw(self, tracked: TrackedImage) -> None:
         settings, result = tracked.state.settings, tracked.state.result
         self.kind.offer(REGIONS, settings.region)
+        self.kind.setEnabled(not settings.values)
         self.margin.setEnabled(settings.region in ("cylinder", "sample"))
         show_value(self.margin, round(settings.margin))
         layers = [(layer.name, layer) for layer in self.controller.masks]

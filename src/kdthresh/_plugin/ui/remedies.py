@@ -1,26 +1,23 @@
-"""The buttons that correct a result: the warnings' remedies, and the tools that add points."""
+"""The buttons that carry out the warnings' remedies."""
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from html import escape
 from typing import Any
 
-from qtpy.QtWidgets import QInputDialog, QLabel, QWidget
+from qtpy.QtWidgets import QInputDialog, QWidget
 
 from kdthresh._diagnostics import Diagnostic
+from kdthresh._diagnostics.corrections import MARKS_NOT_OBEYED
+from kdthresh._diagnostics.labels import SEGMENTED
 from kdthresh._diagnostics.region import MASK_ONE_SLICE
 from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.steps import STEPS
 from kdthresh._plugin.ui.controls import button, row
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
-from kdthresh._plugin.viewer.points import COLOURS
 
-POINT_TIPS = {
-    "pore": "open pore, whatever fills it",
-    "solid": "solid, with no pores of its own",
-    "outside": "no part of the sample: air, a bore, a holder",
-}
 MOST_BUTTONS = 2
 """More remedies than this at once would widen the panel."""
 
@@ -31,6 +28,7 @@ class RemedyButtons(QWidget):
         super().__init__()
         self._controller = controller
         self._warnings: dict[str, Diagnostic] = {}
+        self._marks_shown = itertools.count()
         attempt = controller.attempt
         switch = partial(attempt, actions.switch)
         choose = partial(attempt, actions.choose_and_segment)
@@ -46,6 +44,8 @@ class RemedyButtons(QWidget):
             "dtype": ("Open with the other sign", partial(attempt, actions.reopen_with_other_sign)),
             "dataset": ("Open another array…", self._reopen_with_dataset),
             MASK_ONE_SLICE.code: ("Use it for all slices", partial(attempt, actions.extend_mask)),
+            MARKS_NOT_OBEYED.code: ("Show the mark", self._show_next_mark),
+            SEGMENTED.code: ("Measure as labels", partial(attempt, actions.measure_as_labels)),
             "levels": ("Give the end points…", partial(reveal, "levels")),
             "interpretation": ("Compare them", partial(reveal, "interpretation")),
             "mask": ("Give a mask…", partial(reveal, "mask")),
@@ -61,11 +61,17 @@ class RemedyButtons(QWidget):
             key = (each.remedy and each.remedy.option) or each.code
             if key in self.buttons and len(self._warnings) < MOST_BUTTONS:
                 self._warnings.setdefault(key, each)
+        tracked, keys = self._controller.current, set(self._warnings)
+        if tracked and tracked.is_rgb:
+            keys.add(SEGMENTED.code)
         for key, own in self.buttons.items():
-            own.setVisible(key in self._warnings)
+            own.setVisible(key in keys)
             if warning := self._warnings.get(key):
                 own.setToolTip(f"<p>{escape(warning.without_flag)}</p>")
-        self.setVisible(bool(self._warnings))
+        self.setVisible(bool(keys))
+
+    def _show_next_mark(self) -> None:
+        self._controller.attempt(actions.show_contradicted, next(self._marks_shown))
 
     def _take_roles(self) -> None:
         editing.choose_roles(self._controller.state, self._warnings["roles"].figures["roles"])
@@ -74,25 +80,3 @@ class RemedyButtons(QWidget):
         name, is_given = QInputDialog.getText(self, "Open another array", "The array's name:")
         if is_given and name.strip():
             self._controller.attempt(actions.reopen_with, {"dataset": name.strip()})
-
-
-class PointTools(QWidget):
-    def __init__(self, controller: Controller) -> None:
-        super().__init__()
-        self._controller = controller
-        self.tools = {}
-        for kind, what in POINT_TIPS.items():
-            tip = f"Click or drag on the image to mark it as {what}"
-            self.tools[kind] = tool = button(kind.capitalize(), tip, self._use, kind)
-            tool.setCheckable(True)
-            tool.setStyleSheet(f"QPushButton {{ border-bottom: 2px solid {COLOURS[kind]}; }}")
-        self.setLayout(row(QLabel("Wrong? Point at"), *self.tools.values()))
-
-    def refresh(self) -> None:
-        tracked = self._controller.current
-        self.setEnabled(bool(tracked and tracked.state.result))
-        for kind, tool in self.tools.items():
-            tool.setChecked(bool(tracked and tracked.points.tool == kind))
-
-    def _use(self, kind: str) -> None:
-        self._controller.attempt(actions.use_tool, kind if self.tools[kind].isChecked() else None)

@@ -72,6 +72,8 @@ def _class_counts(minima: list[Any]) -> list[tuple[float, str]]:
 
 
 class ScaleSection(Section):
+    needs_greys = True
+
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller, "Why these thresholds", "The valleys at each smoothing")
         self.plot = ScalePlot(lambda: self.controller.state)

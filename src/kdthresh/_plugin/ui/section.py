@@ -14,6 +14,8 @@ STYLE = "QToolButton { border: none; background: transparent; padding: 0; }"
 
 class Section(QWidget):
     needs_result = True
+    needs_greys = False
+    """Whether it has nothing to offer for labels that were made elsewhere."""
 
     def __init__(self, controller: Controller, title: str, tooltip: str) -> None:
         super().__init__()
@@ -38,6 +40,7 @@ class Section(QWidget):
     def refresh(self) -> None:
         tracked = self.controller.current
         is_ready = tracked is not None and bool(tracked.state.result or not self.needs_result)
+        is_ready = is_ready and not (self.needs_greys and self.controller.state.is_of_labels)
         is_open = is_ready and self.header.isChecked()
         self.setEnabled(is_ready)
         self.header.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)

@@ -17,6 +17,7 @@ QCheckBox::indicator { width: 13px; height: 13px; }
 
 class StepSection(Section):
     needs_result = False
+    needs_greys = True
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller, "Steps", "What was done to the scan, with a switch for each")

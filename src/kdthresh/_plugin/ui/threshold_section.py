@@ -29,6 +29,7 @@ LIKE_TIP = "Keep its decisions, and find the outline, corrections and end points
 
 class ThresholdSection(Section):
     needs_result = False
+    needs_greys = True
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller, "Thresholds and end points", "Type them, or have them found")

@@ -1,6 +1,5 @@
 """The panel's actions that involve layers or files. `Controller.attempt` calls most of them."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -13,17 +12,19 @@ from napari.layers import Labels, Layer, Shapes
 from kdthresh._diagnostics import not_answered_by
 from kdthresh._formats.read import open_scan
 from kdthresh._formats.space.units import parse_voxel_size
+from kdthresh._formats.storage.colour import ColourNumbers
 from kdthresh._measure.base import Measurement
 from kdthresh._pipeline.inputs import saturated_of
-from kdthresh._plugin.model import background
+from kdthresh._plugin.model import editing
+from kdthresh._plugin.model.choices import LABEL_SETTINGS, PanelChoices
 from kdthresh._plugin.model.command import Files, command_for
+from kdthresh._plugin.model.layer_arrays import Paintable
 from kdthresh._plugin.model.measurements import EVERYTHING
 from kdthresh._plugin.model.outline import outline
 from kdthresh._plugin.model.steps import switched
 from kdthresh._plugin.viewer import masks, navigation
 from kdthresh._plugin.viewer.controller import Controller
 from kdthresh._plugin.viewer.opening import layer_data, scan_layer
-from kdthresh._plugin.viewer.overlay import OPACITY
 from kdthresh._plugin.viewer.placement import (
     KEY,
     file_of,
@@ -34,7 +35,6 @@ from kdthresh._plugin.viewer.placement import (
     voxels_on,
 )
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
-from kdthresh._plugin.viewer.writer import save_painted
 from kdthresh._recipe.reading import load_recipe, parse_recipe
 from kdthresh._recipe.recipe import Recipe, reading_options
 from kdthresh._recipe.writing import recipe_text
@@ -44,8 +44,11 @@ from kdthresh._volume.look.survey import survey
 from kdthresh._volume.machinery.blocks import as_array
 from kdthresh._volume.machinery.parallel import Progress
 from kdthresh._volume.region import checked_region
-from kdthresh._voxels import require_memory
 
+HOW_TO_EDIT = (
+    "Paint on the labels, also with napari's fill. Its eraser sets voxels to outside. "
+    "Every figure follows your edits."
+)
 HOW_TO_DRAW = (
     "Drag the outline or its handles, or add shapes with napari's tools. "
     "They apply to all slices, and one inside another cuts a hole. Then press Segment."
@@ -53,7 +56,7 @@ HOW_TO_DRAW = (
 
 
 def segment(controller: Controller, tracked: TrackedImage) -> None:
-    if tracked.image.rgb and (path := tracked.image.source.path):
+    if tracked.is_rgb and (path := tracked.image.source.path):
         # Many grey images are stored as colour. Our reader recognises those.
         data, options, _ = layer_data(open_scan(path))
         options["metadata"][KEY]["path"] = path
@@ -91,7 +94,45 @@ def pair_with(controller: Controller, tracked: TrackedImage, layer: Any) -> None
 
 
 def use_tool(controller: Controller, tracked: TrackedImage, kind: str | None) -> None:
-    controller.quietly(partial(tracked.points.use, kind))
+    controller.quietly(partial(tracked.brush.use, kind))
+    tracked.state.changed.emit()
+
+
+def edit_labels(controller: Controller, tracked: TrackedImage, on: bool) -> None:
+    controller.quietly(partial(tracked.marks.use, None))
+    controller.quietly(partial(tracked.labels.edit, on))
+    tracked.state.tell(HOW_TO_EDIT if on else "")
+
+
+def show_contradicted(controller: Controller, tracked: TrackedImage, number: int) -> None:
+    if places := tracked.rings.places():
+        controller.go_to_voxel(places[number % len(places)])
+
+
+def measure_as_labels(controller: Controller, tracked: TrackedImage) -> None:
+    """A colour picture gets a Labels layer with a number for each colour."""
+    if not tracked.is_rgb:
+        old = tracked.state.settings
+        settings = replace(LABEL_SETTINGS, slices=old.slices, edits=old.edits)
+        tracked.state.change(PanelChoices(settings))
+        tracked.segment()
+        return
+    image, pixels = tracked.image, levels_of(tracked.image)[0]
+    if pixels.dtype != np.uint8:
+        raise ValueError("Only colours of 8 bits a channel can be labels. Convert the picture.")
+    known = {"files": tracked.source.files, "opened": tracked.source.opened}
+    options = placement_of(image) | {"name": f"{image.name} labels", "metadata": {KEY: known}}
+    layer = Labels(Paintable(ColourNumbers(pixels)), visible=False, **options)
+    controller.show_image(controller.add(layer))
+    assert controller.current
+    controller.current.choose_mask(tracked.mask)
+    controller.attempt(segment)
+
+
+def choose_meaning(_: Controller, tracked: TrackedImage, value: float | str, meaning: str) -> None:
+    editing.choose_meaning(tracked.state, value, meaning)
+    if tracked.state.needs_counting:
+        tracked.segment()
 
 
 def start_batch(controller: Controller, tracked: TrackedImage) -> None:
@@ -226,34 +267,8 @@ def show_measured(
         show(controller, tracked, row)
 
 
-def make_editable(controller: Controller, tracked: TrackedImage) -> None:
-    """Add a copy of the labels in memory, which later results do not change."""
-    if not (result := tracked.state.result):
-        return
-    require_memory(math.prod(result.volume.data.shape))
-    options = placement_of(tracked.image) | {"colormap": tracked.labels.colormap}
-    description = tracked.description()
-
-    def add(voxels: Any) -> None:
-        layer = Labels(voxels, name=f"{tracked.image.name} edited", opacity=OPACITY, **options)
-        if tracked.labels.layer is not None:
-            tracked.labels.layer.visible = False
-        tracked.adopt(layer, description=description)
-        controller.add(layer)
-
-    tracked.state.run("Copying", partial(background.copy, result.labels()), add)
-
-
-def export(_: Controller, tracked: TrackedImage, job: Export, painted: Any = None) -> None:
-    """Write a product of the thresholds, or in its place the `painted` copy of the labels."""
-    if painted is None:
-        names = ", ".join(layer.name for layer in tracked.painted)
-        remark = f", without what you painted on {names}." if names else ""
-        tracked.measurements.export(job, tracked.source, remark)
-    elif save_painted(painted, job):
-        tracked.state.tell(f"Wrote {job.path}, marked as edited: its recipe omits the painting.")
-    else:
-        tracked.state.tell("Exporting was cancelled.")
+def export(_: Controller, tracked: TrackedImage, job: Export) -> None:
+    tracked.measurements.export(job, tracked.source)
 
 
 def copy_command(_: Controller, tracked: TrackedImage, deliver: Callable[[str], None]) -> None:
@@ -272,12 +287,12 @@ def copy_command(_: Controller, tracked: TrackedImage, deliver: Callable[[str], 
 
 
 def set_voxel_size(controller: Controller, tracked: TrackedImage, text: str) -> None:
-    """The mask and the copies of the labels are stretched alike, to stay where they are drawn."""
+    """The mask is stretched alike, to stay where it is drawn."""
     sizes, unit = parse_voxel_size(text.replace(" ", "").replace("×", ","))
     image, number = tracked.image, controller.slice_number
     count = min(image.ndim, 3)
     ratios = np.divide(sizes[-count:], np.abs(image.scale[-count:]))
-    others = [layer for layer in (tracked.mask, *tracked.copies) if layer is not None]
+    others = [] if tracked.mask is None else [tracked.mask]
     lying = {layer: voxels_on(layer, image) for layer in others}
     tracked.is_moving = True
     try:
@@ -331,7 +346,7 @@ def reopen(controller: Controller, recipe: Recipe, export: Any = None) -> None:
 
 def _layer_of(controller: Controller, recipe: Recipe) -> Any:
     paths = {path.resolve() for path in recipe.scan_paths}
-    files = ((layer, file_of(layer)) for layer in controller.images)
+    files = ((layer, file_of(layer)) for layer in controller.measurable)
     return next((layer for layer, file in files if file and file.resolve() in paths), None)
 
 

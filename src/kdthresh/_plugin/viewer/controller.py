@@ -12,8 +12,8 @@ from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.workers import Workers, message_of
 from kdthresh._plugin.viewer import navigation
 from kdthresh._plugin.viewer.canvas_guard import guard_canvas
-from kdthresh._plugin.viewer.overlay import compile_colouring
-from kdthresh._plugin.viewer.placement import known_of
+from kdthresh._plugin.viewer.classes import compile_colouring
+from kdthresh._plugin.viewer.placement import KEY, known_of
 from kdthresh._plugin.viewer.tracked_image import TrackedImage
 from kdthresh._plugin.viewer.volume_guard import VolumeGuard
 
@@ -88,6 +88,11 @@ class Controller:
     @property
     def images(self) -> list[Any]:
         return [layer for layer in self.viewer.layers if _is_users(layer, Image)]
+
+    @property
+    def measurable(self) -> list[Any]:
+        """The images, and the layers of labels."""
+        return [layer for layer in self.viewer.layers if _is_users(layer, Image | Labels)]
 
     @property
     def masks(self) -> list[Any]:
@@ -173,16 +178,18 @@ class Controller:
             navigation.frame(self.viewer, self.current.image)
 
     def _update(self, tracked: TrackedImage) -> None:
-        selection, tool = self.viewer.layers.selection, tracked.points.tool
+        selection, brush = self.viewer.layers.selection, tracked.brush
+        is_painting = bool(brush.tool)
         try:
             for overlay in tracked.overlays:
                 if self.quietly(overlay.update) and self._guard:
                     self._guard.cover(overlay.layer)
-            self.quietly(tracked.points.update)
+            self.quietly(tracked.rings.update)
         except (ValueError, OSError, MemoryError) as error:
             tracked.state.error = message_of(error)
-        if tool:  # a new layer becomes the active one, and would get the clicks
-            selection.active = tracked.points.layer
+        # A new layer becomes the active one, and would get the clicks.
+        if is_painting and brush.layer is not None:
+            selection.active = brush.layer
         tracked.show(is_current=tracked is self.current)
         self._follow_frame(tracked)
         self.changed.emit()
@@ -191,8 +198,8 @@ class Controller:
         layer, before = event.value, self.current
         original = getattr(layer.data, "copied_from", None)
         for tracked in self._tracked.values():
-            if original is tracked.labels and layer not in tracked.copies:
-                tracked.adopt(layer)
+            if original in tracked.overlays and known_of(layer).get("derived"):
+                layer.metadata[KEY] = tracked.description() if original is tracked.labels else {}
         if "resume" in known_of(layer):
             self.workers.later(self.opened.emit)
         is_scan = _is_users(layer, Image) and not self._is_adding
@@ -205,7 +212,10 @@ class Controller:
     def _follow(self) -> None:
         """Make the image that the selected layer belongs to the current one."""
         active, images = self.viewer.layers.selection.active, self.images
-        image = self.current.image if self.current else next(reversed(images), None)
+        # A Labels layer is often a mask, so selecting one does not make it the current image.
+        image = (
+            self.current.image if self.current else next(reversed(images or self.measurable), None)
+        )
         is_foreign = not (self.current and active in self.current.layers)
         if is_foreign and not self._is_adding:
             owners = (each for each in self._tracked.values() if active in each.layers)

@@ -102,7 +102,7 @@ def layer_data(scan: Scan, *, as_mask: bool = False) -> LayerData:
         return data, options | measured_look() | {"contrast_limits": _contrast(levels[-1])}, "image"
     if recipe.product == "porosity_map":
         return data, options | MAP_LOOK, "image"
-    colours = list(map(recipe.style.colour, range(len(recipe.settings.given_roles or ()))))
+    colours = recipe.style.colours_for(recipe.roles)
     return labels, options | {"colormap": label_colormap(colours)}, "labels"
 
 

@@ -3,16 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
-import numpy as np
 from napari.layers import Image, Labels
 from napari.utils import Colormap
 from napari.utils.events import disconnect_events
 
 from kdthresh._measure.base import Layer
-from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.layer_arrays import Level, Shown
 from kdthresh._plugin.model.measurements import Made
@@ -22,7 +19,6 @@ from kdthresh._plugin.viewer.opening import MAP_LOOK, label_colormap, measured_l
 from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, placement_of
 from kdthresh._plugin.viewer.volume_guard import VOLUME_VOXELS
 from kdthresh._results.pair_view import GREYS, Checkerboard
-from kdthresh._segmentation.description import Source, Style
 from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._voxels import LazyArray
 
@@ -94,6 +90,15 @@ class Overlay(Follower):
         super().forget()
         self.wanted = False
         self._shown = ()
+
+    def take_up(self, mode: str | None) -> None:
+        """Give the mouse to one of napari's tools on this layer, or back to panning."""
+        if mode:
+            self.layer.visible, self.viewer.layers.selection.active = True, self.layer
+        self.layer.mode = mode or "pan_zoom"
+
+    def _tool_changed(self) -> None:
+        self.state.changed.emit()
 
     def _remove(self) -> None:
         if (old := self.layer) is not None:
@@ -214,63 +219,3 @@ class CheckerOverlay(Overlay):
 
     def new_layer(self, data: Any, **options: Any) -> Any:
         return Image(data, contrast_limits=GREYS, rgb=False, **options)
-
-
-@cache
-def compile_colouring() -> None:
-    """Call this in a worker: napari takes seconds to compile its first colouring of labels."""
-    label_colormap(["white"]).map(np.zeros((2, 2), np.uint8))
-
-
-@dataclass(eq=False)
-class ClassOverlay(Overlay):
-    """The layer of labels, whose colours stay the same as the panel's."""
-
-    source: Callable[[], Source]
-    taken_over: Callable[[Any], None]
-    """This is given the layer when the user puts other data in it."""
-    _colours: Sequence[str] = ()
-    suffix = "classes"
-
-    @property
-    def colormap(self) -> Any:
-        return label_colormap(self.state.colours)
-
-    def sources(self, result: Segmentation, levels: Sequence[Any]) -> list[LazyArray]:
-        return list(map(result.labels, levels))
-
-    def new_layer(self, data: Any, **options: Any) -> Any:
-        layer = Labels(data, opacity=OPACITY, **options)
-        layer.editable = False
-        layer.events.colormap.connect(self._recoloured)
-        layer.events.paint.connect(self._painted)
-        layer.events.labels_update.connect(self._painted)
-        layer.events.data.connect(self._replaced)
-        self._colours = ()
-        return layer
-
-    def update(self) -> bool:
-        is_new = super().update()
-        if self.layer is not None and self.state.colours != self._colours:
-            self._colours = self.state.colours
-            with self.layer.events.colormap.blocker(self._recoloured):
-                self.layer.colormap = self.colormap
-        return is_new
-
-    def _recoloured(self) -> None:
-        """Follow colours that the user picked in napari's own controls."""
-        labels = np.arange(1, len(self._colours) + 1, dtype=np.uint8)
-        channels = np.rint(255 * self.layer.colormap.map(labels)[:, :3]).astype(np.uint8)
-        if not self.layer.show_selected_label:
-            self._colours = ["#" + bytes(channel).hex() for channel in channels]
-            editing.restyle(self.state, Style(self.state.style.names, tuple(self._colours)))
-
-    def _painted(self) -> None:
-        self.settle()
-        self.state.fail("These labels follow the thresholds. To paint, use Make editable.")
-
-    def _replaced(self) -> None:
-        """Data that the user has put in the layer may be painted on, so leave it alone."""
-        layer = self.layer
-        self.forget()
-        self.taken_over(layer)

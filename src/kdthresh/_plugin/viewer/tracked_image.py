@@ -6,26 +6,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.layers import Shapes
+from napari.layers import Labels, Shapes
 from napari.utils.events import disconnect_events
 
 from kdthresh._diagnostics import Diagnostic, not_answered_by
 from kdthresh._formats.scan import Scan
 from kdthresh._measure.base import Measurement
 from kdthresh._measure.table import MEASUREMENTS
+from kdthresh._painting import Painting
 from kdthresh._pipeline.inputs import Inputs
 from kdthresh._plugin.model import editing
+from kdthresh._plugin.model.choices import LABEL_SETTINGS, PanelChoices
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.measurements import Measurements
 from kdthresh._plugin.model.workers import Workers
 from kdthresh._plugin.viewer import overlay
+from kdthresh._plugin.viewer.classes import ClassOverlay
+from kdthresh._plugin.viewer.marks import MarkOverlay, RingLayer
 from kdthresh._plugin.viewer.masks import change_events, drawn_where, mask_of
-from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, known_of, levels_of, source_of
-from kdthresh._plugin.viewer.points import PointLayer
+from kdthresh._plugin.viewer.placement import TRANSFORMS, known_of, levels_of, source_of
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._recipe.writing import recipe_text
 from kdthresh._segmentation.description import Source
-from kdthresh._settings import Point
 from kdthresh._volume.machinery.blocks import as_array
 
 COLOUR = "This image is in colour. Split its channels, and choose one of them."
@@ -35,14 +37,15 @@ class TrackedImage:
     def __init__(self, viewer: Any, image: Any, workers: Workers) -> None:
         self.image = image
         self.state = ImageState(workers)
-        self.state.error = COLOUR if image.rgb and not image.source.path else ""
+        self.state.error = COLOUR if self.is_rgb and not image.source.path else ""
+        if isinstance(image, Labels):
+            self.state.history.now = PanelChoices(LABEL_SETTINGS)
         self.mask: Any = None
         self.saturated: Any = None
         """The layer of the same sample, filled with a fluid."""
         self.measurements = Measurements(self.state)
         common = viewer, image, self.state
-        take_over = partial(self.adopt, painted=True)
-        self.labels = overlay.ClassOverlay(*common, lambda: self.source, take_over)
+        self.labels = ClassOverlay(*common, workers, lambda: self.source)
         self.outline = overlay.OutlineOverlay(*common)
         self.on_request: dict[str | Measurement, overlay.Overlay] = {
             "prepared": overlay.PreparedOverlay(*common),
@@ -52,17 +55,15 @@ class TrackedImage:
         for row in MEASUREMENTS:
             current = partial(self.measurements.current, row)
             self.on_request[row] = overlay.MeasuredOverlay(*common, current)
-        self.overlays = (self.outline, self.labels, *self.on_request.values())
-        self.points = PointLayer(*common, self.point)
-        self.followers = (*self.overlays, self.points)
-        self.copies: list[Any] = []
-        """The copies of the labels that can be painted on."""
-        self.painted: list[Any] = []
+        self.marks, self.rings = MarkOverlay(*common, workers, self.mark), RingLayer(*common)
+        self.overlays = (self.outline, self.labels, *self.on_request.values(), self.marks)
+        self.followers = (*self.overlays, self.rings)
         self.is_moving = False
         """This is set while the image and its mask are moved together, one after the other."""
         self._hidden: list[Any] = []
         self._drawn: Any = None
-        image.events.data.connect(self._new_data)
+        for event in change_events(image):
+            event.connect(self._new_data)
         for name in TRANSFORMS:
             getattr(image.events, name).connect(self._moved)
 
@@ -84,17 +85,26 @@ class TrackedImage:
         return not_answered_by("void", own) if self.state.settings.void == "bright" else tuple(own)
 
     @property
+    def is_rgb(self) -> bool:
+        return bool(getattr(self.image, "rgb", False))
+
+    @property
+    def brush(self) -> ClassOverlay | MarkOverlay:
+        """The layer that the tools Pore, Solid and Outside paint on."""
+        return self.labels if self.labels.is_editing else self.marks
+
+    @property
     def is_in_memory(self) -> bool:
         return isinstance(levels_of(self.image)[0], np.ndarray)
 
     @property
     def layers(self) -> list[Any]:
         shown = (each.layer for each in self.followers)
-        own = (self.saturated, self.image, self.mask, *shown, *self.copies)
+        own = (self.saturated, self.image, self.mask, *shown)
         return [layer for layer in own if layer is not None]
 
     def look(self) -> None:
-        if not self.image.rgb:
+        if not (self.is_rgb or self.state.settings.values):
             self.state.look(levels_of(self.image)[0])
 
     def show(self, *, is_current: bool) -> None:
@@ -109,9 +119,9 @@ class TrackedImage:
                 layer.visible = False
                 self._hidden.append(layer)
 
-    def point(self, points: tuple[Point, ...]) -> None:
+    def mark(self, marks: Painting) -> None:
         with self.state.showing_errors():
-            editing.choose_points(self.state, points)
+            editing.choose_marks(self.state, marks)
             if self.state.needs_counting and self.state.result:
                 notice = self.state.notice
                 self.segment()
@@ -147,7 +157,7 @@ class TrackedImage:
         self.state.outdate(reason)
 
     def segment(self, recipe: Recipe | None = None) -> None:
-        if self.image.rgb:
+        if self.is_rgb:
             raise ValueError(COLOUR)
         wet = None if self.saturated is None else _scan_of(self.saturated)
         inputs = Inputs(_scan_of(self.image), None, wet, recipe)
@@ -161,27 +171,15 @@ class TrackedImage:
         self.labels.wanted = self.outline.wanted = True
 
     def description(self) -> dict[str, Any]:
-        """Return what the writer needs to know about a copy of the current labels."""
+        """Return what the writer and `measure` need to know about a copy of the current labels."""
         source, result = self.source, self.state.result
         assert result
-        recipe = recipe_text(result, source, self.state.style, "edited_labels", Path.cwd())
+        recipe = recipe_text(result, source, self.state.style, "labels", Path.cwd())
         return {"files": source.files, "recipe": recipe}
-
-    def adopt(self, copy: Any, *, painted: bool = False, description: Any = None) -> None:
-        """Track a copy of the labels, to notice when it is painted on."""
-        copy.metadata[KEY] = description or self.description()
-        self.copies.append(copy)
-        copy.events.paint.connect(self._painted_on)
-        copy.events.data.connect(self._painted_on)
-        if painted:
-            self.painted.append(copy)
-            self.state.changed.emit()
 
     def release(self, layer: Any) -> None:
         """Stop using a layer that was removed from the viewer."""
         disconnect_events(layer.events, self)
-        self.copies = [each for each in self.copies if each is not layer]
-        self.painted = [each for each in self.painted if each is not layer]
         if layer is self.mask:
             self.choose_mask(None, "The mask was removed.")
         if layer is self.saturated:
@@ -190,8 +188,8 @@ class TrackedImage:
             self.state.notice = "The labels were removed. Press Segment to get them back."
         if owner := next((each for each in self.followers if each.layer is layer), None):
             owner.forget()
-        if owner is self.points:
-            self.point(())
+        if owner is self.marks and self.state.result:
+            self.mark(Painting())
 
     def close(self) -> None:
         for layer in self.layers:
@@ -199,11 +197,6 @@ class TrackedImage:
         for each in self.followers:
             each.forget()
         self.state.close()
-
-    def _painted_on(self, event: Any) -> None:
-        if event.source not in self.painted:
-            self.painted.append(event.source)
-            self.state.changed.emit()
 
     def _new_data(self) -> None:
         self.state.outdate("The image has changed.")
@@ -240,4 +233,12 @@ def _scan_of(layer: Any) -> Scan:
     source, known = source_of(layer), known_of(layer)
     from_file: Any = {name: tuple(known.get(name, ())) for name in ("warnings", "corrections")}
     data = as_array(levels_of(layer)[0])
-    return Scan(data, Path(source.name), (), source.voxel_size, source.unit, **from_file)
+    return Scan(
+        data,
+        Path(source.name),
+        (),
+        source.voxel_size,
+        source.unit,
+        recipe=known.get("recipe"),
+        **from_file,
+    )

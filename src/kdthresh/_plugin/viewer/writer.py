@@ -14,7 +14,7 @@ from kdthresh._formats.export_layout import Layout
 from kdthresh._formats.write import write_volume
 from kdthresh._plugin.model.layer_arrays import Level, Paintable, Shown
 from kdthresh._plugin.model.workers import CancelledError
-from kdthresh._plugin.viewer.overlay import ClassOverlay
+from kdthresh._plugin.viewer.classes import ClassOverlay
 from kdthresh._plugin.viewer.placement import KEY, place_of, voxel_size
 from kdthresh._recipe.reading import parse_recipe
 from kdthresh._results.export import Export, export
@@ -57,8 +57,8 @@ def _write_plain(path: Path, data: Any, meta: dict[str, Any], progress: Progress
     if recipe:
         if isinstance(data, Paintable) and data.painted:
             recipe = json.dumps(json.loads(recipe) | {"product": "edited_labels"})
-        style = parse_recipe(recipe, path).style
-        colours = style.palette(len(style.colours))
+        parsed = parse_recipe(recipe, path)
+        colours = parsed.style.palette(parsed.roles)
     ndim = len(data.shape)
     units = list(map(str, meta.get("units") or [""] * ndim))
     placement = {"scale": [1] * ndim} | meta | {"units": units}
@@ -99,16 +99,3 @@ def _progress_dialog(path: str) -> Iterator[Progress]:
     finally:
         dialog.reset()
         dialog.deleteLater()
-
-
-def save_painted(layer: Any, job: Export) -> bool:
-    """Write the layer as it is, with a recipe that says so. Return False if cancelled."""
-    data, meta, _ = layer.as_layer_data_tuple()
-    if not write_labels(str(job.path), data, meta):
-        return False
-    known = layer.metadata[KEY]
-    recipe = json.dumps(json.loads(known["recipe"]) | {"product": "edited_labels"})
-    for path in job.companions:
-        with staged(Path(path), overwrite=True, inputs=known["files"]) as stage:
-            stage.path.write_text(recipe, encoding="ascii")
-    return True

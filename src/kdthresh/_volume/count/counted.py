@@ -1,25 +1,22 @@
 """A volume whose voxels have been counted, wholly or in a sample."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-
 from kdthresh._analysis.counts import Counts
-from kdthresh._analysis.marks import Mark
+from kdthresh._analysis.edits import Edited
+from kdthresh._analysis.strokes import Marks
+from kdthresh._painting import Painting
 from kdthresh._picture.pair.model import Pair
 from kdthresh._picture.preparation.model import Preparation
-from kdthresh._settings import Point, Steps
+from kdthresh._settings import Steps
 from kdthresh._volume.count.tally import PreparedTally, Tally
 from kdthresh._volume.fingerprint import fingerprint
-from kdthresh._volume.machinery.blocks import box_at, widened, within
+from kdthresh._volume.painted.edits import EditCounter
 from kdthresh._volume.prepared.packed import PackedVoxels
+from kdthresh._volume.prepared.plain import Plain
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike
-
-REACH, FRACTION = 2, 0.25
-"""A point stands for the darkest or brightest fraction of the voxels within reach, so that an
-edge or a noisy voxel under it does no harm."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,9 @@ class CountedVolume:
     """This is -1 where pores are bright."""
     alternatives: tuple["CountedVolume", ...] = ()
     """The same volume, counted inside each of the region's alternative outlines."""
-    _marks: dict[Point, Mark | None] = field(default_factory=dict, init=False)
+    marks: Marks = Marks()
+    guide: "CountedVolume | None" = None
+    """The same volume, counted before any Outside mark had changed the region."""
 
     @property
     def pair(self) -> Pair | None:
@@ -77,11 +76,26 @@ class CountedVolume:
         if isinstance(tally, Tally):
             grid = tally.grid
             is_binned = not grid.exact and (grid.dtype.kind == "f" or grid.width > 1)
-            histogram = grid.histogram(tally.counts, tally.off_grid)
-            return Counts(histogram, bin_width=grid.width if is_binned else 0.0, outlines=outlines)
-        made, moments = tally.packed.preparation, tally.moments
-        found = made.interpretations, made.uncertainty
-        return Counts(moments.histogram, moments, *found, bool(self.pair), outlines=outlines)
+            counts = Counts(tally.histogram, bin_width=grid.width if is_binned else 0.0)
+            counts = replace(counts, label_roles=getattr(self.data, "roles", ()))
+        else:
+            made, moments = tally.packed.preparation, tally.moments
+            known = self.marks.interpretations or made.interpretations
+            counts = Counts(moments.histogram, moments, known, made.uncertainty, bool(self.pair))
+            counts = replace(counts, is_by_role=made.is_marked)
+        guide = self.guide.counts if self.guide else None
+        return replace(counts, outlines=outlines, marks=self.marks, guide=guide)
+
+    def with_marks(self, marks: Marks, guide: "CountedVolume | None" = None) -> "CountedVolume":
+        """By default the guide is this volume, whose fitted density then serves again."""
+        others = tuple(each.with_marks(marks) for each in self.alternatives)
+        return replace(self, marks=marks, guide=guide or self, alternatives=others)
+
+    def with_preparation(self, preparation: Preparation) -> "CountedVolume":
+        """The counts are kept, so count again unless the voxels are prepared as before."""
+        assert isinstance(self.tally, PreparedTally)
+        packed = PackedVoxels(self.data, self.region, preparation)
+        return replace(self, tally=replace(self.tally, packed=packed))
 
     @cached_property
     def voxels(self) -> int:
@@ -91,25 +105,11 @@ class CountedVolume:
     def fingerprint(self) -> str:
         return fingerprint(self.data)
 
-    def marks(self, points: tuple[Point, ...]) -> dict[Point, Mark | None]:
-        """Each point is read once, so that dragging a threshold afterwards reads nothing."""
-        if not (packed := self.packed):
-            return {}
-        for point in set(points) - self._marks.keys():
-            self._marks[point] = read_mark(packed, self.sign, point)
-        return {point: self._marks[point] for point in points}
+    @cached_property
+    def _edit_counter(self) -> EditCounter:
+        if isinstance(self.tally, Tally):
+            return EditCounter(Plain(self.data, self.region), self.tally.grid.width)
+        return EditCounter(self.tally.packed)
 
-
-def read_mark(voxels: PackedVoxels, sign: int, point: Point) -> Mark | None:
-    """Return None outside the region. `sign` is -1 where pores are bright."""
-    reach = tuple(REACH if own else 0 for own in voxels.preparation.filters.reach)
-    voxel = box_at(point.within(voxels.shape))
-    box = widened(voxel, reach, voxels.shape)
-    block, _ = voxels.block(box)
-    if not block[within(voxel, box)].any():
-        return None
-    greys = sign * voxels.greys(block[block > 0]).astype(float)
-    low, dark, bright, high = np.quantile(greys, [0, FRACTION, 1 - FRACTION, 1]).tolist()
-    if point.kind == "pore":
-        return Mark(point, dark, low, dark)
-    return Mark(point, bright, bright, high)
+    def edited(self, edits: Painting) -> Edited | None:
+        return self._edit_counter.count(edits) if edits else None

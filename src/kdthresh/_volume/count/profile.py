@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kdthresh._analysis.formula import Line
-from kdthresh._method.histogram import Floats, class_bounds
+from kdthresh._method.histogram import Floats, Ints, class_bounds
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.grid import ABOVE, BELOW
 from kdthresh._volume.count.tally import PreparedTally, Tally
@@ -19,22 +19,30 @@ class Profile:
     total: Floats
     resolved: Floats
 
+    def changed(self, slices: Ints, changes: Floats) -> "Profile":
+        """Add `changes` to the voxels, the pore volume and the void voxels of these slices."""
+        more, pores, voids = (np.bincount(slices, each, self.voxels.size) for each in changes)
+        voxels = self.voxels + more
+        filled = np.where(voxels > 0.5, voxels, np.nan)
+        total, resolved = (np.nan_to_num(own) * self.voxels for own in (self.total, self.resolved))
+        return Profile(np.nan_to_num(filled), (total + pores) / filled, (resolved + voids) / filled)
+
 
 def porosity_profile(
-    volume: CountedVolume, thresholds: Floats, line: tuple[Floats, Floats], is_void: Floats
+    volume: CountedVolume, thresholds: Floats, line: Line, is_void: Floats
 ) -> Profile:
     """A coarse bin that holds a threshold is split between classes as in the whole stack."""
     assert volume.summaries is not None
     assert isinstance(volume.tally, Tally)
     tally, grid = volume.tally, volume.tally.grid
     summaries = volume.summaries.reshape(-1, tally.edges.size)
-    cumulative = volume.counts.search.cumulative
+    cumulative = volume.counts.moments.cumulative[:, 0]
     # Counts and sums of grey values for each pair of coarse bin and class.
     edges = (tally.edges - grid.bins(tally.counts).start).clip(0, cumulative.shape[1] - 1)
     bounds = class_bounds(volume.counts.histogram, thresholds)
     counts, sums = np.diff(cumulative[:, bounds.clip(edges[:-1, None], edges[1:, None])])
     size = counts.sum(axis=1)
-    offsets, slopes = line
+    offsets, slopes = (part[0] for part in line)
     per_voxel = np.array([size, counts @ offsets + sums @ slopes, counts @ is_void]) / size.clip(1)
     voxels, pores, voids = np.einsum("kc,zc->kz", per_voxel, summaries[:, :-1])
     if slopes.all() and (grid.exact or not tally.counts[[BELOW, ABOVE]].any()):

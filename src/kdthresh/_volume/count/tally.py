@@ -50,6 +50,11 @@ class Tally:
     def summary_shape(self) -> tuple[int, ...]:
         return (self.edges.size if self.by_slice else 0,)
 
+    @cached_property
+    def histogram(self) -> Histogram:
+        """Ask for it only once all is counted."""
+        return self.grid.histogram(self.counts, self.off_grid)
+
     @property
     def not_finite(self) -> int:
         return 0 if self.grid.exact else int(self.counts[NOT_FINITE])

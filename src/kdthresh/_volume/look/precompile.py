@@ -25,7 +25,7 @@ def preparing_ahead(dtype: np.dtype[Any], progress: Progress) -> AbstractContext
         progress(1)
         packed, blank = _tiny_stack(dtype.name), np.zeros(SHAPE, np.uint32)
         PreparedTally.empty(packed).add(blank, None)
-        Labels(packed, np.zeros(1)).compute(blank, None)
+        Labels(packed, np.zeros(1)).compute(whole(SHAPE), blank, None)
 
     return meanwhile(prepare, dtype.name, waiting)
 

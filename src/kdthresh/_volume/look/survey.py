@@ -1,5 +1,6 @@
 """Survey an image before it is measured: locate the region, fit the steps, and count a sample."""
 
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,7 +19,7 @@ from kdthresh._picture.preparation.bounds import Bounds
 from kdthresh._picture.preparation.fit import fit_preparation
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._picture.rings.model import Rings
-from kdthresh._settings import Point, Steps
+from kdthresh._settings import Steps
 from kdthresh._volume.count.counted import CountedVolume, Observations
 from kdthresh._volume.count.grid import choose_grid
 from kdthresh._volume.count.tally import PreparedTally, Tally
@@ -28,7 +29,9 @@ from kdthresh._volume.look.precompile import preparing_ahead
 from kdthresh._volume.look.samples import brick_boxes, read_bricks, take_sample
 from kdthresh._volume.machinery.blocks import slice_range
 from kdthresh._volume.machinery.parallel import Progress, no_progress
+from kdthresh._volume.painted.grouping import Group
 from kdthresh._volume.prepared.packed import PackedVoxels
+from kdthresh._volume.prepared.plain import Plain
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, box_shape, is_short_integer
 
@@ -65,10 +68,12 @@ class SurveyCache:
             overview = replace(overview, sections=again.sections, probes=again.probes)
         self.outlines, self.overview = outlines, overview
 
-    def finding(self, points: tuple[Point, ...], shape: tuple[int, ...]) -> Finding:
+    def finding(self, groups: Sequence[Group], has_no_air: bool = False) -> Finding:
         assert self.outlines
-        voxels = [((0, *each.within(shape))[-3:], each.kind == "outside") for each in points]
-        return self.outlines.finding(voxels)
+        points = [
+            ((0, *at)[-3:], each.kind == "outside") for each in groups for at in each.some_points()
+        ]
+        return self.outlines.finding(points, has_no_air)
 
 
 def survey(
@@ -83,12 +88,13 @@ def survey(
     progress: Progress = no_progress,
     client: Any = None,
     cache: SurveyCache | None = None,
-    points: tuple[Point, ...] = (),
+    found: Finding | None = None,
 ) -> CountedVolume:
     """Locate the region, fit the `steps` unless their `preparation` is given, and count a sample.
 
     Only an outline or a preparation that must be fitted makes this read every slice. With
     `advise`, it also looks for a holder and for artefacts that a plain histogram cannot handle.
+    `found` is an outline from the `cache`, to use in place of its best.
     """
     region = coarse_view.with_a_frame_to_fit(data, region)
     sample = take_sample(data, region.box, {"cylinder": 7, "sample": 3}.get(region.kind, 1))
@@ -102,16 +108,11 @@ def survey(
             cache = cache or SurveyCache()
             cache.look(data, region, sign, bool(steps and steps.rings), progress, client)
             assert cache.overview
-            overview, found = cache.overview, cache.finding(points, region.shape)
+            overview, found = cache.overview, found or cache.finding(())
             if region.envelope:
                 found = replace(found, envelope=region.envelope)
             elif region.kind == "sample":
-                region = replace(
-                    region,
-                    envelope=found.envelope,
-                    alternatives=found.alternatives,
-                    diagnostics=found.diagnostics,
-                )
+                region = outlined(region, found)
             if steps and not preparation:
                 not_finite, rings = overview.not_finite, cache.rings
                 bounds = Bounds(region.envelope, region.margin, region.padding is not None)
@@ -141,6 +142,49 @@ def survey(
         tally = _count_sample(dtype.newbyteorder("="), list(zip(sample.planes, flags, strict=True)))
     observed = Observations(not_finite, holder, None if signs is None else tuple(signs))
     return CountedVolume(data, region, tally, None, observed, steps, sign)
+
+
+def look_for_outlines(
+    data: ArrayLike,
+    region: Region,
+    void: str,
+    steps: Steps | None,
+    cache: SurveyCache,
+    progress: Progress,
+    client: Any,
+) -> None:
+    """Fill the cache as `survey` would, so that marks can choose an outline before it."""
+    if not cache.outlines:
+        region = coarse_view.with_a_frame_to_fit(data, region)
+        region = _located(region, take_sample(data, region.box, 3), void)
+        sign, rings = 1 if void == "dark" else -1, bool(steps and steps.rings)
+        cache.look(data, region, sign, rings, progress, client)
+
+
+def outlined(region: Region, found: Finding) -> Region:
+    return replace(
+        region,
+        envelope=found.envelope,
+        alternatives=found.alternatives,
+        diagnostics=found.diagnostics,
+    )
+
+
+def resurveyed(
+    surveyed: CountedVolume, region: Region, preparation: Preparation | None, cache: SurveyCache
+) -> CountedVolume:
+    """Count a few blocks with another outline or preparation. Nothing is fitted again."""
+    assert cache.overview
+    cells, _ = Bounds(region.envelope, region.margin, False).cells(cache.overview)
+    boxes = brick_boxes(cells, coarse_view.middle_frame(region))
+    tally: Tally | PreparedTally
+    if preparation:
+        packed = PackedVoxels(surveyed.data, region, preparation)
+        tally, _ = count(packed, PreparedTally.empty(packed), boxes)
+    else:
+        assert isinstance(surveyed.tally, Tally)
+        tally, _ = count(Plain(surveyed.data, region), Tally.empty(surveyed.tally.grid), boxes)
+    return replace(surveyed, region=region, tally=tally, summaries=None, alternatives=())
 
 
 def _flags(sample: Sections, region: Region) -> list[Array | None]:

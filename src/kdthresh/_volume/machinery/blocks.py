@@ -72,6 +72,14 @@ def box_at(index: Iterable[Any]) -> Box:
     return tuple(slice(int(i), int(i) + 1, 1) for i in index)
 
 
+def full_resolution_axes(box: Box, full: tuple[int, ...], level: tuple[int, ...]) -> list[Array]:
+    """Return the image's indices along each axis, for a box in a coarser level of it."""
+    return [
+        ((np.arange(part.start, part.stop, part.step) + 0.5) * (length / own)).astype(int)
+        for part, length, own in zip(box, full, level, strict=True)
+    ]
+
+
 def slice_range(box: Box) -> range:
     return range(box[-3].start, box[-3].stop) if len(box) > 2 else range(1)
 
@@ -152,12 +160,16 @@ class Block:
             all_greys.append(greys.reshape(-1, *plane)[:, rows])
             own = np.uint8(1) if flags is None else flags.reshape(-1, *plane)[:, rows]
             all_flags.append(np.broadcast_to(own, all_greys[-1].shape))
-        # Convert to one of a few types, since the kernel is compiled for each type.
-        kind = np.result_type(all_greys[0], np.uint16)
-        kind = kind if kind == np.uint16 else np.result_type(all_greys[0], np.float32)
+        kind = kernel_type(all_greys[0].dtype)
         shape = sum(map(len, all_greys)), *all_greys[0].shape[1:]
         greys = np.concatenate(all_greys, out=np.empty(shape, kind))
         return greys, np.concatenate(all_flags, out=np.empty(shape, np.uint8))
+
+
+def kernel_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return one of a few types, since the kernel that prepares voxels is compiled for each."""
+    kind = np.result_type(dtype, np.uint16)
+    return kind if kind == np.uint16 else np.result_type(dtype, np.float32)
 
 
 def widened(box: Box, halo: tuple[int, ...], shape: tuple[int, ...]) -> Box:

@@ -143,5 +143,5 @@ class Plain(Prepared):
         return values
 
     def porosities(self, values: Array, labels: Array, line: Line) -> Array:
-        offsets, slopes = (np.append(np.nan, part) for part in line)
+        offsets, slopes = (np.append(np.nan, part[0]) for part in line)
         return offsets[labels] + slopes[labels] * values

@@ -1,4 +1,7 @@
-"""Use the user's points to choose an interpretation, or to change one until it fits them."""
+"""Read the points of a recipe of format 3, which were weighed as evidence, as that format did.
+
+Its thresholds and end points are stored. The points still decide its range and its warnings.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -12,11 +15,15 @@ from kdthresh._analysis.materials.interpretations import (
     Material,
 )
 from kdthresh._analysis.materials.priors import RARE, STRONG_ODDS, VISIBLE_PURITY, WEAK_ODDS
-from kdthresh._diagnostics import Diagnostic
-from kdthresh._diagnostics.analysis import POINT_UNUSED, POINTS_CONTRADICT
+from kdthresh._analysis.strokes import Marks
 from kdthresh._method.levels import Level
 from kdthresh._settings import Point
+from kdthresh._volume.count.counted import CountedVolume
+from kdthresh._volume.machinery.blocks import box_at, widened, within
+from kdthresh._volume.prepared.packed import PackedVoxels
 
+REACH, FRACTION = 2, 0.25
+"""A point stands for the darkest or brightest fraction of the voxels within this reach."""
 FLAT = 0.12
 """A mark lies in one material if its grey values span less than this fraction of the contrast."""
 ON_EDGE = 0.35
@@ -45,20 +52,42 @@ class Mark:
         return "void" if self.is_pore else "solid"
 
 
-@dataclass(frozen=True)
-class Choice:
-    """The interpretation in use."""
+def older_marks(volume: CountedVolume, points: tuple[Point, ...]) -> Marks:
+    known, voxels, sign = volume.counts.interpretations, volume.packed, volume.sign
+    if not (known and voxels):
+        return Marks(is_older=True)
+    read = (_read(voxels, sign, point) for point in points if point.kind != "outside")
+    if not (marks := tuple(filter(None, read))):
+        return Marks(is_older=True)
+    upright = tuple(each if sign > 0 else each.mirrored() for each in known)
+    best, fitted, allowed = _choose(upright, marks)
+    listed = tuple(
+        replace(each, is_plausible=each.is_plausible and index in allowed)
+        for index, each in enumerate(known)
+    )
+    unlisted = None if fitted is upright[best] else fitted if sign > 0 else fitted.mirrored()
+    return Marks((), listed, best + 1, is_older=True, unlisted=unlisted)
 
-    interpretation: Interpretation
-    number: int | None
-    """None where the marks have changed it."""
-    allowed: tuple[int, ...]
-    """The numbers of the interpretations that fit the marks equally well."""
-    warnings: tuple[Diagnostic, ...] = ()
+
+def _read(voxels: PackedVoxels, sign: int, point: Point) -> Mark | None:
+    """Return None outside the region. `sign` is -1 where pores are bright."""
+    reach = tuple(REACH if own else 0 for own in voxels.preparation.filters.reach)
+    voxel = box_at(point.within(voxels.shape))
+    box = widened(voxel, reach, voxels.shape)
+    block, _ = voxels.block(box)
+    if not block[within(voxel, box)].any():
+        return None
+    greys = sign * voxels.greys(block[block > 0]).astype(float)
+    low, dark, bright, high = np.quantile(greys, [0, FRACTION, 1 - FRACTION, 1]).tolist()
+    if point.kind == "pore":
+        return Mark(point, dark, low, dark)
+    return Mark(point, bright, bright, high)
 
 
-def choose_by_marks(known: tuple[Interpretation, ...], marks: tuple[Mark, ...]) -> Choice:
-    """The first interpretation holds unless the marks contradict it. Pores are dark."""
+def _choose(
+    known: tuple[Interpretation, ...], marks: tuple[Mark, ...]
+) -> tuple[int, Interpretation, list[int]]:
+    """Return the best one's index, that one as fitted to the marks, and all that fit as well."""
     span = max(each.solid.level.grey - each.void.level.grey for each in known)
     width = min(each.solid.width for each in known)
     flat = {mark for mark in marks if mark.high - mark.low <= max(FLAT * span, DISTINCT * width)}
@@ -71,15 +100,11 @@ def choose_by_marks(known: tuple[Interpretation, ...], marks: tuple[Mark, ...]) 
     costs = np.array([_cost(each, marks, flat) for each in known])
     priors = [0, *(WEAK_ODDS if each.is_plausible else 2 * WEAK_ODDS for each in known[1:])]
     best = int(np.argmin(costs + priors))
-    fitted, warnings = known[best], [_contradiction(clashes)] if clashes else []
+    fitted = known[best]
     for mark in sorted(flat.intersection(marks), key=lambda m: (not m.is_pore, m.grey)):
         fitted = _fitted_to(fitted, mark, [each for each in marks if each in flat])
-        if _nearest(fitted, mark.grey).role != mark.role:
-            warnings.append(POINT_UNUSED(point=str(mark.point)))
-    if fitted is not known[best]:
-        return Choice(fitted, None, (), tuple(warnings))
-    allowed = tuple(1 + int(i) for i in np.flatnonzero(costs < costs[best] + WEAK_ODDS))
-    return Choice(fitted, best + 1, allowed, tuple(warnings))
+    allowed = np.flatnonzero(costs < costs[best] + WEAK_ODDS).tolist()
+    return best, fitted, allowed if fitted is known[best] else []
 
 
 def _clash(pore: Mark, solid: Mark, flat: set[Mark], interpretation: Interpretation) -> bool:
@@ -88,13 +113,6 @@ def _clash(pore: Mark, solid: Mark, flat: set[Mark], interpretation: Interpretat
     if pore in flat and solid in flat:
         return pore.grey > solid.grey - _nearest(interpretation, solid.grey).width * DISTINCT / 2
     return pore.low > solid.high
-
-
-def _contradiction(clashes: list[tuple[Mark, Mark]]) -> Diagnostic:
-    pairs = [f"the {pore.point} is no darker than the {solid.point}" for pore, solid in clashes]
-    if len(pairs) > 3:
-        pairs[3:] = [f"and {len(pairs) - 3} more"]
-    return POINTS_CONTRADICT(pairs="; ".join(pairs))
 
 
 def _nearest(interpretation: Interpretation, grey: float) -> Material:

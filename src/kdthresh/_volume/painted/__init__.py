@@ -1,0 +1,1 @@
+"""Read the few voxels that the user has marked or edited."""
