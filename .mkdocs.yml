@@ -10,6 +10,7 @@ nav:
   - Overview: index.md
   - Tasks:
       - A core plug: core-plug.md
+      - Correcting a result: correcting.md
       - A printed part: printed-part.md
       - A batch: batch.md
   - Explanations:

@@ -35,15 +35,46 @@ def main():
 
     panel._segment.click()
     shoot(dock.window(), "window")
-    state = panel._controller.state
-    panel._tools.tools["solid"].click()
-    middle = panel._controller.slice_number
-    depths = ndimage.distance_transform_edt(state.result.labels()[middle] == 2)
-    panel._controller.current.points.layer.add([middle, *np.argwhere(depths == depths.max())[0]])
-    shoot(dock.window(), "pointed")
-    panel._undo.click()
-    panel._tools.tools["solid"].click()
-    viewer.layers.remove(panel._controller.current.points.layer)
+    controller, tools = panel._controller, panel._tools
+    tracked, middle = controller.current, controller.slice_number
+    labels = tracked.state.result.labels()[middle]
+
+    def stroke(tool, layer, label, shift=0):
+        tools.tools[tool].setChecked(False)
+        tools.tools[tool].click()
+        depths = ndimage.distance_transform_edt(labels == label)
+        y, x = np.unravel_index(depths.argmax(), depths.shape)
+        for column in range(x - 6, x + 7):
+            layer().paint((middle, y + shift, column), layer().selected_label)
+        settle()
+
+    stroke("solid", lambda: tracked.marks.layer, 2)
+    shoot(dock.window(), "marked")
+    stroke("solid", lambda: tracked.marks.layer, 3)
+    stroke("solid", lambda: tracked.marks.layer, 3, shift=-7)
+    stroke("pore", lambda: tracked.marks.layer, 3, shift=7)
+    shoot(dock.window(), "contradicted")
+    viewer.layers.remove(tracked.marks.layer)
+    settle()
+    tools.edit.click()
+    for column in range(90, 240):
+        tracked.labels.layer.paint((middle, 200 - column // 3 + 4 * np.sin(column / 9), column), 1)
+    tracked.labels.layer.brush_size = 60
+    tracked.labels.layer.paint((middle, 245, 230), 0)
+    shoot(dock.window(), "edited")
+    tools.clear.click()
+    tools.edit.click()
+    theirs = np.uint8([0, 2, 1, 1])[tracked.state.result.labels()[...]]
+    layer = viewer.add_labels(theirs, name="from elsewhere", scale=tracked.image.scale, units="µm")
+    controller.show_image(layer)
+    panel._segment.click()
+    for row, meaning in ((2, "pore"), (0, "outside")):
+        settle()
+        panel._values.cellWidget(row, 2).setCurrentText(meaning)
+    shoot(dock.window(), "labels")
+    for each in controller.current.layers:
+        viewer.layers.remove(each)
+    controller.show_image(tracked.image)
     viewer.theme = "light"
     settle()
     sections["Sizes"].find_button.click()

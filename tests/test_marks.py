@@ -68,6 +68,11 @@ def test_marks_of_one_role_are_enough():
     assert "no-void-level" in codes(result)
 
 
+def test_with_every_material_marked_as_pore_a_solid_mark_is_asked_for():
+    image, _, marks = benchmark.made_with_marks("bright brine", 1)
+    assert "no-solid-mark" in codes(segment(image, auto=True, marks=np.minimum(marks, 1)))
+
+
 def test_a_result_that_agrees_stays_as_it_is(core):
     first = segment(core.image, auto=True)
     marks = strokes.random_strokes(
@@ -89,6 +94,26 @@ def test_the_end_of_a_stroke_moves_a_threshold_but_gives_no_phase_another_role(c
     result = segment(core.image, auto=True, marks=marks)
     assert [row["role"] for row in result.classes] == ["void", "porous", "solid"]
     assert result.porosity.total == pytest.approx(first.porosity.total, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pore_stroke_in_a_grain_beside_solid_ones_bends_nothing(core, seed):
+    first, rng = segment(core.image, auto=True), np.random.default_rng(seed)
+    marks = strokes.random_strokes(first.labels == 1, first.labels == 3, 2, rng)
+    marks[3][strokes.stroke_in(first.labels[3] == 3, rng)] = 1
+    result = segment(core.image, auto=True, marks=marks)
+    assert (result.porosity, codes(result)) == (first.porosity, ["marks-not-obeyed"])
+
+
+def test_one_wrong_stroke_is_named_and_spoils_nothing(faint):
+    image, pores, _ = faint
+    marks = strokes.random_strokes(pores, ~pores, 3, np.random.default_rng(1))
+    marks[3][strokes.stroke_in(pores[3], np.random.default_rng(0))] = 2
+    result = segment(image, auto=True, marks=marks)
+    assert result.porosity.total == pytest.approx(pores.mean(), abs=0.03)
+    assert (
+        "contradict the solid stroke at 3," in diagnosed(result, "marks-not-obeyed")[0]["message"]
+    )
 
 
 def test_smoothing_that_was_chosen_stays_and_the_marks_are_named(faint):

@@ -50,6 +50,11 @@ def pointed(image):
 
     def run(points=(), **options):
         given = {f"{name}_at": [at for k, at in points if k == i] for i, name in enumerate(KINDS)}
+        # In the panel, a mark takes the place of an interpretation or a region that was chosen.
+        if given["pore_at"] or given["solid_at"]:
+            options.pop("interpretation", None)
+        if given["outside_at"]:
+            options.pop("region", None)
         settings = settings_from(Options(auto=True, **given, **options))
         counter = Counter(inputs, cache=cache.setdefault(settings.region, Cache()))
         return segment_scan(counter.count(settings), settings)

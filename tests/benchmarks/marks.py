@@ -159,17 +159,24 @@ def beside_a_forest(_):
 def whole_stack(folder):
     """These strokes need more smoothing, which is the slowest case: the stack is counted twice."""
     image, _, marks = made_with_marks("low contrast", 4)
-    tile, drawn = np.tile(image, (1, 4, 4)), np.pad(marks, [(0, 0), (0, 480), (0, 480)])
+    tile, rows = np.tile(image, (1, 4, 4)), []
+    for repeats in (1, 10):
+        # The marked slice comes to lie in the middle, where the forest is trained.
+        stack = np.roll(np.tile(tile, (repeats, 1, 1)), len(tile) * repeats // 2 - 16, axis=0)
+        drawn = np.zeros(stack.shape, np.uint8)
+        drawn[len(stack) // 2, :160, :160] = marks[16]
 
-    def job():
-        result = kdthresh.segment(tile, auto=True, marks=drawn)
-        assert "smoothing" in result.notes[-1]
-        return result.labels[...]
+        def job(stack=stack, drawn=drawn):
+            result = kdthresh.segment(stack, auto=True, marks=drawn)
+            assert "smoothing" in result.notes[-1]
+            return result.labels[...]
 
-    job()
-    ours, theirs = race(job, partial(forest, tile, drawn), rounds=3, pick=np.median)
-    row = [f"{ours:.2f}", f"{theirs:.1f}", f"{ours / theirs:.3f}×"]
-    print_table(f"{tile.size / 1e6:.0f} million voxels", ["Ours, s", "Forest, s", "Ratio"], [row])
+        job()
+        ours, theirs = race(job, partial(forest, stack, drawn), rounds=3, pick=np.median)
+        rows.append(
+            [f"{stack.size / 1e6:.0f}", f"{ours:.2f}", f"{theirs:.1f}", f"{ours / theirs:.3f}×"]
+        )
+    print_table("The whole job", ["Million voxels", "Ours, s", "Forest, s", "Ratio"], rows)
     points = [
         (kind, at) for n, kind in ((1, "pore"), (2, "solid")) for at in np.argwhere(marks == n)
     ]

@@ -16,6 +16,7 @@ from kdthresh._analysis.marks.following import agrees
 from kdthresh._analysis.uncertainty import Candidate, Choice
 from kdthresh._diagnostics import OPTION_IGNORED, Diagnostic
 from kdthresh._diagnostics import analysis as kinds
+from kdthresh._diagnostics.corrections import NO_SOLID_MARK
 from kdthresh._method.histogram import Floats
 from kdthresh._method.levels import Level
 from kdthresh._method.porosity import Porosity, class_moments, measure_porosity, reference_classes
@@ -311,7 +312,13 @@ def _measure_prepared(
         porosity = replace(porosity, low=min(porosity.low, porosity.resolved))
     porosity, alternatives = uncertainty.with_alternatives(porosity, counts, settings, choice)
     warnings += alternatives
-    if guessed:
+    if (
+        guessed == "solid"
+        and counts.marks.interpretations
+        and not choice.interpretation.solid.purity
+    ):
+        warnings.append(NO_SOLID_MARK())
+    elif guessed:
         no_void = kinds.NO_PORE_GAIN if counts.is_gain else kinds.NO_VOID_LEVEL
         warnings.append(no_void() if guessed == "void" else kinds.NO_SOLID_LEVEL())
     if not settings.given_roles or settings.has_found_roles:

@@ -3,7 +3,7 @@
 from kdthresh._diagnostics import note, warning
 
 MARKS_AGREE = note("marks-agree", "Nothing had to change: the result already obeys your marks.")
-MARKS_APPLIED = note("marks-applied", "Your marks changed {changes}.")
+MARKS_APPLIED = note("marks-applied", "Your marks changed {changes}.{effect}")
 MARKS_UNUSED = note(
     "marks-unused", "Your marks changed nothing, and the result does not obey them all."
 )
@@ -19,6 +19,12 @@ MARKS_NOT_OBEYED = warning(
     "These grey values and thresholds do not part your marks: {fraction:.0%} of the marked voxels "
     "have their role. The labels contradict {marks}.",
     "Erase a mark that is wrong. If all are right, draw longer strokes, or edit the labels there.",
+)
+NO_SOLID_MARK = warning(
+    "no-solid-mark",
+    "Every material that the histogram shows is marked as pore, so the solid's grey value is a "
+    "guess, and so is the porosity.",
+    "Mark some solid too.",
 )
 MARKS_MISPLACED = warning(
     "marks-misplaced",

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from kdthresh._analysis.marks import following
 from kdthresh._analysis.marks.following import Trial
+from kdthresh._analysis.marks.slips import find_slips
 from kdthresh._analysis.strokes import Marks, Stroke
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._volume.count.counted import CountedVolume
@@ -53,15 +54,19 @@ class Marking:
         if not trial.strokes:
             return automatic, Marks()
         trial = replace(trial, strokes=following.without_near_misses(counts, trial.strokes))
+        classes = counts.classifier.usual_classes(counts.interpretations[0])
+        is_obeyed = [each.obeyed(*classes) > 0.5 for each in trial.strokes]
         may_smooth = automatic.steps and automatic.steps.denoise in ("auto", None)
-        if may_smooth and following.needs_smoothing(counts, trial):
-            smoother = self._smoother(automatic, made, trial)
-            if smoother:
-                volume = self.recount(smoother)
-                return volume, following.follow(
-                    volume.counts, self._trial(volume), is_smoothed=True
-                )
-        marks = following.follow(counts, trial)
+        needs_smoothing = may_smooth and following.needs_smoothing(counts, trial)
+        smoother = self._smoother(automatic, made, trial) if needs_smoothing else None
+        volume = self.recount(smoother) if smoother else automatic
+        trial = self._trial(volume) if smoother else trial
+        if slips := find_slips(volume.counts, trial.strokes, is_obeyed, bool(smoother)):
+            rest = (each for index, each in enumerate(trial.strokes) if index not in slips)
+            return replace(self, groups=[Group(s.kind, s.voxels) for s in rest])._decided(automatic)
+        marks = following.follow(volume.counts, trial, is_smoothed=bool(smoother))
+        if smoother:
+            return volume, marks
         if marks.interpretations and _alternates(marks.interpretations[marks.best - 1].roles):
             return self.recount(made.for_marks(made.filters.widths)), marks
         return automatic, marks
@@ -74,6 +79,11 @@ class Marking:
         ladder = [made.for_marks(made.filters.widths_for(each)) for each in widths]
         if not ladder:
             return None
+        # One voxel does not show how much smoothing its material needs, and a stroke does.
+        drawn = {each.role for each in first.strokes if not each.is_click}
+        first = replace(
+            first, strokes=[s for s in first.strokes if not s.is_click or s.role not in drawn]
+        )
         groups = [Group(each.kind, each.voxels) for each in first.strokes]
         read = self.reader_for(volume).strokes(groups, ladder)
         trials = [Trial(own, each.noise_left) for own, each in zip(read, ladder, strict=True)]

@@ -19,8 +19,13 @@ def what_changed(
 
     `region` is the one before the marks, where `before` was counted in another.
     """
-    changes = list(_changes(before, after, region or before.region))
-    return MARKS_APPLIED(changes=listed(changes)) if changes else None
+    if not (changes := list(_changes(before, after, region or before.region))):
+        return None
+    effect = ""
+    if before.counts.interpretations and after.counts.interpretations:
+        old, new = (f"{_porosity(each):.3f}" for each in (before, after))
+        effect = "" if old == new else f" That takes the automatic porosity from {old} to {new}."
+    return MARKS_APPLIED(changes=listed(changes), effect=effect)
 
 
 def _changes(before: CountedVolume, after: CountedVolume, region: Region) -> Iterator[str]:
@@ -40,9 +45,6 @@ def _changes(before: CountedVolume, after: CountedVolume, region: Region) -> Ite
         yield "the thresholds" if greys.size > 1 else "the threshold"
     if _end_points(before) != _end_points(after):
         yield "the end points"
-    old, new = (f"{_porosity(each):.3g}" for each in (before, after))
-    if old != new:
-        yield f"the porosity from {old} to {new}"
 
 
 def _classes(volume: CountedVolume) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -20,8 +20,9 @@ SAME_MATERIAL = 2.0
 """A mark lies in a material if it is within this many widths of its peak."""
 FLAT = 0.12
 """A mark shows a pure material if it varies by less than this fraction of the contrast."""
-STRAY, FEW_STRAYS = 0.1, 0.01
-"""The ends of a stroke's grey values that may be given up: at most, and if it costs little."""
+STRAYS = (0.1, 0.05, 0.01)
+"""The fraction of each stroke that a threshold may give up. The first is always allowed if less
+would be costly."""
 COSTLY = 0.7
 """To move a threshold further than this from one level towards the next is to cut into a peak."""
 
@@ -41,7 +42,12 @@ class _Draft:
 
 
 def adapted(
-    old: Interpretation, runs: Runs, histogram: Histogram, noise: float, keeps_materials: bool
+    old: Interpretation,
+    runs: Runs,
+    histogram: Histogram,
+    noise: float,
+    keeps_materials: bool,
+    strays: float,
 ) -> Interpretation:
     """Give the marked materials their roles, add those that are missing, and bound their classes.
 
@@ -54,7 +60,7 @@ def adapted(
     for part in _claim_materials(drafts, parts, noise):
         _attach_or_add(drafts, part, noise, abs(contrast))
     guessed = _complete(drafts, old, contrast)
-    materials = _bounded(drafts, histogram, set(old.materials))
+    materials = _bounded(drafts, histogram, set(old.materials), strays)
     materials = materials if contrast > 0 else materials[::-1]
     return Interpretation(tuple(materials), guessed, old.is_plausible)
 
@@ -139,7 +145,9 @@ def _add_guess(drafts: list[_Draft], role: str, step: float) -> str:
     return role
 
 
-def _bounded(drafts: list[_Draft], histogram: Histogram, known: set[Material]) -> list[Material]:
+def _bounded(
+    drafts: list[_Draft], histogram: Histogram, known: set[Material], strays: float
+) -> list[Material]:
     """Return the materials, each with the grey values that its class must hold."""
     greys = np.array([draft.grey for draft in drafts])
     nearest = np.searchsorted((greys[1:] + greys[:-1]) / 2, histogram.centers)
@@ -147,8 +155,8 @@ def _bounded(drafts: list[_Draft], histogram: Histogram, known: set[Material]) -
     half_bin = float(np.diff(histogram.centers).min(initial=np.ptp(greys))) / 2
     lows, highs = greys.copy(), greys.copy()
     for index, (dark, bright) in enumerate(pairwise(drafts)):
-        highs[index] = _reach(dark, bright.grey) + half_bin
-        lows[index + 1] = _reach(bright, dark.grey) - half_bin
+        highs[index] = _reach(dark, bright.grey, strays) + half_bin
+        lows[index + 1] = _reach(bright, dark.grey, strays) - half_bin
     return [
         replace(
             draft.material,
@@ -160,13 +168,13 @@ def _bounded(drafts: list[_Draft], histogram: Histogram, known: set[Material]) -
     ]
 
 
-def _reach(draft: _Draft, neighbour: float) -> float:
+def _reach(draft: _Draft, neighbour: float, strays: float) -> float:
     """Return how far a material's marks reach towards its neighbour's level, without strays."""
     sign = np.sign(neighbour - draft.grey)
     costly = sign * (draft.grey + COSTLY * (neighbour - draft.grey))
     reaches = [sign * draft.grey]
     for part in draft.parts:
-        ends = [1 - STRAY, 1 - FEW_STRAYS]
+        ends = [1 - STRAYS[0], 1 - strays]
         most, all_but_few = np.quantile(sign * part.greys, ends, method="nearest")
         reaches += [most, min(all_but_few, costly)]
     return float(sign * max(reaches))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from kdthresh._analysis.counts import Counts
-from kdthresh._analysis.marks.adapting import adapted, is_flat, is_visible
+from kdthresh._analysis.marks.adapting import STRAYS, adapted, is_flat, is_visible
 from kdthresh._analysis.marks.runs import Part, Runs, find_runs
 from kdthresh._analysis.materials.interpretations import Interpretation
 from kdthresh._analysis.strokes import (
@@ -21,12 +21,14 @@ from kdthresh._analysis.strokes import (
 
 WIDTHS = (1.0, 1.5, 2.0, 3.0, 4.5, 6.0, 8.0)
 """The standard deviations of the Gaussians that are tried, in voxels."""
-CLEAR = 2.0
-"""Two roles are parted when their gap is this many times the sum of their standard deviations."""
+PARTED, CLEAR = 0.8, 2.0
+"""Two roles are just parted, and clearly so, when their gap is this many times the sum of their
+standard deviations."""
 WORTHWHILE = 0.9
 """The least smoothing wins that reaches this fraction of the best separation."""
 PERSISTENT = 0.5
 """Smoothing only takes noise away, so this fraction of a true gap shows without it."""
+MOST_SLIPS = 3
 FAR_BEYOND = 1.25
 """A mark this many contrasts from the solid is not explained by the void that was found."""
 KEPT = 0.67
@@ -66,6 +68,8 @@ class Trial:
         spread = part.spread
         if not part.stroke.is_click and part.greys.size > 0.5 * part.stroke.greys.size:
             spread = Part(part.stroke, part.stroke.greys).spread
+        # Few voxels are apt to miss the tails.
+        spread *= 1 + 1 / part.alike.size**0.5
         return max(spread, self.noise, 1e-30)
 
 
@@ -110,13 +114,26 @@ def _is_grazed(counts: Counts, strokes: Sequence[Stroke]) -> bool:
     return is_mostly_obeyed and obeyed_fraction(strokes, *classes) >= OBEYED_STROKE
 
 
-def least_smoothing(trials: Sequence[Trial]) -> int:
+def least_smoothing(trials: Sequence[Trial], slips: int = MOST_SLIPS) -> int:
     """Return the first trial that parts the roles about as well as any. They grow smoother."""
     merits = [
-        min(trial.separation, CLEAR / WORTHWHILE) if _is_real(trial, trials[:index]) else 0.0
+        min(trial.separation, CLEAR / WORTHWHILE)
+        if trial.separation >= PARTED and _is_real(trial, trials[:index])
+        else 0.0
         for index, trial in enumerate(trials)
     ]
+    if not max(merits) and (wrong := _likely_wrong(trials)) is not None:
+        # One slip of the hand must not undo what all the other marks show.
+        rest = [replace(t, strokes=[*t.strokes[:wrong], *t.strokes[wrong + 1 :]]) for t in trials]
+        return least_smoothing(rest, slips - 1) if slips else 0
     return next(index for index, merit in enumerate(merits) if merit >= WORTHWHILE * max(merits))
+
+
+def _likely_wrong(trials: Sequence[Trial]) -> int | None:
+    """Return the stroke that is least often obeyed, unless it is the only one of its role."""
+    obeyed = [[each.obeyed(t.runs.cuts, t.runs.roles) for each in t.strokes] for t in trials]
+    worst, roles = int(np.mean(obeyed, axis=0).argmin()), [each.role for each in trials[0].strokes]
+    return worst if roles.count(roles[worst]) > 1 else None
 
 
 def _is_real(trial: Trial, sharper: Sequence[Trial]) -> bool:
@@ -125,8 +142,13 @@ def _is_real(trial: Trial, sharper: Sequence[Trial]) -> bool:
         first, second = (trial.strokes.index(part.stroke) for part in (dark, bright))
         gap = bright.stroke.greys.mean() - dark.stroke.greys.mean()
         for each in sharper:
-            before = each.strokes[second].greys.mean() - each.strokes[first].greys.mean()
-            if not PERSISTENT * gap - each.noise <= before <= gap / KEPT + each.noise:
+            darker, brighter = each.strokes[first].greys, each.strokes[second].greys
+            before = brighter.mean() - darker.mean()
+            scatter = np.hypot(
+                *(max(own.std(), each.noise) / own.size**0.5 for own in (darker, brighter))
+            )
+            error = 2 * scatter
+            if not PERSISTENT * gap - error <= before <= gap / KEPT + error:
                 return False
     return True
 
@@ -156,7 +178,15 @@ def follow(counts: Counts, trial: Trial, is_smoothed: bool = False) -> Marks:
 def _adapted(
     counts: Counts, old: Interpretation, trial: Trial, is_smoothed: bool = False
 ) -> Interpretation:
-    return adapted(old, trial.runs, counts.histogram, trial.noise, not is_smoothed)
+    """The ends of the strokes push the model's thresholds only as far as is needed to obey them.
+
+    After more smoothing the model has no thresholds to keep, so all of each stroke counts.
+    """
+    for strays in STRAYS[-1:] if is_smoothed else STRAYS:
+        new = adapted(old, trial.runs, counts.histogram, trial.noise, not is_smoothed, strays)
+        if agrees(counts, new, trial.strokes):
+            break
+    return new
 
 
 def _shows_unseen_void(interpretation: Interpretation, trial: Trial) -> bool:

@@ -21,6 +21,7 @@ MOST_SERIOUS = (
     *(
         "recipe-misfit",
         "already-segmented",
+        "no-solid-mark",
         "marks-not-obeyed",
         "mask-one-slice",
         "several-interpretations",

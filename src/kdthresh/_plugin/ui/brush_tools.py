@@ -36,7 +36,7 @@ class BrushTools(QWidget):
     def refresh(self) -> None:
         tracked, state = self._controller.current, self._controller.state
         is_editing = bool(tracked and tracked.labels.is_editing)
-        self.setEnabled(bool(state.result and (is_editing or not state.out_of_date)))
+        self.setEnabled(state.result is not None)
         self._caption.setText("Set to" if is_editing else "Mark")
         for kind, tool in self.tools.items():
             tool.setChecked(bool(tracked and tracked.brush.tool == kind))

@@ -118,6 +118,7 @@ class Panel(ScrollArea):
         image = QLabel("Image", minimumWidth=classes.sizeHint().width())
         under_plot = row(self._legend, self._log, self._undo, self._reset)
         under_plot.setStretch(0, 1)
+        under_plot.insertStretch(1)  # for when the legend is hidden
         # Nothing can be exported during long work, so the progress bar takes those buttons' place.
         self._working = QWidget()
         self._working.setLayout(row(self._progress, self._cancel))
@@ -125,10 +126,11 @@ class Panel(ScrollArea):
         self._place.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self._place.addWidget(self._export)
         self._place.addWidget(self._working)
+        # The brushes lie above the readout, whose height changes with every mark.
         layout = column(
             row(image, self._image, self._voxel_size),
             row(classes, self._classes, self._auto, self._segment),
-            *(self._plot, self._values, under_plot, self._readout, self._tools, self._place),
+            *(self._plot, self._values, under_plot, self._tools, self._readout, self._place),
             *(self._interpretations, self._details),
             spacing=4,
         )

@@ -44,9 +44,8 @@ class ClassOverlay(Overlay):
     suffix = "classes"
 
     def sources(self, result: Segmentation, levels: Sequence[Any]) -> list[LazyArray]:
-        # napari cannot paint on a pyramid, and the coarser levels of labels have their own values.
-        is_single = self.is_editing or result.is_of_labels
-        return list(map(result.labels, levels[:1] if is_single else levels))
+        # napari cannot paint on a pyramid.
+        return list(map(result.labels, levels[:1] if self.is_editing else levels))
 
     def new_layer(self, data: Any, **options: Any) -> Any:
         layer = Labels(data, opacity=OPACITY, **options)

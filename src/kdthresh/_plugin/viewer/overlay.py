@@ -110,7 +110,8 @@ class Overlay(Follower):
         same_greys = result.volume.tally is self._tally
         self._tally = result.volume.tally
         if not same_greys:
-            coarser = [] if result.volume.pair else levels_of(self.image)[1:]
+            # The image's coarser levels hold its own values, not gains or our labels.
+            coarser = [] if result.volume.pair or result.is_of_labels else levels_of(self.image)[1:]
             self._levels = [result.volume.data, *coarser]
         sources = self.sources(result, self._levels)
         if [(s.shape, s.dtype) for s in sources] == [(s.shape, s.dtype) for s in self._shown]:

@@ -12,9 +12,10 @@ from kdthresh._voxels import Array
 
 FEWEST = 4
 """Fewer voxels than this are clicks."""
-TOUCHING = 1.8
+TOUCHING, DRAWN = 3.0, 16
+"""This many voxels, each within the first distance of the next, are a stroke by themselves."""
 NEARBY, NEARBY_FRACTION = 12, 1 / 25
-"""Points make a stroke if they are within this many voxels, or this fraction of the width."""
+"""Other points make a stroke if they are within this many voxels, or this fraction of the width."""
 MOST_VOXELS, MOST_PAINTED = 50_000, 8_000_000
 """More marked voxels of a kind are thinned out. Beyond the second number, so are their slices."""
 MOST_STROKES, MOST_TILES = 1000, 600
@@ -72,11 +73,12 @@ def _grouped(voxels: Array, cell: int, shape: tuple[int, ...]) -> list[Array]:
     groups = []
     places = voxels * ((*[shape[-1]] * len(shape), 1, 1, 1)[-len(shape) :])  # time points lie apart
     places[:, -2:] //= cell
-    for reach in (TOUCHING, max(NEARBY, NEARBY_FRACTION * max(shape[-2:])) / cell):
+    nearby = max(NEARBY, NEARBY_FRACTION * max(shape[-2:])) / cell
+    for reach, fewest in ((TOUCHING, DRAWN), (nearby, FEWEST)):
         if len(voxels) < FEWEST:
             break
         pieces = _connected(places, reach)
-        is_stroke = np.bincount(pieces)[pieces] >= FEWEST
+        is_stroke = np.bincount(pieces)[pieces] >= fewest
         order = np.argsort(pieces[is_stroke], kind="stable")
         starts = np.flatnonzero(np.diff(pieces[is_stroke][order])) + 1
         groups += np.split(voxels[is_stroke][order], starts) if is_stroke.any() else []
