@@ -98,6 +98,7 @@ def test_the_pore_value_is_never_guessed():
     for options, words in (
         ({"pore": "blue"}, "must be values"),
         ({"pore": 1, "outside": 1}, "both"),
+        ({"pore": 0, "outside": [1, 2, 3]}, "Every voxel is outside"),
     ):
         with pytest.raises(ValueError, match=words):
             kdthresh.measure(PHASES, **options)

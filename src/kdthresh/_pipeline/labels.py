@@ -88,6 +88,10 @@ def label_image(
         raise ValueError(
             f"The value {value_text(both[0])} cannot be both pore and outside. Choose one."
         )
+    if counts.keys() <= set(outside):
+        raise ValueError(
+            "Every voxel is outside. Check the outside values, the mask and the slices."
+        )
     warnings = [MANY_VALUES(count=MOST_VALUES)] if len(counts) > MOST_VALUES else []
     for kind, given in (("pore", values.pore), ("outside", values.outside)):
         absent = [value_text(each) for each in given if number(each) not in counts]
