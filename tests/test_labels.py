@@ -170,5 +170,11 @@ def test_auto_alters_no_voxel_of_a_segmented_stack(labels, dtype):
     assert "kdthresh measure" in result.warnings[0]
 
 
+def test_a_smoothing_that_was_asked_for_is_applied_to_a_mask():
+    result = segment(np.uint8(255) * ~PORES, classes=2, denoise=2)
+    assert np.unique(result.prepared).size > 100
+    assert "few-values" in codes(result, "note")
+
+
 def test_a_scan_of_few_grey_values_is_still_a_scan(core):
     assert "already-segmented" not in codes(segment(core.image // 3500, auto=True))

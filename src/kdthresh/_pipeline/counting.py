@@ -6,25 +6,21 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from kdthresh._diagnostics import Diagnostic
-from kdthresh._diagnostics.labels import FEW_VALUES, SEGMENTED
 from kdthresh._picture.outline.fit import Finding
-from kdthresh._picture.padding.model import Outline, Padding
+from kdthresh._picture.padding.model import Padding
 from kdthresh._picture.preparation.model import Preparation
-from kdthresh._pipeline import labels
 from kdthresh._pipeline.inputs import Inputs
+from kdthresh._pipeline.label_counting import LabelCounter
 from kdthresh._pipeline.marking import Marking
 from kdthresh._pipeline.recounting import Cache, MarkedCounter
 from kdthresh._recipe.recipe import Recipe
-from kdthresh._segmentation.description import Style
 from kdthresh._segmentation.input_checks import coverage_warnings, value_warnings
 from kdthresh._segmentation.scan import CountedScan
 from kdthresh._segmentation.segmentation import naming_sample
-from kdthresh._settings import Settings, Steps, Values
+from kdthresh._settings import Settings, Steps
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.volume import count_volume
 from kdthresh._volume.fingerprint import fingerprint
-from kdthresh._volume.label_image import count_values
 from kdthresh._volume.look.survey import look_for_outlines, survey
 from kdthresh._volume.machinery.parallel import Progress, no_progress
 from kdthresh._volume.painted.grouping import Group, marked_groups
@@ -35,7 +31,6 @@ from kdthresh._voxels import ArrayLike
 
 Stage = Callable[[str], Progress]
 """Is given the name of each step as it begins, and returns where to report its progress."""
-ZERO_IS_OUTSIDE = Padding(0, Outline((), ()))
 
 
 def no_stages(name: str) -> Progress:
@@ -54,11 +49,11 @@ class Counter:
     def count(self, settings: Settings) -> CountedScan:
         inputs = self.inputs
         settings.edits.require_shape(inputs.scan.data.shape, "edits")
+        labels = LabelCounter(inputs, self.stage, self.client, self.cache)
         if settings.values:
-            return self._count_labels(settings, settings.values)
-        may_be_labels = not (inputs.recipe or inputs.saturated)
-        if may_be_labels and self.cache.get("is", partial(labels.is_segmented, inputs.scan.data)):
-            return self._count_segmented(settings)
+            return labels.count(settings, settings.values)
+        if not (inputs.recipe or inputs.saturated) and labels.is_segmented():
+            return labels.count_as_scan(settings, self._count_scan)
         return self._count_scan(settings)
 
     def _count_scan(self, settings: Settings, padding: Padding | None = None) -> CountedScan:
@@ -73,7 +68,8 @@ class Counter:
 
         def count(region: Region, recipe: Recipe | None, is_sample: bool) -> CountedScan:
             if recipe:
-                volume = self._repeated(data, region, settings, recipe, groups, is_sample)
+                volume = self._repeated(data, region, settings, recipe, is_stored)
+                volume = _with_stored_marks(volume, recipe, groups, is_sample) if groups else volume
             else:
                 volume = self._marked(region, settings, groups, is_sample)
             own, misfits = recipe.settings_for(volume) if recipe else (None, [])
@@ -89,26 +85,14 @@ class Counter:
         return replace(pooled, samples=tuple(samples))
 
     def _repeated(
-        self,
-        data: ArrayLike,
-        region: Region,
-        settings: Settings,
-        recipe: Recipe,
-        groups: Sequence[Group],
-        is_sample: bool,
+        self, data: ArrayLike, region: Region, settings: Settings, recipe: Recipe, is_stored: bool
     ) -> CountedVolume:
-        """A recipe has stored what its marks decided, so they are only checked."""
+        """A preparation that must be fitted anew keeps the smoothing that marks had chosen."""
         first = recipe.preparation
-        is_stored = region.located and recipe.fingerprint == fingerprint(data)
         surveyed = self._survey(data, region, settings, first if is_stored else None, None)
         if not is_stored and first and first.is_marked and (made := surveyed.preparation):
             surveyed = surveyed.with_preparation(made.for_marks(first.filters.widths))
-        volume = count_volume(surveyed, self.stage("Measuring"), self.client)
-        if not groups:
-            return volume
-        reader = MarkReader(volume.data, volume.region)
-        marking = Marking(groups, lambda _: reader, lambda _: volume, is_sample)
-        return marking.checked(volume, recipe.marks_for(volume))
+        return count_volume(surveyed, self.stage("Measuring"), self.client)
 
     def _marked(
         self, region: Region, settings: Settings, groups: Sequence[Group], is_sample: bool
@@ -132,58 +116,6 @@ class Counter:
                 if (early := counter.count(is_whole=False)).summaries is None:
                     self.on_survey(CountedScan(early, self.inputs.warnings))
         return counter.count(is_whole=True)
-
-    def _count_segmented(self, settings: Settings) -> CountedScan:
-        """The user has asked to segment what holds labels already."""
-        is_own = labels.export_recipe(self.inputs.scan) is not None
-        if settings.roles != "auto" and not settings.steps:
-            scan = self._count_scan(settings)
-            if is_own:
-                return _warned(scan, SEGMENTED(consequence="its labels are taken for grey values"))
-            if settings.given_roles:
-                return scan
-            end = "lowest" if settings.void == "dark" else "highest"
-            return replace(scan, notes=(FEW_VALUES(end=end),))
-        is_unchanged = settings.classes == settings.roles == "auto" and not settings.thresholds
-        if is_own and is_unchanged and not (settings.points or settings.marks):
-            scan = self._count_labels(settings, Values())
-            return _warned(scan, SEGMENTED(consequence="it keeps its classes and their roles"))
-        needs_outline = settings.per_sample or settings.margin or settings.has_outside_marks
-        region = settings.region if needs_outline or settings.region == "cylinder" else "all"
-        settings = replace(settings, region=region, steps=Steps())
-        scan = self._count_scan(settings, ZERO_IS_OUTSIDE if is_own else None)
-        if not scan.volume.marks.interpretations:
-            scan = replace(scan, volume=labels.with_every_value(scan.volume))
-        consequence = "no voxel is altered or left out, and which value is pore is only a guess"
-        return _warned(scan, SEGMENTED(consequence=consequence))
-
-    def _count_labels(self, settings: Settings, values: Values) -> CountedScan:
-        inputs, export = self.inputs, labels.export_recipe(self.inputs.scan)
-        data, slices = (
-            inputs.scan.data,
-            settings.slices or (export.settings.slices if export else None),
-        )
-        region = checked_region(data.shape, Settings(region="all", slices=slices), inputs.mask)
-        if self.cache.values is None:
-            self.cache.values = count_values(
-                data, region, self.stage("Listing values"), self.client
-            )
-        counts = self.cache.values
-        image = labels.own_labels(data, export, counts) if export and values == Values() else None
-        style = export.style if export and image is not None else Style()
-        warnings: list[Diagnostic] = []
-        if image is None:
-            if export and values.outside and not values.pore:
-                voids = (label for label, role in enumerate(export.roles, 1) if role == "void")
-                values = replace(values, pore=tuple(voids))
-            if export and 0 in counts and 0 not in (*values.pore, *values.outside):
-                values = replace(values, outside=(0, *values.outside))
-            image, warnings = labels.label_image(data, values, counts)
-        surveyed = survey(image, replace(region, padding=ZERO_IS_OUTSIDE), advise=False)
-        volume = count_volume(surveyed, self.stage("Measuring"), self.client)
-        own, misfits = inputs.recipe.settings_for(volume) if inputs.recipe else (None, [])
-        warnings = [*inputs.warnings, *warnings, *coverage_warnings(volume), *misfits]
-        return CountedScan(volume, tuple(warnings), (), own, (labels.meanings(image),), style)
 
     def _stored_gain(self) -> ArrayLike | None:
         """A recipe that was made on this very pair has its registration already."""
@@ -225,5 +157,10 @@ class Counter:
         return surveyed
 
 
-def _warned(scan: CountedScan, warning: Diagnostic) -> CountedScan:
-    return replace(scan, warnings=(warning, *scan.warnings))
+def _with_stored_marks(
+    volume: CountedVolume, recipe: Recipe, groups: Sequence[Group], is_sample: bool
+) -> CountedVolume:
+    """A recipe has stored what its marks decided, so they are only checked."""
+    reader = MarkReader(volume.data, volume.region)
+    marking = Marking(groups, lambda _: reader, lambda _: volume, is_sample)
+    return marking.checked(volume, recipe.marks_for(volume))

@@ -89,10 +89,8 @@ class MarkedCounter:
         marks = volume.marks
         if self.is_pair or not (self.has_outline and marks.interpretations):
             return False
-        air, best = (
-            (found or self.cache.survey.finding(())).air,
-            marks.interpretations[marks.best - 1],
-        )
+        air = (found or self.cache.survey.finding(())).air
+        best = marks.interpretations[marks.best - 1]
         reach = SAME_GREY * abs(best.solid.level.grey - best.void.level.grey)
         solids = [each.level.grey for each in best.materials if each.role == "solid" and each.holds]
         is_void_beyond = volume.sign * (best.void.level.grey - best.solid.level.grey) > 0

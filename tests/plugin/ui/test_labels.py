@@ -85,3 +85,14 @@ def test_our_own_export_knows_its_roles(newcomer, core, tmp_path):
     newcomer.press("Measure")
     assert newcomer.state.result.porosity.total == pytest.approx(first.porosity.resolved)
     assert list(newcomer.state.meanings.values()) == ["outside", "pore", "solid", "solid"]
+
+
+def test_another_value_can_be_made_the_pore_after_the_first_is_taken_back(newcomer):
+    newcomer.viewer.add_labels(LABELS.copy())
+    newcomer.press("Measure")
+    say(newcomer, 2, "pore")
+    say(newcomer, 2, "solid")
+    assert set(newcomer.state.meanings.values()) == {"solid"}
+    assert not newcomer.state.is_final
+    say(newcomer, 0, "pore")
+    assert newcomer.state.result.porosity.total == (LABELS == 0).mean()

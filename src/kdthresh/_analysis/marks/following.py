@@ -29,6 +29,7 @@ WORTHWHILE = 0.9
 PERSISTENT = 0.5
 """Smoothing only takes noise away, so this fraction of a true gap shows without it."""
 MOST_SLIPS = 3
+"""This many strokes may be passed over in the search for a smoothing."""
 FAR_BEYOND = 1.25
 """A mark this many contrasts from the solid is not explained by the void that was found."""
 KEPT = 0.67

@@ -26,6 +26,7 @@ from kdthresh._segmentation.scan import CountedScan
 from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._settings import Settings, Values
 from kdthresh._volume.count.counted import CountedVolume
+from kdthresh._volume.label_image import LabelImage
 from kdthresh._volume.machinery.parallel import Progress, cluster
 
 
@@ -90,8 +91,10 @@ class ImageState:
     def meanings(self) -> dict[float | str, str]:
         """Whether each value of the labels is "pore", "solid" or "outside"."""
         given, meanings = self.settings.values or Values(), dict.fromkeys(self.values, "solid")
-        if self.result and self.result.is_of_labels and not given.pore:  # our own export
-            given = Values(self.result.voids, (0,))
+        result = self.current_result
+        if result and isinstance(image := result.volume.data, LabelImage) and not given.pore:
+            # Only our own export has a result without being told which value is pore.
+            given = image.values if image.values.pore else Values(result.voids, (0,))
         meanings |= dict.fromkeys(given.pore, "pore") | dict.fromkeys(given.outside, "outside")
         return {value: meanings[value] for value in self.values}
 
