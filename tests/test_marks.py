@@ -52,6 +52,24 @@ def test_a_stroke_in_each_material_mends_made_scans(kind, seed):
     assert benchmark.dice(benchmark.voids_of(result), pores) > 0.9
 
 
+@pytest.mark.parametrize("kind", ["bright brine", "brine and air", "low contrast"])
+@pytest.mark.parametrize("painted", [16, ...])
+def test_marks_may_fill_a_slice_or_the_stack_up_to_every_edge(kind, painted):
+    image, pores = strokes.made_scan(kind, 1)
+    marks = np.zeros(image.shape, np.uint8)
+    marks[painted] = np.where(pores[painted], 1, 2)
+    result = segment(image, auto=True, marks=marks)
+    assert result.porosity.total == pytest.approx(pores.mean(), abs=0.02)
+    assert benchmark.obeyed(result, marks) >= 0.95
+
+
+@pytest.mark.parametrize("option", ["marks", "edits"])
+def test_an_image_with_nothing_painted_gets_a_warning(core, option):
+    result = segment(core.image, auto=True, **{option: np.zeros(core.image.shape, np.uint8)})
+    assert codes(result) == ["option-ignored"]
+    assert f"--{option}" in result.warnings[0]
+
+
 def test_marks_never_paint(faint):
     image, _, marks = faint
     result = segment(image, auto=True, marks=marks)

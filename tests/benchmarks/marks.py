@@ -115,6 +115,24 @@ def made(_):
     print_table("Made scans", header, rows)
 
 
+def filled(_):
+    """The whole middle slice is marked, up to every edge, from the truth or the authors' mask."""
+    scans = {kind: strokes.made_scan(kind, 100) for kind in strokes.MADE}
+    for name, scan in real_scans(["marked-"]).items():
+        if (file := SCANS / name / "pores.tif").exists():
+            scans[name] = greys_of(scan), tifffile.imread(file) > 0
+    rows = []
+    for name, (image, pores) in scans.items():
+        inside = kdthresh.segment(image, auto=True).labels > 0
+        marks = np.zeros(image.shape, np.uint8)
+        middle = np.s_[len(image) // 2] if image.ndim > 2 else ...
+        marks[middle] = (np.where(pores, 1, 2) * inside)[middle]
+        result = kdthresh.segment(image, auto=True, marks=marks)
+        overlap = dice(voids_of(result), pores & inside)
+        rows.append([name, f"{overlap:.2f}", f"{obeyed(result, marks):.0%}", *codes(result)[:1]])
+    print_table("A filled slice", ["Scan", "Dice", "Obeyed", "First warning"], rows)
+
+
 def forest(image, marks):
     """Return the pores that scikit-image's trainable segmentation finds, slice by slice."""
     from skimage.feature import multiscale_basic_features
@@ -199,6 +217,7 @@ PARTS = {
     "strokes": real_strokes,
     "clicks": clicks,
     "made": made,
+    "filled": filled,
     "forest": beside_a_forest,
     "speed": whole_stack,
 }

@@ -163,6 +163,9 @@ def ignored_options(options: Options, settings: Settings) -> Iterator[Diagnostic
         ("formula", is_paired, "a saturated scan measures each voxel's porosity"),
         ("formula", is_given and options.formula == "classes", "--match-porosity is linear"),
         ("rings", is_paired and options.rings == "remove", "a pair of scans keeps its rings"),
+        ("marks", not settings.marks, "nothing is painted in it"),
+        # With a recipe, an empty image takes the place of its edits.
+        ("edits", not (settings.edits or options.recipe), "nothing is painted in it"),
     ]
     if settings.steps is None and not is_paired:
         reason = "--roles and --formula linear leave only the plain histogram"

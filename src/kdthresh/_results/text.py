@@ -32,7 +32,9 @@ class PorosityText:
         self.sub_resolution = self.number(max(porosity.unresolved, 0))
         self.low, self.high = self.number(porosity.low), self.number(porosity.high)
         self.limits = f"{self.low} to {self.high}"
-        self.range = "given, not measured" if is_given else f"range {self.limits}"
+        self.range = f"range {self.limits}" if porosity.high > porosity.low else "no range"
+        if is_given:
+            self.range = "given, not measured"
         self.parts = f"resolved {self.resolved}, sub-resolution {self.sub_resolution}"
 
     def number(self, fraction: float) -> str:

@@ -23,7 +23,7 @@ def find_slips(
 
     `is_obeyed` says which the automatic result obeys, and breaks a tie.
     """
-    levels = np.array([Part(each, each.greys).level for each in strokes])
+    levels = np.array([_level(each) for each in strokes])
     are_alike = _in_one_peak(counts, levels)
     if not is_smoothed:  # the model may know of materials whose peaks have merged
         are_alike &= _in_one_material(counts, levels)
@@ -32,6 +32,14 @@ def find_slips(
     have_one_role = is_pore[:, None] == is_pore
     against, in_favour = ((votes * side).sum(axis=1) for side in (~have_one_role, have_one_role))
     return np.flatnonzero(against > in_favour).tolist()
+
+
+def _level(stroke: Stroke) -> float:
+    """Return the median of its densest half. A stroke over air and brine does not lie between."""
+    greys = np.sort(Part(stroke, stroke.greys).alike)
+    half = greys.size // 2
+    start = int(np.argmin(greys[half:] - greys[: greys.size - half]))
+    return float(np.median(greys[start : start + half + 1]))
 
 
 def _in_one_peak(counts: Counts, levels: np.ndarray) -> np.ndarray:

@@ -19,6 +19,9 @@ NEARBY, NEARBY_FRACTION = 12, 1 / 25
 MOST_VOXELS, MOST_PAINTED = 50_000, 8_000_000
 """More marked voxels of a kind are thinned out. Beyond the second number, so are their slices."""
 MOST_STROKES, MOST_TILES = 1000, 600
+EDGE = 2
+"""A voxel that is this near to a mark of the other role may be partly of that role."""
+OTHER_ROLE = {"pore": "solid", "solid": "pore"}
 TILE = (8, 64, 64)
 """Marked voxels are read in boxes of at most this size. Of a long stroke, only some are."""
 
@@ -37,12 +40,17 @@ class Group:
 
 def marked_groups(settings: Settings, shape: tuple[int, ...]) -> list[Group]:
     settings.marks.require_shape(shape, "marks")
-    groups = []
+    voxels, cells = {}, {}
     for value, kind in enumerate(KINDS, 1):
-        painted, cell = _painted(settings.marks, value, shape)
+        painted, cells[kind] = _painted(settings.marks, value, shape)
         points = [point.within(shape) for point in settings.points if point.kind == kind]
-        voxels = np.unique(np.vstack([painted, *points]), axis=0)
-        own = sorted(_grouped(voxels, cell, shape), key=len, reverse=True)[:MOST_STROKES]
+        voxels[kind] = np.unique(np.vstack([painted, *points]), axis=0)
+    groups = []
+    for kind in KINDS:
+        own = _grouped(voxels[kind], cells[kind], shape)
+        if other := OTHER_ROLE.get(kind):
+            own = _with_slivers_joined(own, voxels[other], max(cells[kind], cells[other]))
+        own = sorted(own, key=len, reverse=True)[:MOST_STROKES]
         tiles = max(MOST_TILES // max(len(own), 1), 1)
         groups += [Group(kind, _within_tiles(each, tiles)) for each in own]
     return groups
@@ -84,6 +92,30 @@ def _grouped(voxels: Array, cell: int, shape: tuple[int, ...]) -> list[Array]:
         groups += np.split(voxels[is_stroke][order], starts) if is_stroke.any() else []
         voxels, places = voxels[~is_stroke], places[~is_stroke]
     return [*groups, *voxels[:, None]]
+
+
+def _with_slivers_joined(groups: list[Array], others: Array, cell: int) -> list[Array]:
+    """Join the groups that border on marks of the other role, as those of a painted mask do.
+
+    Many are slivers of an edge, whose grey values are mixed. As strokes of their own they would
+    outvote the rest. The middle of a thick one stays a stroke, since it shows a pure material.
+    """
+    if len(groups) < 2 or len(others) < DRAWN:
+        return groups
+    from scipy.spatial import KDTree
+
+    tree, joined, apart = KDTree(others), [], []
+    for group in groups:
+        depths = tree.query(group, p=np.inf)[0] / cell
+        if depths.min() > 1:
+            apart.append(group)
+        elif np.count_nonzero(depths > EDGE) < 2 * DRAWN:
+            joined.append(group)
+        else:
+            is_middle = np.isin(np.arange(len(group)), np.argsort(depths, kind="stable")[-DRAWN:])
+            apart.append(group[is_middle])
+            joined.append(group[~is_middle])
+    return [np.unique(np.vstack(joined), axis=0), *apart] if joined else apart
 
 
 def _connected(places: Array, reach: float) -> Array:
