@@ -63,6 +63,15 @@ def test_marks_may_fill_a_slice_or_the_stack_up_to_every_edge(kind, painted):
     assert benchmark.obeyed(result, marks) >= 0.95
 
 
+def test_the_specks_of_a_pore_mask_are_named_but_do_not_decide():
+    image, pores = strokes.made_scan("bright brine", 2)
+    marks = np.zeros(image.shape, np.uint8)
+    marks[16] = pores[16]
+    result = segment(image, auto=True, marks=marks)
+    assert result.porosity.total == pytest.approx(pores.mean(), abs=0.01)
+    assert codes(result) == ["marks-not-obeyed"]
+
+
 @pytest.mark.parametrize("option", ["marks", "edits"])
 def test_an_image_with_nothing_painted_gets_a_warning(core, option):
     result = segment(core.image, auto=True, **{option: np.zeros(core.image.shape, np.uint8)})

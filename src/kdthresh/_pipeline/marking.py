@@ -10,7 +10,7 @@ from kdthresh._analysis.marks.slips import find_slips
 from kdthresh._analysis.strokes import Marks, Stroke
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._volume.count.counted import CountedVolume
-from kdthresh._volume.painted.grouping import Group
+from kdthresh._volume.painted.grouping import Group, with_specks_joined
 from kdthresh._volume.painted.reading import MarkReader
 
 WIDER = 1.15
@@ -29,7 +29,8 @@ class Marking:
         """Return the volume with the smoothing and the classes that the marks lead to."""
         if not automatic.counts.interpretations:
             return automatic
-        volume, marks = self._decided(automatic)
+        # Specks do not decide on their own, but the labels are still checked against each.
+        volume, marks = replace(self, groups=with_specks_joined(self.groups))._decided(automatic)
         return volume.with_marks(marks)
 
     def checked(

@@ -1,6 +1,7 @@
 """Group the marked voxels into strokes. Points and a painting of the same voxels give the same."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,8 @@ NEARBY, NEARBY_FRACTION = 12, 1 / 25
 MOST_VOXELS, MOST_PAINTED = 50_000, 8_000_000
 """More marked voxels of a kind are thinned out. Beyond the second number, so are their slices."""
 MOST_STROKES, MOST_TILES = 1000, 600
+SPECK, MOST_SPECKS = 0.5, 20
+"""A speck has less than this fraction of the usual size. A user is unlikely to draw more."""
 EDGE = 2
 """A voxel that is this near to a mark of the other role may be partly of that role."""
 OTHER_ROLE = {"pore": "solid", "solid": "pore"}
@@ -54,6 +57,19 @@ def marked_groups(settings: Settings, shape: tuple[int, ...]) -> list[Group]:
         tiles = max(MOST_TILES // max(len(own), 1), 1)
         groups += [Group(kind, _within_tiles(each, tiles)) for each in own]
     return groups
+
+
+def with_specks_joined(groups: Sequence[Group]) -> list[Group]:
+    """Join a great many small groups, as a mask of one role has, to the largest of their kind."""
+    kept = []
+    for kind in KINDS:
+        own = sorted((each.voxels for each in groups if each.kind == kind), key=len, reverse=True)
+        sizes = np.array([len(each) for each in own])
+        usual = np.median(np.repeat(sizes, sizes)) if own else 0
+        if (specks := np.count_nonzero(sizes < SPECK * usual)) > MOST_SPECKS:
+            own = [np.unique(np.vstack([own[0], *own[-specks:]]), axis=0), *own[1:-specks]]
+        kept += [Group(kind, each) for each in own]
+    return kept
 
 
 def tiles_of(voxels: Array) -> Array:
