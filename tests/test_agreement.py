@@ -89,8 +89,8 @@ def test_auto_beside_a_recipe_is_named_and_options_that_work_are_not(core, tmp_p
         (0.2071, 0.2001, 0.2143, "0.2071 (range 0.2001 to 0.2143)"),
         (0.4108, 0.3866, 0.4351, "0.411 (range 0.387 to 0.435)"),
         (0.0004, -1e-9, 0.4, "0.00 (range 0.00 to 0.40)"),
-        (0.25, 0.25, 0.25, "0.2500 (range 0.2500 to 0.2500)"),
-        (0.000031, 0.000031, 0.000031, "0.000031 (range 0.000031 to 0.000031)"),
+        (0.25, 0.25, 0.25, "0.2500 (no range)"),
+        (0.000031, 0.000031, 0.000031, "0.000031 (no range)"),
     ],
 )
 def test_a_porosity_has_the_digits_that_its_range_supports(total, low, high, shown):
