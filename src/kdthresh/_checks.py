@@ -1,6 +1,7 @@
 """Check single values that a user gave, and return them in the form that `Settings` holds."""
 
 import math
+import operator
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,8 +12,8 @@ import numpy as np
 
 from kdthresh._method.search import MAX_CLASSES
 from kdthresh._method.thresholds import Thresholds
-from kdthresh._settings import ROLES, WIDEST_SMOOTHING, EndPoint, Point
-from kdthresh._text import quoted
+from kdthresh._settings import ROLES, WIDEST_SMOOTHING, EndPoint, Point, Ranges
+from kdthresh._text import clipped, counted, quoted, ranges_text
 
 MOST_POINTS = 1000
 
@@ -119,6 +120,41 @@ def checked_points(kind: str, values: Any) -> tuple[Point, ...]:
             "counted from 0."
         )
     return tuple(Point(kind, tuple(map(round, index))) for index in indices)
+
+
+def checked_box(given: Any) -> Ranges | None:
+    """It is checked against the stack once that is open."""
+    if given is None:
+        return None
+    try:
+        box = tuple(map(_range, given))
+    except (TypeError, ValueError):
+        raise ValueError(
+            "box must be a start and a stop for each axis, in whole numbers from 0, such as "
+            f"((0, 50), (10, 90), (10, 90)); not {quoted(given)}."
+        ) from None
+    text = clipped(ranges_text(box)) or "that was given"
+    if len(box) not in (2, 3):
+        raise ValueError(
+            f"The box {text} has {counted(len(box), 'range')}. Give three: slices, rows and "
+            "columns. A single slice needs only the last two."
+        )
+    for (start, stop), axis in zip(box[::-1], ("columns", "rows", "slices"), strict=False):
+        if stop is not None and stop <= (start or 0):
+            raise ValueError(
+                f"The box {text} holds no {axis}. Give each start before its stop, which is the "
+                "first that is left out."
+            )
+    return box
+
+
+def _range(given: Any) -> tuple[int | None, int | None]:
+    is_slice = isinstance(given, slice) and given.step in (None, 1)
+    ends = (given.start, given.stop) if is_slice else given
+    start, stop = (None if end is None else operator.index(end) for end in ends)
+    if min(start or 0, stop or 0) < 0:
+        raise ValueError("An end is negative.")
+    return start, stop
 
 
 def checked_values(name: str, given: Any) -> tuple[float | str, ...]:

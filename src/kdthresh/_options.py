@@ -58,6 +58,16 @@ def _slices(text: str) -> list[int | None]:
     return [int(part) if part else None for part in match.groups()]
 
 
+def parse_box(text: str) -> list[list[int | None]]:
+    try:
+        return [_slices(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(
+            f"{quoted(text)} is not like 0:50,10:90,10:90 (slices, rows and columns, each as a "
+            "start and a stop in whole numbers from 0)"
+        ) from None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CommonOptions(MeasurementOptions):
     """Those that read, crop, measure or write. `segment` and `measure` both take them."""
@@ -68,6 +78,9 @@ class CommonOptions(MeasurementOptions):
     mask: Voxels | None = flag("region", "FILE", "non-zero is inside; one slice serves for all")
     slices: tuple[int, int] | None = flag(
         "region", "START:STOP", "from 0, without the stop", _slices
+    )
+    box: Sequence[Sequence[int | None] | slice] | None = flag(
+        "region", "Z0:Z1,Y0:Y1,X0:X1", "work on this part alone; exports are of it", parse_box
     )
 
     output: File | None = flag(

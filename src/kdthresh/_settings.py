@@ -11,6 +11,8 @@ from kdthresh._painting import KINDS, OUTSIDE, PORE, SOLID, Painting, Plane
 ROLES = ("void", "porous", "solid")
 WIDEST_SMOOTHING = 8.0
 """In voxels. A wider Gaussian leaves no pore to label."""
+Ranges = tuple[tuple[int | None, int | None], ...]
+"""A start and a stop for each axis. None is an open end."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ class Settings:
     region: str = "auto"
     margin: float = 0.0
     slices: tuple[int | None, int | None] | None = None
+    box: Ranges | None = None
+    """Only this part is read. The slices, points, marks and edits are the whole stack's."""
     per_sample: bool = False
     steps: Steps | None = None
     """None where only the plain histogram is counted, with no look at a voxel's neighbours."""

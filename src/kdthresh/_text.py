@@ -35,6 +35,11 @@ def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def ranges_text(ranges: Sequence[Sequence[int | None]]) -> str:
+    """Write starts and stops as they are typed, as in "0:50,10:,:"."""
+    return ",".join(":".join("" if end is None else str(end) for end in each) for each in ranges)
+
+
 def first_few(words: Sequence[str], most: int = 3) -> str:
     """Join words as in "a, b, c and 5 more"."""
     return listed(words if len(words) <= most else [*words[:most], f"{len(words) - most:,} more"])

@@ -29,6 +29,8 @@ class Stroke:
     """Their prepared grey values, with NaN outside the region."""
     around: Floats
     """For a click, those of the voxels round it that are in the region. Otherwise it is empty."""
+    corner: tuple[int, ...] | int = 0
+    """The whole stack's index of the voxel that `voxels` count from."""
 
     def __str__(self) -> str:
         at = ",".join(map(str, self.middle))
@@ -36,7 +38,8 @@ class Stroke:
 
     @property
     def middle(self) -> tuple[int, ...]:
-        return tuple(self.voxels[len(self.voxels) // 2].tolist())
+        """It is an index into the whole stack."""
+        return tuple((self.voxels[len(self.voxels) // 2] + self.corner).tolist())
 
     @property
     def role(self) -> str:

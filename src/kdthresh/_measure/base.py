@@ -29,6 +29,8 @@ class Labelled:
     """The slices, and the time point, to measure."""
     voxel_size: tuple[float, ...] | None = None
     unit: str | None = None
+    offset: tuple[int, ...] = (0, 0, 0)
+    """The whole stack's slice, row and column of the first label. Add it to every position."""
 
 
 @dataclass(frozen=True, eq=False)

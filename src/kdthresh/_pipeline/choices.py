@@ -37,6 +37,7 @@ def settings_from(options: Options, marks: Painting = Painting()) -> Settings:
         region=region,
         margin=check.checked_margin(options.margin, region),
         slices=_slices(options.slices),
+        box=check.checked_box(options.box),
         per_sample=bool(options.per_sample),
         steps=_steps(options),
         void=void,
@@ -66,7 +67,8 @@ def label_settings(options: LabelOptions) -> Settings:
     pore, outside = (
         check.checked_values(name, getattr(options, name)) for name in ("pore", "outside")
     )
-    return Settings(region="all", slices=_slices(options.slices), values=Values(pore, outside))
+    slices, box = _slices(options.slices), check.checked_box(options.box)
+    return Settings(region="all", slices=slices, box=box, values=Values(pore, outside))
 
 
 def _given(value: Any, default: Any) -> Any:
@@ -141,6 +143,7 @@ def beside_recipe(stored: Settings, options: Options) -> Settings:
         region=region,
         margin=check.checked_margin(margin, region),
         slices=_slices(options.slices) or stored.slices,
+        box=check.checked_box(options.box) or stored.box,
         per_sample=bool(options.per_sample),
     )
 

@@ -9,6 +9,7 @@ from typing import Any
 from kdthresh._picture.outline.fit import Finding
 from kdthresh._picture.padding.model import Padding
 from kdthresh._picture.preparation.model import Preparation
+from kdthresh._pipeline.cropping import within_box
 from kdthresh._pipeline.inputs import Inputs
 from kdthresh._pipeline.label_counting import LabelCounter
 from kdthresh._pipeline.marking import Marking
@@ -47,8 +48,12 @@ class Counter:
     """Is handed the counts of a sample of the voxels, before all of them are counted."""
 
     def count(self, settings: Settings) -> CountedScan:
+        settings.edits.require_shape(self.inputs.scan.data.shape, "edits")
+        inputs, settings = within_box(self.inputs, settings)
+        return replace(self, inputs=inputs)._count(settings)
+
+    def _count(self, settings: Settings) -> CountedScan:
         inputs = self.inputs
-        settings.edits.require_shape(inputs.scan.data.shape, "edits")
         labels = LabelCounter(inputs, self.stage, self.client, self.cache)
         if settings.values:
             return labels.count(settings, settings.values)

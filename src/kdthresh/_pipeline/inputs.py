@@ -25,10 +25,12 @@ from kdthresh._formats.space.units import ratio
 from kdthresh._formats.storage.colour import ColourNumbers, keeping_colours
 from kdthresh._options import Options, Voxels
 from kdthresh._painting import Painting
+from kdthresh._recipe.exported import placed_by_box
 from kdthresh._recipe.recipe import Recipe, brought_up_to_date, reading_options
 from kdthresh._segmentation.description import Source
 from kdthresh._segmentation.frames import frame_count
 from kdthresh._segmentation.input_checks import mask_warnings
+from kdthresh._volume.crop import Crop
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.machinery.blocks import as_array
 from kdthresh._voxels import ArrayLike
@@ -87,9 +89,8 @@ def open_inputs(
         mask = open_mask(given)
         # The mask was drawn on the image as its file describes it.
         placed = align_mask(mask.data, mask.geometry, stated.geometry)
-        inputs = Inputs(
-            scan, placed.mask, wet, recipe, placed.warnings, placed.mask is not mask.data
-        )
+        on_image = placed_by_box(placed.mask, mask.recipe, scan.data.shape)
+        inputs = Inputs(scan, on_image, wet, recipe, placed.warnings, on_image is not mask.data)
         files, mask_file = files + mask.files, mask.path if mask.files else None
     inputs = inputs.checked()
     if options.per_frame:
@@ -111,7 +112,8 @@ def _saturated(dry: Scan, options: Options, recipe: Recipe | None) -> Scan | Non
     if given is None:
         if not (recipe and recipe.pair):
             return None
-        if recipe.is_like or recipe.pair.fingerprints[0] != fingerprint(dry.data):
+        data = Crop.checked(dry.data.shape, recipe.settings.box).of(dry.data)
+        if recipe.is_like or recipe.pair.fingerprints[0] != fingerprint(data):
             advice = "Give this scan's saturated one."
             raise RemediableError("The recipe is for a pair.", advice, "--saturated FILE")
         return saturated_of(recipe)

@@ -17,6 +17,7 @@ from kdthresh._segmentation.input_checks import coverage_warnings
 from kdthresh._segmentation.scan import CountedScan
 from kdthresh._settings import Settings, Steps, Values
 from kdthresh._volume.count.volume import count_volume
+from kdthresh._volume.crop import Crop, crop_of
 from kdthresh._volume.label_image import count_values
 from kdthresh._volume.look.survey import survey
 from kdthresh._volume.machinery.parallel import Progress
@@ -42,7 +43,7 @@ class LabelCounter:
 
     def count(self, settings: Settings, values: Values) -> CountedScan:
         inputs, export, data = self.inputs, self._export, self.inputs.scan.data
-        slices = settings.slices or (export.settings.slices if export else None)
+        slices = settings.slices or (_measured_slices(export, crop_of(data)) if export else None)
         region = checked_region(data.shape, Settings(region="all", slices=slices), inputs.mask)
         if (counts := self.cache.values) is None:
             counts = count_values(data, region, self.stage("Listing values"), self.client)
@@ -85,6 +86,16 @@ class LabelCounter:
         return replace(
             scan, notes=(FEW_VALUES(end="lowest" if settings.void == "dark" else "highest"),)
         )
+
+
+def _measured_slices(export: Recipe, crop: Crop) -> tuple[Any, Any] | None:
+    """An export may be of a box itself, and its recipe counts slices from the scan's first."""
+    slices: Any = export.settings.slices
+    if not (slices and (export.box or crop)):
+        return slices
+    first = (0, *export.corner_of(crop.whole))[-3]
+    start, stop, _ = slice(*slices).indices(first + (1, *crop.whole)[-3])
+    return crop.own_slices((start - first, stop - first))
 
 
 def _completed(values: Values, export: Recipe, has_zero: bool) -> Values:

@@ -78,6 +78,7 @@ def _recipe(stored: Any, path: Path) -> Recipe:
     levels = image.levels or ((made.contrast.void, made.contrast.solid) if made else stored.levels)
     if levels[0] == levels[1]:
         raise ValueError("'image.levels' must be two different grey values")
+    settings = replace(settings, box=check.checked_box(stored.box))
     saturated = pair.pop("file", None)
     return Recipe(
         path=path,
@@ -99,6 +100,7 @@ def _recipe(stored: Any, path: Path) -> Recipe:
         roles=check.checked_roles(stored.roles),
         marks=stored.marked or Marks(),
         edits=stored.edits and dict(stored.edits),
+        box=stored.box or (),
     )
 
 

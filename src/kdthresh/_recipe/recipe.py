@@ -73,6 +73,17 @@ class Recipe:
     saturated: dict[str, Any] | None = None
     """The same as `file`, for the saturated scan."""
     is_like: bool = False
+    box: tuple[tuple[int, int], ...] = ()
+    """The box that it was made on. The geometry and the preparation count from its corner."""
+
+    def corner_of(self, shape: Sequence[int]) -> tuple[int, ...]:
+        """Return the scan's index of an export's first voxel.
+
+        A copy of the panel's labels has the whole stack's shape, even if they are of a box.
+        """
+        is_of_box = tuple(stop - start for start, stop in self.box) == tuple(shape[-3:])
+        starts = [start for start, _ in self.box] if is_of_box else []
+        return (*[0] * (len(shape) - len(starts)), *starts)
 
     @property
     def scan_paths(self) -> list[Path]:
@@ -88,7 +99,7 @@ class Recipe:
 
     def for_others(self) -> "Recipe":
         """Keep the decisions, and drop all that belongs to the first scan alone."""
-        settings = replace(self.settings, slices=None, match_porosity=None)
+        settings = replace(self.settings, slices=None, box=None, match_porosity=None)
         masks = () if self.masks is not None else None
         return replace(
             self,

@@ -396,6 +396,7 @@ class StoredRecipe(Part):
     given_porosity: Annotated[Grey, Field(gt=0, lt=1)] | None = None
     names: tuple[str, ...] = ()
     colors: tuple[Annotated[str, Field(pattern="^#[0-9a-fA-F]{6}$")], ...] = ()
+    box: tuple[tuple[Index, Index], ...] | None = None
     region: StoredRegion
     steps: StoredSteps | None = None
     preparation: StoredPreparation | None = None

@@ -77,7 +77,9 @@ def _keys(found: Segmentation, source: Source, style: Style, product: str, at: P
         "given_porosity": settings.match_porosity,
         "names": [style.name(index, found.roles) for index in classes],
         "colors": style.colours_for(found.roles),
+        **({"box": volume.crop.ranges} if volume.crop else {}),
         "region": {key_of(name): getattr(region, name) for name in geometry.split()}
+        | {"slices": volume.crop.whole_slices(region.slices)}
         | {"mask": None if region.mask is None else mask},
         "steps": volume.steps,
         "preparation": volume.preparation,

@@ -17,6 +17,7 @@ from kdthresh._results.result import Result, json_objects
 from kdthresh._results.staging import staged
 from kdthresh._results.tables import Row, remarks, write_csv
 from kdthresh._results.text import PorosityText
+from kdthresh._text import ranges_text
 from kdthresh._voxels import Array
 
 THUMBNAIL = 96
@@ -70,6 +71,7 @@ def _row(name: str, outcome: dict[str, Any]) -> dict[str, Any]:
     is_edited = any(each["code"] == EDITS.code for each in outcome["diagnostics"])
     return row | {
         "status": "warnings" if outcome["warnings"] else "ok",
+        **({"box": ranges_text(outcome["box"])} if "box" in outcome else {}),
         "voxels": outcome["voxels"],
         "porosity": porosity.pop("total"),
         **porosity,
@@ -121,6 +123,7 @@ def _page(entries: list[Entry]) -> str:
         picture = "" if entry.thumbnail is None else png(entry.thumbnail, "labels")
         for outcome, row in zip(entry.outcomes, entry.rows, strict=True):
             part = "".join(f", {key} {row[key]}" for key in ("frame", "sample") if key in row)
+            part += f", box {row['box']}" if "box" in row else ""
             figures = f"<td colspan=2>{row['status']}"
             if text := porosity_text(outcome):
                 figures = f"<td>{text.total}<td>{text.low}&nbsp;to&nbsp;{text.high}"

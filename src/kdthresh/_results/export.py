@@ -10,6 +10,7 @@ import numpy as np
 from kdthresh._diagnostics.corrections import EDITED
 from kdthresh._formats.export_layout import Layout
 from kdthresh._formats.painting import write_painting
+from kdthresh._formats.space.geometry import Place
 from kdthresh._formats.write import volume_format, write_mask, write_volume
 from kdthresh._measure.csv_table import write_table
 from kdthresh._measure.table import MEASUREMENTS
@@ -19,6 +20,7 @@ from kdthresh._results.findings import Findings
 from kdthresh._results.report import report_page
 from kdthresh._results.staging import Stage, check_target, staged
 from kdthresh._results.tables import class_rows, profile_rows, table_rows, write_csv
+from kdthresh._volume.crop import whole_of
 from kdthresh._volume.label.labels import ClassMask, Labels
 from kdthresh._volume.machinery.blocks import box_at, read, usable, whole
 from kdthresh._volume.machinery.parallel import Progress, no_progress, run
@@ -74,7 +76,10 @@ def export(
         recipe = _staged_recipe(stage, job, findings)
         if job.product not in SUFFIXES:
             volume, colours = _volume(job, findings)
-            described = source.voxel_size, source.unit, colours, recipe, source.place
+            place, offset = source.place, found.volume.crop.offset
+            if any(offset):
+                place = (place or Place()).moved_to(offset, source.voxel_size)
+            described = source.voxel_size, source.unit, colours, recipe, place
             layout = Layout(volume.shape, volume.dtype, *described)
             client = usable(client, found.volume.data, found.volume.region.mask)
             _write_volume(stage, volume, layout, progress, client)
@@ -97,6 +102,7 @@ def _staged_recipe(stage: Stage, job: Export, findings: Findings) -> str:
     found, source = findings.found, findings.source
     mask, folder = found.volume.region.mask, job.path.absolute().parent
     if mask is not None and source.mask_file is None and job.product != "report":
+        mask = whole_of(mask)
         name, plane = job.path.name + ".mask.tif", whole(mask.shape)[-2:]
         planes = (
             read(mask, (*box_at(index), *plane)).reshape(mask.shape[-2:])

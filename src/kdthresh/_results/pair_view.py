@@ -69,7 +69,8 @@ def pair_section(found: Segmentation, number: int, side: int) -> str:
     if not isinstance(gain, Gain):
         return ""
     joint, step = JointHistogram.of(found.volume), -(-max(gain.shape[1:]) // side)
-    board = np.interp(Checkerboard(gain)[number, ::step, ::step], GREYS, [0, 255])
+    own = gain.crop.nearest_slice(number)
+    board = np.interp(Checkerboard(gain)[own, ::step, ::step], GREYS, [0, 255])
     density = png(255 - 255 * joint.heights.T[::-1], "").split('"')[3]
     marks = "".join(
         f'<path d="M0 {low:.1f} L300 {high:.1f}" stroke="{"#b00" if i else "#0072b2"}"/>'

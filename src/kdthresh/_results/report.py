@@ -153,7 +153,7 @@ def slice_pictures(
     found: Segmentation, style: Style, number: int, side: int
 ) -> tuple[Array, Array]:
     """Return a slice's grey values from 0 to 255, and its labels in their colours."""
-    data = found.volume.data
+    data, number = found.volume.data, found.volume.crop.nearest_slice(number)
     leading = np.unravel_index(number, data.shape[:-2]) if len(data.shape) > 2 else ()
     key = (*map(int, leading), *[slice(None, None, -(-max(data.shape[-2:]) // side))] * 2)
     limits = (

@@ -62,6 +62,8 @@ class Result(_Diagnosed):
     pair : dict or None
         With a ``saturated`` scan: the `matrix` from the dry scan's indices to its own, and the
         volume fraction of the pores that stayed `unfilled`.
+    box : list or None
+        With a ``box``: its start and stop on each axis. The arrays then have the box's shape.
     voxels : int
         The number inside the region.
     diagnostics : list of dict
@@ -106,8 +108,13 @@ class Result(_Diagnosed):
             }
             for each in found.candidates
         ]
-        pair = found.volume.pair
-        self.pair = {"matrix": pair.matrix.tolist(), "unfilled": pair.unfilled} if pair else None
+        self.box = [list(each) for each in found.volume.crop.ranges] or None
+        self.pair: dict[str, Any] | None = None
+        if pair := found.volume.pair:
+            # The registration counts from the box's corner.
+            matrix = pair.matrix.copy()
+            matrix[:3, 3] -= matrix[:3, :3] @ found.volume.crop.offset
+            self.pair = {"matrix": matrix.tolist(), "unfilled": pair.unfilled}
         self.classes = class_rows(found, findings.source, findings.style)
         self.voxels = found.voxels
         self.frames, self.samples = list(frames), list(samples)
@@ -155,6 +162,7 @@ def json_object(result: Result | EmptyFrame) -> dict[str, Any]:
     source = result._findings.source
     return {
         "shape": list(result.labels.shape),
+        **({"box": result.box} if result.box else {}),
         "voxel_size": source.voxel_size and list(source.voxel_size[-result.labels.ndim :]),
         "unit": source.unit,
         "voxels": result.voxels,

@@ -92,7 +92,8 @@ def _before_and_after(volume: CountedVolume, hardening: Hardening) -> str:
     )
     page += "<p>A slice before and after.</p>"
     if hardening.along:
-        slices = hardening.first + np.arange(len(hardening.solids), dtype=float)
+        first = volume.crop.offset[0] + hardening.first
+        slices = first + np.arange(len(hardening.solids), dtype=float)
         chart = Chart(slices[0], slices[-1], 1.1 * max(hardening.solids))
         chart.shape("polyline", slices, np.array(hardening.solids), 'stroke="#b00"')
         chart.shape("polyline", slices, np.ones(slices.size), 'stroke="#000"')

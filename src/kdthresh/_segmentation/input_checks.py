@@ -117,6 +117,6 @@ def coverage_warnings(volume: CountedVolume) -> Iterator[Diagnostic]:
         return
     total = slice_count(volume)
     if lone := lone_slice(volume):
-        yield MASK_ONE_SLICE(number=lone[-1], total=total)
+        yield MASK_ONE_SLICE(number=lone[-1] + volume.crop.offset[0], total=total)
     elif np.ptp(covered) >= covered.size and 2 * covered.size < total:
         yield MASK_GAPS(count=covered.size, total=total)

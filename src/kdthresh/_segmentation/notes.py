@@ -53,7 +53,7 @@ def step_notes(volume: CountedVolume) -> dict[str, Diagnostic]:
     if steps is None or made is None:
         return notes
     if steps.rings and not volume.pair:
-        notes["rings"] = _rings(made)
+        notes["rings"] = _rings(made, volume.crop.offset)
     if steps.hardening and not volume.pair:
         notes["hardening"] = _hardening(made)
     if steps.denoise or (made.is_marked and any(made.filters.widths)):
@@ -68,10 +68,10 @@ def step_notes(volume: CountedVolume) -> dict[str, Diagnostic]:
     return notes
 
 
-def _rings(made: Preparation) -> Diagnostic:
+def _rings(made: Preparation, offset: tuple[int, ...]) -> Diagnostic:
     if not (rings := made.rings):
         return kinds.STEP_SKIPPED(step="rings", reason="none were found")
-    row, column = rings.centre
+    row, column = rings.centre[0] + offset[1], rings.centre[1] + offset[2]
     return kinds.RINGS(size=rings.strength / abs(made.contrast.span), row=row, column=column)
 
 

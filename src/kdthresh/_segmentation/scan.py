@@ -7,6 +7,7 @@ from kdthresh._diagnostics import OPTION_IGNORED, Diagnostic, not_answered_by
 from kdthresh._diagnostics import region as kinds
 from kdthresh._diagnostics.corrections import MARKS_MISPLACED
 from kdthresh._diagnostics.inputs import NOT_FINITE
+from kdthresh._segmentation.box_notes import box_warnings
 from kdthresh._segmentation.description import Style
 from kdthresh._settings import Settings
 from kdthresh._text import first_few, listed
@@ -54,5 +55,6 @@ def scan_warnings(
     if region.margin and region.envelope and region.envelope.body is None:
         reason = "the sample fills the view, and so has no surface to measure from"
         yield OPTION_IGNORED(flag="--margin", reason=reason, advice="Give a mask instead.")
+    yield from box_warnings(volume.crop, settings)
     if misplaced := [str(each) for each in volume.marks.strokes if not each.fits_region]:
         yield MARKS_MISPLACED(marks=first_few(misplaced))

@@ -17,6 +17,7 @@ from kdthresh._diagnostics.inputs import FILL_VALUE, WRONG_SIGN
 from kdthresh._measure.base import Labelled
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._painting import KINDS, Painting
+from kdthresh._segmentation.box_notes import box_notes
 from kdthresh._segmentation.description import Source
 from kdthresh._segmentation.notes import region_notes, step_notes
 from kdthresh._segmentation.scan import CountedScan, scan_warnings
@@ -46,7 +47,8 @@ class Segmentation(Analysis):
 
     @cached_property
     def notes(self) -> list[Diagnostic]:
-        notes = [*self.scan.notes, *(() if self.is_of_labels else region_notes(self.volume))]
+        notes = [*box_notes(self.volume.crop), *self.scan.notes]
+        notes += () if self.is_of_labels else region_notes(self.volume)
         if pair := self.volume.pair:
             notes += of_severity("note", pair.diagnostics)
         notes += [*step_notes(self.volume).values(), *self.classification_notes()]
@@ -83,24 +85,25 @@ class Segmentation(Analysis):
         return PorosityMap(voxels, self.thresholds.greys, self.line, self._edits)
 
     def labelled(self, source: Source) -> Labelled:
-        box = self.volume.region.box
-        return Labelled(self.labels(), self.voids, box, source.voxel_size, source.unit)
+        box, offset = self.volume.region.box, self.volume.crop.offset
+        return Labelled(self.labels(), self.voids, box, source.voxel_size, source.unit, offset)
 
     def profile(self) -> Profile:
         is_void = (np.array(self.roles) == "void").astype(float)
         build = prepared_profile if self.volume.preparation else porosity_profile
         profile = build(self.volume, self.thresholds.greys, self.line, is_void)
-        if not (edited := self.edited):
-            return profile
-        changes = edited.changes(self.thresholds.greys, self.roles, self.line)
-        return profile.changed(edited.slices, changes)
+        if edited := self.edited:
+            changes = edited.changes(self.thresholds.greys, self.roles, self.line)
+            profile = profile.changed(edited.slices, changes)
+        return profile.uncropped(self.volume.crop)
 
     @cached_property
     def _edits(self) -> Edits | None:
         """Only those on the slices that are measured count."""
         if not self.edited:
             return None
-        painting, numbers = self.settings.edits, set(np.unique(self.edited.slices).tolist())
+        painting = self.volume.crop.own_painting(self.settings.edits)
+        numbers = set(np.unique(self.edited.slices).tolist())
         kept = Painting(painting.shape, tuple(p for p in painting.patches if p.number in numbers))
         return Edits(kept, self.volume.region.shape, edited_labels(self.roles))
 
@@ -120,8 +123,9 @@ def segment_scan(
     for number, each in enumerate(scan.samples, 1):
         with naming_sample(number):
             own = each.recipe_settings or replace(settings, interpretation=None)
-            edits = each.volume.region.without_outside(settings.edits)
-            samples.append(segment_pooled(each, replace(own, edits=edits)))
+            crop = each.volume.crop
+            edits = each.volume.region.without_outside(crop.own_painting(settings.edits))
+            samples.append(segment_pooled(each, replace(own, edits=crop.whole_painting(edits))))
     return replace(found, samples=tuple(samples))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kdthresh._settings import Values
+from kdthresh._volume.crop import crop_of
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.machinery.blocks import boxes, chunk_shape, is_local, read, usable
 from kdthresh._volume.machinery.parallel import Progress, run
@@ -78,7 +79,7 @@ class LabelImage(LazyArray):
         self.shape, self.dtype, self.chunks = data.shape, np.dtype(np.uint8), chunk_shape(data)
         self.roles, self.names = zip(*classes, strict=True)
         self.data, self.values, self.is_local = data, values, is_local(data)
-        self._labels, self._others = labels, others
+        self._labels, self._others, self.crop = labels, others, crop_of(data)
 
     @property
     def fingerprint(self) -> str:

@@ -32,6 +32,12 @@ class Place:
         """Programs that know no position write a zero origin and the identity direction."""
         return any(self.origin) or not self.has_plain_axes
 
+    def moved_to(self, index: tuple[int, ...], voxel_size: tuple[float, ...] | None) -> "Place":
+        """Return the place of the part that begins at this slice, row and column."""
+        sizes = voxel_size or (1.0,)
+        steps = np.multiply(index, (sizes[-1], sizes[-1], *sizes)[-3:])
+        return Place(tuple((self.origin + steps @ np.array(self.axes)).tolist()), self.axes)
+
     def in_xyz(self, ndim: int = 3) -> tuple[Array, Array]:
         """Return the origin and one row for each axis, with x first as in headers."""
         origin, axes = np.zeros(ndim), np.eye(ndim)

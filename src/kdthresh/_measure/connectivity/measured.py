@@ -93,7 +93,8 @@ def measure(
 ) -> "MeasuredPores":
     labeller = Labeller(labelled.pores, checked_connectivity(connectivity))
     pores = connect(Stack.within(labelled.labels, labelled.box), labeller, progress, client)
-    return MeasuredPores(pores, Ruler.of(pores.ndim, labelled), pores.table.largest(LISTED))
+    ruler = Ruler.of(pores.ndim, labelled)
+    return MeasuredPores(pores, ruler, pores.table.largest(LISTED), labelled.offset)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,16 +102,18 @@ class MeasuredPores(Measured):
     pores: Pores
     ruler: Ruler
     largest: list[Pore]
+    offset: tuple[int, ...]
 
     def as_attribute(self) -> PoreSpace:
         pores = self.pores
+        sides = zip(pores.box[-pores.ndim :], self.offset[-pores.ndim :], strict=True)
         return PoreSpace(
             open=pores.open / pores.voxels,
             closed=pores.closed / pores.voxels,
             through=tuple(voxels / pores.voxels for voxels in pores.through),
             pores=len(pores.table),
             through_box=pores.through_box,
-            box=tuple((part.start, part.stop) for part in pores.box[-pores.ndim :]),
+            box=tuple((part.start + at, part.stop + at) for part, at in sides),
         )
 
     def as_json(self) -> dict[str, Any]:
@@ -166,7 +169,8 @@ class MeasuredPores(Measured):
             "volume": ruler.volume(voxels),
             "equivalent_diameter": ruler.diameter(voxels),
         }
-        vectors = {"centre": records["centre"], "extent": records["stop"] - records["start"]}
+        centres = records["centre"].astype(float) + self.offset
+        vectors = {"centre": centres, "extent": records["stop"] - records["start"]}
         for name, vector in vectors.items():
             for axis in range(-self.pores.ndim, 0):
                 columns[f"{name}_{'zyx'[axis]}"] = vector[:, axis].astype(float) * ruler.sides[axis]
@@ -190,7 +194,9 @@ class MeasuredPores(Measured):
         for pore in self.largest:
             kind = "Open" if pore.is_open else "Closed"
             diameter = f"{self.ruler.diameter(pore.voxels):.4g} {self.ruler.unit}".rstrip()
-            places.append((f"{kind}: {pore.voxels:,} voxels, diameter {diameter}", pore.point))
+            moved = np.add(pore.point[-3:], self.offset[-len(pore.point) :]).tolist()
+            point = (*pore.point[:-3], *moved)
+            places.append((f"{kind}: {pore.voxels:,} voxels, diameter {diameter}", point))
         return places
 
 

@@ -11,6 +11,7 @@ from kdthresh._picture.pair.model import Pair
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._settings import Steps
 from kdthresh._volume.count.tally import PreparedTally, Tally
+from kdthresh._volume.crop import Crop, crop_of
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.painted.edits import EditCounter
 from kdthresh._volume.prepared.packed import PackedVoxels
@@ -51,6 +52,11 @@ class CountedVolume:
     def pair(self) -> Pair | None:
         """This is None unless the values are the gain from a dry to a saturated scan."""
         return getattr(self.data, "pair", None)
+
+    @property
+    def crop(self) -> Crop:
+        """Where these voxels lie in the whole stack."""
+        return crop_of(self.data)
 
     @property
     def packed(self) -> PackedVoxels | None:
@@ -112,4 +118,5 @@ class CountedVolume:
         return EditCounter(self.tally.packed)
 
     def edited(self, edits: Painting) -> Edited | None:
+        edits = self.crop.own_painting(edits)
         return self._edit_counter.count(edits) if edits else None

@@ -1,5 +1,6 @@
 """Porosity slice by slice, from the summaries that the counting pass kept."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from kdthresh._method.histogram import Floats, Ints, class_bounds
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.grid import ABOVE, BELOW
 from kdthresh._volume.count.tally import PreparedTally, Tally
+from kdthresh._volume.crop import Crop
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,14 @@ class Profile:
         filled = np.where(voxels > 0.5, voxels, np.nan)
         total, resolved = (np.nan_to_num(own) * self.voxels for own in (self.total, self.resolved))
         return Profile(np.nan_to_num(filled), (total + pores) / filled, (resolved + voids) / filled)
+
+    def uncropped(self, crop: Crop) -> "Profile":
+        """Give every slice of the whole stack an entry."""
+        if not crop:
+            return self
+        columns = np.full((3, math.prod(crop.whole[:-2])), [[0], [np.nan], [np.nan]])
+        columns[:, crop.slice_numbers] = self.voxels, self.total, self.resolved
+        return Profile(*columns)
 
 
 def porosity_profile(

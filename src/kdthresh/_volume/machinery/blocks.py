@@ -39,9 +39,9 @@ def is_dask(data: Any) -> bool:
 
 
 def holds_futures(data: Any) -> bool:
-    """Whether this is a dask array that was persisted on a cluster."""
+    """Whether this is a dask array that was persisted on a cluster, or a part of one."""
     if not is_dask(data) or active_client() is None:
-        return False
+        return getattr(data, "holds_futures", False)
     from distributed import futures_of
 
     return bool(futures_of(data))

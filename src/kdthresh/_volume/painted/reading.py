@@ -9,6 +9,7 @@ import numpy as np
 
 from kdthresh._analysis.strokes import Stroke
 from kdthresh._picture.preparation.model import Preparation
+from kdthresh._volume.crop import crop_of
 from kdthresh._volume.machinery.blocks import (
     box_at,
     chunk_shape,
@@ -55,9 +56,10 @@ class MarkReader:
             greys.update(self._prepared(missing[start : start + TILES_AT_ONCE], preparations))
         self._greys.clear()
         self._greys.update(greys)
+        corner = crop_of(self.data).corner
         return [
             [
-                _stroke(group, [(box, rows, greys[_key(box, made)]) for box, rows in own])
+                _stroke(group, [(box, rows, greys[_key(box, made)]) for box, rows in own], corner)
                 for group, own in zip(groups, tiles, strict=True)
             ]
             for made in preparations
@@ -144,9 +146,9 @@ def _key(box: Box, made: Preparation | None) -> tuple[object, ...]:
     return tuple((part.start, part.stop) for part in box), filters
 
 
-def _stroke(group: Group, tiles: list[tuple[Box, Array, Array]]) -> Stroke:
+def _stroke(group: Group, tiles: list[tuple[Box, Array, Array]], corner: tuple[int, ...]) -> Stroke:
     greys = np.empty(len(group.voxels))
     for box, rows, block in tiles:
         greys[rows] = block[tuple((group.voxels[rows] - [part.start for part in box]).T)]
     around = block[np.isfinite(block)].astype(float) if greys.size == 1 else np.empty(0)
-    return Stroke(group.kind, group.voxels, greys, around)
+    return Stroke(group.kind, group.voxels, greys, around, corner)

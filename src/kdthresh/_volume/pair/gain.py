@@ -8,6 +8,7 @@ import numpy as np
 
 from kdthresh._picture.pair.binned import affine, transformed
 from kdthresh._picture.pair.model import Pair
+from kdthresh._volume.crop import crop_of
 from kdthresh._volume.machinery.blocks import box_at, is_local, read, runs, whole, within
 from kdthresh._volume.machinery.parallel import run
 from kdthresh._volume.region import Region
@@ -60,7 +61,7 @@ class Gain(LazyArray):
     """Gains are in the dry scan's grey values, and NaN where the saturated scan does not reach."""
 
     def __init__(self, dry: ArrayLike, wet: ArrayLike, pair: Pair, region: Region) -> None:
-        self.dry, self.pair = dry, pair
+        self.dry, self.pair, self.crop = dry, pair, crop_of(dry)
         # The dry scan's padding keeps its grey value, so that it is still recognised.
         self._padded = Region(tuple(dry.shape), padding=region.padding)
         self.registered = Registered(wet, pair.matrix, pair.blank)

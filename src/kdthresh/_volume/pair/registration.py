@@ -12,6 +12,7 @@ from kdthresh._picture.coarse.contrast import Contrast
 from kdthresh._picture.pair.binned import Binned, affine, bin_means, transformed
 from kdthresh._picture.pair.refine import RIGID, Refiner, Registration
 from kdthresh._picture.pair.search import RADIUS, Search, seeds
+from kdthresh._volume.crop import crop_of
 from kdthresh._volume.machinery.blocks import read, runs
 from kdthresh._volume.machinery.parallel import Progress, run, run_all
 from kdthresh._volume.pair.gain import box_round, corners
@@ -20,6 +21,8 @@ from kdthresh._voxels import Array, ArrayLike, Box
 
 CELLS, MIN_CELLS = 64, 8
 """A binned copy has about the first number of cells along each axis, and at least the second."""
+FINEST = 2
+"""The cells of a box are at most this many times finer than those of the whole scan."""
 BRICK_CELLS, BRICKS = 26, 32
 BAND_VOXELS = 1 << 25
 PORE = 0.4
@@ -81,10 +84,12 @@ def register(scans: Scans, progress: Progress) -> Registration:
         if error < least:
             best, least = found, error
     if best is None:
+        is_box = bool(crop_of(scans.dry))
         raise ValueError(
             "The registration failed: no rotation and shift make the scans' interiors match. They "
             "may be of different samples. Otherwise check the voxel sizes, that the sample was not "
             "turned upside down, and that its pores stand out from the solid in both scans."
+            + (" A small box may hold too little to match, so widen it." if is_box else "")
         )
     return best
 
@@ -94,7 +99,8 @@ def _candidates(scans: Scans, progress: Progress) -> Iterator[tuple[Registration
     sides = scans.dry_sides
     guesses = [sides if scans.wet_sides is None else scans.wet_sides]
     # Without a voxel size, a much wider scan is more likely to be finer than to show more.
-    by_width = np.divide(scans.dry.shape, scans.wet.shape)[1:].prod() ** 0.5
+    whole = np.array(crop_of(scans.dry).whole)
+    by_width = np.divide(whole, scans.wet.shape)[1:].prod() ** 0.5
     if scans.wet_sides is None and abs(math.log(by_width)) > math.log(1.6):
         guesses.insert(0, sides * by_width)
 
@@ -103,9 +109,11 @@ def _candidates(scans: Scans, progress: Progress) -> Iterator[tuple[Registration
         progress((number + (step + done) / 3) / len(guesses))
 
     extent = np.multiply(scans.dry.shape, sides)
-    dry = None
+    # A small box is still searched for in all of the saturated scan, which must fit in memory.
+    size = max(extent.prod(), np.prod(whole * sides) / FINEST**3) ** (1 / 3)
+    thinnest, dry = max(extent.min(), (whole * sides).min() / FINEST), None
     for number, guess in enumerate(guesses):
-        cell = max(min(extent.prod() ** (1 / 3) / CELLS, extent.min() / MIN_CELLS), 1, guess.min())
+        cell = max(min(size / CELLS, thinnest / MIN_CELLS), 1, guess.min())
         dry_by, wet_by = _factors(cell, sides), _factors(cell, guess)
         if dry is None or (dry.factors != dry_by).any():
             dry = _binned(scans.dry_channels, scans.dry.shape, dry_by, partial(report, number, 0))
