@@ -11,6 +11,7 @@ import numpy as np
 from kdthresh._painting import Painting
 from kdthresh._pipeline.choices import AUTO
 from kdthresh._pipeline.counting import Counter, Stage
+from kdthresh._pipeline.cropping import within_box
 from kdthresh._pipeline.inputs import Inputs, open_image
 from kdthresh._plugin.model.choices import PanelChoices
 from kdthresh._plugin.model.outcome import Outcome, work_out
@@ -90,6 +91,7 @@ def with_provisional(
 def _sample(inputs: Inputs, settings: Settings, progress: Progress) -> CountedVolume | None:
     if inputs.saturated or settings.values:
         return None
+    inputs, settings = within_box(inputs, settings)
     region = checked_region(inputs.scan.data.shape, settings, inputs.mask)
     if not settings.steps and region.kind != "sample":
         return survey(inputs.scan.data, region, settings.void)

@@ -19,6 +19,8 @@ from kdthresh._plugin.model.outcome import Outcome
 from kdthresh._plugin.model.wording import voxel_text
 from kdthresh._recipe.recipe import reading_options
 from kdthresh._segmentation.description import Source
+from kdthresh._text import ranges_text
+from kdthresh._volume.crop import whole_of
 from kdthresh._volume.fingerprint import fingerprint
 from kdthresh._volume.machinery.parallel import Progress
 
@@ -46,7 +48,8 @@ def command_for(
     dry = getattr(volume.data, "dry", volume.data)
     layout = Options(**reading_options(source.opened))
     scan = (open_labels if settings.values else open_image)(files.image, layout)
-    if fingerprint(scan.data) != fingerprint(dry):
+    crop = volume.crop
+    if tuple(scan.data.shape) != crop.whole or fingerprint(crop.of(scan.data)) != fingerprint(dry):
         name = files.image.name
         raise ValueError(f"The command would read other voxels from {name} than this layer holds.")
     options: Any = Options(recipe=loaded) if loaded else options_for(settings)
@@ -56,7 +59,10 @@ def command_for(
     elif (values := settings.values) and not loaded:
         slices: Any = settings.slices
         options = LabelOptions(
-            pore=values.pore or None, outside=values.outside or None, slices=slices
+            pore=values.pore or None,
+            outside=values.outside or None,
+            slices=slices,
+            box=settings.box,
         )
     if options and (mask := volume.region.mask) is not None:
         options = replace(options, mask=files.mask and files.mask.absolute())
@@ -64,7 +70,7 @@ def command_for(
         stored = open_inputs(
             files.image, replace(layout, mask=files.mask), None, bool(settings.values)
         )[0].mask
-        if stored is None or not _is_same_mask(stored, mask, progress):
+        if stored is None or not _is_same_mask(stored, whole_of(mask), progress):
             options = None
     if options is None:
         if not files.recipe:
@@ -102,6 +108,8 @@ def command_line(image: Path, options: CommonOptions, *, powershell: bool = os.n
 
 def _text(value: Any, separator: str) -> str:
     if isinstance(value, Sequence) and not isinstance(value, str):
+        if isinstance(value[0], tuple | list):
+            return ranges_text(value)
         return separator.join(_text(part, separator) for part in value)
     return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
 

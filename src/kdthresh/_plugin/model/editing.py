@@ -31,7 +31,7 @@ def choose_marks(state: ImageState, marks: Painting) -> None:
     """The marks take the place of a recipe's points, which their layer shows too."""
     old = state.choices
     if old.settings.points and state.result:
-        painted = old.settings.all_marks(state.result.volume.region.shape)
+        painted = old.settings.all_marks(state.result.volume.crop.whole)
         old = replace(old, settings=replace(old.settings, marks=painted, points=()))
     if marks != old.settings.marks:
         state.change(old.with_marks(marks), ("marks",))

@@ -289,6 +289,8 @@ class ImageState:
             self.outdate("The image is read in another way.")
         elif (old.region, old.margin, old.slices) != (new.region, new.margin, new.slices):
             self.outdate("The region has changed.")
+        elif old.box != new.box:
+            self.outdate("The box has changed.")
         elif (old.steps, old.per_sample) != (new.steps, new.per_sample) or (
             is_fitted and old.void != new.void
         ):

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from kdthresh._formats.storage.arrays import slice_numbers
 from kdthresh._painting import Painting, Plane
+from kdthresh._volume.crop import Uncropped
 from kdthresh._volume.label.labels import Labels
 from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 
@@ -51,15 +53,9 @@ class Shown(LazyArray):
     def _read_source(self, box: Box) -> Array:
         # `swap` replaces the list, so a read that is under way cannot add old grey values to it.
         source, recent = self.source, self._kept
-        if not isinstance(source, Labels) or math.prod(box_shape(box)) > KEPT_VOXELS:
-            return source.read(box)
-        kept = next((each for each in recent if each[0] == box), None)
-        if kept is None:
-            kept = (box, *source.prepared.block(box))
-            # The read of one voxel under the cursor must not push the slice out.
-            if kept[1].size > 1:
-                recent[:] = [kept, *recent[:1]]
-        return source.compute(*kept)
+        if isinstance(source, Uncropped):
+            return source.read_with(partial(_read_keeping, source.data, recent), box)
+        return _read_keeping(source, recent, box)
 
     def __setitem__(self, key: Any, value: Any) -> None:
         box, index = self.locate(key)
@@ -71,6 +67,18 @@ class Shown(LazyArray):
     def __deepcopy__(self, memo: Any) -> "Paintable":
         """napari's "Duplicate layer" gets the labels as they are now, and no copy of the stack."""
         return Paintable(self.source, self.owner)
+
+
+def _read_keeping(source: Any, recent: list[tuple[Box, Array, Array | None]], box: Box) -> Array:
+    if not isinstance(source, Labels) or math.prod(box_shape(box)) > KEPT_VOXELS:
+        return source.read(box)
+    kept = next((each for each in recent if each[0] == box), None)
+    if kept is None:
+        kept = (box, *source.prepared.block(box))
+        # The read of one voxel under the cursor must not push the slice out.
+        if kept[1].size > 1:
+            recent[:] = [kept, *recent[:1]]
+    return source.compute(*kept)
 
 
 class PaintingArray(LazyArray):

@@ -5,6 +5,8 @@ from pathlib import Path
 from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QFileDialog, QLabel
 
+from kdthresh._plugin.model import boxes
+from kdthresh._plugin.ui.box_row import BoxRow
 from kdthresh._plugin.ui.controls import Choice, button, paragraph, row, show_value, spin_box
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
@@ -36,12 +38,14 @@ class RegionSection(Section):
         self.masks = Choice(MASK_TIP, self._choose_mask)
         self.first = spin_box("The first slice to count", self._choose_slices)
         self.last = spin_box("The last slice to count", self._choose_slices)
+        self.box = BoxRow(controller)
         self._notes = paragraph()
         draw = self.action("Draw", "Edit the region in use, as shapes", actions.draw_region)
         file = button("File…", "Take the mask from a file", self._open)
         self.form.addRow("Measure", self.kind)
         self.form.addRow("Margin", self.margin)
         self.form.addRow("Mask", row(self.masks, draw, file))
+        self.form.addRow("Box", self.box)
         self.form.addRow("Slices", slices := row(self.first, QLabel("to"), self.last))
         slices.addStretch()
         self.add(self._notes)
@@ -55,7 +59,8 @@ class RegionSection(Section):
         layers = [(layer.name, layer) for layer in self.controller.masks]
         self.masks.offer([("None", None), *layers], tracked.mask)
         count = levels_of(tracked.image)[0].shape[-3] if tracked.image.ndim > 2 else 1
-        start, stop, _ = slice(*settings.slices or (0, count)).indices(count)
+        self.box.draw(tracked)
+        start, stop = boxes.slices_of(settings, count)
         for box, value in ((self.first, start), (self.last, stop - 1)):
             with QSignalBlocker(box):
                 box.setRange(0, count - 1)
@@ -74,8 +79,7 @@ class RegionSection(Section):
 
     def _choose_slices(self, _: int) -> None:
         first, last = sorted((self.first.value(), self.last.value()))
-        is_all = first == 0 and last == self.last.maximum()
-        self.controller.state.choose(slices=None if is_all else (first, last + 1))
+        boxes.choose_slices(self.controller.state, (first, last + 1), self.last.maximum() + 1)
 
     def _open(self) -> None:
         if path := QFileDialog.getOpenFileName(self, "Open mask")[0]:

@@ -40,6 +40,7 @@ from kdthresh._recipe.recipe import Recipe, reading_options
 from kdthresh._recipe.writing import recipe_text
 from kdthresh._results.export import Export
 from kdthresh._segmentation.input_checks import lone_slice
+from kdthresh._volume.crop import crop_of, whole_of
 from kdthresh._volume.look.survey import survey
 from kdthresh._volume.machinery.blocks import as_array
 from kdthresh._volume.machinery.parallel import Progress
@@ -113,7 +114,7 @@ def measure_as_labels(controller: Controller, tracked: TrackedImage) -> None:
     """A colour picture gets a Labels layer with a number for each colour."""
     if not tracked.is_rgb:
         old = tracked.state.settings
-        settings = replace(LABEL_SETTINGS, slices=old.slices, edits=old.edits)
+        settings = replace(LABEL_SETTINGS, slices=old.slices, box=old.box, edits=old.edits)
         tracked.state.change(PanelChoices(settings))
         tracked.segment()
         return
@@ -199,7 +200,8 @@ def extend_mask(controller: Controller, tracked: TrackedImage) -> None:
     if old is not None and result and (index := lone_slice(result.volume)):
         mask = result.volume.region.mask
         assert mask is not None
-        layer = masks.from_slice(mask[index], old.name, tracked.image)
+        index = tuple(np.add(index, crop_of(mask).corner[:-2]).tolist())
+        layer = masks.from_slice(whole_of(mask)[index], old.name, tracked.image)
         tracked.choose_mask(controller.add(layer))
         old.visible = False
         tracked.segment()

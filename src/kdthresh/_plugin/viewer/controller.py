@@ -185,6 +185,7 @@ class Controller:
                 if self.quietly(overlay.update) and self._guard:
                     self._guard.cover(overlay.layer)
             self.quietly(tracked.rings.update)
+            self.quietly(tracked.box.update)
         except (ValueError, OSError, MemoryError) as error:
             tracked.state.error = message_of(error)
         # A new layer becomes the active one, and would get the clicks.

@@ -39,11 +39,11 @@ class MarkOverlay(Overlay):
     def subject(self, result: Segmentation) -> Painting:
         settings = self.state.settings
         if self._marks[0] != (key := (settings.marks, settings.points)):
-            self._marks = key, settings.all_marks(result.volume.region.shape)
+            self._marks = key, settings.all_marks(result.volume.crop.whole)
         return self._marks[1]
 
     def sources(self, result: Segmentation, levels: Sequence[Any]) -> list[LazyArray]:
-        return [PaintingArray(self.subject(result), result.volume.region.shape)]
+        return [PaintingArray(self.subject(result), result.volume.crop.whole)]
 
     def new_layer(self, data: Any, **options: Any) -> Any:
         layer = Labels(data, colormap=label_colormap(list(COLOURS.values())), opacity=1, **options)

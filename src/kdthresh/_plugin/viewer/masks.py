@@ -1,5 +1,6 @@
 """Masks: from a Labels, Image or Shapes layer, and as a layer made from a file or an outline."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,6 +21,8 @@ from kdthresh._plugin.viewer.placement import (
     placement_of,
     voxels_on,
 )
+from kdthresh._recipe.exported import placed_by_box
+from kdthresh._volume.crop import Uncropped
 from kdthresh._voxels import Array
 
 EDGE_COLOUR = "#f0e442"
@@ -36,9 +39,22 @@ def mask_of(layer: Any, image: Any) -> Aligned:
         if len(own) < 3 or own[0] == 1 or own == levels_of(image)[0].shape[-3:]:
             return Aligned(data)
     aligned = align_mask(data, geometry_of(layer), geometry_of(image))
+    if aligned.mask is data and (box := _exported_box(layer, image)) is not None:
+        return Aligned(box)
     if aligned.mask is data and not is_on_top and not aligned.warnings:
         return Aligned(data, (MASK_NOT_AS_DRAWN(),))
     return aligned
+
+
+def _exported_box(layer: Any, image: Any) -> Any:
+    """Return the export of a box at its place in the image, unless it is drawn elsewhere."""
+    data, shape = levels_of(layer)[0], levels_of(image)[0].shape
+    placed = placed_by_box(data, known_of(layer).get("recipe"), shape)
+    if not isinstance(placed, Uncropped):
+        return None
+    expected = np.eye(layer.ndim + 1)
+    expected[:-1, -1] = placed.corner
+    return placed if np.allclose(voxels_on(layer, image), expected, atol=1e-3) else None
 
 
 def _lies_on_top(layer: Any, image: Any) -> bool:
@@ -114,10 +130,12 @@ def _rasterised(shapes: Any, image: Any) -> Array:
 
 def from_scan(scan: Scan, image: Any) -> Any:
     """Place the mask as it will be matched: by the headers if both have one, else on the image."""
-    data, options, _ = layer_data(scan, as_mask=True)
     has_places = scan.place and scan.place.is_stated and geometry_of(image).place
+    if not has_places:
+        scan = replace(scan, data=placed_by_box(scan.data, scan.recipe, geometry_of(image).shape))
+    data, options, _ = layer_data(scan, as_mask=True)
     if not has_places and (count := len(scan.data.shape)) <= image.ndim:
-        options |= _last_axes(image, count)
+        options |= last_axes(image, count)
         options["metadata"][KEY]["place"] = None
     return Layer.create(data, options, "image")
 
@@ -132,7 +150,7 @@ def from_outline(shapes: list[Shape], image: Any) -> Any:
         face_color="transparent",
         edge_width=max(levels_of(image)[0].shape[-2:]) / 250,
         opacity=1,
-        **_last_axes(image, 2),
+        **last_axes(image, 2),
     )
     layer.mode, layer.selected_data = "select", {0}
     return layer
@@ -141,12 +159,12 @@ def from_outline(shapes: list[Shape], image: Any) -> Any:
 def from_slice(plane: Any, name: str, image: Any) -> Any:
     """A layer of two axes is drawn on every slice."""
     flags = (np.asarray(plane) != 0).astype(np.uint8)
-    layer = Labels(flags, name=f"{name} (all slices)", **_last_axes(image, 2))
+    layer = Labels(flags, name=f"{name} (all slices)", **last_axes(image, 2))
     layer.contour = 2
     return layer
 
 
-def _last_axes(layer: Any, count: int) -> dict[str, Any]:
+def last_axes(layer: Any, count: int) -> dict[str, Any]:
     placement = placement_of(layer)
     return {name: placement[name][-count:] for name in ("scale", "translate", "units")} | {
         "rotate": np.array(placement["rotate"])[-count:, -count:],

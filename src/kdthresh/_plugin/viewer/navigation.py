@@ -18,8 +18,7 @@ def slice_number(viewer: Any, image: Any) -> int:
     # The viewer drops an axis before it announces that the image is gone.
     if not 3 <= image.ndim <= viewer.dims.ndim:
         return 0
-    point = np.array(viewer.dims.point[-image.ndim :]) / _unit_ratios(viewer, image)
-    index = np.rint(image.world_to_data(point)[:-2]).astype(int)
+    index = np.rint(position_on(viewer, image, viewer.dims.point)[:-2]).astype(int)
     return int(np.ravel_multi_index(index, levels_of(image)[0].shape[:-2], mode="clip"))
 
 
@@ -35,6 +34,11 @@ def go_to_voxel(viewer: Any, image: Any, index: tuple[int, ...]) -> None:
     point[-image.ndim :] = image.data_to_world(index) * _unit_ratios(viewer, image)
     dims.set_point(range(dims.ndim), point)
     viewer.scene.camera.center = tuple(point[list(dims.displayed)])
+
+
+def position_on(viewer: Any, image: Any, point: Any) -> Array:
+    """Return the image's coordinates of a point in the viewer, such as the mouse's."""
+    return image.world_to_data(np.array(point[-image.ndim :]) / _unit_ratios(viewer, image))
 
 
 def go_to_slice(viewer: Any, image: Any, number: int) -> None:

@@ -16,7 +16,7 @@ from kdthresh._formats.scan import Scan
 from kdthresh._measure.table import MEASUREMENTS
 from kdthresh._pipeline.inputs import scan_of
 from kdthresh._plugin.model.layer_arrays import Level, Paintable
-from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, drawn_at, known_of
+from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, drawn_at, known_of, starting_at
 from kdthresh._recipe.reading import load_recipe, parse_recipe
 from kdthresh._recipe.recipe import Recipe
 
@@ -93,7 +93,11 @@ def layer_data(scan: Scan, *, as_mask: bool = False) -> LayerData:
         return labels, options, "labels"
     recipe = parse_recipe(scan.recipe, scan.path)
     known["recipe"] = scan.recipe
-    options |= _placement(recipe)
+    corner = recipe.corner_of(scan.data.shape)
+    if scan.place and any(corner):
+        known["shift"] = (0, *np.multiply(corner, scan.voxel_size or 1).tolist())[-3:]
+        options |= drawn_at(scan.place, ndim, known["shift"])
+    options |= starting_at(_placement(recipe), corner)
     if any(map(Path.exists, recipe.scan_paths)):
         known["resume"] = recipe
     if recipe.product == "prepared":

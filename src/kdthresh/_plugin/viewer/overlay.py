@@ -20,6 +20,7 @@ from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, placem
 from kdthresh._plugin.viewer.volume_guard import VOLUME_VOXELS
 from kdthresh._results.pair_view import GREYS, Checkerboard
 from kdthresh._segmentation.segmentation import Segmentation
+from kdthresh._volume.crop import Uncropped
 from kdthresh._voxels import LazyArray
 
 OPACITY = 0.5
@@ -108,12 +109,15 @@ class Overlay(Follower):
 
     def _show(self, result: Segmentation) -> None:
         same_greys = result.volume.tally is self._tally
-        self._tally = result.volume.tally
+        self._tally, crop = result.volume.tally, result.volume.crop
         if not same_greys:
             # The image's coarser levels hold its own values, not gains or our labels.
             coarser = [] if result.volume.pair or result.is_of_labels else levels_of(self.image)[1:]
-            self._levels = [result.volume.data, *coarser]
+            self._levels = [result.volume.data, *([] if crop else coarser)]
         sources = self.sources(result, self._levels)
+        if crop:
+            # Every layer covers the whole stack, so that what is painted has its coordinates.
+            sources = [s if s.shape == crop.whole else Uncropped(s, crop) for s in sources]
         if [(s.shape, s.dtype) for s in sources] == [(s.shape, s.dtype) for s in self._shown]:
             for shown, source in zip(self._shown, sources, strict=True):
                 shown.swap(source, same_greys=same_greys)

@@ -54,12 +54,17 @@ def geometry_of(layer: Any) -> Geometry:
     return Geometry(tuple(levels_of(layer)[0].shape), source.voxel_size, source.unit, source.place)
 
 
-def drawn_at(place: Place, ndim: int) -> dict[str, Any]:
-    """Return the layer's options for a place. napari cannot slice what is tilted out of plane."""
+def drawn_at(place: Place, ndim: int, shift: Any = (0, 0, 0)) -> dict[str, Any]:
+    """Return the layer's options for a place. napari cannot slice what is tilted out of plane.
+
+    For the export of a box, `shift` is its distance from the scan's origin along each axis.
+    """
     count = min(ndim, 3)
     matrix = np.eye(ndim + 1)
     matrix[-1 - count : -1, -1] = place.origin[-count:]
     if place.has_plain_axes or not np.isclose(abs(place.axes[0][0]), 1, rtol=0, atol=1e-9):
+        # The scan is drawn without its tilt, so the way to the box must lose that too.
+        matrix[-1 - count : -1, -1] += (shift - np.dot(shift, place.axes))[-count:]
         return {"translate": matrix[:-1, -1].tolist()}
     axes = np.transpose(place.axes)
     axes[0, 1:] = axes[1:, 0] = 0
@@ -72,7 +77,8 @@ def place_of(placement: dict[str, Any], metadata: dict[str, Any]) -> Place | Non
     ndim = len(placement["scale"])
     matrix = _matrix(placement, ndim)
     if stated := metadata.get(KEY, {}).get("place"):
-        opened = {"scale": np.abs(placement["scale"]), **drawn_at(stated, ndim)}
+        shift = metadata[KEY].get("shift", (0, 0, 0))
+        opened = {"scale": np.abs(placement["scale"]), **drawn_at(stated, ndim, shift)}
         if np.allclose(matrix, _matrix(opened, ndim), rtol=1e-9, atol=1e-12):
             return stated
     origin, _ = common_unit(matrix[:-1, -1].tolist(), placement["units"])
@@ -88,6 +94,15 @@ def _matrix(placement: dict[str, Any], ndim: int) -> Array:
     own = {name: placement[name] for name in TRANSFORMS[:4] if name in placement}
     physical = CompositeAffine(**{"translate": np.zeros(ndim)} | own, ndim=ndim).affine_matrix
     return np.array(placement.get("affine", np.eye(ndim + 1))) @ physical
+
+
+def starting_at(placement: dict[str, Any], corner: tuple[int, ...]) -> dict[str, Any]:
+    """Return the placement of the part of a layer that begins at this voxel."""
+    if not (placement and any(corner)):
+        return placement
+    # napari applies the affine after all the other transforms.
+    own = {name: value for name, value in placement.items() if name != "affine"}
+    return placement | {"translate": (_matrix(own, len(corner)) @ (*corner, 1))[:-1].tolist()}
 
 
 def voxels_on(layer: Any, image: Any) -> Array:

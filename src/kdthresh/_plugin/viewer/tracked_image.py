@@ -15,12 +15,13 @@ from kdthresh._measure.base import Measurement
 from kdthresh._measure.table import MEASUREMENTS
 from kdthresh._painting import Painting
 from kdthresh._pipeline.inputs import Inputs
-from kdthresh._plugin.model import editing
+from kdthresh._plugin.model import boxes, editing
 from kdthresh._plugin.model.choices import LABEL_SETTINGS, PanelChoices
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.measurements import Measurements
 from kdthresh._plugin.model.workers import Workers
 from kdthresh._plugin.viewer import overlay
+from kdthresh._plugin.viewer.box import BoxLayer
 from kdthresh._plugin.viewer.classes import ClassOverlay
 from kdthresh._plugin.viewer.marks import MarkOverlay, RingLayer
 from kdthresh._plugin.viewer.masks import change_events, drawn_where, mask_of
@@ -57,7 +58,8 @@ class TrackedImage:
             self.on_request[row] = overlay.MeasuredOverlay(*common, current)
         self.marks, self.rings = MarkOverlay(*common, workers, self.mark), RingLayer(*common)
         self.overlays = (self.outline, self.labels, *self.on_request.values(), self.marks)
-        self.followers = (*self.overlays, self.rings)
+        self.box = BoxLayer(*common, workers)
+        self.followers = (*self.overlays, self.rings, self.box)
         self.is_moving = False
         """This is set while the image and its mask are moved together, one after the other."""
         self._hidden: list[Any] = []
@@ -188,6 +190,8 @@ class TrackedImage:
             self.state.notice = "The labels were removed. Press Segment to get them back."
         if owner := next((each for each in self.followers if each.layer is layer), None):
             owner.forget()
+        if owner is self.box:
+            boxes.clear(self.state)
         if owner is self.marks and self.state.result:
             self.mark(Painting())
 
