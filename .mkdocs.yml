@@ -13,6 +13,7 @@ nav:
       - Correcting a result: correcting.md
       - A printed part: printed-part.md
       - A batch: batch.md
+      - A box: box.md
   - Explanations:
       - Preparing a scan: preparation.md
       - Interpretations: interpretations.md
