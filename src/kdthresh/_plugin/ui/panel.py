@@ -105,7 +105,12 @@ class Panel(ScrollArea):
         self._interpretations = choices = InterpretationSection(controller)
         self._steps = StepSection(controller)
         region, levels = RegionSection(controller), ThresholdSection(controller)
-        self._section_for = {"levels": levels, "mask": region, "interpretation": choices}
+        self._section_for = {
+            "levels": levels,
+            "mask": region,
+            "box": region,
+            "interpretation": choices,
+        }
         details = [self._steps, ClassSection(controller), region, levels]
         details += [MeasurementSection(controller, each, self._export.ask) for each in MEASUREMENTS]
         for section in (PairSection, ProfileSection, ScaleSection, BatchSection, ClusterSection):

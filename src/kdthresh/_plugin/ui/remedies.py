@@ -49,6 +49,7 @@ class RemedyButtons(QWidget):
             "levels": ("Give the end points…", partial(reveal, "levels")),
             "interpretation": ("Compare them", partial(reveal, "interpretation")),
             "mask": ("Give a mask…", partial(reveal, "mask")),
+            "box": ("Give a box…", partial(reveal, "box")),
             "voxel_size": ("Set the voxel size", partial(reveal, "voxel_size")),
         }
         self.buttons = {key: button(text, text, action) for key, (text, action) in remedies.items()}
