@@ -5,15 +5,9 @@ import os
 import pickle
 
 from kdthresh._method import search
-from kdthresh._picture.outline import fit
 from kdthresh._picture.preparation import probe_statistics
 
-FITS = (
-    (search, "fit_density"),
-    (search, "rank"),
-    (probe_statistics, "find_interpretations"),
-    (fit, "find_mountings"),
-)
+FITS = ((search, "fit_density"), (search, "rank"), (probe_statistics, "find_interpretations"))
 
 
 def share_fits(patch, folder):

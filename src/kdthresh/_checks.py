@@ -192,6 +192,17 @@ def checked_smoothing(value: Any) -> float | Literal["auto"]:
     return float(width)
 
 
+def checked_envelope(value: Any) -> float | None:
+    """None stands for "auto"."""
+    if value is None or is_auto(value):
+        return None
+    if isinstance(value, bool) or not (isinstance(value, Real) and 0 <= float(value) <= 1e6):
+        raise ValueError(
+            f"envelope must be auto or a radius in voxels from 0 to a million, not {quoted(value)}."
+        )
+    return float(value)
+
+
 def checked_margin(value: Any, region: str) -> float:
     if value is not None and not (isinstance(value, Real) and np.isfinite(float(value))):
         raise ValueError(f"margin must be a number of voxels, not {quoted(value)}.")

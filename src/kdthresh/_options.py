@@ -194,6 +194,12 @@ class Options(CommonOptions):
     region: Literal["auto", "all", "cylinder", "sample"] | None = flag(
         "region", "auto|all|cylinder|sample", "auto (default) leaves out constant padding only"
     )
+    envelope: Literal["auto"] | float | None = flag(
+        "region",
+        "auto|RADIUS",
+        "the ball that wraps the sample, in voxels; 0 is the solid's own surface",
+        _number_or_word,
+    )
     margin: float | None = flag("region", "VOXELS", "taken off the cylinder or the sample", float)
     prepared: File | None = flag("results", "FILE", "the corrected grey values, as thresholded")
     per_sample: bool = flag("results", None, "a result for each of several samples", default=False)

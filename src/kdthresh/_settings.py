@@ -73,6 +73,10 @@ class Settings:
     # These decide which voxels are counted, and how their grey values are prepared.
     region: str = "auto"
     margin: float = 0.0
+    envelope: float | None = None
+    """The radius of the ball that wraps the sample. With None, the best is found."""
+    drawn: Painting = Painting()
+    """One slice: OUTSIDE where the user has drawn the region smaller, and SOLID where larger."""
     slices: tuple[int | None, int | None] | None = None
     box: Ranges | None = None
     """Only this part is read. The slices, points, marks and edits are the whole stack's."""

@@ -28,8 +28,8 @@ class Counts:
     """Whether the values are the gain from a dry to a saturated scan."""
     bin_width: float = 0.0
     """0 where each bin holds only one grey value."""
-    outlines: tuple[tuple[str, "Counts | None"], ...] = ()
-    """Each alternative outline's description, and the counts inside it if they were taken."""
+    outlines: tuple[tuple[str, "Counts | None", bool], ...] = ()
+    """Each other outline's description, any counts inside it, and whether it is plausible."""
     marks: Marks = Marks()
     is_by_role: bool = False
     """Whether the marks have made every voxel count by its class's role, edges too."""

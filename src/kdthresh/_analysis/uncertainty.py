@@ -60,7 +60,7 @@ def candidates(counts: Counts, formula: str) -> list[Candidate]:
             f"As interpretation {best}, but {description}.",
             own.classifier.porosities(formula)[best - 1],
         )
-        for description, own in counts.outlines
+        for description, own, _ in counts.outlines
         if own
     ]
     return [Candidate(number, *row) for number, row in enumerate(rows, 1)]
@@ -155,18 +155,17 @@ def _is_ruled_out(other: Interpretation, in_use: Interpretation, settings: Setti
 def with_outlines(
     porosity: Porosity, counts: Counts, formula: str
 ) -> tuple[Porosity, list[Diagnostic]]:
-    """Widen the range by as much as each alternative outline moves the best interpretation."""
+    """Widen the range by as much as each plausible outline moves the best interpretation."""
     listed = candidates(counts, formula)
-    others = listed[len(counts.interpretations) :]
+    pairs = zip(listed[len(counts.interpretations) :], counts.outlines, strict=False)
+    others = [(each, description) for each, (description, _, is_plausible) in pairs if is_plausible]
     if not others:
         return porosity, []
-    moves = [
-        each.porosity.total - listed[counts.marks.for_outlines - 1].porosity.total
-        for each in others
-    ]
+    best = listed[counts.marks.for_outlines - 1].porosity.total
+    moves = [each.porosity.total - best for each, _ in others]
     sentences = [
         f"Interpretation {each.number} gives {porosity.total + move:.3f}: {description}."
-        for each, move, (description, _) in zip(others, moves, counts.outlines, strict=True)
+        for (each, description), move in zip(others, moves, strict=True)
         if abs(move) > SIGNIFICANT / 2
     ]
     low, high = max(porosity.low + min(0, *moves), 0), min(porosity.high + max(0, *moves), 1)

@@ -7,16 +7,18 @@ CYLINDER = note(
     "cylinder",
     "Kept a cylinder of radius {radius:.1f} voxels, whose axis moves {tilt:.2f} a slice.",
 )
-OUTLINE = note(
-    "outline",
-    "Found the sample's outline. Left out its surroundings{also} and its outer {depth:.1f} voxels.",
-)
+OUTLINE = note("outline", "Found the sample's outline. Left out {left_out}.")
 NO_OUTLINE = note("no-outline", "No air surrounds the sample, so all of the view is inside{but}.")
+MASK_IS_OUTLINE = note(
+    "mask-is-outline", "The mask follows the sample's surface, so all of it is inside{but}."
+)
 SAMPLES = note(
     "samples",
-    "Found {count} samples. Left out what surrounds them{also}, and the outer {depth:.1f} voxels "
-    "of each. They are numbered by slice, then row, then column: {places}.",
+    "Found {count} samples. Left out {left_out}. They are numbered by slice, then row, then "
+    "column: {places}.",
 )
+ENVELOPE = note("envelope", "{source} envelope has a radius of {radius:g} voxels, so {effect}.")
+DRAWN = note("drawn", "Your drawing adds {added:,} voxels to each slice, and removes {removed:,}.")
 REGION_SIZE = note("region-size", "The region holds {fraction:.3f} of the slices' voxels.")
 RINGS = note(
     "rings",

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from kdthresh._diagnostics import Diagnostic
 
 if TYPE_CHECKING:
+    from kdthresh._measure.surface import Surface
     from kdthresh._volume.machinery.streamed import Streamed
     from kdthresh._voxels import Array, Box, LazyArray
 
@@ -31,6 +32,8 @@ class Labelled:
     unit: str | None = None
     offset: tuple[int, ...] = (0, 0, 0)
     """The whole stack's slice, row and column of the first label. Add it to every position."""
+    surface: "Callable[[], Surface] | None" = None
+    """This finds the sample's outer surface, and so the depth of any voxel below it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from kdthresh._method.cleaning import FEW_GREYS
+from kdthresh._picture.coarse.matter import border_of, dense_cells, otsu, thickest_part
 from kdthresh._picture.coarse.samples import Sections
 from kdthresh._picture.hardening.fit import SOLID_QUANTILE
-from kdthresh._picture.outline.matter import border_of, dense_cells, otsu, thickest_part
 from kdthresh._picture.padding.fit import find_cut_out, find_lettering
 from kdthresh._picture.padding.model import Padding
 from kdthresh._voxels import Array

@@ -27,15 +27,17 @@ def settings_from(options: Options, marks: Painting = Painting()) -> Settings:
     pore, solid, outside = (_points(options, kind) for kind in KINDS)
     has_phases = bool(pore or solid or marks.count(PORE, SOLID))
     needs_outline = options.auto or options.per_sample or outside or marks.count(OUTSIDE)
+    needs_outline = needs_outline or options.envelope is not None
     region = _word(options, "region", "sample" if needs_outline else "auto")
     needs_phases = options.auto or has_phases or options.saturated is not None
     defaults = AUTO if needs_phases else Settings()
-    void = _word(options, "void", "dark")
+    void, envelope = _word(options, "void", "dark"), check.checked_envelope(options.envelope)
     if options.saturated is not None and void == "bright":
         raise ValueError("Pores are dark in a dry scan. Give that one first, and leave --void out.")
     settings = Settings(
         region=region,
         margin=check.checked_margin(options.margin, region),
+        envelope=envelope if region == "sample" else None,
         slices=_slices(options.slices),
         box=check.checked_box(options.box),
         per_sample=bool(options.per_sample),
@@ -136,12 +138,14 @@ def beside_recipe(stored: Settings, options: Options) -> Settings:
                 "The recipe sets the thresholds, end points and roles, and how the grey values "
                 f"are prepared. Leave out {name}."
             )
-    region = _word(options, "region", stored.region)
+    region = _word(options, "region", stored.region if options.envelope is None else "sample")
+    envelope = check.checked_envelope(_given(options.envelope, stored.envelope))
     margin = _given(options.margin, stored.margin if region == stored.region else None)
     return replace(
         stored,
         region=region,
         margin=check.checked_margin(margin, region),
+        envelope=envelope if region == "sample" else None,
         slices=_slices(options.slices) or stored.slices,
         box=check.checked_box(options.box) or stored.box,
         per_sample=bool(options.per_sample),
@@ -155,6 +159,7 @@ def ignored_options(options: Options, settings: Settings) -> Iterator[Diagnostic
     rules = [
         ("auto", options.recipe or options.like, "the recipe sets the steps"),
         ("outside_at", has_outside and settings.region != "sample", "--region overrules it"),
+        ("envelope", settings.region != "sample", "--region overrules it"),
         ("pore_class", options.pore_mask is None, "no --pore-mask is written"),
         ("placement", has_thresholds, "--thresholds are given"),
         ("classes", has_thresholds and check.is_auto(options.classes), "--thresholds are given"),
@@ -181,7 +186,7 @@ def ignored_options(options: Options, settings: Settings) -> Iterator[Diagnostic
 
 def options_for(settings: Settings) -> Options | None:
     """Return the fewest options that give these settings; None if only a recipe can."""
-    if settings.marks or settings.edits:
+    if settings.marks or settings.edits or settings.drawn:
         return None
     steps = settings.steps or Steps()
     levels = [end.grey if isinstance(end, EndPoint) else end for end in settings.end_points]

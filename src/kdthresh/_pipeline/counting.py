@@ -78,7 +78,7 @@ class Counter:
             else:
                 volume = self._marked(region, settings, groups, is_sample)
             own, misfits = recipe.settings_for(volume) if recipe else (None, [])
-            values = self.cache.get(("values", region.envelope), partial(value_warnings, volume))
+            values = self.cache.get(("values", region.outline), partial(value_warnings, volume))
             checks = (*values, *coverage_warnings(volume), *misfits)
             return CountedScan(volume, (*inputs.warnings, *checks), recipe_settings=own)
 
@@ -108,13 +108,14 @@ class Counter:
             look_for_outlines(data, region, settings.void, settings.steps, *arguments)
         counter = MarkedCounter(
             self.cache,
-            (region.envelope, settings.void),
+            (region.outline, region.radius, region.drawn, settings.void),
             partial(self._survey, data, region, settings, None),
             lambda surveyed: count_volume(surveyed, self.stage("Measuring"), self.client),
             groups,
             has_outline,
             is_sample,
             is_pair=self.inputs.saturated is not None,
+            radius=region.radius,
         )
         if self.on_survey and not (settings.per_sample or self.inputs.saturated):
             with suppress(ValueError):  # a sample may miss the region, or hold only one material

@@ -40,6 +40,7 @@ def within_box(inputs: Inputs, settings: Settings) -> tuple[Inputs, Settings]:
             if crop.holds(index)
         ),
         marks=crop.own_painting(settings.marks),
+        drawn=Crop(crop.whole[-2:], crop.ranges[-2:]).own_painting(settings.drawn),
         edits=crop.own_painting(settings.edits),
     )
     mask = None if region.mask is None else crop.of_mask(region.mask)

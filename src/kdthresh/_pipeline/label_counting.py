@@ -71,6 +71,7 @@ class LabelCounter:
         if self._export and is_unchanged and not (settings.points or settings.marks):
             return _warned(self.count(settings, Values()), "it keeps its classes and their roles")
         needs_outline = settings.per_sample or settings.margin or settings.has_outside_marks
+        needs_outline = needs_outline or settings.envelope is not None
         region = settings.region if needs_outline or settings.region == "cylinder" else "all"
         padding = ZERO_IS_OUTSIDE if self._export else None
         scan = count(replace(settings, region=region, steps=Steps()), padding)

@@ -52,6 +52,12 @@ class MarkedCounter:
     """Whether the marks can change the region."""
     is_sample: bool
     is_pair: bool
+    radius: float | None
+    """That of the envelope, if the user has given one."""
+
+    @property
+    def _unmarked(self) -> Finding:
+        return self.cache.survey.finding(self.radius)
 
     def count(self, is_whole: bool) -> CountedVolume:
         """Unless `is_whole`, only a few blocks are counted of what is not in the cache."""
@@ -70,7 +76,7 @@ class MarkedCounter:
         # The pore and solid marks have decided the classes, so that Outside marks cannot.
         cut = self._outline(self.groups, has_no_air)
         volume = self._counted(is_whole, found, cut, guide.preparation)
-        unmarked = self.cache.survey.finding(()) if self.has_outline and (found or cut) else None
+        unmarked = self._unmarked if self.has_outline and (found or cut) else None
         region = outlined(automatic.region, unmarked) if unmarked and found else None
         changes = what_changed(automatic, volume.with_marks(guide.marks, guide), region)
         return self._marking(is_whole, found).checked(
@@ -81,15 +87,15 @@ class MarkedCounter:
         """Return None for the automatic outline."""
         if not (self.has_outline and groups):
             return None
-        found = self.cache.survey.finding(groups, has_no_air)
-        return None if found is self.cache.survey.finding(()) else found
+        found = self.cache.survey.finding(self.radius, groups, has_no_air)
+        return None if found is self._unmarked else found
 
     def _has_lost_solid(self, found: Finding | None, volume: CountedVolume) -> bool:
         """A rock with brighter brine in its pores looks like a few grains in air."""
         marks = volume.marks
         if self.is_pair or not (self.has_outline and marks.interpretations):
             return False
-        air = (found or self.cache.survey.finding(())).air
+        air = (found or self._unmarked).air
         best = marks.interpretations[marks.best - 1]
         reach = SAME_GREY * abs(best.solid.level.grey - best.void.level.grey)
         solids = [each.level.grey for each in best.materials if each.role == "solid" and each.holds]
@@ -102,7 +108,7 @@ class MarkedCounter:
 
     def _marking(self, is_whole: bool, found: Finding | None) -> Marking:
         def reader_for(volume: CountedVolume) -> MarkReader:
-            key = "reader", self.name, found, volume.region.envelope
+            key = "reader", self.name, found, volume.region.outline
             return self.cache.get(key, partial(MarkReader, volume.data, volume.region))
 
         recount = partial(self._counted, is_whole, found, found)
@@ -122,7 +128,7 @@ class MarkedCounter:
         surveyed = self.cache.get(("survey", self.name, fitted), partial(self.survey, fitted))
         made, region = made or surveyed.preparation, surveyed.region
         if inside is not fitted:
-            region = outlined(region, inside or self.cache.survey.finding(()))
+            region = outlined(region, inside or self._unmarked)
         key = "count", self.name, fitted, inside, made and made.filters
         if is_whole or key in self.cache.kept:
             surveyed = replace(surveyed.with_preparation(made) if made else surveyed, region=region)

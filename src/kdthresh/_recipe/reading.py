@@ -11,11 +11,12 @@ from kdthresh._analysis.strokes import Marks
 from kdthresh._formats.errors import UnreadableError, reading
 from kdthresh._formats.read import open_scan
 from kdthresh._painting import KINDS, Painting
-from kdthresh._picture.outline.model import Envelope
+from kdthresh._picture.coarse.envelope import Envelope
 from kdthresh._picture.pair.model import Pair
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._recipe.likeness import Likeness
 from kdthresh._recipe.migrations import FORMAT, migrated
+from kdthresh._recipe.older_outline import OlderOutline
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._recipe.writing import SUFFIX
 from kdthresh._segmentation.description import Style
@@ -85,7 +86,7 @@ def _recipe(stored: Any, path: Path) -> Recipe:
         product=stored.product,
         settings=settings,
         style=Style(stored.names, stored.colors),
-        region=replace(Region((), **dict(stored.region)), mask=None),
+        region=_region(stored.region),
         masks=None if mask is None else tuple(path.parent / name for name in names),
         fingerprint=image.fingerprint,
         voxels=image.voxels,
@@ -104,6 +105,13 @@ def _recipe(stored: Any, path: Path) -> Recipe:
     )
 
 
+def _region(stored: Any) -> Region:
+    """Formats 2 and 3 held an outline of another kind, under other keys."""
+    fields: dict[str, Any] = dict(stored) | {"mask": None, "drawn": stored.drawn or Painting()}
+    older, others = fields.pop("envelope"), fields.pop("other_outlines")
+    return Region((), **fields | ({"outline": older} if older else {"alternatives": others}))
+
+
 def _settings(stored: Any) -> Settings:
     if stored.values:
         values = (check.checked_values(name, own) for name, own in stored.values)
@@ -120,6 +128,8 @@ def _settings(stored: Any) -> Settings:
     settings = Settings(
         region=stored.region.kind,
         margin=stored.region.margin,
+        envelope=stored.region.radius,
+        drawn=stored.region.drawn or Painting(),
         slices=stored.region.slices,
         steps=steps,
         points=tuple(
@@ -142,15 +152,15 @@ def _settings(stored: Any) -> Settings:
     )
 
 
-def _on_outline(made: Preparation, outline: Envelope | None) -> Preparation:
-    """Put the region's outline where a correction refers to it."""
+def _on_outline(made: Preparation, outline: OlderOutline | None) -> Preparation:
+    """In formats 2 and 3, a correction could refer to the region's outline."""
 
     def resolved(correction: Any) -> Any:
         if not correction or isinstance(correction.surface, Envelope):
             return correction
         if not outline:
             raise ValueError("the preparation needs 'region.envelope', which is missing")
-        return replace(correction, surface=outline)
+        return replace(correction, surface=outline.envelope)
 
     cupping = resolved(made.hardening.cupping)
     if cupping and (body := cupping.surface.body) is not None and body.shape[1:] != cupping.shape:

@@ -99,7 +99,9 @@ class Recipe:
 
     def for_others(self) -> "Recipe":
         """Keep the decisions, and drop all that belongs to the first scan alone."""
-        settings = replace(self.settings, slices=None, box=None, match_porosity=None)
+        settings = replace(
+            self.settings, slices=None, box=None, drawn=Painting(), match_porosity=None
+        )
         masks = () if self.masks is not None else None
         return replace(
             self,
@@ -156,11 +158,12 @@ class Recipe:
         )
         # What was fitted to some slices says nothing of the others.
         is_fitted = stored.slices in (None, region.slices) or not (
-            self.settings.steps or stored.envelope
+            self.settings.steps or stored.outline
         )
+        is_fitted &= region.radius == stored.radius
         if not is_complete or not is_fitted or fingerprint(data) != self.fingerprint:
             return region
-        names = "padding", "cylinder", "lettering", "envelope", "alternatives", "diagnostics"
+        names = "padding", "cylinder", "lettering", "outline", "alternatives", "diagnostics"
         return replace(region, located=True, **{name: getattr(stored, name) for name in names})
 
     def of_sample(self, number: int, is_stored: bool) -> "Recipe":

@@ -21,13 +21,17 @@ from kdthresh._method.levels import Level
 from kdthresh._method.search import MAX_CLASSES
 from kdthresh._painting import OUTSIDE, Painting, Patch
 from kdthresh._picture.coarse.contrast import Contrast
+from kdthresh._picture.coarse.envelope import Envelope
 from kdthresh._picture.filters.model import LARGEST_REACH, Filters
 from kdthresh._picture.hardening.model import Cupping, Hardening
-from kdthresh._picture.outline.model import Cylinder, Envelope
+from kdthresh._picture.outline import model as outline
+from kdthresh._picture.outline.cylinder import Cylinder
+from kdthresh._picture.outline.states import INSIDE
 from kdthresh._picture.padding.model import Outline, Padding
 from kdthresh._picture.pair import model as pair
 from kdthresh._picture.preparation.model import Preparation, Scale
 from kdthresh._picture.rings.model import Rings
+from kdthresh._recipe.older_outline import OlderOutline
 from kdthresh._recipe.writing import key_of
 from kdthresh._settings import ROLES, WIDEST_SMOOTHING
 from kdthresh._text import clipped
@@ -43,6 +47,7 @@ Index = Annotated[StrictInt, Field(ge=0, le=2**31)]
 Width = Annotated[StrictFloat, Field(ge=0, le=WIDEST_SMOOTHING)]
 Reach = Annotated[StrictInt, Field(ge=0, le=LARGEST_REACH)]
 Position = Annotated[Number, Field(gt=-1e6, lt=1e6)]
+Radius = Annotated[Number, Field(ge=0, le=1e6)]
 Two = tuple[Number, Number]
 Numbers = tuple[Number, ...]
 Array = Annotated[Any, pydantic.AfterValidator(lambda values: _array(values))]
@@ -93,6 +98,15 @@ class Part(pydantic.BaseModel):
         return self.becomes(**dict(self)) if self.becomes else self
 
 
+def _inflated(text: str, size: int, name: str) -> Any:
+    try:
+        data = zlib.decompressobj().decompress(base64.b64decode(text), size + 1)
+    except (ValueError, zlib.error):
+        data = b""
+    _require(len(data) == size, f"have undamaged {name} that fill its shape")
+    return np.frombuffer(data, np.uint8)
+
+
 class StoredBody(Part):
     shape: tuple[Index, Index, Index]
     changes: str
@@ -100,12 +114,8 @@ class StoredBody(Part):
     def finished(self) -> Any:
         cells = math.prod(self.shape)
         _require(0 < cells <= MOST_CELLS, "span 1 to 2^25 cells")
-        try:
-            data = zlib.decompressobj().decompress(base64.b64decode(self.changes), cells // 8 + 2)
-        except (ValueError, zlib.error):
-            data = b""
-        _require(len(data) == math.ceil(cells / 8), "have undamaged changes that fill its shape")
-        changes = np.unpackbits(np.frombuffer(data, np.uint8), count=cells).reshape(self.shape)
+        packed = _inflated(self.changes, math.ceil(cells / 8), "changes")
+        changes = np.unpackbits(packed, count=cells).reshape(self.shape)
         return np.logical_xor.accumulate(changes.view(bool), axis=2)
 
 
@@ -116,15 +126,66 @@ class StoredEnvelope(Part, becomes=Envelope):
     stride: Annotated[Index, Field(gt=0)]
     inset: Number
     axis: Literal[0, 1, 2] = 0
-    samples: tuple["StoredEnvelope", ...] = ()
+
+    def finished(self) -> Any:
+        if self.body is not None:
+            _require_slices(self.body, self.slices)
+        return super().finished()
+
+
+def _require_slices(sections: Any, slices: tuple[int, ...]) -> None:
+    _require(len(sections) == len(slices), "have as many slices as its body")
+    _require(all(np.diff(slices) > 0), "have ascending slices")
+
+
+class StoredOlderOutline(StoredEnvelope, becomes=staticmethod(OlderOutline.of)):
+    samples: tuple["StoredOlderOutline", ...] = ()
     description: str = ""
 
     def finished(self) -> Any:
         own = super().finished()
-        if own.body is not None:
-            _require(len(own.body) == len(own.slices), "have as many slices as its body")
-            _require(all(np.diff(own.slices) > 0), "have ascending slices")
-        _require(all(each.body is not None for each in own.samples), "have a body for each sample")
+        _require(all(each.has_surface for each in own.samples), "have a body for each sample")
+        return own
+
+
+class StoredCells(Part):
+    shape: tuple[Index, Index, Index]
+    values: str
+
+    def finished(self) -> Any:
+        _require(0 < math.prod(self.shape) <= MOST_CELLS, "span 1 to 2^25 cells")
+        return (
+            _inflated(self.values, math.prod(self.shape), "values")
+            .view(np.int8)
+            .reshape(self.shape)
+        )
+
+
+class StoredSampleOutline(Part, becomes=outline.Outline):
+    gaps: tuple[tuple[Index, Index], ...]
+    cells: StoredCells | None
+    slices: tuple[Index, ...]
+    stride: Annotated[Index, Field(gt=0, le=2**16)]
+    spacing: Positive | None
+    crests: StoredCells | None
+    surroundings: tuple[tuple[Grey, Grey], ...]
+    skin: Annotated[Index, Field(le=outline.DEEPEST_SKIN)]
+    sign: Literal[-1, 1]
+    axis: Literal[0, 1, 2]
+    radius: Radius | None
+    samples: tuple["StoredSampleOutline", ...] = ()
+    description: str = ""
+    is_plausible: StrictBool = True
+
+    def finished(self) -> Any:
+        own = super().finished()
+        if own.has_surface:
+            _require_slices(own.cells, own.slices)
+            _require(np.isin(own.cells, range(INSIDE + 1)).all(), "have cells from 0 to 4")
+            _require(own.body.any(), "have some cells inside")
+            is_alike = own.crests is None or own.crests.shape == own.cells.shape
+            _require(is_alike, "have crests of the same shape as its cells")
+        _require(all(each.has_surface for each in own.samples), "have cells for each sample")
         return own
 
 
@@ -145,19 +206,6 @@ class StoredCylinder(Part, becomes=Cylinder):
     centre: Two
     tilt: Two
     radius: Number
-
-
-class StoredRegion(Part):
-    kind: Literal["auto", "all", "cylinder", "sample"]
-    margin: Number = 0.0
-    slices: tuple[StrictInt | None, StrictInt | None] | None = None
-    mask: dict[str, str | None] | None = None
-    padding: StoredPadding | None = None
-    cylinder: StoredCylinder | None = None
-    lettering: tuple[tuple[Index, Index, Index, Index], ...] = ()
-    envelope: StoredEnvelope | None = None
-    alternatives: tuple[StoredEnvelope, ...] = ()
-    diagnostics: tuple[Diagnostic, ...] = ()
 
 
 class StoredSteps(Part):
@@ -315,6 +363,23 @@ class StoredPainting(Part, becomes=Painting):
             limits = math.prod(own.shape[:-2]), *own.shape[-2:]
             _require(all(np.less_equal(ends, limits)), "have patches that lie within its shape")
         return own
+
+
+class StoredRegion(Part):
+    kind: Literal["auto", "all", "cylinder", "sample"]
+    margin: Number = 0.0
+    slices: tuple[StrictInt | None, StrictInt | None] | None = None
+    mask: dict[str, str | None] | None = None
+    padding: StoredPadding | None = None
+    cylinder: StoredCylinder | None = None
+    lettering: tuple[tuple[Index, Index, Index, Index], ...] = ()
+    radius: Radius | None = None
+    drawn: StoredPainting | None = None
+    outline: StoredSampleOutline | None = None
+    other_outlines: tuple[StoredSampleOutline, ...] = ()
+    envelope: StoredOlderOutline | None = None
+    alternatives: tuple[StoredOlderOutline, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
 
 class StoredEdits(Part):

@@ -4,16 +4,16 @@ import base64
 import json
 import os
 import zlib
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from kdthresh._painting import KINDS, Painting
-from kdthresh._picture.outline.model import Envelope
 from kdthresh._recipe.likeness import likeness_of
 from kdthresh._recipe.migrations import FORMAT, READERS
+from kdthresh._recipe.older_outline import OlderOutline
 from kdthresh._segmentation.description import Source, Style
 from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._settings import Steps
@@ -52,7 +52,12 @@ def _keys(found: Segmentation, source: Source, style: Style, product: str, at: P
     mask = (
         _with_relative({"path": str(source.mask_file)}, at) if source.mask_file else {"path": None}
     )
-    geometry = "kind margin slices padding cylinder lettering envelope alternatives diagnostics"
+    geometry = "kind margin radius padding cylinder lettering diagnostics"
+    names = (
+        ("envelope", "rivals")
+        if isinstance(region.outline, OlderOutline)
+        else ("outline", "other_outlines")
+    )
     keys = {
         "format": FORMAT,
         "kdthresh": __version__,
@@ -79,6 +84,8 @@ def _keys(found: Segmentation, source: Source, style: Style, product: str, at: P
         "colors": style.colours_for(found.roles),
         **({"box": volume.crop.ranges} if volume.crop else {}),
         "region": {key_of(name): getattr(region, name) for name in geometry.split()}
+        | dict(zip(names, (region.outline, region.alternatives), strict=True))
+        | {"drawn": settings.drawn or None}
         | {"slices": volume.crop.whole_slices(region.slices)}
         | {"mask": None if region.mask is None else mask},
         "steps": volume.steps,
@@ -101,7 +108,7 @@ def _keys(found: Segmentation, source: Source, style: Style, product: str, at: P
             for each in found.samples
         ],
     }
-    return as_json(keys, region.envelope)
+    return as_json(keys)
 
 
 def _edits(edits: Painting, source: Source, at: Path) -> dict[str, Any] | None:
@@ -112,27 +119,29 @@ def _edits(edits: Painting, source: Source, at: Path) -> dict[str, Any] | None:
     return (file or {"path": None}) | {"slices": list(edits.by_slice), "checksum": edits.checksum}
 
 
-def as_json(value: Any, outline: Envelope | None) -> Any:
-    """Convert a fitted model. A surface that is the region's `outline` is stored only once."""
+def as_json(value: Any) -> Any:
+    """Convert a fitted model."""
+    if isinstance(value, OlderOutline):
+        value = value.stored()
     if is_dataclass(value):
         keys = {key_of(each.name): getattr(value, each.name) for each in fields(value)}
         keys.pop("shrink", None)  # it serves only the viewer's coarser levels
         keys.pop("strokes", None)  # they are read again from the marks
         if isinstance(value, Steps):
             keys["rims"] = keys.pop("rim")
-        if surface := keys.get("surface"):
-            keys["surface"] = "envelope" if surface is outline else replace(surface, samples=())
         value = keys
     if isinstance(value, dict):
-        return {key: as_json(each, outline) for key, each in value.items()}
+        return {key: as_json(each) for key, each in value.items()}
     if isinstance(value, np.ndarray) and value.dtype == bool:
         # Store only the changes along each row of an outline: they are few, and compress well.
         changes = zlib.compress(np.packbits(np.diff(value, prepend=False)).tobytes(), 9)
         return {"shape": list(value.shape), "changes": base64.b64encode(changes).decode()}
+    if isinstance(value, np.ndarray) and value.dtype == np.int8:
+        return {"shape": list(value.shape), "values": as_json(zlib.compress(value.tobytes()))}
     if isinstance(value, bytes):
         return base64.b64encode(value).decode()
     if isinstance(value, list | tuple):
-        return [as_json(each, outline) for each in value]
+        return [as_json(each) for each in value]
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 

@@ -78,6 +78,7 @@ def _row(name: str, outcome: dict[str, Any]) -> dict[str, Any]:
         "thresholds": str(outcome["thresholds"]),
         "evidence": " ".join(outcome["evidence"]),
         "roles": " ".join(each["role"] for each in outcome["classes"]),
+        **{f"specimen_{key}": value for key, value in outcome["specimen"].items()},
         **_measurement_cells(outcome),
         "messages": " ".join([*remarks(outcome["given"], is_edited), *outcome["warnings"]]),
     }

@@ -34,7 +34,7 @@ class JointHistogram:
         gain, region, parts = volume.data, volume.region, []
         assert isinstance(gain, Gain)
         slices = np.array(slice_range(region.box))
-        slices = slices[region.envelope.holds(slices)] if region.envelope else slices
+        slices = slices[region.outline.holds(slices)] if region.outline else slices
         for z in slices[evenly_spaced(SECTIONS, slices.size)]:
             greys, inside = region.read(gain, (slice(z, z + 1, 1), *whole(gain.shape[1:])))
             counts = np.isfinite(greys) & (True if inside is None else inside > 0)

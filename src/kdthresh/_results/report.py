@@ -15,6 +15,7 @@ from kdthresh._results.text import (
     PorosityText,
     end_points_text,
     grey_range,
+    specimen_text,
     values_heading,
     volumes,
 )
@@ -63,7 +64,7 @@ def report_page(findings: Findings, recipe: str) -> str:
 <h1>{name}</h1>
 <p>{" × ".join(map(str, volume.data.shape))} voxels, {found.voxels:,} in the region.</p>
 <p><span class="porosity">Porosity {text.total}</span> {text.range}<br>
-{text.parts.capitalize()}. {end_points}</p>
+{text.parts.capitalize()}. {end_points}<br>{escape(specimen_text(findings))}</p>
 {_messages([*found.warnings, *found.notes])}
 {_interpretations(found, text)}{_samples(found)}
 {pair_section(found, middle_slice(found), PICTURE_SIDE)}

@@ -64,6 +64,9 @@ class Result(_Diagnosed):
         volume fraction of the pores that stayed `unfilled`.
     box : list or None
         With a ``box``: its start and stop on each axis. The arrays then have the box's shape.
+    specimen : dict
+        The sample's `volume` and outer `surface_area`, in the voxel size's unit or in voxels, and
+        the radius of its `envelope`, which is None if no ball wrapped it.
     voxels : int
         The number inside the region.
     diagnostics : list of dict
@@ -124,6 +127,10 @@ class Result(_Diagnosed):
             for name in row.maps:
                 setattr(self, name, array(measured.map(name)) if measured else None)
 
+    @property
+    def specimen(self) -> dict[str, float | None]:
+        return self._findings.specimen
+
     @cached_property
     def tables(self) -> dict[str, dict[str, Array]]:
         found, source, style = self._findings.found, self._findings.source, self._findings.style
@@ -166,6 +173,7 @@ def json_object(result: Result | EmptyFrame) -> dict[str, Any]:
         "voxel_size": source.voxel_size and list(source.voxel_size[-result.labels.ndim :]),
         "unit": source.unit,
         "voxels": result.voxels,
+        "specimen": result.specimen,
         "thresholds": result.thresholds.tolist(),
         "evidence": result.evidence,
         "classes": result.classes,

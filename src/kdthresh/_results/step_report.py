@@ -18,7 +18,7 @@ OUTLINE = (255, 200, 0)
 
 def step_sections(volume: CountedVolume) -> str:
     preparation, page = volume.preparation, ""
-    if volume.region.envelope:
+    if volume.region.outline:
         pictures = (png(_outlined(*cut), name) for name, cut in _sections(volume).items())
         page += f'<h2>Outline</h2><div class="sections">{" ".join(pictures)}</div>'
         page += "<p>Yellow: the region's edge, on sections through its middle.</p>"
@@ -33,8 +33,8 @@ def _middle_slice(volume: CountedVolume) -> Box:
     frame = middle_frame(volume.region)
     step = -(-max(volume.data.shape[-2:]) // SIDE)
     slices = np.array(slice_range(frame))
-    if envelope := volume.region.envelope:
-        slices = slices[envelope.holds(slices)]
+    if outline := volume.region.outline:
+        slices = slices[outline.holds(slices)]
     at = int(slices[slices.size // 2])
     plane = (slice(part.start, part.stop, step) for part in frame[-2:])
     return (*frame[:-3], slice(at, at + 1, 1), *plane)[-len(frame) :]

@@ -76,6 +76,19 @@ def volumes(rows: Sequence[dict[str, Any]]) -> tuple[list[str], str]:
     return [f"{size:.4g}" for size in sizes], unit
 
 
+def specimen_text(findings: Findings) -> str:
+    """Return the sample's size as a sentence, or nothing if none of its surface is in view."""
+    volume, area = (findings.specimen[key] or 0 for key in ("volume", "surface_area"))
+    if not area:
+        return ""
+    unit, is_flat = findings.source.unit or "voxels", len(findings.found.volume.region.shape) == 2
+    if unit == "µm" and volume >= 1000 ** (3 - is_flat) / 100:
+        unit, volume, area = "mm", volume / 1000 ** (3 - is_flat), area / 1000 ** (2 - is_flat)
+    if is_flat:
+        return f"Sample: area {volume:.4g} {unit}², outline {area:.3g} {unit}"
+    return f"Sample: volume {volume:.4g} {unit}³, outer surface {area:.3g} {unit}²"
+
+
 def table(rows: Sequence[Sequence[Any]]) -> str:
     cells = [list(map(str, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -104,6 +117,7 @@ def describe(name: str, findings: Findings) -> str:
         f"{name}: {shape}, {found.voxels:,} voxels in the region",
         *map(str, found.notes),
         *details,
+        *filter(None, [specimen_text(findings)]),
         f"Porosity: {text.total} ({text.range}); {text.parts}",
     ]
     for measured in findings.measured.values():

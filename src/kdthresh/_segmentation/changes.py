@@ -29,7 +29,7 @@ def what_changed(
 
 
 def _changes(before: CountedVolume, after: CountedVolume, region: Region) -> Iterator[str]:
-    if region.envelope is not after.region.envelope:
+    if region.outline is not after.region.outline:
         yield "the outline"
     elif len(region.alternatives) > len(after.region.alternatives):
         yield "which outlines are possible"

@@ -3,48 +3,63 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._diagnostics import region as kinds
-from kdthresh._picture.outline.model import Envelope
+from kdthresh._painting import OUTSIDE, SOLID
 from kdthresh._picture.preparation.model import Preparation
 from kdthresh._text import counted, listed
 from kdthresh._volume.count.counted import CountedVolume
-from kdthresh._volume.region import Region
 from kdthresh._voxels import box_shape
 
 
 def region_notes(volume: CountedVolume) -> Iterator[Diagnostic]:
     region = volume.region
     if padding := region.padding:
-        is_cut_out = padding.outline and not padding.outline.left
         yield kinds.PADDING(
-            grey=padding.value, around="a cut-out" if is_cut_out else "the field of view"
+            grey=padding.value, around="a cut-out" if padding.is_cut_out else "the field of view"
         )
     if cylinder := region.cylinder:
         yield kinds.CYLINDER(
             radius=cylinder.radius - region.margin, tilt=math.hypot(*cylinder.tilt)
         )
-    if region.envelope:
-        yield outline_note(region, region.envelope)
-    if (padding or cylinder or region.envelope) and volume.summaries is not None:
+    yield from outline_notes(volume)
+    if region.drawn:
+        yield kinds.DRAWN(added=region.drawn.count(SOLID), removed=region.drawn.count(OUTSIDE))
+    if (padding or cylinder or region.outline) and volume.summaries is not None:
         yield kinds.REGION_SIZE(fraction=volume.voxels / math.prod(box_shape(region.box)))
 
 
-def outline_note(region: Region, envelope: Envelope) -> Diagnostic:
-    left_out = []
-    if gaps := sum(stop - start for start, stop in envelope.gaps):
+def outline_notes(volume: CountedVolume) -> Iterator[Diagnostic]:
+    region, left_out = volume.region, []
+    if not (outline := region.outline):
+        return
+    if gaps := sum(stop - start for start, stop in outline.gaps):
         left_out.append(counted(gaps, "blank or empty slice"))
     if region.lettering:
         left_out.append("burnt-in lettering")
-    if envelope.body is None:
-        return kinds.NO_OUTLINE(but=f" but for {listed(left_out)}" if left_out else "")
-    also, depth = "".join(f", {each}" for each in left_out), envelope.inset + region.margin
-    if not envelope.samples:
-        return kinds.OUTLINE(also=also, depth=depth)
-    places = (f"sample {n} at {each.middle}" for n, each in enumerate(envelope.samples, 1))
-    return kinds.SAMPLES(
-        count=len(envelope.samples), also=also, depth=depth, places="; ".join(places)
-    )
+    if not outline.has_surface:
+        kind = kinds.MASK_IS_OUTLINE if outline.skin else kinds.NO_OUTLINE
+        yield kind(but=f" but for {listed(left_out)}" if left_out else "")
+        return
+    left_out.insert(0, "the surroundings")
+    if (depth := outline.inset + region.margin) > 0:
+        left_out.append(f"the outer {depth:.1f} voxels")
+    if outline.samples:
+        middles = (np.add(each.middle, volume.crop.offset).tolist() for each in outline.samples)
+        places = "; ".join(f"sample {n} at {tuple(at)}" for n, at in enumerate(middles, 1))
+        yield kinds.SAMPLES(count=len(outline.samples), left_out=listed(left_out), places=places)
+    else:
+        yield kinds.OUTLINE(left_out=listed(left_out))
+    if outline.radius is not None:
+        effect = "every void that such a ball cannot enter from outside is a pore"
+        if outline.radius < outline.stride / 2:
+            effect = "only closed voids are pores"
+            if outline.stride > 1:
+                effect += f". An opening under {2 * outline.stride} voxels wide may count as closed"
+        source = "The automatic" if region.radius is None else "Your"
+        yield kinds.ENVELOPE(source=source, radius=outline.radius, effect=effect)
 
 
 def step_notes(volume: CountedVolume) -> dict[str, Diagnostic]:

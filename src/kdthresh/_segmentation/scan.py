@@ -45,16 +45,25 @@ def scan_warnings(
     )
     if not volume.preparation:
         for outline in region.alternatives:
-            yield kinds.OUTLINE_UNCERTAIN(description=outline.description)
+            if outline.is_plausible:
+                yield kinds.OUTLINE_UNCERTAIN(description=outline.description)
     if observed.holder:
         yield kinds.HOLDER(fraction=observed.holder)
     if observed.signs:
         yield kinds.NEEDS_PREPARATION(signs=listed(observed.signs))
     if observed.not_finite:
         yield NOT_FINITE(count=observed.not_finite)
-    if region.margin and region.envelope and region.envelope.body is None:
+    if region.outline and not region.outline.has_surface:
         reason = "the sample fills the view, and so has no surface to measure from"
-        yield OPTION_IGNORED(flag="--margin", reason=reason, advice="Give a mask instead.")
+        advice = "Give a mask instead."
+        if region.outline.skin:
+            reason, advice = "the mask is the sample's surface", "Leave out either."
+        for flag, is_given in (
+            ("--margin", region.margin),
+            ("--envelope", region.radius is not None),
+        ):
+            if is_given:
+                yield OPTION_IGNORED(flag=flag, reason=reason, advice=advice)
     yield from box_warnings(volume.crop, settings)
     if misplaced := [str(each) for each in volume.marks.strokes if not each.fits_region]:
         yield MARKS_MISPLACED(marks=first_few(misplaced))

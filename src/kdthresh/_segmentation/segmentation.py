@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from kdthresh._segmentation.box_notes import box_notes
 from kdthresh._segmentation.description import Source
 from kdthresh._segmentation.notes import region_notes, step_notes
 from kdthresh._segmentation.scan import CountedScan, scan_warnings
+from kdthresh._segmentation.specimen import surface_of
 from kdthresh._settings import Settings
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.count.profile import Profile, porosity_profile, prepared_profile
@@ -86,7 +87,8 @@ class Segmentation(Analysis):
 
     def labelled(self, source: Source) -> Labelled:
         box, offset = self.volume.region.box, self.volume.crop.offset
-        return Labelled(self.labels(), self.voids, box, source.voxel_size, source.unit, offset)
+        sizes, surface = source.voxel_size, partial(surface_of, self.volume, source.voxel_size)
+        return Labelled(self.labels(), self.voids, box, sizes, source.unit, offset, surface)
 
     def profile(self) -> Profile:
         is_void = (np.array(self.roles) == "void").astype(float)

@@ -7,12 +7,21 @@ from typing import Any
 import numpy as np
 
 from kdthresh._diagnostics import Diagnostic
-from kdthresh._painting import Painting
-from kdthresh._picture.outline.model import Cylinder, Envelope
+from kdthresh._painting import OUTSIDE, Painting
+from kdthresh._picture.outline.cylinder import Cylinder
+from kdthresh._picture.outline.model import Outline
 from kdthresh._picture.padding.model import Padding, Rectangle, unlettered
 from kdthresh._settings import Settings
 from kdthresh._text import quoted
-from kdthresh._volume.machinery.blocks import as_array, box_at, full_resolution_axes, read, whole
+from kdthresh._volume.machinery.blocks import (
+    as_array,
+    box_at,
+    full_resolution_axes,
+    read,
+    whole,
+    widened,
+    within,
+)
 from kdthresh._voxels import Array, ArrayLike, Box
 
 
@@ -34,8 +43,12 @@ class Region:
     located: bool = False
     """Whether the image has been searched for padding, lettering and a cylinder."""
     lettering: tuple[Rectangle, ...] = ()
-    envelope: Envelope | None = None
-    alternatives: tuple[Envelope, ...] = ()
+    radius: float | None = field(default=None, kw_only=True)
+    """That of the ball that is to wrap the sample. With None, the best is found."""
+    drawn: Painting = field(default=Painting(), kw_only=True)
+    """One slice of what the user has drawn into the region or out of it. It serves for all."""
+    outline: Outline | None = None
+    alternatives: tuple[Outline, ...] = ()
     """These other outlines would fit the image too."""
     diagnostics: tuple[Diagnostic, ...] = ()
     """The warnings about the outline."""
@@ -48,21 +61,20 @@ class Region:
     @property
     def samples(self) -> list["Region"]:
         """Each sample's own region, where there are several."""
-        return list(map(self.inside_outline, self.envelope.samples if self.envelope else ()))
+        return list(map(self.inside_outline, self.outline.samples if self.outline else ()))
 
-    def inside_outline(self, envelope: Envelope) -> "Region":
-        return replace(self, envelope=envelope, alternatives=(), diagnostics=())
+    def inside_outline(self, outline: Outline) -> "Region":
+        return replace(self, outline=outline, alternatives=(), diagnostics=())
 
     def without_outside(self, painting: Painting) -> Painting:
         """Return the part of a painting that lies inside the outline."""
-        if not (envelope := self.envelope):
+        if not (outline := self.outline):
             return painting
-        axes, depth = [np.arange(side) for side in self.shape[-2:]], (1, *self.shape)[-3]
+        (rows, columns), depth = map(np.arange, self.shape[-2:]), (1, *self.shape)[-3]
         planes = (
             (
                 number,
-                plane
-                * envelope.covers(np.array([number % depth]), axes[0], axes[1], self.margin)[0],
+                plane * outline.covers(np.array([number % depth]), rows, columns, self.margin)[0],
             )
             for number, plane in painting.planes()
         )
@@ -72,34 +84,66 @@ class Region:
     def needs_whole_slices(self) -> bool:
         return self.padding is not None and self.padding.outline is None
 
+    @property
+    def skin(self) -> int:
+        """This many voxels under the surface are partly empty. A margin takes them off."""
+        return self.outline.skin if self.outline and 0 <= self.margin < self.outline.skin else 0
+
+    def without_skin(self, data: ArrayLike, greys: Array, flags: Array) -> Array:
+        """Keep the partly empty voxels of a 3D block from counting as pores."""
+        if not (self.outline and self.skin) or tuple(data.shape) != self.shape:
+            return greys
+        return self.outline.without_skin(
+            greys, flags, -1 if hasattr(data, "dry") else self.outline.sign
+        )
+
     def read(self, data: ArrayLike, box: Box) -> tuple[Array, Array | None]:
-        """Return a box's values and which are inside. `data` may be a coarser copy."""
-        plane = whole(data.shape)[-2:]
-        if not self.needs_whole_slices or box[-2:] == plane:
-            greys = read(data, box)
-            return greys, self.inside(greys, box, data.shape)
-        greys, inside = self.read(data, (*box[:-2], *plane))
-        assert inside is not None
-        crop: Any = (..., *box[-2:])
+        """Return a box's values and which are inside. `data` may be a coarser copy.
+
+        There, and in a box with steps, the sample's surface is only right to within a cell.
+        """
+        wide, is_exact = box, tuple(data.shape) == self.shape and all(p.step == 1 for p in box)
+        if self.needs_whole_slices:
+            wide = (*box[:-2], *whole(data.shape)[-2:])
+        elif is_exact and self.outline:
+            wide = widened(box, (self.outline.halo,) * 2, self.shape)
+        greys = read(data, wide)
+        # A pair's outline was found on the dry scan.
+        tested = read(data.dry, wide) if hasattr(data, "dry") and self.outline else greys
+        inside = self.inside(greys, wide, data.shape, tested if is_exact else None)
+        if wide == box or inside is None:
+            return greys, inside
+        crop: Any = (..., *(box[-2:] if self.needs_whole_slices else within(box[-2:], wide[-2:])))
         return np.ascontiguousarray(greys[crop]), np.ascontiguousarray(inside[crop])
 
-    def inside(self, greys: Array, box: Box, level: tuple[int, ...]) -> Array | None:
-        """Return uint8 flags for the box or for one slice that serves it, or None if all count."""
+    def inside(
+        self, greys: Array, box: Box, level: tuple[int, ...], tested: Array | None = None
+    ) -> Array | None:
+        """Return uint8 flags for the box or for one slice that serves it, or None if all count.
+
+        With `tested` grey values, the sample's surface is drawn voxel by voxel.
+        """
         axes = full_resolution_axes(box, self.shape, level)
-        slices = axes[-3] if len(axes) > 2 else np.zeros(1, int)
+        slices, rows, columns = [np.zeros(1, int), *axes][-3:]
         parts = []
-        if self.padding:
-            parts.append(self.padding.unpadded(greys, *axes[-2:]))
         if self.mask is not None:
             parts.append(_masked(self.mask, axes, box if level == self.shape else None))
         if self.cylinder:
-            parts.append(self.cylinder.covers(slices, axes[-2], axes[-1], self.margin))
+            parts.append(self.cylinder.covers(slices, rows, columns, self.margin))
+        if self.outline and self.outline.cells is not None and tested is not None:
+            parts.append(self.outline.inside(tested, slices, rows, columns, self.margin))
+        elif self.outline:
+            covered = self.outline.covers(slices, rows, columns, self.margin)
+            parts += [covered] if self.outline.has_surface or not covered.all() else []
+        if self.drawn:
+            drawn = self.drawn.plane(0, self.shape[-2:])[np.ix_(rows, columns)]
+            held = self.outline.holds(slices)[:, None, None] if self.outline else True
+            found = reduce(np.logical_and, [np.ones(1, bool), *parts])
+            parts = [(found | (held & (drawn > 0))) & (drawn != OUTSIDE)]
+        if self.padding:
+            parts.append(self.padding.unpadded(greys, rows, columns))
         if self.lettering:
-            parts.append(unlettered(self.lettering, *axes[-2:]))
-        if self.envelope:
-            covered = self.envelope.covers(slices, axes[-2], axes[-1], self.margin)
-            if self.envelope.body is not None or not covered.all():
-                parts.append(covered)
+            parts.append(unlettered(self.lettering, rows, columns))
         if self.slices and (slices[0] < self.slices[0] or slices[-1] >= self.slices[1]):
             parts.append(((slices >= self.slices[0]) & (slices < self.slices[1]))[:, None, None])
         if not parts:
@@ -147,7 +191,9 @@ def checked_region(shape: tuple[int, ...], settings: Settings, mask: Any = None)
                 "Give a mask of the image's shape, or of one slice."
             )
     slices = _checked_slices(settings.slices, shape)
-    return Region(shape, settings.region, mask, slices, settings.margin)
+    settings.drawn.require_shape(shape[-2:], "drawn region")
+    region = Region(shape, settings.region, mask, slices, settings.margin)
+    return replace(region, radius=settings.envelope, drawn=settings.drawn)
 
 
 def _checked_slices(slices: Any, shape: tuple[int, ...]) -> tuple[int, int] | None:

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from kdthresh._picture.coarse.envelope import Envelope
 from kdthresh._picture.coarse.morphology import closed, dilated, distances
-from kdthresh._picture.outline.model import Envelope
 
 
 @pytest.mark.parametrize("fraction", [0.002, 0.1, 0.9])

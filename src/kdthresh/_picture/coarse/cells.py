@@ -54,6 +54,10 @@ class Overview:
     thumbnails: Cells
     """Every slice that is not blank has one, to show changes along the stack."""
     probes: Probes
+    peaks: Array
+    """For each cell of the sections, the brightest of all its patches. It shows thin walls."""
+    crests: Array
+    """The slice that holds that patch."""
     not_finite: int = 0
     """This many voxels are NaN or infinite."""
 
@@ -72,6 +76,11 @@ def plan(slices: range, plane: tuple[int, ...]) -> tuple[Array, int, int]:
 def cells_along(length: int, stride: int) -> int:
     """The last cell lies on or beyond the last voxel, so that every voxel is between two."""
     return -(-(length - 1) // stride) + 1
+
+
+def cell_starts(count: int, stride: int) -> Array:
+    """Return where each cell's own voxels begin along an axis, and where the last cell's end."""
+    return np.arange(count + 1) * stride - stride // 2
 
 
 def few(values: Array, most: int = 200_000) -> Array:

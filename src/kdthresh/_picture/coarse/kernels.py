@@ -32,6 +32,32 @@ def patches(plane: Array, inside: Array, stride: int, greys: Array, slopes: Arra
 
 
 @compiled
+def raise_peaks(
+    plane: Array, at: int, sign: int, rows: Array, columns: Array, peaks: Array, crests: Array
+) -> None:
+    """Raise each cell's peak to the brightest 3 × 3 mean in it, and note the slice `at` if so.
+
+    Cell (i, j) begins at `rows[i]` and `columns[j]`.
+    """
+    height, width = plane.shape
+    sums, best = np.empty(width + 2, np.float32), np.empty(width, np.float32)
+    for i in range(len(peaks)):
+        best[:] = -np.inf
+        for y in range(rows[i], rows[i + 1]):
+            up, own, down = plane[max(y - 1, 0)], plane[y], plane[min(y + 1, height - 1)]
+            for x in range(width):
+                sums[x + 1] = np.float32(up[x]) + np.float32(own[x]) + np.float32(down[x])
+            sums[0], sums[-1] = sums[1], sums[-2]
+            for x in range(width):
+                mean = (sums[x] + sums[x + 1] + sums[x + 2]) * np.float32(sign / 9)
+                best[x] = mean if mean > best[x] else best[x]
+        for j in range(peaks.shape[1]):
+            for x in range(columns[j], columns[j + 1]):
+                if best[x] > peaks[i, j]:
+                    peaks[i, j], crests[i, j] = best[x], at
+
+
+@compiled
 def column_distances(seeds: Array, out: Array) -> None:
     """Write the squared distance to the nearest seed in the same column of a section."""
     for z in range(seeds.shape[0]):
@@ -73,3 +99,40 @@ def row_distances(rows: Array) -> None:
             while start[at + 1] < x:
                 at += 1
             row[x] = min(row[x], height[at] + (x - apex[at]) ** 2)
+
+
+@compiled
+def flag_deeper(
+    depths: Array, rows: Array, columns: Array, starts: Array, stride: int, least: int, out: Array
+) -> None:
+    """Flag a slice's voxels that are deeper than `least`. Cell j begins at `columns[starts[j]]`."""
+    height, width = depths.shape
+    sure, unsure = np.empty(columns.size, np.bool_), np.empty(width, np.int64)
+    held, count = -1, 0
+    for i in range(rows.size):
+        cell, down = divmod(rows[i], stride)
+        above, below = depths[min(cell, height - 1)], depths[min(cell + 1, height - 1)]
+        if cell != held:
+            # Only cells that the surface runs through need their voxels looked at.
+            held, count = cell, 0
+            begun, is_in = 0, False
+            for j in range(width):
+                k = min(j + 1, width - 1)
+                low = min(min(above[j], above[k]), min(below[j], below[k]))
+                if low <= least < max(max(above[j], above[k]), max(below[j], below[k])):
+                    unsure[count] = j
+                    count += 1
+                if (low > least) != is_in:
+                    sure[begun : starts[j]] = is_in
+                    begun, is_in = starts[j], not is_in
+            sure[begun:] = is_in
+        flags = out[i]
+        for x in range(flags.size):
+            flags[x] = sure[x]
+        for j in unsure[:count]:
+            k = min(j + 1, width - 1)
+            left = np.int64(above[j]) * (stride - down) + np.int64(below[j]) * down
+            right = np.int64(above[k]) * (stride - down) + np.int64(below[k]) * down
+            for x in range(starts[j], starts[j + 1]):
+                along = columns[x] - j * stride
+                flags[x] = left * (stride - along) + right * along > least * stride * stride

@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from kdthresh._picture.coarse.cells import Cells, few
 from kdthresh._picture.coarse.contrast import Contrast
+from kdthresh._picture.coarse.envelope import Envelope
 from kdthresh._picture.hardening.model import POWERS, Cupping, Hardening
-from kdthresh._picture.outline.model import Envelope
 from kdthresh._voxels import Array
 
 SIGNIFICANT = 0.03

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from kdthresh._picture.coarse.contrast import Contrast
-from kdthresh._picture.outline.model import Envelope
+from kdthresh._picture.coarse.envelope import Envelope
 from kdthresh._voxels import Array
 
 POWERS = ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2))

@@ -1,10 +1,11 @@
 """Find a cylindrical sample inside its tube or ring of air."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import ndimage
 
 from kdthresh._picture.coarse.samples import Sections
-from kdthresh._picture.outline.model import Cylinder
 from kdthresh._picture.padding.model import Padding, convex_outline
 from kdthresh._voxels import Array
 
@@ -13,6 +14,25 @@ OUT_OF_ROUND = 0.04
 """A section's outline may stray from its circle by this fraction of the radius."""
 ANGLES = np.linspace(0, 2 * np.pi, 360, endpoint=False)
 DIRECTIONS = np.column_stack([np.sin(ANGLES), np.cos(ANGLES)])
+
+
+@dataclass(frozen=True)
+class Cylinder:
+    centre: tuple[float, float]
+    """This is (y, x) on slice 0."""
+    tilt: tuple[float, float]
+    """The centre moves this far from one slice to the next."""
+    radius: float
+
+    def covers(self, slices: Array, rows: Array, columns: Array, margin: float) -> Array:
+        y, x = (np.array(self.centre) + np.outer(slices, self.tilt)).T[:, :, None]
+        room = max(self.radius - margin, 0) ** 2 - (rows - y) ** 2
+        half = np.where(room >= 0, np.sqrt(room.clip(0)), -1)
+        starts = np.searchsorted(columns, x - half)
+        widths = (np.searchsorted(columns, x + half, "right") - starts).clip(0)
+        lengths = np.stack([starts, widths, columns.size - starts - widths], axis=-1)
+        flags = np.resize(np.array([0, 1, 0], np.uint8), lengths.size)
+        return np.repeat(flags, lengths.ravel()).reshape(slices.size, rows.size, columns.size)
 
 
 def find_cylinder(sample: Sections, padding: Padding | None, void: str) -> Cylinder | None:

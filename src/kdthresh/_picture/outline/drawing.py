@@ -1,95 +1,132 @@
-"""Turn the cells of an upright sample into an envelope on the stack as it is stored."""
+"""Turn wrapped cells into the outline that is stored, and say what lies round them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
-from kdthresh._picture.coarse.cells import Cells
-from kdthresh._picture.coarse.morphology import distances
-from kdthresh._picture.outline.body import EMPTY, Mounting
-from kdthresh._picture.outline.model import Envelope, runs_of
-from kdthresh._picture.outline.samples import in_order
+from kdthresh._picture.coarse.cells import few
+from kdthresh._picture.coarse.envelope import Envelope, Run
+from kdthresh._picture.outline.marks import Wrapped
+from kdthresh._picture.outline.model import DEEPEST_SKIN, Outline
+from kdthresh._picture.outline.mounting import SPECK
+from kdthresh._picture.outline.pieces import in_order
+from kdthresh._picture.outline.states import BESIDE, GRAZED, INSIDE, SURFACE
+from kdthresh._picture.outline.texture import THICKEST
+from kdthresh._picture.outline.walls import FAINT
 from kdthresh._voxels import Array
 
-RISEN, SHELLS = 0.85, 4
-"""Voxels are partly air until the grey value has made this part of its rise over `SHELLS`."""
+
+def outline_of(wrapped: Wrapped, gaps: tuple[Run, ...], sign: int) -> Outline:
+    view, body = wrapped.mounting.view, wrapped.body
+    whole = Outline(gaps, sign=sign, description=wrapped.mounting.description)
+    if body[view.grid.seen].all():
+        return whole
+    sections, spacing = view.overview.sections, view.grid.pitch[0]
+    whole = replace(
+        whole,
+        slices=tuple(sections.slices.tolist()),
+        stride=sections.stride,
+        spacing=None if spacing == math.inf else round(spacing, 3),
+        skin=_skin(wrapped),
+        axis=_axis(view.grid.seen, body),
+        radius=wrapped.radius,
+    )
+    bodies = [each & view.grid.seen for each in wrapped.bodies]
+    own = [_drawn(wrapped, each, whole) for each in in_order(bodies)] if len(bodies) > 1 else []
+    return replace(_drawn(wrapped, body, whole), samples=tuple(own))
 
 
-@dataclass(frozen=True, eq=False)
-class Drawing:
-    sections: Cells
-    greys: Array
-    """These are the sections' grey values, with the sample's axis first."""
-    axis: int
-    spacing: float
-    held: Array
-    """This is true for the slices that are not blank."""
-    first: int
-
-    def envelope(self, mounting: Mounting, surface: Array | None) -> Envelope:
-        view, body = np.isfinite(self.greys), mounting.body
-        if not (view & ~body).any():
-            return Envelope(runs_of(~self.held, self.first))
-        inset = 0.5 if surface is None else _blurred_depth(self.greys, surface)
-        # The surface is only known to within a cell, so coarse cells need a larger inset.
-        inset = round(max((inset + 0.5) * self.sections.stride - 0.7, 0.8), 2)
-        samples = [np.moveaxis(self._trimmed(each), 0, self.axis) for each in mounting.samples]
-        samples = [each for each in samples if each.any()]
-        own = [self._drawn(each, inset) for each in in_order(samples)] if len(samples) > 1 else []
-        union = self._drawn(np.any(samples, axis=0), inset)
-        is_full = union.body is not None and union.body.all() and not own
-        return replace(union, body=None if is_full else union.body, samples=tuple(own))
-
-    def cell(self, slice_: int, row: int, column: int) -> tuple[int, ...]:
-        """Return the upright cell nearest to a voxel."""
-        stride, section = self.sections.stride, np.argmin(np.abs(self.sections.slices - slice_))
-        cell = [int(section), round(row / stride), round(column / stride)]
-        return cell.pop(self.axis), *cell
-
-    def _trimmed(self, body: Array) -> Array:
-        """Remove the section that each end passes through, and extend the body into the padding."""
-        view, amounts = np.isfinite(self.greys), body.sum(axis=(1, 2))
-        is_used = amounts > EMPTY * amounts.max()
-        # Where the sample meets padding it has no surface, and nothing needs to come off.
-        if not view.all():
-            outward = distances(body)
-            if (~view & (outward <= 1)).any():
-                body = body | (~view & (outward < distances(view & ~body)))
-        if not (is_used[0] and is_used[-1]) and self.spacing < math.inf and is_used.sum() > 4:
-            inner = ndimage.minimum_filter1d(body, 3, axis=0, mode="nearest")
-            return inner & ndimage.minimum_filter1d(is_used, 3, mode="nearest")[:, None, None]
-        return body
-
-    def _drawn(self, body: Array, inset: float) -> Envelope:
-        at, single = np.unique(self.sections.slices, return_index=True)
-        body = body[single]
-        used = np.flatnonzero(body.any(axis=(1, 2)))
-        held, part = self.held.copy(), slice(None)
-        if not self.axis:
-            part = slice(used[0], used[-1] + 1)
-            if used[0] > 0:
-                held[: at[used[0]] - self.first] = False
-            if used[-1] < len(at) - 1:
-                held[at[used[-1]] - self.first + 1 :] = False
-        gaps, slices = runs_of(~held, self.first), tuple(at[part].tolist())
-        return Envelope(gaps, body[part], slices, self.sections.stride, inset, self.axis)
+def _drawn(wrapped: Wrapped, body: Array, outline: Outline) -> Outline:
+    mounting, view, grid = wrapped.mounting, wrapped.mounting.view, wrapped.mounting.view.grid
+    body, outside = body & grid.seen, grid.seen & ~body
+    if not view.unpadded(grid.seen).all():  # Where the sample meets padding, it has no surface.
+        is_nearer = view.search.distances(view.reduced(body)) < view.search.distances(
+            view.reduced(outside)
+        )
+        body = body | ~grid.seen & ~grid.grown(outside) & (
+            view.enlarged(is_nearer) | grid.grown(body)
+        )
+    cells = body * np.int8(INSIDE)
+    if view.is_exact or not mounting.surroundings:
+        return replace(outline, cells=np.ascontiguousarray(view.unpadded(cells)))
+    low, high = mounting.surroundings
+    is_matter = (view.greys < low) | (view.greys > high)
+    surface, sections = body & grid.grown(outside), view.overview.sections
+    cells[~body & grid.grown(body)] = BESIDE
+    cells[surface & is_matter] = SURFACE
+    crests = np.zeros(sections.greys.shape, np.int8)
+    # A void cell of the surface spans a pore, unless it holds a wall that is thinner than a cell.
+    for sample in mounting.samples if wrapped.radius < grid.cell / 2 else ():
+        is_grazed = surface & sample.sealing & ~is_matter
+        cells[is_grazed] = GRAZED
+        offsets = (view.overview.crests - sections.slices[:, None, None]).clip(-127, 127)
+        np.copyto(crests, offsets, "unsafe", view.unpadded(is_grazed & grid.beside(outside, [0])))
+    limits = view.scales[:, :1] + view.scales[:, 1:] * np.clip([low, high], -1e30, 1e30)
+    return replace(
+        outline,
+        cells=np.ascontiguousarray(view.unpadded(cells)),
+        crests=crests if 0 in grid.axes else None,
+        surroundings=tuple(map(tuple, np.sort(outline.sign * limits).tolist())),
+    )
 
 
-def _blurred_depth(greys: Array, body: Array) -> float:
-    """Return the depth at which the mean grey value has almost risen to the body's."""
-    if not (is_used := body.any(axis=(1, 2))).any():
-        return 0.5
-    greys, body = (part[is_used][:: -(-is_used.sum() // 32)] for part in (greys, body))
-    # The view's border is not a surface.
-    signed = distances(~body & np.isfinite(greys)) - distances(body)
-    near = (np.abs(signed) < SHELLS + 0.5) & np.isfinite(greys)
-    shells = np.rint(signed[near]).astype(int) + SHELLS
-    sizes = np.bincount(shells, minlength=2 * SHELLS + 1)
-    means = np.bincount(shells, greys[near], sizes.size) / sizes.clip(1)
-    if not (sizes[SHELLS - 2] and sizes[SHELLS + 1 :].all()):
-        return 0.5
-    outside, rising = means[SHELLS - 2], np.maximum.accumulate(means[SHELLS + 1 :])
-    wanted = outside + RISEN * (rising[-1] - outside)
-    return float(np.interp(wanted, rising, np.arange(SHELLS) + 0.5))
+def _skin(wrapped: Wrapped) -> int:
+    """Return half the width of the surface's blur, from how steeply the grey values rise there."""
+    view, grid, body = wrapped.mounting.view, wrapped.mounting.view.grid, wrapped.body
+    outside = grid.seen & ~body
+    edge = view.unpadded(
+        grid.beside(body & wrapped.mounting.matter) & grid.beside(outside) & grid.seen
+    )
+    beside = grid.grown(body, 3) & ~grid.grown(body, 2) & grid.seen
+    solid = grid.grown(outside, 4) & body & wrapped.mounting.matter
+    if not (beside.any() and solid.any()):
+        return 1
+    if not np.median(few(view.overview.sections.slopes[view.unpadded(solid)])):
+        return 0  # An image without noise has been segmented, and has no partial volumes.
+    rise = np.quantile(few(view.greys[solid]), THICKEST) - np.median(few(view.greys[beside]))
+    slopes = few(view.overview.sections.slopes[edge]) / np.median(view.scales[:, 1])
+    # The coarser the cells, the fewer of them lie on the edge itself.
+    steep = np.quantile(slopes, 1 - FAINT / grid.cell)
+    return int(np.clip(math.ceil(rise / (2 * steep)) if steep else 1, 1, DEEPEST_SKIN))
+
+
+def _axis(seen: Array, body: Array) -> int:
+    """Most stacks are stored upright, so another axis must show clearly less change."""
+    is_pair = [np.delete(seen, 0, axis) & np.delete(seen, -1, axis) for axis in range(3)]
+    changes = [np.count_nonzero(np.diff(body, axis=axis) & is_pair[axis]) for axis in range(3)]
+    return int(np.argmin(np.multiply(changes, [THICKEST, 1, 1])))
+
+
+def as_envelope(outline: Outline, body: Array | None = None) -> Envelope:
+    """Return the coarse surface that corrections measure depths from. It lies under the skin."""
+    body = outline.body if body is None else body
+    used = np.flatnonzero(body.any(axis=(1, 2)))
+    part = slice(None) if outline.axis else slice(used[0], used[-1] + 1)
+    slices, inset = outline.slices[part], outline.skin + (outline.stride - 1) / 2
+    return Envelope(outline.gaps, body[part], slices, outline.stride, inset, outline.axis)
+
+
+def air_grey(wrapped: Wrapped) -> float | None:
+    """Return the grey value of what fills the pores, if the sample's surroundings show it."""
+    view, grid, cut = wrapped.mounting.view, wrapped.mounting.view.grid, wrapped.mounting.cut
+    sections, blurred = view.overview.sections, grid.grown(wrapped.body & grid.seen, 2)
+    if cut is None:
+        return None
+    is_light = view.unpadded(~blurred & (view.greys < cut))
+    light = few(sections.greys[is_light])
+    # Prefer air that was measured to air that was clipped to a constant value.
+    measured = light[few(sections.slopes[is_light]) > 0]
+    light = measured if measured.size > FAINT * light.size else light
+    if light.size < 2 * SPECK:
+        return None
+    # A light tube lies outside too, so use the darker part.
+    air = float(np.quantile(light, (1 - FAINT) / 2))
+    beside = few(sections.greys[view.unpadded(grid.grown(blurred, 2) & ~blurred & grid.seen)])
+    within = few(sections.greys[view.unpadded(grid.shrunk(wrapped.body) & grid.seen)])
+    if not (beside.size and within.size):
+        return air
+    # Pores that have the grey value of the bath round the sample are full of its fluid.
+    bath, (void, solid) = float(np.median(beside)), np.quantile(within, [0.01, 1 - FAINT])
+    is_soaked = bath - air > FAINT * (solid - air) and abs(void - bath) < FAINT * (solid - bath)
+    return bath if is_soaked else air

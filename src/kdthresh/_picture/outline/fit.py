@@ -1,198 +1,186 @@
-"""Fit the sample's outline: turn it upright, remove its mounting, and draw its surface."""
+"""Fit the sample's outline: its matter, and what a ball cannot reach from outside."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
 from kdthresh._diagnostics import Diagnostic
 from kdthresh._diagnostics.region import SAMPLES_POOLED
-from kdthresh._picture.coarse.cells import Cells, Overview, few, slice_spacing, some_sections
-from kdthresh._picture.coarse.morphology import depths_in, distances
-from kdthresh._picture.outline.drawing import Drawing
-from kdthresh._picture.outline.matter import dense_cells
-from kdthresh._picture.outline.model import Envelope
-from kdthresh._picture.outline.mounting import Mountings, find_mountings
-from kdthresh._picture.outline.pointing import Point, corrected, misses
-from kdthresh._picture.outline.tube import LIGHT_TUBE
+from kdthresh._picture.coarse.cells import Cells, Overview, few
+from kdthresh._picture.coarse.envelope import Envelope, Run, runs_of
+from kdthresh._picture.outline.drawing import air_grey, as_envelope, outline_of
+from kdthresh._picture.outline.marks import Mark, Wrapped
+from kdthresh._picture.outline.model import Outline
+from kdthresh._picture.outline.mounting import WHOLE_VIEW, Mounting, find_mountings
+from kdthresh._picture.outline.texture import DENSE
+from kdthresh._picture.outline.view import View, view_of
+from kdthresh._picture.outline.walls import EVEN, FAINT
 from kdthresh._voxels import Array
 
 MAX_ALTERNATIVES = 2
 """Each alternative outline costs a pass over the stack."""
 SAME = 0.005
 """Outlines whose pore fractions are closer than this count as one."""
-UNLIKE_PORES, UNLIKE_SOLIDS = 0.02, 0.1
-"""Samples are alike if their pore fractions and solids (relative to contrast) are this close."""
-BLOCKS = 16
-"""The longest side has this many blocks. Pores average out in a block; the mounting does not."""
-THINNEST = 2
-"""A stack thinner than this many blocks shows too little of its sides."""
-CLEARLY = 0.7
-"""Most stacks are stored upright, so another axis's misfit must be smaller by this factor."""
 
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    envelope: Envelope
+    outline: Outline
+    surface: Envelope | None = None
+    """Beam hardening and rings are measured from this. It is None if no surface is in view."""
     air: float | None = None
     """This is the grey value of the air that was left out, negated if pores are bright."""
     diagnostics: tuple[Diagnostic, ...] = ()
-    alternatives: tuple[Envelope, ...] = ()
+    alternatives: tuple[Outline, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Outlines:
-    """All the interpretations of which cells are sample."""
+    """All the interpretations of which cells are sample. What follows from them is cached."""
 
-    found: Mountings
-    drawing: Drawing
-    slopes: Array
+    view: View
+    mountings: list[Mounting]
+    gaps: tuple[Run, ...]
+    sign: int
     _findings: dict[object, Finding] = field(default_factory=dict)
-    _envelopes: dict[object, Envelope] = field(default_factory=dict)
+    _outlines: dict[object, Outline] = field(default_factory=dict)
 
     def finding(
-        self, points: Sequence[tuple[tuple[int, ...], bool]] = (), has_no_air: bool = False
+        self,
+        radius: float | None = None,
+        points: Sequence[tuple[tuple[int, ...], bool]] = (),
+        has_no_air: bool = False,
     ) -> Finding:
-        """Each point is a voxel, and whether it is outside. The findings are cached.
+        """Each point is a voxel, and whether it is outside. With no radius, the best is taken.
 
         With `has_no_air`, what looks like air is known to be the sample's solid.
         """
-        found, drawing = self.found, self.drawing
-        cells = tuple((drawing.cell(*voxel), is_outside) for voxel, is_outside in points)
-        cells = tuple(point for point in cells if np.isfinite(drawing.greys[point[0]]))
-        missed = [misses(each, cells) for each in found.each]
-        # The whole view agrees with any point on a pore or solid, so it needs more evidence.
-        costs = [
-            len(own) + (1.5 if each.is_whole_view and not each.is_plausible else 0)
-            for own, each in zip(missed, found.each, strict=True)
-        ]
-        if has_no_air:
-            costs = [
-                0 if each.is_whole_view else cost + 1
-                for cost, each in zip(costs, found.each, strict=True)
-            ]
-        taken = int(np.argmin(costs))
-        alternatives = [
-            index
-            for index, each in enumerate(found.each)
-            if each.is_plausible
-            and each.description
-            and index != taken
-            and not (missed[index] or has_no_air)
-        ]
-        if (key := (taken, *missed[taken], *alternatives)) not in self._findings:
-            self._findings[key] = self._finding(taken, tuple(missed[taken]), alternatives)
-        return self._findings[key]
+        marks = tuple((self.view.cell_at(*voxel), is_outside) for voxel, is_outside in points)
+        marks = tuple(mark for mark in marks if self.view.grid.seen[mark[0]])
+        taken, wrapped = self._choice(radius, marks, has_no_air)
+        missed = tuple(Wrapped.of(self.mountings[taken], radius).misses(marks))
+        others = [] if missed or has_no_air else self._others(wrapped, radius)
+        others = [each for each in others if not each.misses(marks)]
+        key = radius, taken, missed
+        if (
+            whole := (*key, *((each.mounting, each.radius) for each in others))
+        ) not in self._findings:
+            # The same outline stays the same object, whichever alternatives are left.
+            if key not in self._outlines:
+                self._outlines[key] = outline_of(wrapped, self.gaps, self.sign)
+            self._findings[whole] = self._finding(wrapped, self._outlines[key], others)
+        return self._findings[whole]
 
-    def _finding(self, taken: int, missed: tuple[Point, ...], alternatives: list[int]) -> Finding:
-        found, drawing = self.found, self.drawing
-        greys = drawing.greys
-        best, surface, air = found.each[taken], found.surface, found.air
-        dense = found.first | found.dense
-        if missed:
-            best = corrected(best, missed, greys, dense, drawing.spacing)
-        if missed or taken:
-            surface, air = best.body, np.isfinite(greys) & ~best.body & ~dense
-        fraction = _pore_fraction(dense if taken else found.dense, best.body)
-        others = (found.each[index] for index in alternatives if not missed)
-        distinct = (m for m in others if abs(_pore_fraction(dense, m.body) - fraction) > SAME)
-        drawn = (replace(drawing.envelope(m, m.body), description=m.description) for m in distinct)
-        # The same outline stays the same object, whichever alternatives are left.
-        if (taken, missed) not in self._envelopes:
-            self._envelopes[taken, missed] = drawing.envelope(best, surface)
+    def preview(self, radius: float) -> Outline:
+        """Return the outline for a radius, with no marks and no alternatives."""
+        return outline_of(Wrapped.of(self.mountings[0], radius), self.gaps, self.sign)
+
+    def _choice(
+        self, radius: float | None, marks: tuple[Mark, ...], has_no_air: bool
+    ) -> tuple[int, Wrapped]:
+        """Take the first mounting that fits the marks. Failing that, correct the best."""
+        is_whole = [
+            not each.samples if has_no_air else each.description == WHOLE_VIEW
+            for each in self.mountings
+        ]
+        first = is_whole.index(True) if has_no_air and any(is_whole) else 0
+        best = Wrapped.of(self.mountings[first], radius)
+        if not best.misses(marks):
+            return first, best
+        for index, mounting in enumerate(self.mountings):
+            # The whole view agrees with any pore or solid, and so needs more evidence.
+            is_open = not has_no_air and (mounting.is_plausible or not is_whole[index])
+            if is_open and not (wrapped := Wrapped.of(mounting, radius)).misses(marks):
+                return index, wrapped
+        corrected = best.corrected(marks, radius)
+        if any(is_whole) and len(corrected.misses(marks)) > 1:
+            whole = Wrapped.of(self.mountings[is_whole.index(True)], radius)
+            if not whole.misses(marks):
+                return is_whole.index(True), whole
+        return first, corrected
+
+    def _others(self, wrapped: Wrapped, radius: float | None) -> list[Wrapped]:
+        mounting = wrapped.mounting
+        others = [m for m in self.mountings[1:] if m.is_plausible and m is not mounting]
+        found = [Wrapped.of(each, radius) for each in others]
+        if radius is None and mounting.samples and mounting.room is None:
+            found += [
+                Wrapped.of(mounting, other) for other in mounting.radii[1:] if other is not None
+            ]
+        return found
+
+    def _finding(self, wrapped: Wrapped, outline: Outline, others: list[Wrapped]) -> Finding:
+        surface = as_envelope(outline) if outline.has_surface else None
+        alternatives = tuple(islice(self._alternatives(wrapped, others), MAX_ALTERNATIVES))
+        found = Finding(
+            outline, surface, air_grey(wrapped), _pooling_warnings(wrapped), alternatives
+        )
+        if not (outline.has_surface and self._is_mask_true(wrapped)):
+            return found
+        trimmed = replace(outline, description="the mask holds air beside or within the sample")
+        is_same = np.mean(wrapped.body[self._mask]) > 1 - SAME
         return Finding(
-            self._envelopes[taken, missed],
-            _air_grey(greys, self.slopes, best.body, air),
-            _pooling_warnings(greys, dense, best.samples),
-            tuple(islice(drawn, MAX_ALTERNATIVES)),
+            Outline(self.gaps, skin=outline.skin, sign=self.sign),
+            surface
+            if is_same
+            else as_envelope(outline, self.view.unpadded(wrapped.body | self._mask)),
+            found.air,
+            alternatives=() if is_same else (trimmed,),
         )
 
+    def _alternatives(self, wrapped: Wrapped, others: list[Wrapped]) -> Iterator[Outline]:
+        known = [_pore_fraction(wrapped, wrapped.body)]
+        for other in others:
+            fraction = _pore_fraction(wrapped, other.body)
+            if min(abs(fraction - each) for each in known) > SAME:
+                known.append(fraction)
+                outline = outline_of(other, self.gaps, self.sign)
+                if other.mounting is wrapped.mounting:
+                    description = f"the envelope's radius is {other.radius:g} voxels"
+                    outline = replace(outline, description=description, is_plausible=False)
+                yield outline
 
-def find_outlines(overview: Overview, slices: range) -> Outlines:
-    sections, thumbnails = overview.sections, overview.thumbnails
-    spacing = slice_spacing(thumbnails)
-    if len(sections.slices) > 1:
-        spacing *= float(np.mean(np.diff(sections.slices))) / sections.stride
-    axis = 0
-    if spacing < math.inf:
-        # Cells must be cubes before they can be turned.
-        picks = np.arange(0, len(sections.slices) - 0.5, 1 / spacing).round().astype(int)
-        even = sections.pick(picks)
-        if axis := standing_axis(even.greys):
-            sections, spacing = even, 1.0
-    greys = np.ascontiguousarray(np.moveaxis(sections.greys, axis, 0))
-    slopes = np.ascontiguousarray(np.moveaxis(sections.slopes, axis, 0))
-    held = np.isin(np.array(slices), thumbnails.slices)
-    drawing = Drawing(sections, greys, axis, spacing, held, slices[0])
-    return Outlines(find_mountings(greys, spacing), drawing, slopes)
+    @cached_property
+    def _mask(self) -> Array:
+        return self.view.padded(self.view.overview.sections.allowed) & self.view.grid.seen
+
+    def _is_mask_true(self, wrapped: Wrapped) -> bool:
+        """A mask that follows the sample's matter is its surface. A loose one only picks it out."""
+        grid, matter = self.view.grid, wrapped.mounting.matter
+        edge = self._mask & grid.beside(grid.seen & ~self._mask)
+        if not edge.any() or np.mean(matter[edge]) < FAINT * np.mean(matter[self._mask]):
+            return False
+        return bool(np.mean((matter | grid.grown(wrapped.body, 2))[edge]) > EVEN)
 
 
-def surface_of(outline: Envelope, is_padded: bool, sections: Cells) -> Envelope:
+def find_outlines(overview: Overview, slices: range, sign: int) -> Outlines:
+    view, is_blank = view_of(overview), ~np.isin(np.array(slices), overview.thumbnails.slices)
+    return Outlines(view, find_mountings(view), runs_of(is_blank, slices[0]), sign)
+
+
+def surface_of(found: Finding, is_padded: bool, sections: Cells) -> Envelope:
     """Return what depths are measured from: the sample's surface, or else the padding's."""
-    if outline.body is not None:
-        return outline
     view = np.isfinite(sections.greys)
-    if not is_padded or view.all():
-        return Envelope(stride=sections.stride)
+    if found.surface or not is_padded or view.all():
+        return found.surface or Envelope(stride=sections.stride)
     return Envelope((), view, tuple(sections.slices.tolist()), sections.stride)
 
 
-def _pore_fraction(dense: Array, body: Array) -> float:
-    return 1 - int(np.count_nonzero(dense & body)) / max(int(np.count_nonzero(body)), 1)
+def _pore_fraction(wrapped: Wrapped, body: Array) -> float:
+    return 1 - float(np.mean(wrapped.mounting.matter[body & wrapped.mounting.view.grid.seen]))
 
 
-def _pooling_warnings(greys: Array, dense: Array, samples: list[Array]) -> tuple[Diagnostic, ...]:
-    if len(samples) < 2:
+def _pooling_warnings(wrapped: Wrapped) -> tuple[Diagnostic, ...]:
+    """Samples are alike if their pore fractions and their solids' grey values are."""
+    if len(wrapped.bodies) < 2:
         return ()
-    fractions = [_pore_fraction(dense, sample) for sample in samples]
-    solids = [float(np.median(few(greys[dense & sample]))) for sample in samples]
-    contrast = max(solids) - np.nanquantile(few(greys), 0.02)
-    if np.ptp(fractions) < UNLIKE_PORES and np.ptp(solids) < UNLIKE_SOLIDS * contrast:
+    greys, matter = wrapped.mounting.view.greys, wrapped.mounting.matter
+    fractions = [_pore_fraction(wrapped, each) for each in wrapped.bodies]
+    solids = [float(np.median(few(greys[matter & each]))) for each in wrapped.bodies]
+    contrast = max(solids) - np.nanquantile(few(greys), DENSE)
+    if np.ptp(fractions) < DENSE and np.ptp(solids) < (1 - EVEN) * contrast:
         return ()
-    return (SAMPLES_POOLED(count=len(samples)),)
-
-
-def _air_grey(greys: Array, slopes: Array, body: Array, outside: Array) -> float | None:
-    """A light tube is classed as air too, so use the darker part of the outside."""
-    light = few(greys[outside])
-    # Prefer air that was measured to air that was clipped to a constant value.
-    measured = light[few(slopes[outside]) > 0]
-    light = measured if measured.size > 0.2 * light.size else light
-    if light.size < 20:
-        return None
-    air = float(np.median(light[light <= np.quantile(light, 0.8)]))
-    greys, body = some_sections(greys), some_sections(body)
-    outward, within = distances(body), greys[(depths_in(body) > 2) & np.isfinite(greys)]
-    beside = greys[(outward > 2) & (outward < 5) & np.isfinite(greys)]
-    if not beside.size or not within.size:
-        return air
-    # Pores that have the grey value of the bath round the sample are full of its fluid.
-    bath, (void, solid) = float(np.median(beside)), np.quantile(within, [0.01, 0.8])
-    is_soaked = bath - air > LIGHT_TUBE * (solid - air) and abs(void - bath) < 0.12 * (solid - bath)
-    return bath if is_soaked else air
-
-
-def standing_axis(greys: Array) -> int:
-    """Return the axis along which the cross-section of the matter changes least."""
-    step = max(min(min(greys.shape) // BLOCKS, max(greys.shape) // 80), 1)
-    greys = greys[::step, ::step, ::step]
-    side = -(-max(greys.shape) // BLOCKS)
-    if min(greys.shape) < max(THINNEST * side, BLOCKS):
-        return 0
-    dense, cut = dense_cells(greys)
-    if cut is None:  # in a bath, the pores alone may show where the sample is
-        dense = greys > np.nanquantile(few(greys, 20_000), 0.05)
-    blocks: Array = dense.view(np.uint8)
-    for axis, length in enumerate(dense.shape):
-        starts = np.linspace(0, length, length // side, endpoint=False).astype(int)
-        sizes = np.diff(starts, append=length).reshape(-1, *[1] * (2 - axis))
-        blocks = np.add.reduceat(blocks, starts, axis, np.float32) / sizes
-    misfits = []
-    for axis in range(3):
-        rows = np.moveaxis(blocks, axis, 0).reshape(blocks.shape[axis], -1)
-        misfits.append(np.linalg.eigvalsh(rows @ rows.T)[:-1].sum() / (CLEARLY if axis else 1))
-    # A cut-out shows no shape but its pores, and is all inside whichever axis is chosen.
-    is_shaped = abs(min(misfits)) < 0.5 * blocks.var() * blocks.size
-    return int(np.argmin(misfits)) if is_shaped else 0
+    return (SAMPLES_POOLED(count=len(solids)),)

@@ -1,114 +1,162 @@
-"""The sample's outline, held as a few coarse sections and interpolated between them."""
+"""The sample's outline as a recipe stores it: coarse cells, and a test for each surface voxel."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
-from kdthresh._picture.coarse.morphology import distances
-from kdthresh._voxels import Array
+from kdthresh._picture.coarse.cells import cell_starts
+from kdthresh._picture.coarse.envelope import PARTS, Run, flag_deeper, held_slices
+from kdthresh._picture.outline.grid import Grid
+from kdthresh._picture.outline.states import BESIDE, SURFACE
+from kdthresh._voxels import Array, read_only
 
-PARTS = 16
-"""Depths are whole sixteenths of a cell, so that every machine draws the same outline."""
-DEEPEST = 2000
-
-Run = tuple[int, int]
-"""It holds a start and a stop."""
+DEEPEST_SKIN = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Envelope:
+class Outline:
     """Recipes store these fields. How they become voxels must therefore never change."""
 
     gaps: tuple[Run, ...] = ()
-    """These slices are blank, or lie beyond the sample's ends."""
-    body: Array | None = None
-    """This flags the cells inside, as (sections, y, x). It is None if the sample fills the view."""
+    """These slices are blank."""
+    cells: Array | None = None
+    """Each cell's state, as (sections, y, x). It is None if the sample fills the view."""
     slices: tuple[int, ...] = ()
     """The sections lie at these slices."""
     stride: int = 1
-    inset: float = 0.0
-    """This many voxels under the surface are partly air, and are left out."""
+    spacing: float | None = None
+    """The distance between sections, in voxels. It is None if they are unrelated."""
+    crests: Array | None = None
+    """For a cell with the outside above or below it: how far its densest slice is from its own."""
+    surroundings: tuple[tuple[float, float], ...] = ()
+    """The range of the grey values round the sample: one for all slices, or one for each."""
+    skin: int = 0
+    """This many voxels under the surface are partly empty."""
+    sign: int = 1
+    """This is -1 where pores are bright."""
     axis: int = 0
-    """The sample stood on this axis. Depths are measured across it."""
-    samples: tuple["Envelope", ...] = ()
+    """The sample changes least along this axis."""
+    radius: float | None = None
+    """That of the ball that wrapped the sample, in voxels."""
+    samples: tuple["Outline", ...] = ()
     """If there are several samples, these are their own outlines, in order."""
     description: str = ""
     """For an alternative outline, this clause follows "It may be that"."""
+    is_plausible: bool = True
+    """If this is false, an alternative is listed but does not widen the porosity's range."""
+
+    @property
+    def has_surface(self) -> bool:
+        return self.cells is not None
+
+    @property
+    def inset(self) -> float:
+        """This many voxels under the surface are left out."""
+        return 0.0
+
+    @property
+    def halo(self) -> int:
+        """A voxel's flag depends on the grey values within this many rows and columns."""
+        return 3 * self.stride + 2 if self.surroundings else 0
 
     @cached_property
-    def _depths(self) -> Array:
-        assert self.body is not None
-        body = np.moveaxis(self.body, self.axis, 0)
-        signed = np.where(body, distances(~body) - 0.5, 0.5 - distances(body))
-        parts = np.rint(signed.clip(-DEEPEST, DEEPEST) * PARTS).astype(np.int32)
-        for axis in (1, 2):
-            parts = ndimage.correlate1d(parts, [1, 2, 1], axis, mode="nearest")
-        return np.moveaxis(parts // 16, 0, self.axis).astype(np.int16, order="C")
+    def body(self) -> Array:
+        assert self.cells is not None
+        return self.cells >= SURFACE
 
     @property
     def middle(self) -> tuple[int, int, int]:
         """Return the centroid's slice, row and column."""
-        assert self.body is not None
         z, y, x = (cells.mean() for cells in np.nonzero(self.body))
         z = np.interp(z, np.arange(len(self.slices)), self.slices)
         return round(float(z)), round(y * self.stride), round(x * self.stride)
 
-    def section(self, at: int) -> Array:
-        after = min(int(np.searchsorted(self.slices, at)), len(self.slices) - 1)
-        start, stop = self.slices[max(after - 1, 0)], self.slices[after]
-        second = self._depths[after].astype(np.int32)
-        if not start < at < stop:
-            return second
-        first = self._depths[after - 1].astype(np.int32)
-        return first + (second - first) * (at - start) // (stop - start)
-
-    def depth(self, at: int) -> Array:
-        """Return how many voxels each cell of a slice lies below the surface."""
-        return self.section(at) * (self.stride / PARTS)
-
     def holds(self, slices: Array) -> Array:
-        held = np.ones(slices.shape, bool)
-        for start, stop in self.gaps:
-            held &= (slices < start) | (slices >= stop)
-        return held
+        """Flag the slices that have some of the sample."""
+        held = held_slices(self.gaps, slices)
+        return held if self.cells is None else held & self._is_used[self._nearest(slices)]
 
     def covers(self, slices: Array, rows: Array, columns: Array, margin: float = 0) -> Array:
-        """Return flags that broadcast to these coordinates."""
-        from kdthresh._picture.outline import kernels
-
-        held = self.holds(slices)
-        if self.body is None:
+        """Return flags that broadcast to these coordinates. They are right to within a cell."""
+        held = held_slices(self.gaps, slices)
+        if self.cells is None:
             return held[:, None, None]
         flags = np.zeros((slices.size, rows.size, columns.size), bool)
-        least = round((self.inset + margin) * PARTS / self.stride)
-        starts = columns.searchsorted(np.arange(self.body.shape[2] + 1) * self.stride)
+        places = np.interp(slices, self.slices, np.arange(len(self.slices)))
         for i in np.flatnonzero(held):
-            depths = self.section(int(slices[i]))
-            kernels.flag_deeper(depths, rows, columns, starts, self.stride, least, flags[i])
+            first, second = (self._depths[way(places[i])] for way in (math.floor, math.ceil))
+            depths = np.rint(first + (second - first) * (places[i] % 1)).astype(np.int32)
+            flag_deeper(depths, self.stride, margin, rows, columns, flags[i])
         return flags
 
+    def inside(
+        self, greys: Array, slices: Array, rows: Array, columns: Array, margin: float
+    ) -> Array:
+        """Flag a block's voxels exactly, except within the `halo` of where it was cut."""
+        from kdthresh._picture.outline import kernels
 
-def runs_of(flags: Array, first: int = 0) -> tuple[Run, ...]:
-    steps = first + np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return tuple((int(start), int(stop)) for start, stop in steps.reshape(-1, 2))
+        if self.cells is None or margin < 0:
+            return self.covers(slices, rows, columns, margin)
+        planes = read_only(greys.reshape(-1, slices.size, rows.size, columns.size))
+        flags, limits = np.zeros(planes.shape, np.uint8), self.surroundings or ((0, 0),)
+        starts = [
+            (cell_starts(count, self.stride) - axis[0]).clip(0, axis.size)
+            for count, axis in zip(self.cells.shape[1:], (rows, columns), strict=True)
+        ]
+        sections = self._nearest(slices)
+        for i in np.flatnonzero(held_slices(self.gaps, slices)):
+            states, is_open = (
+                read_only(self.cells[sections[i]]),
+                self._is_open(sections[i], slices[i]),
+            )
+            low, high = map(float, limits[min(slices[i], len(limits) - 1)])
+            for plane, out in zip(planes[:, i], flags[:, i], strict=True):
+                kernels.draw_surface(
+                    plane, states, is_open, *starts, low, high, 2 * self.stride, out
+                )
+        if margin:
+            flags &= self.covers(slices, rows, columns, margin)
+        return flags.reshape(greys.shape)
 
+    def without_skin(self, greys: Array, flags: Array, sign: int) -> Array:
+        """Return a 3D block in which the partly empty voxels have the grey of those behind them.
 
-@dataclass(frozen=True)
-class Cylinder:
-    centre: tuple[float, float]
-    """This is (y, x) on slice 0."""
-    tilt: tuple[float, float]
-    """The centre moves this far from one slice to the next."""
-    radius: float
+        It is right except within `skin` voxels of where the block was cut.
+        """
+        from kdthresh._picture.outline import kernels
 
-    def covers(self, slices: Array, rows: Array, columns: Array, margin: float) -> Array:
-        y, x = (np.array(self.centre) + np.outer(slices, self.tilt)).T[:, :, None]
-        room = max(self.radius - margin, 0) ** 2 - (rows - y) ** 2
-        half = np.where(room >= 0, np.sqrt(room.clip(0)), -1)
-        starts = np.searchsorted(columns, x - half)
-        widths = (np.searchsorted(columns, x + half, "right") - starts).clip(0)
-        lengths = np.stack([starts, widths, columns.size - starts - widths], axis=-1)
-        flags = np.resize(np.array([0, 1, 0], np.uint8), lengths.size)
-        return np.repeat(flags, lengths.ravel()).reshape(slices.size, rows.size, columns.size)
+        out = greys.copy()
+        depths = np.array([self.skin * (self.spacing is not None), self.skin, self.skin])
+        kernels.fill_skin(read_only(greys), read_only(flags), depths, sign, out)
+        return out
+
+    def _is_open(self, section: int, at: int) -> Array:
+        """Flag the cells in which only the outside lies between this slice and the next section."""
+        assert self.cells is not None
+        is_open = np.zeros(self.cells.shape[1:], bool)
+        for way in (-1, 1):
+            if self.crests is not None and 0 <= section + way < len(self.cells):
+                is_nearer = way * (at - self.slices[section]) > way * self.crests[section]
+                is_open |= is_nearer & (self.cells[section + way] <= BESIDE)
+        return is_open
+
+    def _nearest(self, slices: Array) -> Array:
+        return np.searchsorted(self._borders, slices)
+
+    @cached_property
+    def _borders(self) -> Array:
+        return np.convolve(self.slices, [0.5, 0.5], "valid")[: len(self.slices) - 1]
+
+    @cached_property
+    def _is_used(self) -> Array:
+        return np.asarray(self.body.any(axis=(1, 2)))
+
+    @cached_property
+    def _depths(self) -> Array:
+        """How far each cell lies under the surface, in parts of a cell. Faces are no surface."""
+        body = self.body
+        grid = Grid(body, ((self.spacing or math.inf) / self.stride, 1.0, 1.0))
+        depths = np.where(body, grid.distances(~body) - 0.5, 0.5 - grid.distances(body))
+        return np.rint(depths.clip(-1000, 1000) * PARTS).astype(np.int16)

@@ -1,114 +1,232 @@
-"""Remove what the sample is mounted in, layer by layer. Alternatives follow the best result."""
+"""Find which matter is the sample's, and what it is mounted in. Alternatives follow the best."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from kdthresh._picture.coarse.cells import few
-from kdthresh._picture.coarse.morphology import depths_in
-from kdthresh._picture.outline.body import Mounting, find_body
-from kdthresh._picture.outline.matter import cut_below_pores, dense_cells
-from kdthresh._picture.outline.spaces import Cavity, cavities, pore_radii
-from kdthresh._picture.outline.tube import jacket_cut, light_wall, wall_depth, wall_pores
+from kdthresh._picture.coarse.matter import has_dark_peak, otsu
+from kdthresh._picture.outline.openings import (
+    LEEWAY,
+    NARROWEST,
+    NEARLY,
+    WIDE,
+    Opening,
+    find_openings,
+)
+from kdthresh._picture.outline.pieces import find_pieces, join_cracked
+from kdthresh._picture.outline.texture import DENSE, THICKEST, Texture
+from kdthresh._picture.outline.view import View
+from kdthresh._picture.outline.walls import FAINT, NOISE, Wall, find_wall, scatter
+from kdthresh._picture.outline.wrapping import Sample
 from kdthresh._voxels import Array
 
-MOST_WALLS = 2
-FILLS = 0.4
-"""A body that fills less than this fraction of its jacket is only a dense part of the sample."""
+SPECK = 12
+"""Fewer connected cells than this are noise."""
+RARE = 0.001
+"""Dead voxels and metal make up less than this fraction of a view."""
+CLIPS = (0.95, 1 - RARE)
+"""Dense minerals are clipped at the first quantile, unless the whole sample lies above it."""
+TOUCHING = 1 / 3
+"""A sample touches its wall if it has this fraction of its usual density there."""
+WHOLE_VIEW = "all of the view lies inside the sample"
 
 
 @dataclass(frozen=True, eq=False)
-class Mountings:
-    each: list[Mounting]
-    dense: Array
-    first: Array
-    """These are the dense cells before any wall was removed."""
-    air: Array
-    surface: Array | None
-    """The edge of these cells shows how deep the air's blur reaches. It is None inside a wall."""
+class Mounting:
+    """One interpretation of the view. Nothing is worked out until it is asked for."""
+
+    view: View
+    matter: Array
+    cut: float | None = None
+    """Matter is brighter than this. With None, nothing is known to be void."""
+    wall: Wall | None = None
+    least_odds: float = 1.0
+    """Voids with better odds than these are outside."""
+    crack: float = 1.0
+    """Cracks may be this many times as wide as usual."""
+    fills_wall: bool | None = None
+    """Whether the sample reaches to its wall. With None, that is measured."""
+    description: str = ""
+    """This clause says how it differs from the best, and follows "It may be that"."""
+    is_plausible: bool = True
+    """If this is false, only a user's mark can select it."""
+
+    @cached_property
+    def texture(self) -> Texture:
+        return Texture(self.view.search, self.view.reduced(self.matter))
+
+    @cached_property
+    def openings(self) -> list[Opening]:
+        view, texture = self.view, self.texture
+        if self.least_odds == math.inf or not 0 < texture.matter.sum() < view.search.seen.sum():
+            return []
+        light = few(view.greys[view.grid.seen & ~self.matter])
+        if self.cut is None or self.wall:
+            return find_openings(texture)
+        air = np.median(light)
+        traces = view.greys > air + max(2 * FAINT * (self.cut - air), NOISE * view.noise)
+        return find_openings(texture, view.reduced(view.grid.grown(traces)))
+
+    @cached_property
+    def pieces(self) -> tuple[list[Array], Array]:
+        grid = self.view.grid
+        numbers = grid.pieces(self.matter)[0] if 0 in grid.axes else self.matter.astype(int)
+        return find_pieces(self.texture, self.view.reduced(numbers))
+
+    @cached_property
+    def samples(self) -> list[Sample]:
+        """It is empty if all of the view is inside."""
+        view, grid, pore = self.view, self.view.search, self.texture.pore
+        if not (openings := [each for each in self.openings if each.odds > self.least_odds]):
+            return []
+        pieces, holder = self.pieces
+        zones, samples = join_cracked(grid, pieces, self.crack), []
+        for zone in zones:
+            others = np.any([holder, *(each for each in zones if each is not zone)], axis=0)
+            free = view.enlarged(~grid.grown(others) | zone)
+            if len(zones) == 1:  # Loose bits within a few pores of the sample belong to it.
+                near = grid.balls(view.reduced(view.grid.grown(self.matter)), WIDE / 2 * pore)
+                zone = grid.joined_to(zone, zone | near & ~grid.grown(holder, 2))
+            seeds = view.enlarged(zone)
+            own = view.grid.joined_to(seeds, seeds | self.matter & free) & self.matter
+            if np.count_nonzero(own) < (1 - RARE) * np.count_nonzero(self.matter):
+                # What was left out no longer closes the border.
+                found = find_openings(Texture(grid, view.reduced(own)))
+                openings = [o for o in found if o.odds > (self.least_odds if o.radius else NEARLY)]
+            walls = None if self._peaks is None else self._peaks & free
+            samples.append(Sample(view, own, openings, pore, walls))
+        return samples
+
+    @cached_property
+    def radii(self) -> tuple[float, float | None]:
+        """The best radius and another good one. Several samples share those of the most porous."""
+        return max((each.radii for each in self.samples), key=lambda radii: radii[0])
+
+    @cached_property
+    def room(self) -> Array | None:
+        """The cells up to the wall, if the sample touches it or is a pack of loose grains."""
+        view, grid, pore = self.view, self.view.search, self.texture.pore
+        if not self.wall or self.fills_wall is False:
+            return None
+        room = view.reduced(self.wall.room)
+        spare = room & ~np.any([each.roughly(grid.width / 2) for each in self.samples], axis=0)
+        inner = view.grid.shrunk(self.wall.room)
+        lining = inner & view.grid.beside(view.grid.seen & ~inner)
+        if self.fills_wall is None and lining.any() and (room & ~spare).any():
+            density = np.mean(self.texture.matter[room & ~spare])
+            gap = grid.cell * spare.sum() / (room & ~grid.shrunk(room)).sum().clip(1)
+            is_pack = density < THICKEST and gap < pore
+            if not is_pack and np.mean(self.matter[lining]) < TOUCHING * density:
+                return None
+        # Air above the grains is outside.
+        clearance = grid.distances(grid.seen & ~spare) * spare
+        is_wide = clearance > max(WIDE * pore, NARROWEST * grid.width)
+        return self.wall.room & ~view.enlarged(grid.balls(is_wide, clearance + grid.cell))
+
+    @property
+    def surroundings(self) -> tuple[float, float] | None:
+        """The range of the grey values next to the sample."""
+        if self.wall and self.room is not None:
+            return self.wall.greys
+        return None if self.cut is None else (-math.inf, self.cut)
+
+    @cached_property
+    def _peaks(self) -> Array | None:
+        """The cells that hold any matter, unless the noise in the air looks like matter too."""
+        view, overview = self.view, self.view.overview
+        if self.wall or self.cut is None or len(view.scales) > 1:
+            return None
+        peaks = view.padded(overview.peaks > self.cut) & view.grid.seen
+        air = view.grid.seen & ~view.enlarged(view.search.grown(np.any(self.pieces[0], axis=0), 2))
+        air &= ~view.grid.grown(self.matter)
+        is_clean = np.count_nonzero(peaks & air) <= DENSE * np.count_nonzero(air)
+        return peaks if is_clean and not view.is_exact else None
 
 
-def find_mountings(greys: Array, spacing: float) -> Mountings:
-    """`greys` are sections across the sample's axis, with NaN beyond the view."""
-    view = np.isfinite(greys)
-    dense, cut = dense_cells(greys)
-    found = [Mounting([view])]
-    if cut is not None:
-        found = find_body(dense, view, spacing)
-        outside = view & ~found[0].body
-        # Where only the ends were left out, all that is light was taken for air.
-        if outside.any() and not outside[found[0].body.any(axis=(1, 2))].any():
-            outside = view
-        if (lower := cut_below_pores(greys, dense, outside)) is not None:
-            dense = greys > lower
-            found = find_body(dense, view, spacing)
-
-    room, first = view, dense
-    skins: list[Mounting] = []
-    for _ in range(MOST_WALLS):
-        body = found[0].body
-        depths = depths_in(body)
-        tube = None if skins or cut is None else light_wall(greys, body, depths)
-        if tube is not None and (dense & tube).any():
-            dense = first = dense & ~tube
-            found = find_body(dense, room, spacing)
-            body = found[0].body
-            depths = depths_in(body)
-        air = few(greys[view & ~body])
-        wall, has_gap = (0, False) if cut is None else wall_depth(greys, dense, depths)
-        level = float(np.median(air)) if air.size > 99 else None
-        if not has_gap and (jacket := jacket_cut(greys, depths, level)):
-            grey, is_denser = jacket
-            dense = greys > grey
-            if is_denser:
-                room = find_body((greys < grey) & (depths > 2), view, spacing)[0].body & body
-                # The jacket's edge passes through the sample's grey value, and would seal in a gap.
-                room = depths_in(room) > 1.5
-                dense, _ = dense_cells(np.where(room, greys, np.float32(np.nan)))
-        elif wall:
-            room = depths > wall
-            dense = dense & room
-        else:
+def find_mountings(view: View) -> list[Mounting]:
+    """Return the best mounting, and then the others."""
+    found, within = [_in_air(view)], view.grid.seen
+    while len(found) < 3 and (wall := find_wall(view, within)):
+        held = Mounting(view, _without_specks(view, wall.matter), wall.cut, wall)
+        if not held.samples:
             break
-        # A skin has air outside it. A bath that fills the view has none.
-        skins.append(Mounting([body], "the wall round the sample is its own skin", air.size > 99))
-        found = find_body(dense, room, spacing)
-        is_part = found[0].body.sum() < FILLS * room.sum() and len(found[0].samples) == 1
-        if is_part and room is not view:
-            found, dense = [Mounting([room])], room
-
-    best = found[0]
-    surface = None if skins else best.body
-    if not skins and (view & ~best.body).any() and len(best.samples) == 1:
-        best = Mounting([best.body | wall_pores(greys, best.body)])
-    each = [*_without_bores(best, dense, spacing), *found[1:], *skins]
-    outermost = skins[0] if skins else each[0]
-    surface = None if surface is None else surface & each[0].body
-    return Mountings(each, dense, first, view & ~outermost.body & ~first, surface)
+        skin = "the wall round the sample is its own skin"
+        found, within = (
+            [held, *(replace(m, description=skin, is_plausible=False) for m in found)],
+            wall.room,
+        )
+    return [found[0], *_alternatives(found[0]), *found[1:]]
 
 
-def _without_bores(filled: Mounting, dense: Array, spacing: float) -> list[Mounting]:
-    """Return the mounting without its bores, then the alternatives for bores and other cavities."""
-    found = [
-        cavity
-        for sample in filled.samples
-        for cavity in cavities(dense, sample, pore_radii(dense & sample, sample), spacing)
-    ]
+def _alternatives(best: Mounting) -> Iterator[Mounting]:
+    air = [each.odds for each in best.openings if not each.radius]
+    if doubtful := [each for each in best.openings if each.odds <= 1]:
+        likeliest = max(doubtful, key=lambda each: each.odds)
+        description = "the open space on the border of the view is air beside the sample"
+        if likeliest.radius:
+            description = "the large cavity is a bore, and so outside"
+        is_plausible = (likeliest.odds >= NEARLY and bool(best.samples)) or likeliest.odds > (
+            1 + NEARLY
+        ) / 2
+        least = likeliest.odds * (1 - RARE)
+        yield replace(best, least_odds=least, description=description, is_plausible=is_plausible)
+    if not best.samples:
+        return
+    if len(best.pieces[0]) > 1:
+        yield replace(best, crack=LEEWAY, description="the gap is a crack in one sample")
+        yield replace(best, crack=1 / LEEWAY, description="the crack is a gap between two samples")
+    if best.wall:
+        fills = best.room is None
+        description = f"the gap between the sample and its tube is {'pore' if fills else 'outside'}"
+        yield replace(best, fills_wall=fills, description=description, is_plausible=False)
+    inside = np.any([each.roughly(best.radii[0]) for each in best.samples], axis=0)
+    is_plausible = (
+        0 < max(air, default=0) < LEEWAY and np.mean(inside[best.view.search.seen]) > THICKEST
+    )
+    yield replace(
+        best, least_odds=math.inf, description=WHOLE_VIEW, is_plausible=bool(is_plausible)
+    )
 
-    def without(removed: list[Cavity]) -> Mounting:
-        if not removed:
-            return filled
-        outside = np.any([each.cells for each in removed], axis=0)
-        return Mounting([each & ~outside for each in filled.samples])
 
-    bores = [each for each in found if each.is_bore]
-    mountings = [without(bores)]
-    if bores:
-        certain = [each for each in bores if each.is_certain]
-        is_plausible = len(certain) < len(bores)
-        samples = without(certain if is_plausible else []).samples
-        mountings.append(Mounting(samples, "the bore is a pore of the sample", is_plausible))
-    if len(bores) < len(found):
-        description = "the large cavity is a bore, and so outside"
-        mountings.append(Mounting(without(found).samples, description))
-    return mountings
+def _in_air(view: View) -> Mounting:
+    """Take the darkest material for air."""
+    values = few(view.greys[view.grid.seen]).astype(float)
+    for top in CLIPS:
+        clipped = values.clip(*np.quantile(values, [RARE, top]))
+        if not np.ptp(clipped):
+            continue
+        cut, _ = otsu(clipped)
+        light, solid = values[values <= cut], np.median(values[values > cut])
+        if has_dark_peak(clipped, cut) or solid - np.median(light) > (NOISE + 1) * scatter(light):
+            found = _above(view, (np.median(light) + solid) / 2)
+            return _above(view, lower) if (lower := _cut_below_pores(found)) is not None else found
+    return Mounting(view, view.grid.seen)
+
+
+def _above(view: View, cut: float) -> Mounting:
+    return Mounting(view, _without_specks(view, view.greys > cut), float(cut))
+
+
+def _cut_below_pores(found: Mounting) -> float | None:
+    """Air has no pores. If the outside has, it is rock round denser grains: return a lower cut."""
+    view = found.view
+    if not found.samples or found.cut is None:
+        return None
+    body = np.any([each.roughly(WIDE * each.pore) for each in found.samples], axis=0)
+    light = few(
+        view.greys[view.grid.seen & ~view.grid.grown(view.enlarged(body) | found.matter, 3)]
+    )
+    if light.size < SPECK**2:
+        return None
+    darkest, level = np.quantile(light, [RARE, 1 / 2])
+    is_porous = level - darkest > max((NOISE + 1) * scatter(light), found.cut - level)
+    return float(level + darkest) / 2 if is_porous else None
+
+
+def _without_specks(view: View, matter: Array) -> Array:
+    pieces, _ = view.grid.pieces(matter)
+    return matter & (np.bincount(pieces.ravel()) >= SPECK)[pieces]

@@ -84,13 +84,17 @@ def find_cut_out(sample: Sections) -> Padding | None:
     return Padding(float(value), Outline((), ()))
 
 
-def find_lettering(sample: Sections, *, only_white: bool = False) -> tuple[Rectangle, ...]:
+def find_lettering(
+    sample: Sections, fill: Padding | None = None, *, only_white: bool = False
+) -> tuple[Rectangle, ...]:
     """Return the rectangles round strokes of pure white or black that every slice has."""
     planes, found = _informative(sample), []
     finite = planes[np.isfinite(planes)] if planes.dtype.kind == "f" else planes
     if not finite.size:
         return ()
     for value in [finite.max()] if only_white else [finite.min(), finite.max()]:
+        if fill and fill.is_cut_out and value == fill.value:
+            continue  # Those voxels are left out one by one, so a masked hole keeps its shape.
         drawn = planes == value
         fixed = drawn.all(axis=0)
         if fixed.sum() < 3 * LETTER_GAP or not (span := _span(planes, drawn)):

@@ -47,6 +47,11 @@ class Padding:
     outline: Outline | None
     """This is None if the field of view changes along the stack. Each slice then has its own."""
 
+    @property
+    def is_cut_out(self) -> bool:
+        """Whether every voxel of this value is padding, wherever it lies."""
+        return self.outline is not None and not self.outline.left
+
     def unpadded(self, greys: Array, rows: Array, columns: Array) -> Array:
         """Flag the voxels that are not padding; one slice of flags may serve for all."""
         from kdthresh._picture.padding import kernels

@@ -6,7 +6,7 @@ import numpy as np
 
 from kdthresh._picture.coarse.cells import Cells, Overview
 from kdthresh._picture.coarse.samples import MIDDLE, SIDE, Brick, Probes, windows_in
-from kdthresh._picture.outline.model import Envelope
+from kdthresh._picture.outline.model import Outline
 from kdthresh._voxels import Array
 
 FEW_PROBES = 2000
@@ -16,9 +16,18 @@ FEW_PROBES = 2000
 class Bounds:
     """What a fit needs to know of the region."""
 
-    envelope: Envelope | None
+    outline: Outline | None
     margin: float
     is_padded: bool
+
+    def covers(self, axes: tuple[Array, Array, Array], depth: float) -> Array:
+        """Flag the points that lie this far below the surface's partly empty voxels."""
+        assert self.outline
+        for skin in (self.outline.skin + (self.outline.stride - 1) / 2, 0):
+            flags = self.outline.covers(*axes, max(self.margin, skin) + depth)
+            if flags.any():  # Thin walls may be all skin.
+                return flags
+        return self.outline.covers(*axes, self.margin)
 
     def cells(self, overview: Overview) -> tuple[Cells, Cells]:
         """Return the sections and the thumbnails, with NaN outside."""
@@ -27,9 +36,9 @@ class Bounds:
 
     def _inside(self, cells: Cells) -> Cells:
         inside = cells.allowed
-        if self.envelope:
+        if self.outline:
             # A patch reaches one voxel beyond its middle.
-            inside = inside & self.envelope.covers(*cells.axes, self.margin + 1)
+            inside = inside & self.covers(cells.axes, 1)
         return replace(cells, greys=np.where(inside, cells.greys, np.float32(np.nan)))
 
 
@@ -42,8 +51,8 @@ def probes_inside(
 ) -> tuple[Array, Array]:
     """Return the windows whose middles are inside, and their slices, rows and columns."""
     inside = np.isfinite(probes.windows[..., MIDDLE, MIDDLE]).all(axis=(-2, -1))
-    if bounds.envelope:
-        inside &= bounds.envelope.covers(*probes.axes, bounds.margin + 2)
+    if bounds.outline:
+        inside &= bounds.covers(probes.axes, 2)
     windows = probes.windows[inside]
     places = np.array([axis[at] for axis, at in zip(probes.axes, np.nonzero(inside), strict=True)])
     if len(windows) < FEW_PROBES:  # A small region holds few probes, so add some from the blocks.

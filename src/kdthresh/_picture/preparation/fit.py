@@ -10,12 +10,12 @@ from kdthresh._analysis.materials.interpretations import Interpretation
 from kdthresh._analysis.materials.priors import RARE, VISIBLE_PURITY
 from kdthresh._picture.coarse.cells import Cells, Overview, few, plausible, slice_spacing
 from kdthresh._picture.coarse.contrast import Contrast
+from kdthresh._picture.coarse.envelope import Envelope
 from kdthresh._picture.coarse.samples import Brick
 from kdthresh._picture.filters.fit import MAD_TO_SIGMA, size_filters
 from kdthresh._picture.hardening.fit import fit_hardening
 from kdthresh._picture.hardening.model import Hardening
 from kdthresh._picture.outline.fit import Finding, surface_of
-from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.preparation.bounds import Bounds, probes_inside
 from kdthresh._picture.preparation.model import PORE_EDGE, Preparation, Scale, choose_scales
 from kdthresh._picture.preparation.probe_statistics import ProbeStatistics
@@ -58,7 +58,7 @@ def fit_preparation(
     interpretations = probes.interpretations(found.air)
     hardening = Hardening(_contrast(interpretations[0]))
     if steps.hardening and not probes.is_exact:
-        surface = surface_of(found.envelope, bounds.is_padded, overview.sections)
+        surface = surface_of(found, bounds.is_padded, overview.sections)
         hardening, interpretations = _corrected(probes, interpretations, found.air, inside, surface)
     best = interpretations[0]
     contrast, frame = _contrast(best), hardening.frame
@@ -180,11 +180,11 @@ def _mean_porosity(cells: Cells, contrast: Contrast) -> float:
 
 def _outline_uncertainty(cells: Cells, bounds: Bounds) -> float:
     """Return the porosity's uncertainty from the outer shell and from pores the outline misses."""
-    envelope = bounds.envelope
-    if envelope is None or envelope.body is None:
+    # The solid's own surface spans no pores, so it can miss none.
+    if not (bounds.outline and bounds.outline.has_surface) or bounds.outline.radius == 0:
         return 0.0
     inside = np.isfinite(cells.greys)
-    inner = inside & envelope.covers(*cells.axes, bounds.margin + SHELL * cells.stride)
+    inner = inside & bounds.covers(cells.axes, SHELL * cells.stride)
     if not inner.any():
         return 0.0
     whole, core = (1 - cells.greys[part].clip(0, 1).mean() for part in (inside, inner))

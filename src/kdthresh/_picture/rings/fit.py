@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from kdthresh._picture.outline.model import Envelope
+from kdthresh._picture.coarse.envelope import Envelope
 from kdthresh._picture.rings.model import Rings
 from kdthresh._voxels import Array
 

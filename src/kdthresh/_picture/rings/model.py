@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from kdthresh._picture.coarse.cells import cells_along
-from kdthresh._picture.outline.model import PARTS, Envelope
+from kdthresh._picture.coarse.envelope import PARTS, Envelope
 from kdthresh._voxels import Array, read_only
 
 Centre = tuple[float, float]

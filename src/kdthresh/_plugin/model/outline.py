@@ -25,11 +25,11 @@ class OutlineBand(LazyArray):
 
     def read(self, box: Box) -> Array:
         region = self._region
-        assert region.envelope
+        assert region.outline
         axes = full_resolution_axes(box, region.shape, self.shape)
         slices, rows, columns = [np.zeros(1, int), *axes][-3:]
         wide, own = (
-            region.envelope.covers(slices, rows, columns, region.margin - by)
+            region.outline.covers(slices, rows, columns, region.margin - by)
             for by in (self._width, 0)
         )
         band = wide & ~own

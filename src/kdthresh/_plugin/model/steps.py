@@ -7,7 +7,7 @@ from typing import Any
 from kdthresh._painting import OUTSIDE
 from kdthresh._pipeline.choices import AUTO_STEPS
 from kdthresh._plugin.model.choices import only_marks
-from kdthresh._segmentation.notes import outline_note, step_notes
+from kdthresh._segmentation.notes import outline_notes, step_notes
 from kdthresh._segmentation.segmentation import Segmentation
 from kdthresh._settings import Settings, Steps
 from kdthresh._text import counted
@@ -69,13 +69,13 @@ def findings(result: Segmentation) -> dict[str, tuple[str, str]]:
     """Return a short summary and the whole note for each step that ran."""
     volume = result.volume
     found = {}
-    if envelope := volume.region.envelope:
-        summary = "fills the view" if envelope.body is None else "found"
-        if envelope.samples:
-            summary = f"{len(envelope.samples)} samples"
-        if gaps := sum(stop - start for start, stop in envelope.gaps):
+    if outline := volume.region.outline:
+        summary = "found" if outline.has_surface or outline.skin else "fills the view"
+        if outline.samples:
+            summary = f"{len(outline.samples)} samples"
+        if gaps := sum(stop - start for start, stop in outline.gaps):
             summary += f"; {counted(gaps, 'empty slice')}"
-        found["outline"] = summary, str(outline_note(volume.region, envelope))
+        found["outline"] = summary, " ".join(map(str, outline_notes(volume)))
     for step, note in step_notes(volume).items():
         summary = SHORT_NOTES.get(note.code, "no correction").format_map(note.figures)
         found[step] = summary, str(note)

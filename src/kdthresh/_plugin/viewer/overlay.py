@@ -148,7 +148,7 @@ class OutlineOverlay(Overlay):
 
     def subject(self, result: Segmentation) -> object:
         region = result.volume.region
-        return region if region.envelope and region.envelope.body is not None else None
+        return region if region.outline and region.outline.has_surface else None
 
     def sources(self, result: Segmentation, levels: Sequence[Any]) -> list[LazyArray]:
         return [OutlineBand(result.volume.region, level.shape) for level in levels]

@@ -76,7 +76,11 @@ class CountedVolume:
     def counts(self) -> Counts:
         tally, inside = self.tally, dict(enumerate(self.alternatives))
         outlines = tuple(
-            (outline.description, inside[index].counts if index in inside else None)
+            (
+                outline.description,
+                inside[index].counts if index in inside else None,
+                outline.is_plausible,
+            )
             for index, outline in enumerate(self.region.alternatives)
         )
         if isinstance(tally, Tally):

@@ -65,7 +65,7 @@ def _count_prepared(
     best = require_voxels(counted[0])
     # A mask may leave nothing of an alternative outline, or nothing in which it differs.
     kept = tuple(each for each in counted[1:] if 0 < each.voxels != best.voxels)
-    outlines = tuple(each.region.envelope for each in kept if each.region.envelope)
+    outlines = tuple(each.region.outline for each in kept if each.region.outline)
     return replace(best, region=replace(region, alternatives=outlines), alternatives=kept)
 
 

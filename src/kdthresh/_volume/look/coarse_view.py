@@ -1,18 +1,27 @@
 """Read every slice into a coarse view, and search a few whole slices for ring artefacts."""
 
 import math
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from kdthresh._picture.coarse.cells import Cells, Overview, cells_along, few, plan, plausible
+from kdthresh._picture.coarse.cells import (
+    Cells,
+    Overview,
+    cell_starts,
+    cells_along,
+    few,
+    plan,
+    plausible,
+)
+from kdthresh._picture.coarse.envelope import Envelope
 from kdthresh._picture.coarse.samples import SIDE, Probes, evenly_spaced, lattice, windows_in
-from kdthresh._picture.outline.model import Envelope
 from kdthresh._picture.rings.fit import find_rings
 from kdthresh._picture.rings.model import Rings
 from kdthresh._volume.machinery.blocks import box_at, boxes, read, slice_range, usable
-from kdthresh._volume.machinery.parallel import Progress, run_all
+from kdthresh._volume.machinery.parallel import Progress, run
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box, read_only
 
@@ -52,13 +61,22 @@ def take_overview(
     """`sign` is -1 where pores are bright. With `rings` to remove, only the sections are read."""
     frame = middle_frame(region)
     picked, stride, step = plan(slice_range(frame), data.shape[-2:])
-    reducer = _Reducer(data, region, sign, frozenset(picked.tolist()), stride, step, rings)
+    reducer = _Reducer(data, region, sign, tuple(picked.tolist()), stride, step, rings)
     slabs = boxes(data, frame, whole_slices=True)
     if rings:
-        slabs = [box for box in slabs if not reducer.sections.isdisjoint(slice_range(box))]
-    outcomes = run_all(reducer, slabs, progress, usable(client, data, region.mask))
+        slabs = [box for box in slabs if np.isin(slice_range(box), picked).any()]
+    shape = len(picked), *(cells_along(side, stride) for side in data.shape[-2:])
+    peaks, crests = np.full(shape, -np.inf, np.float32), np.zeros(shape, np.int32)
+    rows, not_finite = list[Any](), 0
+    with closing(run(reducer, slabs, usable(client, data, region.mask))) as outcomes:
+        for done, (own, layers, count) in enumerate(outcomes, 1):
+            rows, not_finite = rows + own, not_finite + count
+            for index, (greys, slices) in layers.items():
+                np.copyto(crests[index], slices, where=greys > peaks[index])
+                np.maximum(peaks[index], greys, out=peaks[index])
+            progress(done / len(slabs))
     sections, windows, thumbnails = [], [], []
-    for at, probes, *parts in (row for rows, _ in outcomes for row in rows):
+    for at, probes, *parts in rows:
         if probes is not None:
             windows.append(probes)
             sections.append((at, *parts))
@@ -77,7 +95,12 @@ def take_overview(
         cells.slopes.clip(None, limits[1] / 2 - limits[0] / 2, out=cells.slopes)
     axes = np.array([at for at, *_ in sections], int), *lattice(len(picked), data.shape[-2:])
     stack = np.array(windows, np.float32).reshape(*map(len, axes), SIDE, SIDE)
-    return Overview(fine, coarse, Probes(axes, stack), sum(count for _, count in outcomes))
+    if sections:
+        is_kept = np.isin(picked, axes[0])  # the others are blank
+        peaks, crests = peaks[is_kept], crests[is_kept]
+    else:
+        peaks, crests = fine.greys, np.broadcast_to(fine.slices[:, None, None], fine.greys.shape)
+    return Overview(fine, coarse, Probes(axes, stack), peaks, crests, not_finite)
 
 
 def _stacked(rows: list[tuple[Any, ...]], stride: int) -> Cells:
@@ -90,13 +113,14 @@ class _Reducer:
     data: ArrayLike
     region: Region
     sign: int
-    sections: frozenset[int]
+    sections: tuple[int, ...]
     stride: int
     step: int
     rings: Rings | None
 
-    def __call__(self, box: Box) -> tuple[list[tuple[Any, ...]], int]:
-        """Return the cells of each slice that is not blank, and how many voxels are not finite."""
+    def __call__(self, box: Box) -> tuple[list[tuple[Any, ...]], dict[int, Any], int]:
+        """Return the cells of each slice that is not blank, the peaks and crests for each nearby
+        section, and how many voxels are not finite."""
         from kdthresh._picture.coarse import kernels
 
         shape = self.data.shape[-2:]
@@ -110,7 +134,10 @@ class _Reducer:
             for part in (inside, chosen)
         )
         counts = [cells_along(side, self.stride) for side in shape]
-        found = []
+        starts = [
+            cell_starts(n, self.stride).clip(0, side) for n, side in zip(counts, shape, strict=True)
+        ]
+        found, layers = [], dict[int, Any]()
         for i, at in enumerate(slice_range(box)):
             if self.rings and at not in self.sections:
                 continue
@@ -126,6 +153,11 @@ class _Reducer:
             seen = means[np.isfinite(means)]
             if not seen.size or (seen.min() == seen.max() and _is_constant(plane, own)):
                 continue
+            if not self.rings:
+                nearest = int(np.argmin(np.abs(np.subtract(self.sections, at))))
+                if nearest not in layers:
+                    layers[nearest] = np.full(counts, -np.inf, "f4"), np.zeros(counts, "i4")
+                kernels.raise_peaks(read_only(plane), at, self.sign, *starts, *layers[nearest])
             cells = np.ix_(rows.clip(None, shape[0] - 1), columns.clip(None, shape[1] - 1))
             free = np.ones(means.shape, bool) if allowed is None else allowed[i][cells] != 0
             probes = None
@@ -138,7 +170,8 @@ class _Reducer:
                     if part is not None:
                         probes[windows_in(part[i], *places) == 0] = np.nan
             found.append((at, probes, self.sign * means, slopes, free))
-        return found, int(np.count_nonzero(~np.isfinite(greys))) if greys.dtype.kind == "f" else 0
+        not_finite = np.count_nonzero(~np.isfinite(greys)) if greys.dtype.kind == "f" else 0
+        return found, layers, int(not_finite)
 
 
 def _is_constant(plane: Array, flags: Array) -> bool:
@@ -158,12 +191,13 @@ def rings_in(
     full = sections.slices[sizes > sizes.max() / 2]
     count = min(np.clip(VOXELS // math.prod(data.shape[-2:]), *SLICES), full.size)
     slices = full[evenly_spaced(count, full.size)]
-    own = replace(region, mask=None, cylinder=None, envelope=surface, margin=1)
+    own = replace(region, mask=None, cylinder=None)
     frame, shape = middle_frame(region), data.shape[-2:]
-    planes, flags = [], []
+    planes, flags, (rows, columns) = [], [], map(np.arange, shape)
     for at in slices:
         plane, held = own.read(data, (*frame[:-3], *box_at([at]), *frame[-2:])[-len(frame) :])
         planes.append(plane.reshape(shape))
-        flags.append(np.ones(shape, bool) if held is None else held.reshape(shape) > 0)
+        inner = np.broadcast_to(surface.covers(np.array([at]), rows, columns, 1)[0], shape)
+        flags.append(inner if held is None else inner & (held.reshape(shape) > 0))
     contrast = float(solid - (void if air is None else min(void, air)))
     return find_rings(np.array(planes), slices, np.array(flags), surface, contrast)

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from kdthresh._diagnostics import RemediableError
+from kdthresh._painting import Painting
 from kdthresh._picture.artefacts import Sign, signs_in_slices
 from kdthresh._picture.coarse.cells import Overview
 from kdthresh._picture.coarse.samples import Sections
 from kdthresh._picture.outline.cylinder import find_cylinder
+from kdthresh._picture.outline.drawing import as_envelope
 from kdthresh._picture.outline.fit import Finding, Outlines, find_outlines, surface_of
 from kdthresh._picture.padding.fit import find_fill, find_lettering, find_padding
 from kdthresh._picture.preparation.bounds import Bounds
@@ -55,25 +57,27 @@ class SurveyCache:
     ) -> None:
         if self.overview:
             return
-        region = replace(region, envelope=None)
+        region = replace(region, outline=None, drawn=Painting())
         take = partial(coarse_view.take_overview, data, region, sign)
         overview = take(progress, client)
-        outlines = find_outlines(overview, slice_range(region.box))
+        outlines = find_outlines(overview, slice_range(region.box), sign)
         if remove_rings:
             found, sections = outlines.finding(), overview.sections
-            surface = surface_of(found.envelope, region.padding is not None, sections)
+            surface = surface_of(found, region.padding is not None, sections)
             self.rings = coarse_view.rings_in(data, region, sections, surface, found.air)
         if self.rings:
             again = take(lambda _: progress(1), client, self.rings)
             overview = replace(overview, sections=again.sections, probes=again.probes)
         self.outlines, self.overview = outlines, overview
 
-    def finding(self, groups: Sequence[Group], has_no_air: bool = False) -> Finding:
+    def finding(
+        self, radius: float | None, groups: Sequence[Group] = (), has_no_air: bool = False
+    ) -> Finding:
         assert self.outlines
         points = [
             ((0, *at)[-3:], each.kind == "outside") for each in groups for at in each.some_points()
         ]
-        return self.outlines.finding(points, has_no_air)
+        return self.outlines.finding(radius, points, has_no_air)
 
 
 def survey(
@@ -103,19 +107,22 @@ def survey(
     was_located = region.located
     region = _located(region, sample, void)
     not_finite, counted = 0, sample.boxes[:1]
-    if (steps and not preparation) or (region.kind == "sample" and not region.envelope):
+    if (steps and not preparation) or (region.kind == "sample" and not region.outline):
         with preparing_ahead(dtype, progress) if steps else nullcontext():
             cache = cache or SurveyCache()
             cache.look(data, region, sign, bool(steps and steps.rings), progress, client)
             assert cache.overview
-            overview, found = cache.overview, found or cache.finding(())
-            if region.envelope:
-                found = replace(found, envelope=region.envelope)
+            overview, found = cache.overview, found or cache.finding(region.radius)
+            if region.outline:
+                own = region.outline
+                found = replace(
+                    found, outline=own, surface=as_envelope(own) if own.has_surface else None
+                )
             elif region.kind == "sample":
                 region = outlined(region, found)
             if steps and not preparation:
                 not_finite, rings = overview.not_finite, cache.rings
-                bounds = Bounds(region.envelope, region.margin, region.padding is not None)
+                bounds = Bounds(region.outline, region.margin, region.padding is not None)
                 inside = bounds.cells(overview)
                 counted = brick_boxes(inside[0], coarse_view.middle_frame(region))
                 bricks = read_bricks(data, region, rings, counted)
@@ -164,7 +171,7 @@ def look_for_outlines(
 def outlined(region: Region, found: Finding) -> Region:
     return replace(
         region,
-        envelope=found.envelope,
+        outline=found.outline,
         alternatives=found.alternatives,
         diagnostics=found.diagnostics,
     )
@@ -175,7 +182,7 @@ def resurveyed(
 ) -> CountedVolume:
     """Count a few blocks with another outline or preparation. Nothing is fitted again."""
     assert cache.overview
-    cells, _ = Bounds(region.envelope, region.margin, False).cells(cache.overview)
+    cells, _ = Bounds(region.outline, region.margin, False).cells(cache.overview)
     boxes = brick_boxes(cells, coarse_view.middle_frame(region))
     tally: Tally | PreparedTally
     if preparation:
@@ -217,7 +224,8 @@ def _located(region: Region, sample: Sections, void: str) -> Region:
         return region
     region = replace(region, located=True)
     if region.kind == "sample":
-        return replace(region, padding=find_fill(sample), lettering=find_lettering(sample))
+        fill = find_fill(sample)
+        return replace(region, padding=fill, lettering=find_lettering(sample, fill))
     region = replace(region, padding=find_padding(sample))
     if region.kind != "cylinder":
         return region

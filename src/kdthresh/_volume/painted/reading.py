@@ -77,7 +77,8 @@ class MarkReader:
         self, boxes: list[Box], preparations: Sequence[Preparation | None]
     ) -> Iterator[tuple[tuple[object, ...], Array]]:
         first = preparations[0]
-        halo = np.max([each.halo if each else (0, 0, 0) for each in preparations], axis=0).tolist()
+        halo = np.max([each.halo if each else (0, 0, 0) for each in preparations], axis=0)
+        halo = (halo + self.region.skin * bool(first)).tolist()
         wide = [widened(box, tuple(halo), self.data.shape) for box in boxes]
         blocks = self._blocks(wide, first)
 
@@ -91,7 +92,13 @@ class MarkReader:
                 for each in (outer, box)
             )
             values = np.empty((len(slice_range(box)), *box_shape(box)[-2:]), np.uint32)
-            made.pack(greys, flags, corner, start - corner, values)
+            made.pack(
+                self.region.without_skin(self.data, greys, flags),
+                flags,
+                corner,
+                start - corner,
+                values,
+            )
             prepared = PackedVoxels(self.data, self.region, made).greys(values)
             return _key(box, made), np.where(values, prepared, np.nan).reshape(box_shape(box))
 

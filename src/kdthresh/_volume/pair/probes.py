@@ -25,7 +25,7 @@ def take_probes(dry: ArrayLike, wet: Registered, region: Region, progress: Progr
     """The sharper scan is blurred to match, or its small pores would seem to gain less."""
     _, height, width = shape = tuple(dry.shape)
     slices = np.array(slice_range(region.box))
-    slices = slices[region.envelope.holds(slices)] if region.envelope else slices
+    slices = slices[region.outline.holds(slices)] if region.outline else slices
     picked = np.unique(slices[evenly_spaced(SECTIONS, slices.size)])
     coarser = (SCAN_BLUR + INTERPOLATION) / (wet.matrix[:3, :3] ** 2).sum(axis=0) - SCAN_BLUR
     widths = np.sqrt(SMOOTH + coarser.clip(0, 4)), np.sqrt(SMOOTH - coarser.clip(None, 0))

@@ -49,7 +49,7 @@ class Scans:
 
     @property
     def axis(self) -> int:
-        return self.region.envelope.axis if self.region.envelope else 0
+        return self.region.outline.axis if self.region.outline else 0
 
     def dry_channels(self, box: Box, factors: Array) -> Array:
         greys = read(self.dry, box)

@@ -12,7 +12,7 @@ from kdthresh._picture.preparation.model import Preparation
 from kdthresh._picture.preparation.packing import BIN_SHIFT, KIND_BITS, KINDS, LAST_BIN, LAST_GREY
 from kdthresh._picture.rings.model import Rings
 from kdthresh._volume.machinery import blocks
-from kdthresh._volume.machinery.blocks import box_at, runs, slabs_of, slice_range, whole, within
+from kdthresh._volume.machinery.blocks import runs, slabs_of, slice_range, whole, within
 from kdthresh._volume.machinery.parallel import Outcome, run
 from kdthresh._volume.prepared.plain import Convert, Prepared, Use, float_floor
 from kdthresh._volume.region import Region
@@ -61,12 +61,7 @@ class PackedVoxels(Prepared):
 
     def fill(self, box: Box, convert: Convert, out: Array) -> None:
         if any(part.step > 1 for part in box):
-            plane = tuple(slice(part.start, part.stop, 1) for part in box[-2:])
-            dense = np.empty((*[1] * len(box[:-2]), *box_shape(plane)), out.dtype)
-            for index in np.ndindex(out.shape[:-2]):
-                at = (p.start + i * p.step for p, i in zip(box, index, strict=False))
-                self.fill((*box_at(at), *plane), convert, dense)
-                out[index] = dense.reshape(dense.shape[-2:])[:: box[-2].step, :: box[-1].step]
+            self._fill_slice_by_slice(box, convert, out)
             return
 
         def write(strip: Box, values: Array) -> None:
@@ -80,7 +75,7 @@ class PackedVoxels(Prepared):
 
     def _over_strips(self, slab: Box, use: Callable[[Box, Array], Outcome]) -> Iterator[Outcome]:
         """Cut a slab into strips of rows, and call `use` with each one's box and 3D values."""
-        halo = self.preparation.halo
+        halo = tuple(each + self.region.skin for each in self.preparation.halo)
         wide = blocks.widened(slab, halo, self.shape)
         read = partial(read_without, self.preparation.rings, self.data, self.region)
         block, slices = blocks.Block(self.data, read, wide), slice_range(slab)
@@ -89,6 +84,7 @@ class PackedVoxels(Prepared):
         def work(part: slice) -> Outcome:
             top, bottom = max(part.start - halo[-2], 0), min(part.stop + halo[-2], self.shape[-2])
             greys, flags = block.rows(top, bottom)
+            greys = self.region.without_skin(self.data, greys, flags)
             corner = np.array([slice_range(wide).start, top, wide[-1].start])
             skip = np.array([slices.start, part.start, slab[-1].start]) - corner
             values = np.empty((len(slices), *box_shape((part, slab[-1]))), np.uint32)

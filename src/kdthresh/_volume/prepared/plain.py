@@ -9,7 +9,16 @@ import numpy as np
 
 from kdthresh._analysis.formula import Line
 from kdthresh._method.histogram import Floats
-from kdthresh._volume.machinery.blocks import boxes, chunk_shape, slabs_of, whole, within
+from kdthresh._volume.machinery.blocks import (
+    box_at,
+    boxes,
+    chunk_shape,
+    slabs_of,
+    slice_range,
+    whole,
+    widened,
+    within,
+)
 from kdthresh._volume.machinery.parallel import Outcome, run
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box, box_shape
@@ -19,6 +28,7 @@ Use = Callable[[Array, Array | None], Outcome]
 Convert = Callable[[Array, Array | None, Array], None]
 """It takes values and flags, and writes its result into the third argument."""
 SLAB_BYTES = 256 << 20
+THICK = 32
 ONE_THREAD = 1 << 22
 TASK_VOXELS = 1 << 25
 """Boxes are handed out in batches of about this size, so that merging costs little."""
@@ -60,6 +70,15 @@ class Prepared(ABC):
     def fill(self, box: Box, convert: Convert, out: Array) -> None:
         """Convert any box into `out`, without holding all of its values in memory."""
 
+    def _fill_slice_by_slice(self, box: Box, convert: Convert, out: Array) -> None:
+        """Fill a box that has steps, where a voxel's value depends on its neighbours."""
+        plane = tuple(slice(part.start, part.stop, 1) for part in box[-2:])
+        dense = np.empty((*[1] * len(box[:-2]), *box_shape(plane)), out.dtype)
+        for index in np.ndindex(out.shape[:-2]):
+            at = (p.start + i * p.step for p, i in zip(box, index, strict=False))
+            self.fill((*box_at(at), *plane), convert, dense)
+            out[index] = dense.reshape(dense.shape[-2:])[:: box[-2].step, :: box[-1].step]
+
     @abstractmethod
     def cuts(self, thresholds: Floats, dtype: np.dtype[Any]) -> tuple[Array, int]:
         """Express thresholds as two or more values, and return the label below them all."""
@@ -91,6 +110,8 @@ class Plain(Prepared):
         self.grey_type = np.result_type(data.dtype, np.float32).newbyteorder("=")
 
     def _boxes(self, box: Box) -> list[Box]:
+        if self.region.skin:  # Each box needs a halo, so it must be thick.
+            return slabs_of(box, max(min(TASK_VOXELS // math.prod(self.shape[-2:]), THICK), 1))
         return boxes(self.data, box, whole_slices=self.region.needs_whole_slices)
 
     def batches(self, box: Box) -> list[list[Box]]:
@@ -109,13 +130,27 @@ class Plain(Prepared):
         return slabs_of(whole(self.shape), depth)
 
     def block(self, box: Box) -> tuple[Array, Array | None]:
-        return self.region.read(self.data, box)
+        if not self.region.skin or any(part.step > 1 for part in box):
+            return self.region.read(self.data, box)
+        wide = widened(box, (self.region.skin,) * 3, self.shape)
+        greys, flags = self.region.read(self.data, wide)
+        plane, shape = greys.shape[-2:], (-1, len(slice_range(wide)), *greys.shape[-2:])
+        flags = np.ones(plane, np.uint8) if flags is None else flags
+        flags = np.resize(flags, greys.shape) if flags.size < greys.size else flags
+        frames = zip(greys.reshape(shape), flags.reshape(shape), strict=True)
+        filled = np.array([self.region.without_skin(self.data, *each) for each in frames])
+        greys, flags = (each.reshape(greys.shape)[within(box, wide)] for each in (filled, flags))
+        return np.ascontiguousarray(greys), np.ascontiguousarray(flags)
 
     def over(self, box: Box, use: Use[Outcome]) -> Iterator[Outcome]:
         yield use(*self.block(box))
 
     def fill(self, box: Box, convert: Convert, out: Array) -> None:
-        if out.size <= ONE_THREAD or any(part.step > 1 for part in box):
+        has_steps = any(part.step > 1 for part in box)
+        if has_steps and self.region.outline and self.region.outline.has_surface:
+            self._fill_slice_by_slice(box, convert, out)
+            return
+        if out.size <= ONE_THREAD or has_steps:
             convert(*self.block(box), out)
             return
 

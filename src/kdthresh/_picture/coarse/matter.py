@@ -3,15 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
-from kdthresh._picture.coarse.cells import few, some_sections
-from kdthresh._picture.coarse.morphology import IN_PLANE, dilated
+from kdthresh._picture.coarse.cells import few
 from kdthresh._voxels import Array
 
 BINS = 128
-FAINTEST = 0.25
-"""Streaks darken the air by less than this fraction of the contrast."""
-SPECKS = 0.001
-"""Dead voxels and noise darken less than this fraction of the outside."""
 
 
 def otsu(greys: Array) -> tuple[float, float]:
@@ -39,7 +34,7 @@ def dense_cells(greys: Array) -> tuple[Array, float | None]:
     for top in np.quantile(seen, [0.95, 0.999] if is_mostly_air else [0.95]):
         clipped = seen.clip(np.quantile(seen, 0.001), top)
         cut, apart = otsu(clipped)
-        if clipped.min() < clipped.max() and _has_dark_peak(clipped, cut):
+        if clipped.min() < clipped.max() and has_dark_peak(clipped, cut):
             return _by_section(greys, cut, apart), cut
     return np.isfinite(greys), None
 
@@ -55,7 +50,7 @@ def _by_section(greys: Array, cut: float, apart: float) -> Array:
     return own
 
 
-def _has_dark_peak(greys: Array, cut: float) -> bool:
+def has_dark_peak(greys: Array, cut: float) -> bool:
     counts, edges = np.histogram(greys, BINS // 4)
     counts = ndimage.gaussian_filter1d(counts.astype(float), 0.7)
     at = int(np.searchsorted(edges, cut))
@@ -87,21 +82,3 @@ def thickest_part(dense: Array) -> Array:
 def border_of(view: Array) -> Array:
     """Return the two outermost cells of the field of view."""
     return view & ~ndimage.minimum_filter(view, (1, 5, 5), mode="constant")
-
-
-def cut_below_pores(greys: Array, dense: Array, outside: Array) -> float | None:
-    """Air has no pores. If the outside has, it is rock round denser grains: return a lower cut."""
-    greys, dense, outside = map(some_sections, (greys, dense, outside))
-    light = outside & ~dense
-    if light.sum() < 100 or not dense.any():
-        return None
-    level, upper = np.quantile(few(greys[light]), [0.5, 0.84])
-    depth = max(4 * (upper - level), FAINTEST * (np.median(few(greys[dense])) - level))
-    spots, count = ndimage.label(greys < level - depth, IN_PLANE)
-    # A gap runs along the sample or out of the view, and so does a fringe.
-    is_pore = np.ones(count + 1, bool)
-    is_pore[0] = is_pore[spots[dilated(~light, 3) | border_of(np.ones_like(light))]] = False
-    pores = is_pore[spots]
-    if is_pore.sum() < 10 or pores.sum() < SPECKS * light.sum():
-        return None
-    return float(level + np.quantile(greys[pores], 0.1)) / 2

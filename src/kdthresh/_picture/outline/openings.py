@@ -1,0 +1,107 @@
+"""Find where the outside enters the view. Everywhere else, the view's border cuts the sample.
+
+Air is a void on the border that is far wider than the sample's pores. So is a straight bore.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy import ndimage
+
+from kdthresh._picture.outline.grid import Grid
+from kdthresh._picture.outline.texture import Texture
+from kdthresh._voxels import Array
+
+WIDE = 4.0
+"""A void of this many pore radii is no pore. Half as many are enough for a straight bore."""
+NARROWEST = 1 / 14
+"""A void whose radius is below this fraction of the view's width is a pore, even if alone."""
+LEEWAY = 1.5
+"""Within this factor of a limit, the opposite decision is offered as an alternative."""
+NEARLY = 0.85
+"""A bore keeps this fraction of its width. These are also the odds of a void that is in doubt."""
+FEW = 4
+"""More voids or limbs of one size than this are the sample's own pattern."""
+
+
+@dataclass(frozen=True, eq=False)
+class Opening:
+    cells: Array
+    odds: float
+    """Above 1 it is outside, and below 1 it is a pore."""
+    radius: float | None = None
+    """Only a void that has the sample all round it has one."""
+
+
+def find_openings(texture: Texture, traces: Array | None = None) -> list[Opening]:
+    """`traces` flags the cells with any matter in them, however faint."""
+    grid, least = texture.grid, NARROWEST * texture.grid.width
+    # The sparser the matter, the wider a void can be by chance.
+    wide = max(WIDE * texture.widest * (LEEWAY if texture.is_loose else 1), least)
+    air = _air(grid, texture.matter, WIDE / 2 * texture.widest, wide)
+    if traces is not None and sum(each.odds > 1 for each in air) > 1:
+        air = _without_marrow(grid, air, traces, wide)
+    return [*air, *_cavities(texture, least, has_air=any(each.odds > 1 for each in air))]
+
+
+def _air(grid: Grid, matter: Array, narrow: float, wide: float) -> list[Opening]:
+    """The border is searched in a belt round each axis, so that a flat stack hides no air."""
+    is_cut, found, on_one_face = grid.beside(matter) & grid.rim, [], []
+    rim = grid.distances(is_cut).clip(None, max(grid.sides)) * grid.rim
+    for across in combinations(grid.axes, 2):
+        (along,) = {0, 1, 2} - set(across)
+        belt = grid.beside(grid.seen, across) & grid.rim
+        clearance = grid.distances(belt & is_cut) * belt
+        pieces, _ = grid.pieces(clearance > narrow, is_diagonal=True)
+        for number in np.unique(pieces[clearance > max(wide / LEEWAY, narrow)]):
+            own = pieces == number
+            centres = grid.joined_to(own, own | (rim > narrow))
+            opening = Opening(grid.balls(centres, rim) & grid.rim, clearance[own].max() / wide)
+            lengths = np.ptp(np.nonzero(own), axis=1) + 1
+            if min(lengths[list(across)]) > 1:
+                found.append(opening)
+            elif along not in grid.axes or lengths[along] + 2 == own.shape[along]:
+                on_one_face.append(opening)
+    # A void that meets only one face may be a large pore, unless there is another like it.
+    most = max(NEARLY, sorted([0, 0, *(each.odds for each in on_one_face)])[-2])
+    return [*found, *(replace(each, odds=min(each.odds, most)) for each in on_one_face)]
+
+
+def _without_marrow(grid: Grid, air: list[Opening], traces: Array, wide: float) -> list[Opening]:
+    """Air is empty. Beside such air, a void that is strewn with thin walls is a pore."""
+    clearance = grid.distances(traces)
+    is_empty = [clearance[each.cells].max(initial=0) > wide for each in air]
+    is_strewn = [np.mean(traces[grid.beside(each.cells)]) < 1 - NEARLY for each in air]
+    return [
+        replace(each, odds=min(each.odds, NEARLY))
+        if any(is_empty) and strewn and not empty
+        else each
+        for each, empty, strewn in zip(air, is_empty, is_strewn, strict=True)
+    ]
+
+
+def _cavities(texture: Texture, least: float, has_air: bool) -> list[Opening]:
+    """Return the few widest voids that have matter all round them."""
+    grid, clearance = texture.grid, texture.clearance * (texture.sides > 1)
+    wide = max(WIDE * texture.pore, least)
+    pieces, _ = grid.pieces(clearance > max(WIDE / 2 * texture.pore, least), is_diagonal=True)
+    boxes = enumerate(ndimage.find_objects(pieces), 1)
+    radii = np.array([clearance[box][pieces[box] == number].max() for number, box in boxes])
+    found = []
+    for number, radius in enumerate(radii.tolist(), 1):
+        if np.count_nonzero(radii > radius / LEEWAY) > FEW * grid.sections:
+            continue
+        ridge = (pieces == number) & (clearance > NEARLY * radius)
+        places = grid.places_of(ridge)
+        offset = grid.places_of(texture.matter).mean(axis=0) - places.mean(axis=0)
+        is_central = np.linalg.norm(offset) < radius / 2
+        # A flat stack cannot show a void's length, but a bore lies in the middle.
+        is_bore = is_central and radius > wide
+        if 0 in grid.axes and min(grid.sides) > radius / 2:
+            enough = np.minimum(WIDE / 2 * radius, NEARLY * np.array(grid.sides))
+            is_bore = (np.ptp(places, axis=0) > enough).any() and (has_air or is_central)
+        if is_bore or radius > wide / LEEWAY:
+            cells = grid.balls(ridge, LEEWAY * clearance)
+            found.append(Opening(cells, WIDE if is_bore else NEARLY, radius))
+    return found

@@ -1,0 +1,122 @@
+"""Tell a tube, a jacket or a bath from the sample in it.
+
+Such a wall is even, has no pores, differs from the sample in grey value, and ends sharply.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import ndimage
+
+from kdthresh._picture.coarse.cells import few
+from kdthresh._picture.outline.grid import Grid, between
+from kdthresh._picture.outline.view import BRIGHTEST, DARKEST, View
+from kdthresh._voxels import Array
+
+FAINT = 0.15
+"""Anything within this fraction of the contrast of the darkest grey value is void."""
+UNLIKE = 0.05
+"""Materials differ by at least this fraction of the contrast."""
+NOISE = 3.0
+"""They also differ by this many standard deviations."""
+EVEN = 0.9
+"""A wall has one grey value over this fraction of its surface."""
+SHARP = 0.7
+"""This much of the change from wall to sample lies at their edge. Beam hardening is gradual."""
+HELD = 0.2
+"""A sample is at least this fraction as wide as its wall."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wall:
+    room: Array
+    """This flags the cells that it encloses."""
+    matter: Array
+    """This flags the sample's matter."""
+    greys: tuple[float, float]
+    """The range of its own grey values."""
+    cut: float
+    """The sample's matter is brighter than this."""
+
+
+def scatter(greys: Array) -> float:
+    """Return a standard deviation that outliers do not change."""
+    return 1.48 * float(np.median(np.abs(greys - np.median(greys))))
+
+
+def find_wall(view: View, within: Array) -> Wall | None:
+    """Look for a wall just under the surface of all the matter that is `within`."""
+    grid, greys = view.grid, view.greys
+    darkest, brightest = np.quantile(few(greys[within]), [DARKEST, BRIGHTEST])
+    darkest += (NOISE - 1 / 2) * view.noise
+    is_dense = within & (greys > darkest + FAINT * (brightest - darkest))
+    blur = 2 if grid.cell < 2 else 1  # this many cells on each side of an edge are mixed
+    if not (tube := _outer_layer(grid, greys, is_dense, blur)):
+        return None
+    across, inner, shell = tube
+    level, least = float(np.median(greys[shell])), UNLIKE * (brightest - darkest)
+    smooth = ndimage.uniform_filter(np.where(inner, greys, level), 3, axes=grid.axes)
+    is_unlike = inner & (np.abs(smooth - level) > max(NOISE / 2 * scatter(greys[shell]), least))
+
+    # The sample's solid is whatever else there is much of in the middle.
+    depths = across.distances(~inner)
+    middle, width = depths > 2 * HELD * depths.max(), float(depths.max())
+    bulk, enough = grid.shrunk(is_unlike & is_dense), HELD**2 / 2 * np.count_nonzero(inner)
+    has_void = np.count_nonzero(bulk & middle) > enough or np.mean(inner[within]) < EVEN
+    if not has_void:  # With no air in view, the darkest thing may be a rock in a denser jacket.
+        bulk, darkest, is_dense = grid.shrunk(is_unlike), -math.inf, within
+    if np.count_nonzero(bulk & middle) <= enough:
+        return None
+    solid = float(np.median(few(greys[bulk & middle])))
+    edge, is_light = (level + solid) / 2, level < solid
+    low, high = ((darkest + level) / 2, edge) if is_light else (edge, math.inf)
+
+    tested = greys if abs(solid - level) > 2 * NOISE * view.noise else smooth
+    contents = is_unlike & ((tested < low) | (tested > high))
+    joined = ~across.reached(grid.joined_to(grid.shrunk(is_unlike), contents), 2 * grid.cell)
+    joined = across.joined_to(across.distances(~joined) > HELD * width, joined)
+    room = ~across.reached(joined, HELD * width)
+    is_wall = ~room & (greys > low) & (greys < high)
+    if not room.any() or min(np.mean(room[contents]), np.mean(is_wall[shell])) < EVEN:
+        return None
+    # A rock has some texture, which a bore or a single large pore lacks.
+    if not has_void and (np.mean(bulk[room]) < SHARP or contents[joined].all()):
+        return None
+    held = grid.shrunk(room & is_dense) & (greys > level - least if is_light else True)
+    if not SHARP < _step(grid, greys, room, held, blur) / (solid - level) < 1 / SHARP:
+        return None
+    cut = edge if is_light else (darkest + solid) / 2
+    matter = (greys > cut) & (room if is_light else grid.shrunk(room) & (greys < edge))
+    return Wall(room, matter, (float(low), float(high)), float(cut))
+
+
+def _outer_layer(
+    grid: Grid, greys: Array, is_dense: Array, blur: int
+) -> tuple[Grid, Array, Array] | None:
+    """Return a tube's cross-sections, the cells under its blurred surface, and the outermost.
+
+    The tube lies along the axis round which that layer is most even. It must have no pores.
+    """
+    is_firm = is_dense & ~grid.beside(grid.seen & ~is_dense)
+    spans = {axis: between(is_firm, axis) for axis in grid.axes}
+    found = []
+    for axes in combinations(grid.axes, 2):
+        across, outside = grid.across(axes), ~(spans[axes[0]] & spans[axes[1]] & grid.seen)
+        for _ in range(blur):
+            outside = across.beside(outside) | grid.beside(outside & grid.seen)
+        shell = across.beside(outside) & ~outside
+        if shell.any() and np.mean(is_dense[shell]) > EVEN:
+            found.append((across, ~outside, shell))
+    return min(found, key=lambda each: float(np.std(greys[each[2]])), default=None)
+
+
+def _step(grid: Grid, greys: Array, room: Array, solid: Array, blur: int) -> float:
+    """Return how much brighter the solid is just inside a wall than the wall is there."""
+    blurred = grid.beside(grid.grown(room, blur - 1))
+    lining = grid.beside(blurred) & ~blurred & grid.seen
+    near = solid & grid.grown(grid.seen & ~room, 2 * blur + 2)
+    if not (near.any() and lining.any()):
+        return 0.0
+    return float(np.median(few(greys[near])) - np.median(few(greys[lining])))
