@@ -41,6 +41,7 @@ def _as_format_3(fields):
     """Leave out what format 4 added, and what depends on where the files lie."""
     added = {"given_levels", "marks", "marked", "edits", "values", "void"}
     kept = {key: value for key, value in fields.items() if key not in added}
+    kept["region"] = {k: v for k, v in kept["region"].items() if k not in ("radius", "drawn")}
     if made := kept["preparation"]:
         made.pop("is_marked", None)
         for material in (each for own in made["readings"] for each in own["materials"]):
@@ -122,7 +123,7 @@ def test_the_sentences_that_format_3_stored_come_back_word_for_word():
 def test_a_diagnostic_is_stored_whole():
     remedy, figures = Remedy("Do this.", "--region all"), {"fraction": 0.25, "slices": [1, 2]}
     first = Diagnostic("since-removed", "warning", "Hm.", remedy, figures)
-    fields = edited(migrated(stored()), "region.diagnostics", as_json([first], None))
+    fields = edited(migrated(stored()), "region.diagnostics", as_json([first]))
     (again,) = parsed(fields).region.diagnostics
     assert (again, again.figures) == (first, figures)
 

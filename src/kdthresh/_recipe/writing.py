@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from kdthresh._painting import KINDS, Painting
+from kdthresh._picture.coarse.envelope import Envelope
 from kdthresh._recipe.likeness import likeness_of
 from kdthresh._recipe.migrations import FORMAT, READERS
 from kdthresh._recipe.older_outline import OlderOutline
@@ -108,7 +109,7 @@ def _keys(found: Segmentation, source: Source, style: Style, product: str, at: P
             for each in found.samples
         ],
     }
-    return as_json(keys)
+    return as_json(keys, getattr(region.outline, "envelope", None))
 
 
 def _edits(edits: Painting, source: Source, at: Path) -> dict[str, Any] | None:
@@ -119,8 +120,10 @@ def _edits(edits: Painting, source: Source, at: Path) -> dict[str, Any] | None:
     return (file or {"path": None}) | {"slices": list(edits.by_slice), "checksum": edits.checksum}
 
 
-def as_json(value: Any) -> Any:
-    """Convert a fitted model."""
+def as_json(value: Any, older: Envelope | None = None) -> Any:
+    """Convert a fitted model. A surface that is the region's `older` outline is stored once."""
+    if older and value is older:
+        return "envelope"
     if isinstance(value, OlderOutline):
         value = value.stored()
     if is_dataclass(value):
@@ -131,7 +134,7 @@ def as_json(value: Any) -> Any:
             keys["rims"] = keys.pop("rim")
         value = keys
     if isinstance(value, dict):
-        return {key: as_json(each) for key, each in value.items()}
+        return {key: as_json(each, older) for key, each in value.items()}
     if isinstance(value, np.ndarray) and value.dtype == bool:
         # Store only the changes along each row of an outline: they are few, and compress well.
         changes = zlib.compress(np.packbits(np.diff(value, prepend=False)).tobytes(), 9)
@@ -141,7 +144,7 @@ def as_json(value: Any) -> Any:
     if isinstance(value, bytes):
         return base64.b64encode(value).decode()
     if isinstance(value, list | tuple):
-        return [as_json(each) for each in value]
+        return [as_json(each, older) for each in value]
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 

@@ -23,11 +23,12 @@ class Findings:
         """The sample's volume and outer surface area, and the radius of its envelope."""
         volume, region = self.found.volume, self.found.volume.region
         surface = surface_of(volume, self.source.voxel_size)
+        outline = region.outline
         frames = 1 if region.frame else math.prod(region.shape[:-3])
         return {
             "volume": self.found.voxels / frames * math.prod(surface.voxel_size),
             "surface_area": surface.area,
-            "envelope": region.outline.radius if region.outline else None,
+            "envelope": outline.radius if outline and outline.has_surface else None,
         }
 
     @property

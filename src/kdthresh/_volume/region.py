@@ -87,7 +87,7 @@ class Region:
     @property
     def skin(self) -> int:
         """This many voxels under the surface are partly empty. A margin takes them off."""
-        return self.outline.skin if self.outline and 0 <= self.margin < self.outline.skin else 0
+        return self.outline.skin if self.outline and 0 <= self.margin < self.outline.skin / 2 else 0
 
     def without_skin(self, data: ArrayLike, greys: Array, flags: Array) -> Array:
         """Keep the partly empty voxels of a 3D block from counting as pores."""

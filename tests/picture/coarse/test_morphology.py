@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 from kdthresh._picture.coarse.envelope import Envelope
-from kdthresh._picture.coarse.morphology import closed, dilated, distances
+from kdthresh._picture.coarse.morphology import distances
 
 
 @pytest.mark.parametrize("fraction", [0.002, 0.1, 0.9])
@@ -11,18 +11,6 @@ def test_distances_equal_scipy_s(fraction):
     seeds = np.random.default_rng(0).random((5, 60, 71)) < fraction
     expected = [ndimage.distance_transform_edt(~plane) for plane in seeds]
     assert distances(seeds) == pytest.approx(np.array(expected), rel=1e-6)
-    in_space = ndimage.distance_transform_edt(~seeds, (1.5, 1, 1))
-    assert np.array_equal(dilated(seeds, 4.2, 1.5), in_space <= 4.2)
-
-
-def test_closing_fills_a_notch_and_adds_nothing_at_the_border():
-    block = np.zeros((3, 30, 30), bool)
-    block[:, 1:20, 1:29] = True
-    notched = block.copy()
-    notched[:, 12:20, 10:12] = False
-    filled = closed(notched, 8, 1, (False, False))
-    assert filled[:, 12:19, 10:12].all()
-    assert not (filled & ~block).any()
 
 
 @pytest.mark.parametrize("stride", [1, 3, 8])

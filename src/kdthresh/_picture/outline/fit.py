@@ -15,8 +15,7 @@ from kdthresh._picture.outline.drawing import air_grey, as_envelope, outline_of
 from kdthresh._picture.outline.marks import Mark, Wrapped
 from kdthresh._picture.outline.model import Outline
 from kdthresh._picture.outline.mounting import WHOLE_VIEW, Mounting, find_mountings
-from kdthresh._picture.outline.texture import DENSE
-from kdthresh._picture.outline.view import View, view_of
+from kdthresh._picture.outline.view import BRIGHTEST, View, view_of
 from kdthresh._picture.outline.walls import EVEN, FAINT
 from kdthresh._voxels import Array
 
@@ -24,6 +23,8 @@ MAX_ALTERNATIVES = 2
 """Each alternative outline costs a pass over the stack."""
 SAME = 0.005
 """Outlines whose pore fractions are closer than this count as one."""
+UNLIKE_PORES, UNLIKE_SOLIDS = 0.02, 0.1
+"""Samples are alike if their pore fractions and solids (relative to contrast) are this close."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +124,7 @@ class Outlines:
         trimmed = replace(outline, description="the mask holds air beside or within the sample")
         is_same = np.mean(wrapped.body[self._mask]) > 1 - SAME
         return Finding(
-            Outline(self.gaps, skin=outline.skin, sign=self.sign),
+            Outline(self.gaps, skin=outline.skin, sign=self.sign, radius=outline.radius),
             surface
             if is_same
             else as_envelope(outline, self.view.unpadded(wrapped.body | self._mask)),
@@ -174,13 +175,12 @@ def _pore_fraction(wrapped: Wrapped, body: Array) -> float:
 
 
 def _pooling_warnings(wrapped: Wrapped) -> tuple[Diagnostic, ...]:
-    """Samples are alike if their pore fractions and their solids' grey values are."""
     if len(wrapped.bodies) < 2:
         return ()
     greys, matter = wrapped.mounting.view.greys, wrapped.mounting.matter
     fractions = [_pore_fraction(wrapped, each) for each in wrapped.bodies]
     solids = [float(np.median(few(greys[matter & each]))) for each in wrapped.bodies]
-    contrast = max(solids) - np.nanquantile(few(greys), DENSE)
-    if np.ptp(fractions) < DENSE and np.ptp(solids) < (1 - EVEN) * contrast:
+    contrast = max(solids) - np.nanquantile(few(greys), 1 - BRIGHTEST)
+    if np.ptp(fractions) < UNLIKE_PORES and np.ptp(solids) < UNLIKE_SOLIDS * contrast:
         return ()
     return (SAMPLES_POOLED(count=len(solids)),)

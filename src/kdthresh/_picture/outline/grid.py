@@ -11,6 +11,10 @@ from scipy import ndimage
 from kdthresh._voxels import Array
 
 
+TOUCH = 0.1
+"""A ball stops this fraction of a cell short of matter, so a flat face keeps its last layer."""
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """All lengths are in voxels. No axis is preferred, unless the sections are unrelated."""
@@ -108,7 +112,7 @@ class Grid:
         # A cell's surface lies half a cell from its middle.
         fits = squares >= (radius + self.cell / 2) ** 2
         centres = self.joined_to(self._border(fits.shape), fits)
-        squares = np.where(centres, -((np.sqrt(squares) - self.cell / 4) ** 2), _FAR)
+        squares = np.where(centres, -((np.sqrt(squares) - TOUCH * self.cell) ** 2), _FAR)
         return (self._spread(squares, lattice, self._places) < 0) & ~obstacles
 
     def places_of(self, cells: Array) -> Array:

@@ -9,8 +9,6 @@ from kdthresh._voxels import Array
 FAR = 1e12
 RUN = 128
 """Flags are compared this many at a time, and most such runs hold no surface."""
-STEEP = 0.2
-"""At a surface, the first voxel makes at least this fraction of the rise in grey value."""
 TAKEN, AIR = 2, 3
 """While a slice is drawn, these flag the voxels that air may reach, and those that it has."""
 
@@ -129,14 +127,21 @@ def draw_surface(
 
 @inner
 def _fill_line(
-    greys: Array, flags: Array, first: int, step: int, depth: int, sign: int, out: Array
+    greys: Array,
+    flags: Array,
+    first: int,
+    step: int,
+    depth: int,
+    sign: int,
+    least: float,
+    out: Array,
 ) -> None:
     """Fill the line of voxels that enters the sample at `first`."""
     before, deep, rise = np.float64(greys[first - step]), 0, 0.0
     while deep < depth and flags[first + (deep + 1) * step]:
         deep += 1
         rise = max(rise, sign * (greys[first + deep * step] - before))
-    if sign * (greys[first] - before) <= STEEP * rise:
+    if sign * (greys[first] - before) <= least * rise:
         return  # The matter does not begin here: the region ends in a pore, or at a mask.
     densest = greys[first + deep * step]
     for at in range(first + (deep - 1) * step, first - step, -step):
@@ -147,8 +152,13 @@ def _fill_line(
 
 
 @compiled
-def fill_skin(greys: Array, flags: Array, depths: Array, sign: int, out: Array) -> None:
-    """Along each axis, give the voxels under the surface the densest grey value behind them."""
+def fill_skin(
+    greys: Array, flags: Array, depths: Array, sign: int, least: float, out: Array
+) -> None:
+    """Along each axis, give the voxels under the surface the densest grey value behind them.
+
+    The first of them must make over the `least` fraction of the rise from outside.
+    """
     values, inside, filled = greys.reshape(-1), flags.reshape(-1), out.reshape(-1)
     lengths, width = greys.shape, greys.shape[2]
     for axis in range(3):
@@ -164,7 +174,9 @@ def fill_skin(greys: Array, flags: Array, depths: Array, sign: int, out: Array) 
                     for x in range(own.size if differs else 0):
                         at, place = start + x, (z, y, start - row + x)[axis]
                         if own[x] and not following[x]:
-                            _fill_line(values, inside, at, -step, min(depth, place), sign, filled)
+                            _fill_line(
+                                values, inside, at, -step, min(depth, place), sign, least, filled
+                            )
                         elif following[x] and not own[x]:
                             room = min(depth, lengths[axis] - place - 2)
-                            _fill_line(values, inside, at + step, step, room, sign, filled)
+                            _fill_line(values, inside, at + step, step, room, sign, least, filled)

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from kdthresh._picture.outline.mounting import Mounting
 from kdthresh._picture.outline.openings import LEEWAY, WIDE, find_openings
-from kdthresh._picture.outline.texture import Texture
+from kdthresh._picture.outline.texture import DENSE, Texture
 from kdthresh._picture.outline.view import View
 from kdthresh._picture.outline.walls import NOISE, scatter
 from kdthresh._picture.outline.wrapping import Sample
@@ -76,6 +76,14 @@ class Wrapped:
         mounting, view, grid = self.mounting, self.mounting.view, self.mounting.view.grid
         is_like, pore = ~mounting.matter, mounting.texture.pore
         if mounting.matter[cell]:
+            depths = grid.distances(grid.seen & ~self.body)
+            pores = depths[self.body & grid.seen & is_like]
+            # A tube of the sample's own grey value reaches as deep as there are no pores.
+            if (
+                pores.size
+                and depths[cell] < (wall := np.quantile(pores, DENSE)) < depths[grid.seen].max() / 2
+            ):
+                return (depths < wall) & grid.seen
             near = _around(view, view.greys, cell, 1)
             near = near[np.isfinite(near)]
             is_like = np.abs(view.greys - np.median(near)) < (NOISE + 1) * max(
@@ -84,15 +92,11 @@ class Wrapped:
             is_like = ndimage.uniform_filter(is_like.astype(np.float32), 3, axes=grid.axes) > 1 / 2
         elif mounting.samples and not any(each.is_porous for each in mounting.samples):
             return grid.joined_to(_only(cell, is_like), is_like & grid.seen, is_diagonal=False)
-        clearance = grid.distances(grid.seen & ~is_like)
-        # The widest place near the mark sets the ball's size, so a mark beside a wall works too.
-        reach = int(2 * pore / grid.cell) + 2
-        radius = min(_around(view, clearance * grid.seen, cell, reach).max() / LEEWAY, WIDE * pore)
-        centres = (clearance > radius) & grid.seen
-        seeds = centres & grid.balls(_only(cell, centres), (reach + 1) * grid.cell * LEEWAY)
-        nearest = np.argmin(np.where(seeds, grid.distances(_only(cell, seeds)), np.inf))
-        seed = _only(tuple(map(int, np.unravel_index(nearest, seeds.shape))), seeds)
-        balls = grid.balls(grid.joined_to(seed, centres), clearance.clip(None, max(grid.sides)))
+        # The ball is a little smaller than the largest that holds the mark.
+        clearance = grid.distances(grid.seen & ~is_like).clip(None, max(grid.sides)) * grid.seen
+        holding = clearance * (grid.distances(_only(cell, is_like)) < clearance + grid.cell)
+        centres = clearance > min(holding.max() / LEEWAY, WIDE * pore)
+        balls = grid.balls(grid.joined_to(holding == holding.max(), centres), clearance)
         return grid.beside(balls) & (is_like | mounting.matter[cell])
 
     def _with(self, cell: Cell) -> "Wrapped":
@@ -110,15 +114,9 @@ class Wrapped:
                 return replace(self, bodies=[*self.bodies, added])
             return self._joined(added)
         for sample in mounting.samples:
-            unbored = replace(
-                sample,
-                openings=[replace(o, radius=None) for o in sample.openings],
-                _rough={},
-                _fine={},
-            )
-            for radius in unbored.ladder(max(self.radius / WIDE, view.search.cell)):
-                if view.enlarged(unbored.roughly(radius))[cell]:
-                    hollows = unbored.wrapped(LEEWAY * radius) & ~self.body
+            for radius in sample.ladder(view.search.cell):
+                if view.enlarged(sample.roughly(radius))[cell]:
+                    hollows = sample.wrapped(LEEWAY * radius, keeps_bores=False) & ~self.body
                     return self._joined(grid.joined_to(_only(cell, hollows), hollows, False))
         return self
 

@@ -12,6 +12,8 @@ from kdthresh._picture.outline.grid import Grid
 from kdthresh._picture.outline.states import BESIDE, SURFACE
 from kdthresh._voxels import Array, read_only
 
+STEEP = 0.3
+"""The first voxel of matter makes at least this fraction of the rise in grey value."""
 DEEPEST_SKIN = 8
 
 
@@ -127,9 +129,10 @@ class Outline:
         """
         from kdthresh._picture.outline import kernels
 
-        out = greys.copy()
+        # The solid's own surface is all matter. A wider envelope also ends in the mouths of pores.
+        out, least = greys.copy(), STEEP if self.radius else 0.0
         depths = np.array([self.skin * (self.spacing is not None), self.skin, self.skin])
-        kernels.fill_skin(read_only(greys), read_only(flags), depths, sign, out)
+        kernels.fill_skin(read_only(greys), read_only(flags), depths, sign, least, out)
         return out
 
     def _is_open(self, section: int, at: int) -> Array:

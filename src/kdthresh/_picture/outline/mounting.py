@@ -30,8 +30,10 @@ RARE = 0.001
 """Dead voxels and metal make up less than this fraction of a view."""
 CLIPS = (0.95, 1 - RARE)
 """Dense minerals are clipped at the first quantile, unless the whole sample lies above it."""
-TOUCHING = 1 / 3
+TOUCHING = 0.5
 """A sample touches its wall if it has this fraction of its usual density there."""
+PACKED = 0.7
+"""No pack of loose grains fills more than this fraction of its own volume."""
 WHOLE_VIEW = "all of the view lies inside the sample"
 
 
@@ -61,13 +63,15 @@ class Mounting:
 
     @cached_property
     def openings(self) -> list[Opening]:
-        view, texture = self.view, self.texture
-        if self.least_odds == math.inf or not 0 < texture.matter.sum() < view.search.seen.sum():
+        return self._openings_of(self.texture) if self.least_odds < math.inf else []
+
+    def _openings_of(self, texture: Texture) -> list[Opening]:
+        view = self.view
+        if not 0 < np.count_nonzero(texture.matter) < np.count_nonzero(view.search.seen):
             return []
-        light = few(view.greys[view.grid.seen & ~self.matter])
         if self.cut is None or self.wall:
             return find_openings(texture)
-        air = np.median(light)
+        air = np.median(few(view.greys[view.grid.seen & ~self.matter]))
         traces = view.greys > air + max(2 * FAINT * (self.cut - air), NOISE * view.noise)
         return find_openings(texture, view.reduced(view.grid.grown(traces)))
 
@@ -95,8 +99,8 @@ class Mounting:
             own = view.grid.joined_to(seeds, seeds | self.matter & free) & self.matter
             if np.count_nonzero(own) < (1 - RARE) * np.count_nonzero(self.matter):
                 # What was left out no longer closes the border.
-                found = find_openings(Texture(grid, view.reduced(own)))
-                openings = [o for o in found if o.odds > (self.least_odds if o.radius else NEARLY)]
+                found = self._openings_of(Texture(grid, view.reduced(own)))
+                openings = [o for o in found if o.odds > min(self.least_odds, 1)]
             walls = None if self._peaks is None else self._peaks & free
             samples.append(Sample(view, own, openings, pore, walls))
         return samples
@@ -104,7 +108,11 @@ class Mounting:
     @cached_property
     def radii(self) -> tuple[float, float | None]:
         """The best radius and another good one. Several samples share those of the most porous."""
-        return max((each.radii for each in self.samples), key=lambda radii: radii[0])
+
+        def pores(sample: Sample) -> int:
+            return int(np.count_nonzero(sample.roughly(2 * sample.pore) & ~self.texture.matter))
+
+        return (max(self.samples, key=pores) if self.samples[1:] else self.samples[0]).radii
 
     @cached_property
     def room(self) -> Array | None:
@@ -119,7 +127,7 @@ class Mounting:
         if self.fills_wall is None and lining.any() and (room & ~spare).any():
             density = np.mean(self.texture.matter[room & ~spare])
             gap = grid.cell * spare.sum() / (room & ~grid.shrunk(room)).sum().clip(1)
-            is_pack = density < THICKEST and gap < pore
+            is_pack = density < PACKED and gap < pore
             if not is_pack and np.mean(self.matter[lining]) < TOUCHING * density:
                 return None
         # Air above the grains is outside.
@@ -176,9 +184,12 @@ def _alternatives(best: Mounting) -> Iterator[Mounting]:
         yield replace(best, least_odds=least, description=description, is_plausible=is_plausible)
     if not best.samples:
         return
-    if len(best.pieces[0]) > 1:
-        yield replace(best, crack=LEEWAY, description="the gap is a crack in one sample")
-        yield replace(best, crack=1 / LEEWAY, description="the crack is a gap between two samples")
+    for crack, description in (
+        (LEEWAY, "the gap is a crack in one sample"),
+        (1 / LEEWAY, "the crack is a gap between two samples"),
+    ):
+        if len(join_cracked(best.view.search, best.pieces[0], crack)) != len(best.samples):
+            yield replace(best, crack=crack, description=description)
     if best.wall:
         fills = best.room is None
         description = f"the gap between the sample and its tube is {'pore' if fills else 'outside'}"
@@ -213,18 +224,22 @@ def _above(view: View, cut: float) -> Mounting:
 
 def _cut_below_pores(found: Mounting) -> float | None:
     """Air has no pores. If the outside has, it is rock round denser grains: return a lower cut."""
-    view = found.view
-    if not found.samples or found.cut is None:
+    view, cut = found.view, found.cut
+    assert cut is not None
+
+    def lower_cut(sample: Array) -> float | None:
+        light = few(view.greys[view.grid.seen & ~view.grid.grown(sample, 3)])
+        if light.size < SPECK**2:
+            return None
+        darkest, level = np.quantile(light, [RARE, 1 / 2])
+        is_porous = level - darkest > max((NOISE + 1) * scatter(light), cut - level)
+        return float(level + darkest) / 2 if is_porous else None
+
+    if lower_cut(found.matter) is None or not found.samples:
         return None
+    # Fringes make the sample's own pores darker than the air.
     body = np.any([each.roughly(WIDE * each.pore) for each in found.samples], axis=0)
-    light = few(
-        view.greys[view.grid.seen & ~view.grid.grown(view.enlarged(body) | found.matter, 3)]
-    )
-    if light.size < SPECK**2:
-        return None
-    darkest, level = np.quantile(light, [RARE, 1 / 2])
-    is_porous = level - darkest > max((NOISE + 1) * scatter(light), found.cut - level)
-    return float(level + darkest) / 2 if is_porous else None
+    return lower_cut(view.enlarged(body) | found.matter)
 
 
 def _without_specks(view: View, matter: Array) -> Array:

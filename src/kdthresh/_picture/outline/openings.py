@@ -37,11 +37,16 @@ class Opening:
 def find_openings(texture: Texture, traces: Array | None = None) -> list[Opening]:
     """`traces` flags the cells with any matter in them, however faint."""
     grid, least = texture.grid, NARROWEST * texture.grid.width
-    # The sparser the matter, the wider a void can be by chance.
-    wide = max(WIDE * texture.widest * (LEEWAY if texture.is_loose else 1), least)
+    wide = max(WIDE * texture.widest, least)
     air = _air(grid, texture.matter, WIDE / 2 * texture.widest, wide)
-    if traces is not None and sum(each.odds > 1 for each in air) > 1:
-        air = _without_marrow(grid, air, traces, wide)
+    sure = [each.cells for each in air if each.odds > 1]
+    is_several = any(not (first & second).any() for first, second in combinations(sure, 2))
+    if texture.is_loose and not is_several:
+        air = [each if _is_whole_side(grid, each) else _doubted(each) for each in air]
+    if traces is not None and is_several:
+        air = _without_marrow(
+            grid, air, _air(grid, traces, WIDE / 2 * texture.widest, wide), traces
+        )
     return [*air, *_cavities(texture, least, has_air=any(each.odds > 1 for each in air))]
 
 
@@ -68,17 +73,28 @@ def _air(grid: Grid, matter: Array, narrow: float, wide: float) -> list[Opening]
     return [*found, *(replace(each, odds=min(each.odds, most)) for each in on_one_face)]
 
 
-def _without_marrow(grid: Grid, air: list[Opening], traces: Array, wide: float) -> list[Opening]:
-    """Air is empty. Beside such air, a void that is strewn with thin walls is a pore."""
-    clearance = grid.distances(traces)
-    is_empty = [clearance[each.cells].max(initial=0) > wide for each in air]
-    is_strewn = [np.mean(traces[grid.beside(each.cells)]) < 1 - NEARLY for each in air]
-    return [
-        replace(each, odds=min(each.odds, NEARLY))
-        if any(is_empty) and strewn and not empty
-        else each
-        for each, empty, strewn in zip(air, is_empty, is_strewn, strict=True)
-    ]
+def _doubted(opening: Opening) -> Opening:
+    return replace(opening, odds=min(opening.odds, NEARLY))
+
+
+def _is_whole_side(grid: Grid, opening: Opening) -> bool:
+    """Among loose fibres, one void of any width may be chance, unless it takes a whole side."""
+    sides = ((axis, end) for axis in grid.axes for end in (0, -1))
+    faces = [opening.cells.take(end, a)[grid.rim.take(end, a)] for a, end in sides]
+    return opening.odds > WIDE or any(face.size and face.all() for face in faces)
+
+
+def _without_marrow(
+    grid: Grid, air: list[Opening], empty: list[Opening], traces: Array
+) -> list[Opening]:
+    """Beside air that is `empty` of traces, a void that is strewn with them is a pore."""
+    cells = [each.cells for each in empty if each.odds > 1]
+    kept = []
+    for each in air:
+        is_empty = not cells or any((each.cells & other).any() for other in cells)
+        is_strewn = np.mean(traces[grid.beside(each.cells)]) < 1 / 2  # a support would fill it
+        kept.append(_doubted(each) if is_strewn and not is_empty else each)
+    return kept
 
 
 def _cavities(texture: Texture, least: float, has_air: bool) -> list[Opening]:

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from kdthresh._picture.outline.grid import Grid
 from kdthresh._picture.outline.openings import FEW, LEEWAY
-from kdthresh._picture.outline.texture import LARGE, Texture
+from kdthresh._picture.outline.texture import Texture
 from kdthresh._voxels import Array
 
 THIN = 0.2
@@ -17,8 +17,10 @@ NECK = 0.35
 """Samples that touch do so over less than this fraction of their thickness."""
 CRACK = 0.07
 """A crack is no wider than this fraction of the sample's diameter."""
+MOST = 0.9
+"""If the large pieces hold less than this fraction of the matter, all are grains of one sample."""
 MOST_SAMPLES = 12
-"""More pieces than this are the loose grains of one sample."""
+"""So are more pieces than this."""
 
 
 def find_pieces(texture: Texture, numbers: Array) -> tuple[list[Array], Array]:
@@ -26,20 +28,21 @@ def find_pieces(texture: Texture, numbers: Array) -> tuple[list[Array], Array]:
     grid, matter = texture.grid, texture.matter
     sizes = np.bincount(numbers[matter])
     large = np.flatnonzero(sizes > THIN**2 * sizes.max())
-    parts = [texture]
-    if 1 < len(large) <= MOST_SAMPLES and sizes[large].sum() > LARGE * sizes.sum():
-        parts = parts if texture.is_loose else [Texture(grid, numbers == each) for each in large]
+    is_loose, parts = Texture(grid, numbers == np.argmax(sizes)).is_loose, [texture]
+    if not is_loose and 1 < len(large) <= MOST_SAMPLES and sizes[large].sum() > MOST * sizes.sum():
+        # Each is closed by itself, so that no gap between them is filled.
+        parts = [Texture(grid, numbers == each) for each in large]
     body = np.any([_without_pores(part, texture.pore) for part in parts], axis=0)
     depths = grid.distances(grid.seen & ~body).clip(None, max(grid.sides)) * body
     cores = _cores(grid, depths)
-    if texture.is_loose or len(cores) > MOST_SAMPLES:
+    if is_loose or len(cores) > MOST_SAMPLES:
         cores = [np.any(cores, axis=0)]
     # A table leaves the view on more sides than a sample does.
     faces = [sum(core.take(end, a).any() for a in grid.axes for end in (1, -2)) for core in cores]
     cores = [c for c, n in zip(cores, faces, strict=True) if n <= min(faces) + (0 in grid.axes)]
     thin = THIN * float(depths[cores[0]].max())
     trunk = grid.joined_to(np.any(cores, axis=0), depths > thin)
-    holder = _holder(grid, body, grid.distances(trunk) - thin, depths, thin)
+    holder = _holder(texture, body, grid.distances(trunk) - thin, depths, thin)
     own = grid.joined_to(trunk, body & ~holder)
     if len(cores) == 1:
         return [own], holder
@@ -74,15 +77,15 @@ def _cores(grid: Grid, depths: Array) -> list[Array]:
     return cores
 
 
-def _holder(grid: Grid, body: Array, reach: Array, depths: Array, thin: float) -> Array:
+def _holder(texture: Texture, body: Array, reach: Array, depths: Array, thin: float) -> Array:
     """Return the few thin limbs that reach far, and run straight through the view as pipes do."""
+    grid = texture.grid
     limbs, holder = body & (reach > grid.cell), np.zeros_like(body)
     pieces, count = grid.pieces(limbs, is_diagonal=True)
     is_far = np.bincount(pieces[limbs & (reach > thin)], minlength=count + 1) > 0
     for axes in combinations(grid.axes, 2) if is_far.any() else ():
-        (along,), across = {0, 1, 2} - set(axes), grid.across(axes)
-        own, whole = (c.sum(along, keepdims=True) for c in (grid.grown(limbs), grid.seen))
-        is_straight = np.broadcast_to(own > (1 - THIN) * whole, body.shape)
+        across = grid.across(axes)
+        is_straight = _runs_through(across, grid.grown(limbs))
         own = (is_far & (np.bincount(pieces.ravel(), is_straight.ravel() - 1 / 2) > 0))[pieces]
         roots = across.pieces(own & (reach < 2 * grid.cell), is_diagonal=True)[1]
         ridge = own & (depths >= ndimage.maximum_filter(depths, 3, axes=axes))
@@ -90,10 +93,20 @@ def _holder(grid: Grid, body: Array, reach: Array, depths: Array, thin: float) -
             continue
         wall = 2 * float(np.median(depths[ridge]))
         if reach[own].max() > LEEWAY * wall:
-            # It goes on under the sample that rests on it.
-            is_outer = across.distances(across.reached(body, grid.width)) <= wall + grid.cell / 2
-            holder |= across.joined_to(own, own | body & is_outer)
+            # It goes on under the sample, where it is a low bump that only a large ball misses.
+            solid = _runs_through(across, texture.matter)
+            radii = across.distances(~solid)
+            sample = across.balls(radii > max(wall, radii.max() - wall / 2), radii)
+            own = across.joined_to(own, own | solid & ~sample & (depths < 2 * wall + thin))
+            holder |= across.beside(own) & ~sample
     return holder
+
+
+def _runs_through(across: Grid, cells: Array) -> Array:
+    """Flag the places at which nearly all sections have one of these cells."""
+    (along,) = {0, 1, 2} - set(across.axes)
+    own, whole = (each.sum(along, keepdims=True) for each in (cells & across.seen, across.seen))
+    return across.seen & (own > (1 - THIN) * whole)
 
 
 def crack_radius(grid: Grid, body: Array) -> float:

@@ -9,10 +9,10 @@ from scipy import ndimage
 from kdthresh._picture.outline.grid import Grid, between
 from kdthresh._voxels import Array
 
-DENSE = 0.02
+DENSE = 0.01
 """Matter that is less porous than this has no pore size that matters."""
 LOOSE = 0.45
-"""Grains or fibres are loose if they fill less than this fraction of their surroundings."""
+"""Grains or fibres are loose if they fill less than this fraction of the space that they span."""
 THICKEST = 0.7
 """Matter is thickest where it has this fraction of its greatest density."""
 LARGE = 0.9
@@ -45,14 +45,14 @@ class Texture:
 
     @cached_property
     def is_loose(self) -> bool:
-        return bool(np.median(self.density[self.matter]) < LOOSE)
+        return bool(np.mean(self.matter[self.sides > 0]) < LOOSE)
 
     @cached_property
     def pore(self) -> float:
         """The radius of the large pores where matter is thickest, away from gaps and air."""
         is_thick = self.density > THICKEST * self.density.max()
         radii = self.clearance[is_thick & ~self.matter & (self.sides > 1)]
-        if radii.size < DENSE / 2 * np.count_nonzero(is_thick):
+        if radii.size <= DENSE * np.count_nonzero(is_thick):
             return self.grid.cell
         return float(np.quantile(radii, (1 + LARGE) / 2))
 

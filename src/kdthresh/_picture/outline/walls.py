@@ -23,8 +23,11 @@ NOISE = 3.0
 """They also differ by this many standard deviations."""
 EVEN = 0.9
 """A wall has one grey value over this fraction of its surface."""
-SHARP = 0.7
-"""This much of the change from wall to sample lies at their edge. Beam hardening is gradual."""
+SHARP = 0.4
+"""Over this much of the change from wall to sample lies at their edge, and less beyond it.
+
+Beam hardening is gradual.
+"""
 HELD = 0.2
 """A sample is at least this fraction as wide as its wall."""
 
@@ -53,7 +56,7 @@ def find_wall(view: View, within: Array) -> Wall | None:
     darkest += (NOISE - 1 / 2) * view.noise
     is_dense = within & (greys > darkest + FAINT * (brightest - darkest))
     blur = 2 if grid.cell < 2 else 1  # this many cells on each side of an edge are mixed
-    if not (tube := _outer_layer(grid, greys, is_dense, blur)):
+    if not is_dense.any() or not (tube := _outer_layer(grid, greys, is_dense, blur)):
         return None
     across, inner, shell = tube
     level, least = float(np.median(greys[shell])), UNLIKE * (brightest - darkest)
@@ -75,17 +78,27 @@ def find_wall(view: View, within: Array) -> Wall | None:
 
     tested = greys if abs(solid - level) > 2 * NOISE * view.noise else smooth
     contents = is_unlike & ((tested < low) | (tested > high))
-    joined = ~across.reached(grid.joined_to(grid.shrunk(is_unlike), contents), 2 * grid.cell)
+    kept = grid.joined_to(grid.shrunk(is_unlike), contents)
+    if has_void and not is_light:  # A pore darkens the wall beside it down to the solid's grey.
+        pores = inner & (greys < (darkest + level) / 2)
+        kept &= pores | ~grid.grown(pores, blur) | (greys < (darkest + solid) / 2)
+    joined = ~across.reached(kept, 2 * blur * grid.cell)
     joined = across.joined_to(across.distances(~joined) > HELD * width, joined)
+    # Where a pore narrows to the wall, it takes on a light wall's grey value.
     room = ~across.reached(joined, HELD * width)
     is_wall = ~room & (greys > low) & (greys < high)
     if not room.any() or min(np.mean(room[contents]), np.mean(is_wall[shell])) < EVEN:
         return None
-    # A rock has some texture, which a bore or a single large pore lacks.
-    if not has_void and (np.mean(bulk[room]) < SHARP or contents[joined].all()):
+    # A skin has the grey value of what it holds. A bore lacks the texture that any rock has.
+    if np.count_nonzero(grid.shrunk(joined & ~is_unlike)) > np.count_nonzero(bulk & joined):
+        return None
+    if not has_void and contents[joined].all():
         return None
     held = grid.shrunk(room & is_dense) & (greys > level - least if is_light else True)
-    if not SHARP < _step(grid, greys, room, held, blur) / (solid - level) < 1 / SHARP:
+    lining, near, deeper = _greys_across(grid, greys, room, held, blur)
+    if not SHARP < (near - lining) / (solid - level) < 2 - SHARP or abs(
+        deeper - near
+    ) > SHARP * abs(near - lining):
         return None
     cut = edge if is_light else (darkest + solid) / 2
     matter = (greys > cut) & (room if is_light else grid.shrunk(room) & (greys < edge))
@@ -109,14 +122,16 @@ def _outer_layer(
         shell = across.beside(outside) & ~outside
         if shell.any() and np.mean(is_dense[shell]) > EVEN:
             found.append((across, ~outside, shell))
-    return min(found, key=lambda each: float(np.std(greys[each[2]])), default=None)
+    return min(found, key=lambda each: float(np.std(greys[each[2]], dtype=float)), default=None)
 
 
-def _step(grid: Grid, greys: Array, room: Array, solid: Array, blur: int) -> float:
-    """Return how much brighter the solid is just inside a wall than the wall is there."""
+def _greys_across(grid: Grid, greys: Array, room: Array, solid: Array, blur: int) -> list[float]:
+    """Return the grey value of a wall's inner face, of the solid beside it, and of that deeper in."""
     blurred = grid.beside(grid.grown(room, blur - 1))
-    lining = grid.beside(blurred) & ~blurred & grid.seen
-    near = solid & grid.grown(grid.seen & ~room, 2 * blur + 2)
-    if not (near.any() and lining.any()):
-        return 0.0
-    return float(np.median(few(greys[near])) - np.median(few(greys[lining])))
+    near = grid.grown(grid.seen & ~room, 2 * blur + 2)
+    layers = (
+        grid.beside(blurred) & ~blurred & grid.seen,
+        solid & near,
+        solid & grid.grown(near, 2 * blur + 2) & ~near,
+    )
+    return [float(np.median(few(greys[each]))) if each.any() else math.nan for each in layers]

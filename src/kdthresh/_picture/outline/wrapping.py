@@ -5,15 +5,15 @@ once the ball no longer fits the sample's own hollows. A good radius lies on suc
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from kdthresh._picture.outline.openings import Opening
+from kdthresh._picture.outline.openings import WIDE, Opening
 from kdthresh._picture.outline.pieces import crack_radius
-from kdthresh._picture.outline.texture import DENSE, THICKEST
+from kdthresh._picture.outline.texture import DENSE, LOOSE, THICKEST
 from kdthresh._picture.outline.view import View
 from kdthresh._voxels import Array
 
@@ -21,8 +21,12 @@ HULL = 8
 """A ball whose radius is this many times the view's length leaves the convex hull."""
 LEVEL = 0.003
 """Volumes that differ by less than this fraction are the same."""
+HOLLOW = 0.04
+"""A sample has a second radius worth offering if its hull is larger by this fraction."""
 BLOCKS = 60
-"""Pores are found in most of this many blocks of a sample, and a channel or a crack in few."""
+"""A sample is cut into about this many blocks, to see whether its pores are everywhere."""
+MOUTHS = 10
+"""A surface is porous if more voids than this open on it, or cover this part of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,21 +41,27 @@ class Sample:
     _rough: dict[float, Array] = field(default_factory=dict)
     _fine: dict[float, Array] = field(default_factory=dict)
 
-    def wrapped(self, radius: float) -> Array:
+    def wrapped(self, radius: float, keeps_bores: bool = True) -> Array:
         """Return the cells that a ball cannot reach from outside."""
         if radius not in self._fine:
             grid = self.view.grid
             matter = self.sealing if radius < grid.cell / 2 else self.matter
             self._fine[radius] = ~grid.reached(matter | self._lids, radius)
-        return self._bored(self._fine[radius], radius, self.wrapped, self.view.enlarged)
+        # A porous sample's pores need a large ball, so its bores get a smaller one of their own.
+        bores = [(each.radius, each.cells) for each in self.openings if each.radius and keeps_bores]
+        ball = min((max(own / WIDE, self._tight) for own, _ in bores), default=math.inf)
+        if ball >= radius or not self.is_porous:
+            return self._fine[radius]
+        near = self.view.enlarged(np.any([cells for _, cells in bores], axis=0))
+        return self._fine[radius] & (self.wrapped(ball) | ~near)
 
     def roughly(self, radius: float) -> Array:
-        """Do the same on the search grid."""
+        """Wrap it on the search grid."""
         if radius not in self._rough:
             grid, matter = self.view.search, self.view.reduced(self.matter)
             lids = grid.rim & (~self._open | grid.beside(matter))
             self._rough[radius] = ~grid.reached(matter | lids, radius) & grid.seen
-        return self._bored(self._rough[radius], radius, self.roughly, np.asarray)
+        return self._rough[radius]
 
     @cached_property
     def sealing(self) -> Array:
@@ -64,32 +74,44 @@ class Sample:
         """The best radius, and another good one if there is any."""
         grid, tight = self.view.search, self._tight
         crack = max(crack_radius(grid, self.roughly(tight)), grid.cell)
+        best, hull = 0.0, self.ladder(tight)[-1]
         if self.is_porous:
-            best, hull = self._plateau(max(tight, crack)), self.ladder(tight)[-1]
-            return best, hull if self._volume(hull) > (1 + 2 * DENSE) * self._volume(best) else None
-        if self._is_cracked(crack):
+            best = self._plateau(max(tight, crack))
+            # Loose fibres are so sparse that no smaller ball spans them without sagging.
+            is_loose = np.mean(self.view.reduced(self.matter)[self.roughly(best)]) < LOOSE
+            if is_loose and self._volume(hull) < (1 + 2 * HOLLOW) * self._volume(best):
+                return hull, None
+        elif self._is_cracked(crack):
             return float(math.ceil(crack)), 0.0
-        least = (1 + DENSE / 2) * self._volume(0)
-        wider = next((each for each in self.ladder(grid.cell) if self._volume(each) > least), None)
-        return 0.0, wider and self._plateau(wider)
+        if self._volume(hull) < (1 + HOLLOW) * self._volume(best):
+            return best, None
+        if best:
+            return best, hull
+        # The next plateau begins once a channel or a bore has closed.
+        steps = pairwise(self.ladder(grid.cell))
+        wider = (b for a, b in steps if self._volume(b) > (1 + HOLLOW / 4) * self._volume(a))
+        return best, self._plateau(next(wider, hull))
 
     @cached_property
     def is_porous(self) -> bool:
         """Whether it has pores all through it, and some of them open on its surface."""
-        view, grid, body = self.view, self.view.search, self.roughly(self._tight)
-        inner = grid.shrunk(body)
-        layer = view.enlarged(inner & ~grid.shrunk(inner)) & view.grid.seen
-        if not layer.any():
+        view, grid = self.view, self.view.search
+        inner = grid.shrunk(self.roughly(self._tight))
+        if not inner.any() or self._usual_porosity(inner) < DENSE:
             return False
-        places = grid.places_of(inner)
-        side = (len(places) * math.prod(grid.pitch[a] for a in grid.axes) / BLOCKS) ** (
-            1 / len(grid.axes)
-        )
-        blocks = (places // side).astype(int) @ BLOCKS ** np.arange(len(grid.axes))
-        pores = np.bincount(blocks, ~view.reduced(self.matter)[inner]) / np.bincount(blocks).clip(1)
-        if np.quantile(pores[blocks], THICKEST) < DENSE or np.mean(~self.matter[layer]) < DENSE:
-            return False
-        return bool(np.mean(~self.wrapped(0)[layer]) > (DENSE if self.walls is None else LEVEL))
+        inner = grid.shrunk(self.roughly(WIDE * self._tight))
+        layer = inner & ~grid.shrunk(inner)
+        mouths = layer & ~view.reduced(self.wrapped(0))
+        return grid.pieces(mouths, True)[1] > MOUTHS or mouths.sum() > layer.sum() / MOUTHS
+
+    def _usual_porosity(self, cells: Array) -> float:
+        """Return the porosity that a third of the sample exceeds. Channels and cracks fill less."""
+        grid = self.view.search
+        volume = np.count_nonzero(cells) * math.prod(grid.pitch[axis] for axis in grid.axes)
+        places = (grid.places_of(cells) // (volume / BLOCKS) ** (1 / len(grid.axes))).astype(int)
+        blocks = np.ravel_multi_index(tuple(places.T), places.max(axis=0) + 1)
+        pores = np.bincount(blocks, ~self.view.reduced(self.matter)[cells])
+        return float(np.quantile(pores[blocks] / np.bincount(blocks)[blocks], 2 / 3))
 
     def ladder(self, least: float) -> list[float]:
         """Return radii up to that of the convex hull. Every second one is twice as large."""
@@ -101,7 +123,7 @@ class Sample:
         return max(self.pore, self.view.search.cell)
 
     def _volume(self, radius: float) -> int:
-        return int(np.count_nonzero(self.roughly(radius)))
+        return int(np.count_nonzero(self.roughly(radius) & self._beside_bores))
 
     def _plateau(self, least: float) -> float:
         """Return the radius at which the ball's sag into pores makes up for the hollows it spans.
@@ -130,19 +152,10 @@ class Sample:
         is_wide = math.sqrt(abs(12 * spreads[1])) > min(depths.max(), THICKEST * min(grid.sides))
         return bool(is_wide and depths[largest].max() > depths.max() / 2)
 
-    def _bored(
-        self,
-        body: Array,
-        radius: float,
-        wrap: Callable[[float], Array],
-        on_grid: Callable[[Array], Array],
-    ) -> Array:
-        """The pores of a porous sample need a large ball, so its bores get a smaller one."""
-        bores = [(each.radius, each.cells) for each in self.openings if each.radius]
-        ball = min((max(own / 2, self._tight) for own, _ in bores), default=math.inf)
-        if ball >= radius or not self.is_porous:
-            return body
-        return body & (wrap(ball) | ~on_grid(np.any([cells for _, cells in bores], axis=0)))
+    @cached_property
+    def _beside_bores(self) -> Array:
+        bores = [each.cells for each in self.openings if each.radius and self.is_porous]
+        return ~np.any([~self.view.search.seen, *bores], axis=0)
 
     @cached_property
     def _open(self) -> Array:
