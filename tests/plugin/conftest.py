@@ -145,7 +145,7 @@ class User:
 
     def assert_consistent(self, image, inside=None):
         """The lines, the labels, the slice on screen and the readout tell one story."""
-        if self.state.result.volume.steps or self.state.result.volume.region.envelope:
+        if self.state.result.volume.steps or self.state.result.volume.region.outline:
             image, inside = np.asarray(self.state.result.prepared()), True
         expected = expected_labels(image, self.thresholds, image > 0 if inside is None else inside)
         if edits := self.state.settings.edits:

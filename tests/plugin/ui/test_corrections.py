@@ -98,7 +98,7 @@ def test_draw_keeps_a_bore(newcomer):
     newcomer.section("Region")
     newcomer.press("Draw")
     newcomer.press("Segment")
-    assert newcomer.controller.current.mask.nshapes == 2
+    assert newcomer.controller.current.sketch.layer.nshapes == 2
     assert newcomer.state.result.porosity.total == pytest.approx(scene.porosity, abs=0.02)
 
 

@@ -103,7 +103,7 @@ def test_tuning_reads_nothing(newcomer, plug, is_pyramid):
     assert not levels[0].reads + levels[1].reads
 
 
-def test_the_outline_and_the_corrected_scan_are_layers_and_draw_starts_there(newcomer, plug):
+def test_the_outline_and_the_corrected_scan_are_layers(newcomer, plug):
     newcomer.segment(plug.image, name="a")
     expected = segment(plug.image, auto=True)
     inside = np.asarray(expected.labels)[7] > 0
@@ -113,10 +113,6 @@ def test_the_outline_and_the_corrected_scan_are_layers_and_draw_starts_there(new
     greys = newcomer.viewer.layers["a corrected"].data
     assert np.array_equal(greys, expected.prepared, equal_nan=True)
     assert newcomer.controller.images == [newcomer.viewer.layers["a"]]
-    newcomer.press("Draw")
-    newcomer.press("Segment")
-    assert ((newcomer.labels.data[7] > 0) != inside).mean() < 0.02
-    assert "a outline" not in newcomer.viewer.layers
 
 
 def test_draw_finds_the_outline_if_there_is_no_result_yet(newcomer, plug):

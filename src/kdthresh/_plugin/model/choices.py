@@ -7,6 +7,7 @@ from typing import Any
 from kdthresh._method.thresholds import Thresholds
 from kdthresh._painting import KINDS, OUTSIDE, PORE, SOLID, Painting
 from kdthresh._pipeline.choices import AUTO
+from kdthresh._plugin.model.sketch import Sketch
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._segmentation.description import Style
 from kdthresh._settings import Point, Settings, Steps, Values
@@ -27,6 +28,8 @@ class PanelChoices:
     """The thresholds between the classes when those were given their roles and style."""
     recipe: Path | None = None
     """The recipe that was loaded, until anything is changed."""
+    sketch: Sketch | None = None
+    """The shapes in which the region is being drawn."""
 
     @classmethod
     def of_recipe(cls, recipe: Recipe, settings: Settings) -> "PanelChoices":
@@ -62,7 +65,9 @@ class PanelChoices:
                 old, **{key: changes[key] for key in changes.keys() & {"marks", "points"}}
             )
             changes |= only_marks(marked, PORE, SOLID)
-            changes["per_sample"] = False
+            changes |= {"per_sample": False, "envelope": None}
+        if any(changes[key] != getattr(old, key) for key in changes.keys() & {"envelope", "drawn"}):
+            changes["interpretation"] = None  # other voxels have other interpretations
         if "placement" in changes:
             changes["thresholds"], set_aside = None, ()
         elif "classes" in changes:

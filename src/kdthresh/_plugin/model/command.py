@@ -54,8 +54,8 @@ def command_for(
         raise ValueError(f"The command would read other voxels from {name} than this layer holds.")
     options: Any = Options(recipe=loaded) if loaded else options_for(settings)
     obstacle = "Some of these settings can only be given in a recipe."
-    if settings.marks or settings.edits:
-        obstacle = "What you have painted has no file yet."
+    if settings.marks or settings.edits or settings.drawn:
+        obstacle = "What you have painted or drawn has no file yet."
     elif (values := settings.values) and not loaded:
         slices: Any = settings.slices
         options = LabelOptions(

@@ -14,7 +14,7 @@ from kdthresh._pipeline.counting import Counter
 from kdthresh._pipeline.inputs import Inputs
 from kdthresh._pipeline.labels import value_fractions
 from kdthresh._pipeline.recounting import Cache
-from kdthresh._plugin.model import background
+from kdthresh._plugin.model import background, envelope
 from kdthresh._plugin.model.choices import History, PanelChoices
 from kdthresh._plugin.model.frame_view import FrameView
 from kdthresh._plugin.model.outcome import Outcome, work_out
@@ -28,6 +28,7 @@ from kdthresh._settings import Settings, Values
 from kdthresh._volume.count.counted import CountedVolume
 from kdthresh._volume.label_image import LabelImage
 from kdthresh._volume.machinery.parallel import Progress, cluster
+from kdthresh._volume.region import Region
 
 
 class ImageState:
@@ -52,11 +53,14 @@ class ImageState:
         """What the last change to the marks has done."""
         self.values: dict[float | str, float] = {}
         """The volume fraction of each value, once labels have been read."""
+        self.tried: Region | None = None
+        """The region for a radius that is being tried, to show until there is a result for it."""
+        self._trying: float | None = None
         self._looking = Activities(workers)
         self._scan: CountedScan | None = None
         self._cache = Cache()
         self._counted_for: object = None
-        """The marks and the values' meanings that `_scan` was counted for."""
+        """The marks, envelope, drawing and values' meanings that `_scan` was counted for."""
         self._before_marks: Segmentation | None = None
 
     @property
@@ -137,6 +141,7 @@ class ImageState:
             self.notice = "Your thresholds were kept. Press Reset to search for them again."
         self.inputs, self._cache = inputs, Cache(values=self._cache.values)
         self._before_marks = None
+        self._end_trial()
         self._count(inputs)
 
     def _count(self, inputs: Inputs) -> None:
@@ -190,6 +195,7 @@ class ImageState:
     def cancel(self) -> None:
         if activity := self.work.long:
             self.work.stop(activity)
+            self._end_trial()
             if self._scan and self._counted_for != _counted_for(self.settings):
                 self.outdate("Your last change was not measured.")
             self.tell(f"{activity} was cancelled.")
@@ -204,6 +210,7 @@ class ImageState:
         if self.work.long:
             self.notice = f"{self.notice} {self.work.long} was cancelled. {reason}".lstrip()
         self.work.stop()
+        self._end_trial()
         self._scan, self._cache, self.after_marks = None, Cache(), ""
         if self.settings.interpretation:  # other voxels have other interpretations
             self.history.now = self.choices.changed(interpretation=None)
@@ -240,11 +247,51 @@ class ImageState:
         """Change any fields of the settings."""
         self.change(self.choices.changed(**changes))
 
-    def change(self, choices: PanelChoices, edited: tuple[str, ...] = ()) -> None:
+    def change(
+        self, choices: PanelChoices, edited: tuple[str, ...] = (), gesture: str = ""
+    ) -> None:
         """Record a change, and search for its thresholds in a worker."""
         old = self.settings
-        self._record(choices, edited)
+        self._record(choices, edited, gesture)
         self._follow(old)
+
+    def try_envelope(self, radius: float) -> None:
+        """Show the outline for a radius. Of those that come while one is drawn, the last is."""
+        result, inputs, cache = self.current_result, self.inputs, self._cache.survey
+        self._trying = radius
+        if not (result and inputs) or "Wrapping" in self.work or "Surveying" in self.work:
+            return
+        # A recipe brings its outline, so the stack may not have been surveyed yet.
+        name = "Wrapping" if cache.outlines else "Surveying"
+        settings, region = replace(self.settings, envelope=radius), result.volume.region
+
+        def work(task: Task) -> Region:
+            progress = (lambda _: None) if cache.outlines else self.work.reporter(task, name)
+            return envelope.wrapped(region, replace(inputs, recipe=None), settings, cache, progress)
+
+        def done(tried: Region) -> None:
+            self.tried = tried
+            if self._trying is not None and self._trying != radius:
+                self.try_envelope(self._trying)
+            self.changed.emit()
+
+        self.work.start(name, work, done, self.fail)
+
+    def choose_envelope(self, radius: float | None) -> None:
+        """With None, the best radius is found."""
+        if radius != self.settings.envelope:
+            if radius is not None and self._cache.survey.outlines:
+                self.try_envelope(radius)
+            self.choose(envelope=radius)
+        elif "Measuring" in self.work and radius is not None:
+            self.try_envelope(radius)
+        else:
+            self._end_trial()
+            self.changed.emit()
+
+    def _end_trial(self) -> None:
+        self.work.stop("Wrapping", "Surveying")
+        self.tried = self._trying = None
 
     def tune(self, choices: PanelChoices, edited: tuple[str, ...] = (), gesture: str = "") -> None:
         """Apply a change at once. One that leaves no porosity to report is refused."""
@@ -283,6 +330,8 @@ class ImageState:
 
     def _follow(self, old: Settings) -> None:
         new = self.settings
+        if self._trying != new.envelope or not self._cache.survey.outlines:
+            self._end_trial()
         # An outline and the steps are fitted to the solid, so they depend on the polarity.
         is_fitted = new.steps or new.region in ("cylinder", "sample")
         if bool(old.values) != bool(new.values):
@@ -296,8 +345,11 @@ class ImageState:
         ):
             self.outdate("The steps have changed.")
         elif _counted_for(old) != _counted_for(new) and self.inputs and not self.needs_counting:
-            self._before_marks = None if new.values else self._before_marks or self.result
-            self._count(replace(self.inputs, recipe=None))
+            is_marked = _region_of(old) == _region_of(new) and not new.values
+            self._before_marks = (self._before_marks or self.result) if is_marked else None
+            # After Undo, the recipe's own outline returns, which a new fit might not repeat.
+            is_loaded = self.inputs.recipe and self.inputs.recipe.path == self.choices.recipe
+            self._count(self.inputs if is_loaded else replace(self.inputs, recipe=None))
         else:
             self._search()
 
@@ -339,11 +391,18 @@ class ImageState:
         self.outcome, self.error = outcome, ""
         if outcome.found.scan is self._scan:
             self.out_of_date = ""
+        if self._trying is not None and self._trying == outcome.found.volume.region.radius:
+            self._end_trial()
         self.changed.emit()
 
 
 def _counted_for(settings: Settings) -> object:
-    return settings.marks, frozenset(settings.points), settings.values
+    """A change to these needs another count, but no other survey."""
+    return settings.marks, frozenset(settings.points), settings.values, _region_of(settings)
+
+
+def _region_of(settings: Settings) -> object:
+    return settings.envelope, settings.drawn
 
 
 def _values(cache: Cache) -> dict[float | str, float]:

@@ -1,68 +1,63 @@
-"""The region's outline: as a line to look at, and as shapes that a user can correct."""
+"""The region's outline as a line to look at."""
 
 import numpy as np
 
-from kdthresh._volume.machinery.blocks import full_resolution_axes
+from kdthresh._volume.machinery.blocks import read, widened
 from kdthresh._volume.region import Region
 from kdthresh._voxels import Array, ArrayLike, Box, LazyArray, box_shape
 
-WORKING_SIDE = 512
-MAX_PIECES, SPECK = 12, 16
-"""An outline gets at most this many shapes, and none for a contour of so few points."""
-
-Shape = tuple[str, Array]
-"""napari's name for the kind of shape, and the (y, x) corners."""
+LINE = 1 / 300
+"""A line of this fraction of a slice's side is visible while the whole slice is in view."""
+KEPT_VOXELS = 1 << 25
 
 
 class OutlineBand(LazyArray):
-    """1 in a thin band just outside the sample, else 0. It needs none of the image's voxels."""
+    """1 in a thin band just outside the region on each slice, else 0."""
 
-    def __init__(self, region: Region, shape: tuple[int, ...]) -> None:
-        """`shape` may be that of a coarser level."""
-        self.shape, self.dtype, self._region = tuple(shape), np.dtype(np.uint8), region
-        # It must be visible while the whole slice is in view.
-        self._width = max(1.5, max(region.shape[-2:]) / 300)
+    def __init__(self, region: Region, data: ArrayLike) -> None:
+        """`data` may be a coarser level."""
+        self.shape, self.dtype = tuple(data.shape), np.dtype(np.uint8)
+        self._region, self._data = region, data
 
     def read(self, box: Box) -> Array:
-        region = self._region
-        assert region.outline
-        axes = full_resolution_axes(box, region.shape, self.shape)
-        slices, rows, columns = [np.zeros(1, int), *axes][-3:]
-        wide, own = (
-            region.outline.covers(slices, rows, columns, region.margin - by)
-            for by in (self._width, 0)
+        width = max(1, round(LINE * max(self.shape[-2:])))
+        wide = (*box[:-2], *widened(box[-2:], (width, width), self.shape[-2:]))
+        _, flags = self._region.read(self._data, wide)
+        if flags is None:
+            return np.zeros(box_shape(box), self.dtype)
+        inside = flags != 0
+        band = np.broadcast_to(grown(inside, width) & ~inside, box_shape(wide))
+        rows, columns = (
+            slice(own.start - at.start, own.stop - at.start, own.step)
+            for own, at in zip(box[-2:], wide[-2:], strict=True)
         )
-        band = wide & ~own
-        if region.slices:
-            band[(slices < region.slices[0]) | (slices >= region.slices[1])] = False
-        return np.broadcast_to(band if len(box) > 2 else band[0], box_shape(box)).astype(np.uint8)
+        return band[..., rows, columns].astype(self.dtype)
 
 
-def outline(data: ArrayLike, region: Region, number: int) -> list[Shape]:
-    """Outline slice `number`, in C order, with its holes. An empty slice gets a rectangle."""
-    from skimage.measure import approximate_polygon, find_contours
+class LastRead(LazyArray):
+    """Keeps the slice in view, so that another outline is drawn on it without reading."""
 
-    index = [int(i) for i in np.unravel_index(number, data.shape[:-2])]
-    if region.cylinder and region.mask is None:
-        cylinder = region.cylinder
-        centre = np.add(cylinder.centre, np.multiply(cylinder.tilt, index[-1] if index else 0))
-        radius = cylinder.radius - region.margin
-        return [("ellipse", _corners(centre - radius, centre + radius))]
-    step = -(-max(data.shape[-2:]) // WORKING_SIDE)
-    box = (*(slice(i, i + 1, 1) for i in index), *(slice(0, n, step) for n in data.shape[-2:]))
-    _, flags = region.read(data, box)
-    last = np.subtract(data.shape[-2:], 1)
-    if flags is None or flags.all() or not flags.any():
-        return [("rectangle", _corners(np.zeros(2), last))]
-    inside = np.pad(flags.reshape(flags.shape[-2:]) != 0, 1)
-    pieces = sorted(find_contours(inside, 0.9), key=len, reverse=True)[:MAX_PIECES]
-    # Specks, such as voxels that are not finite, are not worth a shape.
-    pieces = [piece for piece in pieces if len(piece) > min(SPECK, len(pieces[0]) - 1)]
-    # A polygon with few corners is easier to correct.
-    polygons = (approximate_polygon(piece, max(inside.shape) / 300)[:-1] for piece in pieces)
-    shapes = [("polygon", ((p - 1) * step).clip(0, last)) for p in polygons if len(p) > 2]
-    return shapes or [("rectangle", _corners(np.zeros(2), last))]
+    def __init__(self, data: ArrayLike) -> None:
+        self.shape, self.dtype, self._data = tuple(data.shape), np.dtype(data.dtype), data
+        self._kept: tuple[Box, Array] | None = None
+
+    def read(self, box: Box) -> Array:
+        if (kept := self._kept) and kept[0] == box:
+            return kept[1]
+        block = read(self._data, box)
+        if block.size <= KEPT_VOXELS:
+            self._kept = box, block
+        return block
 
 
-def _corners(low: Array, high: Array) -> Array:
-    return np.array([low, (low[0], high[1]), high, (high[0], low[1])], float)
+def grown(flags: Array, by: int) -> Array:
+    """Dilate each slice by a square. On a large slice, scipy is too slow to follow a drag."""
+    out = flags.copy()
+    for lines in (out, out.swapaxes(-1, -2)):
+        done = 0
+        while done < by:
+            step = min(done + 1, by - done)
+            lines[..., step:] |= lines[..., :-step]
+            lines[..., :-step] |= lines[..., step:]
+            done += step
+    return out

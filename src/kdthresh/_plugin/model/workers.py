@@ -12,7 +12,7 @@ from kdthresh._diagnostics import error_without_flag
 from kdthresh._measure.table import MEASUREMENTS
 from kdthresh._volume.machinery.parallel import Progress
 
-LONG_WORK: tuple[str, ...] = ("Exporting", "Checking", "Outlining", "Measuring")
+LONG_WORK: tuple[str, ...] = ("Exporting", "Checking", "Outlining", "Measuring", "Surveying")
 LONG_WORK += tuple(row.activity for row in MEASUREMENTS)
 """These activities show a progress bar, and can be cancelled."""
 

@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QFileDialog, QLabel
 from kdthresh._plugin.model import boxes
 from kdthresh._plugin.ui.box_row import BoxRow
 from kdthresh._plugin.ui.controls import Choice, button, paragraph, row, show_value, spin_box
+from kdthresh._plugin.ui.envelope_row import EnvelopeRow
 from kdthresh._plugin.ui.section import Section
 from kdthresh._plugin.viewer import actions
 from kdthresh._plugin.viewer.controller import Controller
@@ -33,27 +34,33 @@ class RegionSection(Section):
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller, "Region", "Which voxels belong to the sample")
         self.kind = Choice(REGION_TIP, self._choose_kind)
+        self.envelope = EnvelopeRow(controller)
         self.margin = spin_box(MARGIN_TIP, self._choose_margin, minimum=-999, maximum=9999)
         self.margin.setSuffix(" voxels")
         self.masks = Choice(MASK_TIP, self._choose_mask)
         self.first = spin_box("The first slice to count", self._choose_slices)
         self.last = spin_box("The last slice to count", self._choose_slices)
         self.box = BoxRow(controller)
+        self.specimen = paragraph()
         self._notes = paragraph()
-        draw = self.action("Draw", "Edit the region in use, as shapes", actions.draw_region)
+        draw = self.action(
+            "Draw", "Correct the region, by editing it as shapes", actions.draw_region
+        )
         file = button("File…", "Take the mask from a file", self._open)
         self.form.addRow("Measure", self.kind)
+        self.form.addRow("Envelope", self.envelope)
         self.form.addRow("Margin", self.margin)
         self.form.addRow("Mask", row(self.masks, draw, file))
         self.form.addRow("Box", self.box)
         self.form.addRow("Slices", slices := row(self.first, QLabel("to"), self.last))
         slices.addStretch()
-        self.add(self._notes)
+        self.add(self.specimen, self._notes)
 
     def draw(self, tracked: TrackedImage) -> None:
         settings, result = tracked.state.settings, tracked.state.result
         self.kind.offer(REGIONS, settings.region)
         self.kind.setEnabled(not settings.values)
+        self.envelope.draw(tracked)
         self.margin.setEnabled(settings.region in ("cylinder", "sample"))
         show_value(self.margin, round(settings.margin))
         layers = [(layer.name, layer) for layer in self.controller.masks]
@@ -65,6 +72,8 @@ class RegionSection(Section):
             with QSignalBlocker(box):
                 box.setRange(0, count - 1)
             show_value(box, value)
+        self.specimen.setText(tracked.specimen.text(tracked.source))
+        self.specimen.setVisible(bool(self.specimen.text()))
         self._notes.setText("\n".join(map(str, result.notes)) if result else "")
 
     def _choose_kind(self, kind: str) -> None:

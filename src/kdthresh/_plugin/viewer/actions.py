@@ -14,13 +14,14 @@ from kdthresh._formats.read import open_scan
 from kdthresh._formats.space.units import parse_voxel_size
 from kdthresh._formats.storage.colour import ColourNumbers
 from kdthresh._measure.base import Measurement
+from kdthresh._pipeline.cropping import within_box
 from kdthresh._pipeline.inputs import saturated_of
 from kdthresh._plugin.model import editing
 from kdthresh._plugin.model.choices import LABEL_SETTINGS, PanelChoices
 from kdthresh._plugin.model.command import Files, command_for
 from kdthresh._plugin.model.layer_arrays import Paintable
 from kdthresh._plugin.model.measurements import EVERYTHING
-from kdthresh._plugin.model.outline import outline
+from kdthresh._plugin.model.sketch import Sketch, trace
 from kdthresh._plugin.model.steps import switched
 from kdthresh._plugin.viewer import masks, navigation
 from kdthresh._plugin.viewer.controller import Controller
@@ -42,7 +43,6 @@ from kdthresh._results.export import Export
 from kdthresh._segmentation.input_checks import lone_slice
 from kdthresh._volume.crop import crop_of, whole_of
 from kdthresh._volume.look.survey import survey
-from kdthresh._volume.machinery.blocks import as_array
 from kdthresh._volume.machinery.parallel import Progress
 from kdthresh._volume.region import checked_region
 
@@ -51,8 +51,8 @@ HOW_TO_EDIT = (
     "Every figure follows your edits."
 )
 HOW_TO_DRAW = (
-    "Drag the outline or its handles, or add shapes with napari's tools. "
-    "They apply to all slices, and one inside another cuts a hole. Then press Segment."
+    "Drag the outline or its handles, or add shapes with napari's tools. One inside another cuts "
+    "a hole. What you change applies to all slices."
 )
 
 
@@ -208,8 +208,8 @@ def extend_mask(controller: Controller, tracked: TrackedImage) -> None:
 
 
 def draw_region(controller: Controller, tracked: TrackedImage) -> None:
-    """Turn the region in use into shapes that the user can edit."""
-    state, data = tracked.state, as_array(levels_of(tracked.image)[0])
+    """Turn the region on the slice in view into shapes that the user can edit."""
+    state = tracked.state
 
     def edit(layer: Any) -> None:
         controller.viewer.layers.selection.active = layer
@@ -217,29 +217,31 @@ def draw_region(controller: Controller, tracked: TrackedImage) -> None:
         layer.selected_data = {0} if layer.nshapes else set()
         state.tell(HOW_TO_DRAW)
 
-    def add(layer: Any) -> None:
-        controller.add(layer)
-        # The shapes replace the outline that was found, so that they can reach beyond it.
-        if state.settings.region in ("cylinder", "sample"):
-            state.choose(region="auto", margin=0.0)
-        tracked.choose_mask(layer)
-        edit(layer)
-
     if isinstance(tracked.mask, Shapes):
         edit(tracked.mask)
         return
+    inputs, own = within_box(tracked.inputs(), state.settings)
+    data, number, drawn = inputs.scan.data, controller.slice_number, state.settings.drawn
     if (result := state.current_result) and not result.provisional:
-        region = result.volume.region
+        region = replace(result.volume.region, drawn=own.drawn)
     else:
-        mask = None if tracked.mask is None else masks.mask_of(tracked.mask, tracked.image).mask
-        region = checked_region(data.shape, state.settings, mask)
-    number, void = controller.slice_number, state.settings.void
+        region = checked_region(data.shape, own, inputs.mask)
 
-    def work(progress: Progress) -> Any:
+    def work(progress: Progress) -> tuple[Sketch, Any]:
         found = region
         if not region.located:
-            found = survey(data, region, void, advise=False, progress=progress).region
-        return masks.from_outline(outline(data, found, number), tracked.image)
+            found = survey(data, region, own.void, advise=False, progress=progress).region
+        sketch = trace(data, found, number, drawn)
+        return sketch, masks.from_outline(sketch.shapes, tracked.image)
+
+    def add(made: tuple[Sketch, Any]) -> None:
+        sketch, layer = made
+        if state.is_of_labels:  # They have no outline to correct, and only a mask narrows them.
+            tracked.choose_mask(controller.add(layer))
+            edit(layer)
+        elif state.settings.drawn == drawn:  # Otherwise the old shapes were edited meanwhile.
+            tracked.sketch.begin(sketch)
+            edit(tracked.sketch.layer)
 
     state.run("Outlining", work, add)
 

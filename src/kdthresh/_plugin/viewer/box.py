@@ -12,7 +12,7 @@ from kdthresh._plugin.model import boxes
 from kdthresh._plugin.model.workers import Workers
 from kdthresh._plugin.viewer.masks import last_axes
 from kdthresh._plugin.viewer.navigation import position_on
-from kdthresh._plugin.viewer.overlay import Follower
+from kdthresh._plugin.viewer.overlay import FlatFollower
 from kdthresh._plugin.viewer.placement import KEY, levels_of
 from kdthresh._voxels import Array
 
@@ -21,11 +21,8 @@ HOW_TO_DRAG = "Drag a rectangle on the image. Slices sets how far the box reache
 
 
 @dataclass(eq=False)
-class BoxLayer(Follower):
-    """It has two axes, and so shows on every slice.
-
-    It holds vectors, because napari takes seconds to compile its first drawing of shapes.
-    """
+class BoxLayer(FlatFollower):
+    """It holds vectors, because napari takes seconds to compile its first drawing of shapes."""
 
     workers: Workers
     _is_armed: bool = False
@@ -58,9 +55,7 @@ class BoxLayer(Follower):
     def update(self) -> None:
         box = self.state.settings.box
         if not (box or self._is_armed):
-            if (old := self.layer) is not None:
-                self.forget()
-                self.viewer.layers.remove(old)
+            self._drop()
             return
         if self.layer is None:
             self._add()
@@ -68,10 +63,6 @@ class BoxLayer(Follower):
         if not self._is_dragging:
             pairs = zip(box[-2:], self.shape[-2:], strict=True) if box else ()
             self._draw([slice(*ends).indices(side)[:2] for ends, side in pairs])
-
-    def align(self) -> None:
-        for name, value in last_axes(self.image, 2).items() if self.layer is not None else ():
-            setattr(self.layer, name, value)
 
     def forget(self) -> None:
         if self.layer is not None:

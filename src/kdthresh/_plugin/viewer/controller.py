@@ -180,17 +180,21 @@ class Controller:
     def _update(self, tracked: TrackedImage) -> None:
         selection, brush = self.viewer.layers.selection, tracked.brush
         is_painting = bool(brush.tool)
+        drawn_on = selection.active if selection.active is tracked.sketch.layer else None
         try:
             for overlay in tracked.overlays:
                 if self.quietly(overlay.update) and self._guard:
                     self._guard.cover(overlay.layer)
             self.quietly(tracked.rings.update)
             self.quietly(tracked.box.update)
+            self.quietly(tracked.sketch.update)
         except (ValueError, OSError, MemoryError) as error:
             tracked.state.error = message_of(error)
         # A new layer becomes the active one, and would get the clicks.
         if is_painting and brush.layer is not None:
             selection.active = brush.layer
+        elif drawn_on is not None and drawn_on is tracked.sketch.layer:
+            selection.active = drawn_on
         tracked.show(is_current=tracked is self.current)
         self._follow_frame(tracked)
         self.changed.emit()

@@ -1,5 +1,6 @@
 """Masks: from a Labels, Image or Shapes layer, and as a layer made from a file or an outline."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,7 +12,7 @@ from napari.utils.events import Event
 from kdthresh._diagnostics.region import MASK_NOT_AS_DRAWN
 from kdthresh._formats.scan import Scan
 from kdthresh._formats.space.alignment import Aligned, align_mask
-from kdthresh._plugin.model.outline import Shape
+from kdthresh._plugin.model.sketch import Shape, rasterised
 from kdthresh._plugin.viewer.opening import layer_data
 from kdthresh._plugin.viewer.placement import (
     KEY,
@@ -98,34 +99,13 @@ def _on_image(corners: Array, shapes: Any, image: Any) -> Array:
 
 
 def _rasterised(shapes: Any, image: Any) -> Array:
-    """Return one slice that holds every closed shape, on whichever slice it was drawn.
-
-    A shape that lies inside another cuts a hole in it.
-    """
-    from PIL import Image, ImageDraw
-
-    height, width = levels_of(image)[0].shape[-2:]
-    drawn = []
+    """Return one slice that holds every closed shape, on whichever slice it was drawn."""
+    placed = []
     for kind, corners in zip(shapes.shape_type, shapes.data, strict=True):
-        if kind in ("line", "path"):
-            continue
-        if np.ptp(corners[:, :-2], axis=0).any():
+        if kind not in ("line", "path") and np.ptp(corners[:, :-2], axis=0).any():
             raise ValueError("A shape of the mask cuts across the slices. Draw it on one slice.")
-        points = _on_image(corners, shapes, image)
-        if kind == "ellipse":
-            angles = np.linspace(0, 2 * np.pi, 720)[:, None]
-            axes = (points[[1, 3]] - points[0]) / 2
-            points = points.mean(axis=0) + np.cos(angles) * axes[0] + np.sin(angles) * axes[1]
-        canvas = Image.new("1", (width, height))
-        ImageDraw.Draw(canvas).polygon(np.rint(points[:, ::-1]).ravel().tolist(), fill=1)
-        drawn.append(np.asarray(canvas))
-    drawn.sort(key=np.count_nonzero, reverse=True)
-    mask = np.zeros((height, width), np.uint8)
-    for index, own in enumerate(drawn):
-        # A shape drawn twice is no hole.
-        around = [other for other in drawn[:index] if other[own].all() and other.sum() > own.sum()]
-        mask[own] = len(around) % 2 == 0
-    return mask
+        placed.append((kind, _on_image(corners, shapes, image)))
+    return rasterised(placed, levels_of(image)[0].shape)
 
 
 def from_scan(scan: Scan, image: Any) -> Any:
@@ -140,11 +120,12 @@ def from_scan(scan: Scan, image: Any) -> Any:
     return Layer.create(data, options, "image")
 
 
-def from_outline(shapes: list[Shape], image: Any) -> Any:
-    """Call this in a worker: napari takes seconds to compile its first drawing of shapes."""
-    layer = Shapes(
-        [corners for _, corners in shapes],
-        shape_type=[kind for kind, _ in shapes],
+def from_outline(shapes: Sequence[Shape], image: Any) -> Any:
+    """Call this in a worker first: napari takes seconds to compile its drawing of shapes."""
+    return Shapes(
+        [corners.copy() for _, corners in shapes],
+        shape_type=[kind for kind, _ in shapes] or "polygon",
+        ndim=2,
         name=f"{image.name} region",
         edge_color=EDGE_COLOUR,
         face_color="transparent",
@@ -152,8 +133,6 @@ def from_outline(shapes: list[Shape], image: Any) -> Any:
         opacity=1,
         **last_axes(image, 2),
     )
-    layer.mode, layer.selected_data = "select", {0}
-    return layer
 
 
 def from_slice(plane: Any, name: str, image: Any) -> Any:

@@ -13,8 +13,8 @@ from kdthresh._measure.base import Layer
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.layer_arrays import Level, Shown
 from kdthresh._plugin.model.measurements import Made
-from kdthresh._plugin.model.outline import OutlineBand
-from kdthresh._plugin.viewer.masks import EDGE_COLOUR
+from kdthresh._plugin.model.outline import LastRead, OutlineBand
+from kdthresh._plugin.viewer.masks import EDGE_COLOUR, last_axes
 from kdthresh._plugin.viewer.opening import MAP_LOOK, label_colormap, measured_look
 from kdthresh._plugin.viewer.placement import KEY, TRANSFORMS, levels_of, placement_of
 from kdthresh._plugin.viewer.volume_guard import VOLUME_VOXELS
@@ -45,6 +45,19 @@ class Follower:
         if self.layer is not None:
             disconnect_events(self.layer.events, self)
         self.layer = None
+
+
+class FlatFollower(Follower):
+    """Its layer has two axes, and so shows on every slice."""
+
+    def align(self) -> None:
+        for name, value in last_axes(self.image, 2).items() if self.layer is not None else ():
+            setattr(self.layer, name, value)
+
+    def _drop(self) -> None:
+        if (old := self.layer) is not None:
+            self.forget()
+            self.viewer.layers.remove(old)
 
 
 class Overlay(Follower):
@@ -145,13 +158,21 @@ class Overlay(Follower):
 
 class OutlineOverlay(Overlay):
     suffix, lies_low = "outline", True
+    _greys: Sequence[LastRead] = ()
+    _greys_of: object = None
 
     def subject(self, result: Segmentation) -> object:
         region = result.volume.region
-        return region if region.outline and region.outline.has_surface else None
+        has_line = region.drawn or (region.outline and region.outline.has_surface)
+        return self.state.tried or (region if has_line else None)
 
     def sources(self, result: Segmentation, levels: Sequence[Any]) -> list[LazyArray]:
-        return [OutlineBand(result.volume.region, level.shape) for level in levels]
+        if levels is not self._greys_of:
+            # A pair's outline was found on the dry scan.
+            self._greys = [LastRead(getattr(level, "dry", level)) for level in levels]
+            self._greys_of = levels
+        region = self.state.tried or result.volume.region
+        return [OutlineBand(region, greys) for greys in self._greys]
 
     def new_layer(self, data: Any, **options: Any) -> Any:
         colours = Colormap([EDGE_COLOUR + "00", EDGE_COLOUR], name="outline")

@@ -19,6 +19,7 @@ from kdthresh._plugin.model import boxes, editing
 from kdthresh._plugin.model.choices import LABEL_SETTINGS, PanelChoices
 from kdthresh._plugin.model.image_state import ImageState
 from kdthresh._plugin.model.measurements import Measurements
+from kdthresh._plugin.model.specimen import Specimen
 from kdthresh._plugin.model.workers import Workers
 from kdthresh._plugin.viewer import overlay
 from kdthresh._plugin.viewer.box import BoxLayer
@@ -26,6 +27,7 @@ from kdthresh._plugin.viewer.classes import ClassOverlay
 from kdthresh._plugin.viewer.marks import MarkOverlay, RingLayer
 from kdthresh._plugin.viewer.masks import change_events, drawn_where, mask_of
 from kdthresh._plugin.viewer.placement import TRANSFORMS, known_of, levels_of, source_of
+from kdthresh._plugin.viewer.sketch import SketchLayer
 from kdthresh._recipe.recipe import Recipe
 from kdthresh._recipe.writing import recipe_text
 from kdthresh._segmentation.description import Source
@@ -45,6 +47,7 @@ class TrackedImage:
         self.saturated: Any = None
         """The layer of the same sample, filled with a fluid."""
         self.measurements = Measurements(self.state)
+        self.specimen = Specimen(self.state, workers)
         common = viewer, image, self.state
         self.labels = ClassOverlay(*common, workers, lambda: self.source)
         self.outline = overlay.OutlineOverlay(*common)
@@ -59,7 +62,8 @@ class TrackedImage:
         self.marks, self.rings = MarkOverlay(*common, workers, self.mark), RingLayer(*common)
         self.overlays = (self.outline, self.labels, *self.on_request.values(), self.marks)
         self.box = BoxLayer(*common, workers)
-        self.followers = (*self.overlays, self.rings, self.box)
+        self.sketch = SketchLayer(*common)
+        self.followers = (*self.overlays, self.rings, self.box, self.sketch)
         self.is_moving = False
         """This is set while the image and its mask are moved together, one after the other."""
         self._hidden: list[Any] = []
@@ -158,7 +162,7 @@ class TrackedImage:
         editing.start_over(self.state)
         self.state.outdate(reason)
 
-    def segment(self, recipe: Recipe | None = None) -> None:
+    def inputs(self, recipe: Recipe | None = None) -> Inputs:
         if self.is_rgb:
             raise ValueError(COLOUR)
         wet = None if self.saturated is None else _scan_of(self.saturated)
@@ -168,6 +172,10 @@ class TrackedImage:
             is_moved = not isinstance(layer, Shapes) and placed.mask is not levels_of(layer)[0]
             mask = as_array(placed.mask, "mask")
             inputs = replace(inputs, mask=mask, warnings=placed.warnings, is_mask_moved=is_moved)
+        return inputs
+
+    def segment(self, recipe: Recipe | None = None) -> None:
+        inputs = self.inputs(recipe)
         self._drawn = drawn_where(self.mask, self.image)
         self.state.segment(inputs)
         self.labels.wanted = self.outline.wanted = True
@@ -192,6 +200,8 @@ class TrackedImage:
             owner.forget()
         if owner is self.box:
             boxes.clear(self.state)
+        if owner is self.sketch:
+            self.sketch.discard()
         if owner is self.marks and self.state.result:
             self.mark(Painting())
 
@@ -200,6 +210,7 @@ class TrackedImage:
             disconnect_events(layer.events, self)
         for each in self.followers:
             each.forget()
+        self.specimen.work.stop()
         self.state.close()
 
     def _new_data(self) -> None:
