@@ -37,5 +37,6 @@ def wrapped(
     groups = marked_groups(settings, data.shape)
     outline = cache.finding(radius, groups).outline if groups else cache.outlines.preview(radius)
     if region.margin:  # Its depths are worked out here, and not while the window draws.
-        outline.covers(*[np.zeros(1, int)] * 3)
+        first = np.zeros(1, int)
+        outline.covers(first, first, first)
     return replace(region.inside_outline(outline), radius=radius)

@@ -119,7 +119,8 @@ def _polygons(flags: Array, step: int) -> list[Shape]:
     pieces = sorted(find_contours(inside, 0.9), key=len, reverse=True)[:MAX_PIECES]
     # Specks, such as voxels that are not finite, are not worth a shape.
     pieces = [piece for piece in pieces if len(piece) > min(SPECK, len(pieces[0]) - 1)]
-    polygons = (approximate_polygon(piece, TOLERANCE * max(inside.shape))[:-1] for piece in pieces)
+    tolerance = max(TOLERANCE * max(inside.shape), 1)  # or each voxel's step would be a corner
+    polygons = (approximate_polygon(piece, tolerance)[:-1] for piece in pieces)
     shapes = [("polygon", ((p - 1) * step).clip(0, last)) for p in polygons if len(p) > 2]
     return shapes or everything
 
