@@ -5,7 +5,9 @@ import os
 import pickle
 
 from kdthresh._method import search
+from kdthresh._picture.outline import fit
 from kdthresh._picture.preparation import probe_statistics
+from kdthresh._volume.look import survey
 
 FITS = ((search, "fit_density"), (search, "rank"), (probe_statistics, "find_interpretations"))
 
@@ -13,6 +15,13 @@ FITS = ((search, "fit_density"), (search, "rank"), (probe_statistics, "find_inte
 def share_fits(patch, folder):
     for module, name in FITS:
         patch.setattr(module, name, _shared(getattr(module, name), folder))
+    patch.setattr(survey, "find_outlines", _shared(_outlines, folder))
+
+
+def _outlines(*arguments):
+    outlines = fit.find_outlines(*arguments)
+    outlines.finding()  # Most of the work is only done on demand.
+    return outlines
 
 
 def _shared(work, folder):

@@ -58,6 +58,11 @@ OUTLINE_UNCERTAIN = warning(
     "Use the automatic steps, which measure inside both outlines.",
     "--auto",
 )
+RECIPE_DRAWN = warning(
+    "recipe-drawn",
+    "The recipe's region was corrected by drawing on another scan. That drawing is {use} here.",
+    "Check the outline, and draw it again if needed.",
+)
 MASK_FULL = warning(
     "mask-covers-all",
     "The mask covers everything: none of its voxels is 0.",

@@ -44,7 +44,8 @@ class LabelCounter:
     def count(self, settings: Settings, values: Values) -> CountedScan:
         inputs, export, data = self.inputs, self._export, self.inputs.scan.data
         slices = settings.slices or (_measured_slices(export, crop_of(data)) if export else None)
-        region = checked_region(data.shape, Settings(region="all", slices=slices), inputs.mask)
+        own = Settings(region="all", slices=slices, drawn=settings.drawn)
+        region = checked_region(data.shape, own, inputs.mask)
         if (counts := self.cache.values) is None:
             counts = count_values(data, region, self.stage("Listing values"), self.client)
             self.cache.values = counts
@@ -56,9 +57,9 @@ class LabelCounter:
             image, warnings = labels.label_image(data, values, counts)
         surveyed = survey(image, replace(region, padding=ZERO_IS_OUTSIDE), advise=False)
         volume = count_volume(surveyed, self.stage("Measuring"), self.client)
-        own, misfits = inputs.recipe.settings_for(volume) if inputs.recipe else (None, [])
+        stored, misfits = inputs.recipe.settings_for(volume) if inputs.recipe else (None, [])
         warnings = [*inputs.warnings, *warnings, *coverage_warnings(volume), *misfits]
-        return CountedScan(volume, tuple(warnings), (), own, (labels.meanings(image),), style)
+        return CountedScan(volume, tuple(warnings), (), stored, (labels.meanings(image),), style)
 
     def count_as_scan(
         self, settings: Settings, count: Callable[[Settings, Padding | None], CountedScan]

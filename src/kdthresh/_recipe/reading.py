@@ -115,7 +115,8 @@ def _region(stored: Any) -> Region:
 def _settings(stored: Any) -> Settings:
     if stored.values:
         values = (check.checked_values(name, own) for name, own in stored.values)
-        return Settings(region="all", slices=stored.region.slices, values=Values(*values))
+        slices, drawn = stored.region.slices, stored.region.drawn or Painting()
+        return Settings(region="all", slices=slices, drawn=drawn, values=Values(*values))
     thresholds = check.checked_thresholds(stored.thresholds)
     if len(stored.evidence) == len(stored.thresholds):
         thresholds = replace(thresholds, evidence=stored.evidence)

@@ -13,6 +13,7 @@ from kdthresh._diagnostics import Diagnostic, RemediableError
 from kdthresh._diagnostics import inputs as kinds
 from kdthresh._diagnostics.corrections import EDITS_UNUSED
 from kdthresh._diagnostics.inputs import RECIPE_MISREAD, RECIPE_SHIFTED
+from kdthresh._diagnostics.region import RECIPE_DRAWN
 from kdthresh._formats.painting import read_painting
 from kdthresh._formats.read import open_scan
 from kdthresh._formats.storage.arrays import SIGN_SHIFT, SignedGreys, Stack
@@ -194,6 +195,8 @@ class Recipe:
             warnings.append(EDITS_UNUSED())
         if self.masks is not None and volume.region.mask is None:
             warnings.append(kinds.RECIPE_MASK_UNUSED())
+        if self.region.drawn:
+            warnings.append(RECIPE_DRAWN(use="used" if volume.region.drawn else "left out"))
         if self.settings.values:
             return self.settings, warnings
         settings = self._without_own_scan()

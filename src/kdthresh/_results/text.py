@@ -84,9 +84,10 @@ def specimen_text(findings: Findings) -> str:
     unit, is_flat = findings.source.unit or "voxels", len(findings.found.volume.region.shape) == 2
     if unit == "µm" and volume >= 1000 ** (3 - is_flat) / 100:
         unit, volume, area = "mm", volume / 1000 ** (3 - is_flat), area / 1000 ** (2 - is_flat)
+    size, edge = (f"{each:,.0f}" if each >= 1000 else f"{each:.4g}" for each in (volume, area))
     if is_flat:
-        return f"Sample: area {volume:.4g} {unit}², outline {area:.3g} {unit}"
-    return f"Sample: volume {volume:.4g} {unit}³, outer surface {area:.3g} {unit}²"
+        return f"Sample: area {size} {unit}², outline {edge} {unit}"
+    return f"Sample: volume {size} {unit}³, outer surface {edge} {unit}²"
 
 
 def table(rows: Sequence[Sequence[Any]]) -> str:

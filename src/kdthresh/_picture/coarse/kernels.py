@@ -41,20 +41,24 @@ def raise_peaks(
     """
     height, width = plane.shape
     sums, best = np.empty(width + 2, np.float32), np.empty(width, np.float32)
+    middle, right, scale = sums[1:], sums[2:], np.float32(sign / 9)
     for i in range(len(peaks)):
-        best[:] = -np.inf
+        for x in range(width):
+            best[x] = -np.inf
         for y in range(rows[i], rows[i + 1]):
             up, own, down = plane[max(y - 1, 0)], plane[y], plane[min(y + 1, height - 1)]
             for x in range(width):
-                sums[x + 1] = np.float32(up[x]) + np.float32(own[x]) + np.float32(down[x])
+                middle[x] = np.float32(up[x]) + np.float32(own[x]) + np.float32(down[x])
             sums[0], sums[-1] = sums[1], sums[-2]
             for x in range(width):
-                mean = (sums[x] + sums[x + 1] + sums[x + 2]) * np.float32(sign / 9)
+                mean = (sums[x] + middle[x] + right[x]) * scale
                 best[x] = mean if mean > best[x] else best[x]
         for j in range(peaks.shape[1]):
-            for x in range(columns[j], columns[j + 1]):
-                if best[x] > peaks[i, j]:
-                    peaks[i, j], crests[i, j] = best[x], at
+            peak = peaks[i, j]
+            for x in range(np.uint64(columns[j]), np.uint64(columns[j + 1])):
+                peak = max(peak, best[x])
+            crests[i, j] = at if peak > peaks[i, j] else crests[i, j]
+            peaks[i, j] = peak
 
 
 @compiled

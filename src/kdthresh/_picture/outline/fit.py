@@ -1,5 +1,6 @@
 """Fit the sample's outline: its matter, and what a ball cannot reach from outside."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,15 +15,16 @@ from kdthresh._picture.coarse.envelope import Envelope, Run, runs_of
 from kdthresh._picture.outline.drawing import air_grey, as_envelope, outline_of
 from kdthresh._picture.outline.marks import Mark, Wrapped
 from kdthresh._picture.outline.model import Outline
-from kdthresh._picture.outline.mounting import WHOLE_VIEW, Mounting, find_mountings
+from kdthresh._picture.outline.mounting import Mounting, find_mountings
 from kdthresh._picture.outline.view import BRIGHTEST, View, view_of
-from kdthresh._picture.outline.walls import EVEN, FAINT
 from kdthresh._voxels import Array
 
 MAX_ALTERNATIVES = 2
 """Each alternative outline costs a pass over the stack."""
 SAME = 0.005
 """Outlines whose pore fractions are closer than this count as one."""
+LOOSE_MASK = 0.1
+"""A mask is loose if this fraction of its edge lies in air, or less than this lies on matter."""
 UNLIKE_PORES, UNLIKE_SOLIDS = 0.02, 0.1
 """Samples are alike if their pore fractions and solids (relative to contrast) are this close."""
 
@@ -84,7 +86,7 @@ class Outlines:
     ) -> tuple[int, Wrapped]:
         """Take the first mounting that fits the marks. Failing that, correct the best."""
         is_whole = [
-            not each.samples if has_no_air else each.description == WHOLE_VIEW
+            not each.samples if has_no_air else each.least_odds == math.inf
             for each in self.mountings
         ]
         first = is_whole.index(True) if has_no_air and any(is_whole) else 0
@@ -152,9 +154,9 @@ class Outlines:
         """A mask that follows the sample's matter is its surface. A loose one only picks it out."""
         grid, matter = self.view.grid, wrapped.mounting.matter
         edge = self._mask & grid.beside(grid.seen & ~self._mask)
-        if not edge.any() or np.mean(matter[edge]) < FAINT * np.mean(matter[self._mask]):
+        if not edge.any() or np.mean(matter[edge]) < LOOSE_MASK * np.mean(matter[self._mask]):
             return False
-        return bool(np.mean((matter | grid.grown(wrapped.body, 2))[edge]) > EVEN)
+        return bool(np.mean((matter | grid.grown(wrapped.body, 2))[edge]) > 1 - LOOSE_MASK)
 
 
 def find_outlines(overview: Overview, slices: range, sign: int) -> Outlines:

@@ -10,7 +10,6 @@ from scipy import ndimage
 
 from kdthresh._voxels import Array
 
-
 TOUCH = 0.1
 """A ball stops this fraction of a cell short of matter, so a flat face keeps its last layer."""
 

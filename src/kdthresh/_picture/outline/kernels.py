@@ -7,8 +7,6 @@ from kdthresh._picture.outline.states import BESIDE, INSIDE, OUTSIDE
 from kdthresh._voxels import Array
 
 FAR = 1e12
-RUN = 128
-"""Flags are compared this many at a time, and most such runs hold no surface."""
 TAKEN, AIR = 2, 3
 """While a slice is drawn, these flag the voxels that air may reach, and those that it has."""
 
@@ -71,10 +69,11 @@ def draw_surface(
     steps: int,
     flags: Array,
 ) -> None:
-    """Flag a slice's voxels that are inside. Cell (i, j) begins at `rows[i]` and `columns[j]`.
+    """Flag a slice's voxels that are inside, in an array of zeros.
 
-    The surroundings, whose greys lie from `low` to `high`, spread into the surface's cells for a
-    number of `steps`. They come from the side, or fill a cell that `is_open` and has no matter.
+    Cell (i, j) begins at `rows[i]` and `columns[j]`. The surroundings, whose greys lie from `low`
+    to `high`, spread into the surface's cells for a number of `steps`. They come from the side,
+    or fill a cell that `is_open` and has no matter.
     """
     height, width = plane.shape
     surface, found, room = np.empty((states.size, 2), np.int32), 0, 0
@@ -82,11 +81,14 @@ def draw_surface(
         top, bottom = rows[i], rows[i + 1]
         if top == bottom:
             continue
-        for j in range(states.shape[1]):
-            for x in range(columns[j], columns[j + 1]):
-                flags[top, x] = states[i, j] == INSIDE
-        for y in range(top + 1, bottom):
-            flags[y] = flags[top]
+        begin = 0
+        for j in range(states.shape[1] + 1):
+            if j == states.shape[1] or states[i, j] != INSIDE:
+                for y in range(top, bottom if begin < j else top):
+                    run = flags[y, columns[begin] : columns[j]]
+                    for x in range(run.size):
+                        run[x] = 1
+                begin = j + 1
         for j in range(states.shape[1]):
             state, left, right, matter = states[i, j], columns[j], columns[j + 1], 0
             if state in (OUTSIDE, INSIDE) or left == right:
@@ -161,22 +163,32 @@ def fill_skin(
     """
     values, inside, filled = greys.reshape(-1), flags.reshape(-1), out.reshape(-1)
     lengths, width = greys.shape, greys.shape[2]
-    for axis in range(3):
-        step, depth = (lengths[1] * width, width, 1)[axis], depths[axis]
-        for z in range(lengths[0] - (axis == 0) if depth else 0):
-            for y in range(lengths[1] - (axis == 1)):
-                row = (z * lengths[1] + y) * width
-                for start in range(row, row + width - (axis == 2), RUN):
-                    own = inside[start : min(start + RUN, row + width - (axis == 2))]
-                    following, differs = inside[start + step :], False
-                    for x in range(own.size):
-                        differs |= (own[x] == 0) != (following[x] == 0)
-                    for x in range(own.size if differs else 0):
-                        at, place = start + x, (z, y, start - row + x)[axis]
-                        if own[x] and not following[x]:
-                            _fill_line(
-                                values, inside, at, -step, min(depth, place), sign, least, filled
-                            )
-                        elif following[x] and not own[x]:
-                            room = min(depth, lengths[axis] - place - 2)
-                            _fill_line(values, inside, at + step, step, room, sign, least, filled)
+    steps = lengths[1] * width, width, 1
+    # Few voxels lie on the surface, so they are searched for eight at a time.
+    words = np.zeros(width // 8 + 1, np.uint64)
+    differs = words.view(np.uint8)
+    for z in range(lengths[0]):
+        for y in range(lengths[1]):
+            own, right = flags[z, y], flags[z, y, 1:]
+            behind, below = (
+                flags[min(z + 1, lengths[0] - 1), y],
+                flags[z, min(y + 1, lengths[1] - 1)],
+            )
+            for x in range(width):
+                differs[x] = (own[x] ^ behind[x]) | (own[x] ^ below[x])
+            for x in range(width - 1):
+                differs[x] |= own[x] ^ right[x]
+            for word in range(words.size):
+                for x in range(8 * word, 8 * word + 8 if words[word] else 0):
+                    at = (z * lengths[1] + y) * width + x
+                    for axis in range(3 if differs[x] else 0):
+                        step, place = steps[axis], (z, y, x)[axis]
+                        room = lengths[axis] - place - 2
+                        if room < 0 or (inside[at] == 0) == (inside[at + step] == 0):
+                            continue
+                        first, way, room = (
+                            (at, -step, place) if inside[at] else (at + step, step, room)
+                        )
+                        _fill_line(
+                            values, inside, first, way, min(depths[axis], room), sign, least, filled
+                        )

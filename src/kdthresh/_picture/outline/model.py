@@ -86,9 +86,10 @@ class Outline:
         if self.cells is None:
             return held[:, None, None]
         flags = np.zeros((slices.size, rows.size, columns.size), bool)
+        sections = self._depths if margin >= 0 else self._signed_depths
         places = np.interp(slices, self.slices, np.arange(len(self.slices)))
         for i in np.flatnonzero(held):
-            first, second = (self._depths[way(places[i])] for way in (math.floor, math.ceil))
+            first, second = (sections[way(places[i])] for way in (math.floor, math.ceil))
             depths = np.rint(first + (second - first) * (places[i] % 1)).astype(np.int32)
             flag_deeper(depths, self.stride, margin, rows, columns, flags[i])
         return flags
@@ -159,7 +160,12 @@ class Outline:
     @cached_property
     def _depths(self) -> Array:
         """How far each cell lies under the surface, in parts of a cell. Faces are no surface."""
-        body = self.body
-        grid = Grid(body, ((self.spacing or math.inf) / self.stride, 1.0, 1.0))
-        depths = np.where(body, grid.distances(~body) - 0.5, 0.5 - grid.distances(body))
-        return np.rint(depths.clip(-1000, 1000) * PARTS).astype(np.int16)
+        return self._distances(~self.body) - np.int16(PARTS // 2) * ~self.body
+
+    @cached_property
+    def _signed_depths(self) -> Array:
+        return np.where(self.body, self._depths, -self._distances(self.body))
+
+    def _distances(self, seeds: Array) -> Array:
+        grid = Grid(seeds, ((self.spacing or math.inf) / self.stride, 1.0, 1.0))
+        return np.rint((grid.distances(seeds) - 0.5).clip(0, 1000) * PARTS).astype(np.int16)

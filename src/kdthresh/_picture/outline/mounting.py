@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from kdthresh._picture.outline.openings import (
     find_openings,
 )
 from kdthresh._picture.outline.pieces import find_pieces, join_cracked
-from kdthresh._picture.outline.texture import DENSE, THICKEST, Texture
+from kdthresh._picture.outline.texture import DENSE, Texture
 from kdthresh._picture.outline.view import View
 from kdthresh._picture.outline.walls import FAINT, NOISE, Wall, find_wall, scatter
 from kdthresh._picture.outline.wrapping import Sample
@@ -32,9 +33,10 @@ CLIPS = (0.95, 1 - RARE)
 """Dense minerals are clipped at the first quantile, unless the whole sample lies above it."""
 TOUCHING = 0.5
 """A sample touches its wall if it has this fraction of its usual density there."""
+LITTLE = 0.3
+"""Narrow air that fills less than this fraction of the view may be a large pore instead."""
 PACKED = 0.7
 """No pack of loose grains fills more than this fraction of its own volume."""
-WHOLE_VIEW = "all of the view lies inside the sample"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +59,20 @@ class Mounting:
     is_plausible: bool = True
     """If this is false, only a user's mark can select it."""
 
+    def varied(self, description: str, is_plausible: bool = True, **changes: Any) -> "Mounting":
+        """Return an alternative with the same matter. It keeps what has been found of that."""
+        other = replace(self, description=description, is_plausible=is_plausible, **changes)
+        known = {"texture", "openings", "pieces", "_peaks", "radii"}
+        vars(other).update({name: vars(self)[name] for name in known & vars(self).keys()})
+        return other
+
     @cached_property
     def texture(self) -> Texture:
         return Texture(self.view.search, self.view.reduced(self.matter))
 
     @cached_property
     def openings(self) -> list[Opening]:
-        return self._openings_of(self.texture) if self.least_odds < math.inf else []
+        return self._openings_of(self.texture)
 
     def _openings_of(self, texture: Texture) -> list[Opening]:
         view = self.view
@@ -157,49 +166,45 @@ class Mounting:
 
 def find_mountings(view: View) -> list[Mounting]:
     """Return the best mounting, and then the others."""
-    found, within = [_in_air(view)], view.grid.seen
-    while len(found) < 3 and (wall := find_wall(view, within)):
+    best, skins, within = None, [], view.grid.seen
+    while len(skins) < 2 and (wall := find_wall(view, within)):
         held = Mounting(view, _without_specks(view, wall.matter), wall.cut, wall)
         if not held.samples:
             break
-        skin = "the wall round the sample is its own skin"
-        found, within = (
-            [held, *(replace(m, description=skin, is_plausible=False) for m in found)],
-            wall.room,
-        )
-    return [found[0], *_alternatives(found[0]), *found[1:]]
+        outer = best or _above(view, min(wall.cut, wall.greys[0]))
+        skins.insert(0, outer.varied("the wall round the sample is its own skin", False))
+        best, within = held, wall.room
+    best = best or _in_air(view)
+    return [best, *_alternatives(best), *skins]
 
 
 def _alternatives(best: Mounting) -> Iterator[Mounting]:
-    air = [each.odds for each in best.openings if not each.radius]
+    inside = [each.roughly(best.radii[0]) for each in best.samples]
     if doubtful := [each for each in best.openings if each.odds <= 1]:
         likeliest = max(doubtful, key=lambda each: each.odds)
         description = "the open space on the border of the view is air beside the sample"
         if likeliest.radius:
             description = "the large cavity is a bore, and so outside"
-        is_plausible = (likeliest.odds >= NEARLY and bool(best.samples)) or likeliest.odds > (
-            1 + NEARLY
-        ) / 2
-        least = likeliest.odds * (1 - RARE)
-        yield replace(best, least_odds=least, description=description, is_plausible=is_plausible)
-    if not best.samples:
+        # Most views with no clear air are cut-outs, so those need better odds.
+        is_plausible = likeliest.odds >= (NEARLY if inside else (1 + NEARLY) / 2)
+        is_plausible &= not (best.wall and likeliest.radius)
+        yield best.varied(description, bool(is_plausible), least_odds=likeliest.odds * (1 - RARE))
+    if not inside:
         return
     for crack, description in (
         (LEEWAY, "the gap is a crack in one sample"),
         (1 / LEEWAY, "the crack is a gap between two samples"),
     ):
-        if len(join_cracked(best.view.search, best.pieces[0], crack)) != len(best.samples):
-            yield replace(best, crack=crack, description=description)
+        if len(join_cracked(best.view.search, best.pieces[0], crack)) != len(inside):
+            yield best.varied(description, crack=crack)
     if best.wall:
         fills = best.room is None
         description = f"the gap between the sample and its tube is {'pore' if fills else 'outside'}"
-        yield replace(best, fills_wall=fills, description=description, is_plausible=False)
-    inside = np.any([each.roughly(best.radii[0]) for each in best.samples], axis=0)
-    is_plausible = (
-        0 < max(air, default=0) < LEEWAY and np.mean(inside[best.view.search.seen]) > THICKEST
-    )
-    yield replace(
-        best, least_odds=math.inf, description=WHOLE_VIEW, is_plausible=bool(is_plausible)
+        yield best.varied(description, False, fills_wall=fills)
+    is_narrow = 0 < max((o.odds for o in best.openings if not o.radius), default=0) < LEEWAY
+    is_little = np.mean(np.any(inside, axis=0)[best.view.search.seen]) > 1 - LITTLE
+    yield best.varied(
+        "all of the view lies inside the sample", bool(is_narrow and is_little), least_odds=math.inf
     )
 
 

@@ -54,20 +54,22 @@ def _air(grid: Grid, matter: Array, narrow: float, wide: float) -> list[Opening]
     """The border is searched in a belt round each axis, so that a flat stack hides no air."""
     is_cut, found, on_one_face = grid.beside(matter) & grid.rim, [], []
     rim = grid.distances(is_cut).clip(None, max(grid.sides)) * grid.rim
-    for across in combinations(grid.axes, 2):
+    for across in reversed(list(combinations(grid.axes, 2))):
         (along,) = {0, 1, 2} - set(across)
         belt = grid.beside(grid.seen, across) & grid.rim
         clearance = grid.distances(belt & is_cut) * belt
         pieces, _ = grid.pieces(clearance > narrow, is_diagonal=True)
+        boxes = ndimage.find_objects(pieces)
         for number in np.unique(pieces[clearance > max(wide / LEEWAY, narrow)]):
+            lengths = np.array([part.stop - part.start for part in boxes[number - 1]])
+            is_flat = min(lengths[list(across)]) == 1
+            if is_flat and along in grid.axes and lengths[along] + 2 < belt.shape[along]:
+                continue  # It has matter all round it, and is judged as a cavity.
             own = pieces == number
-            centres = grid.joined_to(own, own | (rim > narrow))
-            opening = Opening(grid.balls(centres, rim) & grid.rim, clearance[own].max() / wide)
-            lengths = np.ptp(np.nonzero(own), axis=1) + 1
-            if min(lengths[list(across)]) > 1:
-                found.append(opening)
-            elif along not in grid.axes or lengths[along] + 2 == own.shape[along]:
-                on_one_face.append(opening)
+            cells = grid.balls(grid.joined_to(own, own | (rim > narrow)), rim) & grid.rim
+            (on_one_face if is_flat else found).append(Opening(cells, clearance[own].max() / wide))
+        if not (belt & is_cut).any():
+            break  # Air surrounds the sample, so no other belt can add to it.
     # A void that meets only one face may be a large pore, unless there is another like it.
     most = max(NEARLY, sorted([0, 0, *(each.odds for each in on_one_face)])[-2])
     return [*found, *(replace(each, odds=min(each.odds, most)) for each in on_one_face)]

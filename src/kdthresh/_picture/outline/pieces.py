@@ -97,7 +97,7 @@ def _holder(texture: Texture, body: Array, reach: Array, depths: Array, thin: fl
             solid = _runs_through(across, texture.matter)
             radii = across.distances(~solid)
             sample = across.balls(radii > max(wall, radii.max() - wall / 2), radii)
-            own = across.joined_to(own, own | solid & ~sample & (depths < 2 * wall + thin))
+            own = across.joined_to(own, own | solid & ~sample & (depths < LEEWAY * wall))
             holder |= across.beside(own) & ~sample
     return holder
 

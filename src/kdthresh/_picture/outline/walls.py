@@ -23,11 +23,13 @@ NOISE = 3.0
 """They also differ by this many standard deviations."""
 EVEN = 0.9
 """A wall has one grey value over this fraction of its surface."""
-SHARP = 0.4
+SHARP = 0.45
 """Over this much of the change from wall to sample lies at their edge, and less beyond it.
 
 Beam hardening is gradual.
 """
+BLUR = 2
+"""This many voxels on each side of an edge hold some of both materials."""
 HELD = 0.2
 """A sample is at least this fraction as wide as its wall."""
 
@@ -55,8 +57,9 @@ def find_wall(view: View, within: Array) -> Wall | None:
     darkest, brightest = np.quantile(few(greys[within]), [DARKEST, BRIGHTEST])
     darkest += (NOISE - 1 / 2) * view.noise
     is_dense = within & (greys > darkest + FAINT * (brightest - darkest))
-    blur = 2 if grid.cell < 2 else 1  # this many cells on each side of an edge are mixed
-    if not is_dense.any() or not (tube := _outer_layer(grid, greys, is_dense, blur)):
+    blur = round(BLUR / grid.cell)
+    tolerance = FAINT * (brightest - darkest)
+    if not is_dense.any() or not (tube := _outer_layer(grid, greys, is_dense, blur, tolerance)):
         return None
     across, inner, shell = tube
     level, least = float(np.median(greys[shell])), UNLIKE * (brightest - darkest)
@@ -73,21 +76,26 @@ def find_wall(view: View, within: Array) -> Wall | None:
     if np.count_nonzero(bulk & middle) <= enough:
         return None
     solid = float(np.median(few(greys[bulk & middle])))
-    edge, is_light = (level + solid) / 2, level < solid
+    slopes = view.padded(view.overview.sections.slopes) / np.median(view.scales[:, 1])
+    flat = NOISE * np.median(few(slopes[shell])) + FAINT * abs(solid - level)
+    if np.median(few(slopes[bulk & middle])) > flat:  # Those are only the edges of pores.
+        return None
+    # Pores darken a dense wall beside them, so its edge is taken nearer to the solid.
+    is_light = level < solid
+    edge = (level + solid) / 2 if is_light else (level + 2 * solid) / 3
     low, high = ((darkest + level) / 2, edge) if is_light else (edge, math.inf)
 
     tested = greys if abs(solid - level) > 2 * NOISE * view.noise else smooth
     contents = is_unlike & ((tested < low) | (tested > high))
     kept = grid.joined_to(grid.shrunk(is_unlike), contents)
-    if has_void and not is_light:  # A pore darkens the wall beside it down to the solid's grey.
-        pores = inner & (greys < (darkest + level) / 2)
-        kept &= pores | ~grid.grown(pores, blur) | (greys < (darkest + solid) / 2)
-    joined = ~across.reached(kept, 2 * blur * grid.cell)
+    joined = ~across.reached(kept, 2 * grid.cell)
     joined = across.joined_to(across.distances(~joined) > HELD * width, joined)
     # Where a pore narrows to the wall, it takes on a light wall's grey value.
     room = ~across.reached(joined, HELD * width)
-    is_wall = ~room & (greys > low) & (greys < high)
-    if not room.any() or min(np.mean(room[contents]), np.mean(is_wall[shell])) < EVEN:
+    is_wall, wall = ~room & (greys > low) & (greys < high), inner & ~grid.grown(room, blur)
+    if not (room.any() and wall.any()) or np.mean(is_wall[shell]) < EVEN:
+        return None
+    if np.mean(contents[wall]) > (1 - EVEN) / 2 or np.mean(room[contents]) < EVEN:  # It has pores.
         return None
     # A skin has the grey value of what it holds. A bore lacks the texture that any rock has.
     if np.count_nonzero(grid.shrunk(joined & ~is_unlike)) > np.count_nonzero(bulk & joined):
@@ -96,9 +104,9 @@ def find_wall(view: View, within: Array) -> Wall | None:
         return None
     held = grid.shrunk(room & is_dense) & (greys > level - least if is_light else True)
     lining, near, deeper = _greys_across(grid, greys, room, held, blur)
-    if not SHARP < (near - lining) / (solid - level) < 2 - SHARP or abs(
-        deeper - near
-    ) > SHARP * abs(near - lining):
+    near = solid if math.isnan(near) else near  # a gap lies between them
+    step, beyond = (near - lining) / (solid - level), abs((deeper - near) / (solid - level))
+    if not SHARP < step < 2 - SHARP or beyond > SHARP * step:
         return None
     cut = edge if is_light else (darkest + solid) / 2
     matter = (greys > cut) & (room if is_light else grid.shrunk(room) & (greys < edge))
@@ -106,28 +114,33 @@ def find_wall(view: View, within: Array) -> Wall | None:
 
 
 def _outer_layer(
-    grid: Grid, greys: Array, is_dense: Array, blur: int
+    grid: Grid, greys: Array, is_dense: Array, blur: int, tolerance: float
 ) -> tuple[Grid, Array, Array] | None:
     """Return a tube's cross-sections, the cells under its blurred surface, and the outermost.
 
-    The tube lies along the axis round which that layer is most even. It must have no pores.
+    The tube lies along the axis round which that layer is most even.
     """
-    is_firm = is_dense & ~grid.beside(grid.seen & ~is_dense)
+    # A speck of noise has air beside it along every axis.
+    gaps = [grid.beside(grid.seen & ~is_dense, [axis]).view(np.uint8) for axis in grid.axes]
+    is_firm = is_dense & (sum(gaps) < len(gaps))
     spans = {axis: between(is_firm, axis) for axis in grid.axes}
-    found = []
+    best, found = 0.0, None
     for axes in combinations(grid.axes, 2):
-        across, outside = grid.across(axes), ~(spans[axes[0]] & spans[axes[1]] & grid.seen)
+        across, outside = grid.across(axes), ~(spans[axes[0]] & spans[axes[1]])
+        outside |= grid.beside(outside & grid.seen)
         for _ in range(blur):
             outside = across.beside(outside) | grid.beside(outside & grid.seen)
-        shell = across.beside(outside) & ~outside
-        if shell.any() and np.mean(is_dense[shell]) > EVEN:
-            found.append((across, ~outside, shell))
-    return min(found, key=lambda each: float(np.std(greys[each[2]], dtype=float)), default=None)
+        shell = across.beside(outside) & ~outside & grid.seen
+        if shell.any():
+            evenness = np.mean(np.abs(greys[shell] - np.median(greys[shell])) < tolerance)
+            if evenness > best and np.mean(is_dense[shell]) > EVEN:
+                best, found = evenness, (across, grid.seen & ~outside, shell)
+    return found
 
 
 def _greys_across(grid: Grid, greys: Array, room: Array, solid: Array, blur: int) -> list[float]:
     """Return the grey value of a wall's inner face, of the solid beside it, and of that deeper in."""
-    blurred = grid.beside(grid.grown(room, blur - 1))
+    blurred = grid.beside(grid.grown(room, blur - 1)) if blur else room
     near = grid.grown(grid.seen & ~room, 2 * blur + 2)
     layers = (
         grid.beside(blurred) & ~blurred & grid.seen,

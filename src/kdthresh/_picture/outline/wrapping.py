@@ -11,9 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from kdthresh._picture.outline.openings import WIDE, Opening
+from kdthresh._picture.outline.openings import FEW, WIDE, Opening
 from kdthresh._picture.outline.pieces import crack_radius
-from kdthresh._picture.outline.texture import DENSE, LOOSE, THICKEST
+from kdthresh._picture.outline.texture import LOOSE, THICKEST
 from kdthresh._picture.outline.view import View
 from kdthresh._voxels import Array
 
@@ -23,6 +23,8 @@ LEVEL = 0.003
 """Volumes that differ by less than this fraction are the same."""
 HOLLOW = 0.04
 """A sample has a second radius worth offering if its hull is larger by this fraction."""
+POROUS = 0.015
+"""The few pores of a less porous sample matter little where they meet its surface."""
 BLOCKS = 60
 """A sample is cut into about this many blocks, to see whether its pores are everywhere."""
 MOUTHS = 10
@@ -96,13 +98,18 @@ class Sample:
     def is_porous(self) -> bool:
         """Whether it has pores all through it, and some of them open on its surface."""
         view, grid = self.view, self.view.search
-        inner = grid.shrunk(self.roughly(self._tight))
-        if not inner.any() or self._usual_porosity(inner) < DENSE:
+        inner, bare = grid.shrunk(self.roughly(self._tight)), view.reduced(self.wrapped(0))
+        # Closed pores are surely pores. Open ones may be channels, so more of them are needed.
+        pores = ~view.reduced(self.matter)
+        has_closed = np.count_nonzero(pores & grid.shrunk(bare) & grid.seen) > POROUS * bare.sum()
+        if not (inner.any() and (has_closed or self._usual_porosity(inner) > POROUS)):
             return False
-        inner = grid.shrunk(self.roughly(WIDE * self._tight))
-        layer = inner & ~grid.shrunk(inner)
-        mouths = layer & ~view.reduced(self.wrapped(0))
-        return grid.pieces(mouths, True)[1] > MOUTHS or mouths.sum() > layer.sum() / MOUTHS
+        wide = grid.shrunk(self.roughly(WIDE * self._tight))
+        layer = wide & ~grid.shrunk(wide)
+        mouths, enough = layer & ~bare, FEW if has_closed else MOUTHS
+        if mouths.sum() > WIDE * np.mean(pores[inner]) * layer.sum():
+            return False  # The gaps between teeth or threads are far more than any pores.
+        return grid.pieces(mouths, True)[1] > enough or mouths.sum() > layer.sum() / MOUTHS
 
     def _usual_porosity(self, cells: Array) -> float:
         """Return the porosity that a third of the sample exceeds. Channels and cracks fill less."""

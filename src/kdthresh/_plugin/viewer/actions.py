@@ -114,7 +114,9 @@ def measure_as_labels(controller: Controller, tracked: TrackedImage) -> None:
     """A colour picture gets a Labels layer with a number for each colour."""
     if not tracked.is_rgb:
         old = tracked.state.settings
-        settings = replace(LABEL_SETTINGS, slices=old.slices, box=old.box, edits=old.edits)
+        settings = replace(
+            LABEL_SETTINGS, slices=old.slices, box=old.box, edits=old.edits, drawn=old.drawn
+        )
         tracked.state.change(PanelChoices(settings))
         tracked.segment()
         return
@@ -235,12 +237,8 @@ def draw_region(controller: Controller, tracked: TrackedImage) -> None:
         return sketch, masks.from_outline(sketch.shapes, tracked.image)
 
     def add(made: tuple[Sketch, Any]) -> None:
-        sketch, layer = made
-        if state.is_of_labels:  # They have no outline to correct, and only a mask narrows them.
-            tracked.choose_mask(controller.add(layer))
-            edit(layer)
-        elif state.settings.drawn == drawn:  # Otherwise the old shapes were edited meanwhile.
-            tracked.sketch.begin(sketch)
+        if state.settings.drawn == drawn:  # Otherwise the old shapes were edited meanwhile.
+            tracked.sketch.begin(made[0])
             edit(tracked.sketch.layer)
 
     state.run("Outlining", work, add)

@@ -22,7 +22,7 @@ SLAB_VOXELS = 32 << 20
 """A slab is read once and shared by all threads, so this bounds the memory."""
 THIN, THICK = 12, 48
 """A slab has between these numbers of slices. In a thinner one, the halo would be most of it."""
-STRIP_ROWS = 32
+STRIP_ROWS = 64
 
 
 class PackedVoxels(Prepared):
