@@ -16,6 +16,7 @@ nav:
       - A box: box.md
   - Explanations:
       - Preparing a scan: preparation.md
+      - The sample's outline: outline.md
       - Interpretations: interpretations.md
       - Thresholds: method.md
       - Pore space: pore-space.md
