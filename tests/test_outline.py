@@ -186,7 +186,7 @@ def test_an_outside_mark_takes_out_the_gap_between_two_halves():
     s.pores = s.lowest(0.1) | gap
     scene = s.scan(s.r < 0.8)
     assert inside(segment(scene.image, auto=True))[gap].mean() > 0.9
-    marked = segment(scene.image, auto=True, outside_at=[deepest(gap)])
+    marked = segment(scene.image, auto=True, outside_at=[np.array(s.shape) // 2])
     assert inside(marked)[gap].mean() < 0.1
     assert marked.porosity.total == pytest.approx(s.pores[scene.inside & ~gap].mean(), abs=0.02)
 

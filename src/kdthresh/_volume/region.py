@@ -93,9 +93,9 @@ class Region:
         """Keep the partly empty voxels of a 3D block from counting as pores."""
         if not (self.outline and self.skin) or tuple(data.shape) != self.shape:
             return greys
-        return self.outline.without_skin(
-            greys, flags, -1 if hasattr(data, "dry") else self.outline.sign
-        )
+        # A pair's gains count as they are, so taking the least of several would lose porosity.
+        sign = 0 if hasattr(data, "dry") else self.outline.sign
+        return self.outline.without_skin(greys, flags, sign)
 
     def read(self, data: ArrayLike, box: Box) -> tuple[Array, Array | None]:
         """Return a box's values and which are inside. `data` may be a coarser copy.

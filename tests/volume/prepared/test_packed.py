@@ -1,5 +1,7 @@
 """The prepared voxels: what the filters do, and that no way of cutting the work changes them."""
 
+from dataclasses import replace
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -115,10 +117,13 @@ def test_slices_that_are_far_apart_are_not_mixed():
 def test_what_lies_outside_is_never_mixed_in(plug):
     image, result, labels = plug
     voxels = segmentation_of(result).volume.packed
-    other = packed.PackedVoxels(
-        np.where(labels > 0, image, 1).astype(image.dtype), voxels.region, voxels.preparation
+    # The surface is found from the greys beside it, so it is held fixed as a mask.
+    region = replace(voxels.region, outline=None, mask=labels > 0)
+    own, other = (
+        packed.PackedVoxels(greys, region, voxels.preparation)
+        for greys in (image, np.where(labels > 0, image, 1).astype(image.dtype))
     )
-    assert np.array_equal(all_of(other), all_of(voxels))
+    assert np.array_equal(all_of(other), all_of(own))
 
 
 def test_a_porous_coat_three_voxels_thick_survives():
@@ -168,9 +173,9 @@ def test_a_tall_stack_is_read_twice_in_bounded_pieces_and_reports_progress():
     assert max(stack.reads) < stack.size / 7
     assert stack.voxels_read < 2.3 * stack.size
     assert all(len(done) > 5 and done[-1] == 1 for done in steps.values())
-    before = stack.voxels_read
+    before, skin = stack.voxels_read, segmentation_of(result).volume.region.skin
     result.labels[700]
-    assert stack.voxels_read - before <= 7 * tile[0].size
+    assert stack.voxels_read - before <= (7 + 2 * skin) * tile[0].size
 
 
 @pytest.mark.parametrize("step", ["Surveying", "Measuring"])

@@ -143,6 +143,10 @@ def _fill_line(
     while deep < depth and flags[first + (deep + 1) * step]:
         deep += 1
         rise = max(rise, sign * (greys[first + deep * step] - before))
+    if sign == 0:
+        for at in range(first, first + deep * step, step):
+            out[at] = greys[first + deep * step]
+        return
     if sign * (greys[first] - before) <= least * rise:
         return  # The matter does not begin here: the region ends in a pore, or at a mask.
     densest = greys[first + deep * step]
@@ -159,7 +163,8 @@ def fill_skin(
 ) -> None:
     """Along each axis, give the voxels under the surface the densest grey value behind them.
 
-    The first of them must make over the `least` fraction of the rise from outside.
+    The first of them must make over the `least` fraction of the rise from outside. With a `sign`
+    of 0, they take the value just behind the skin instead.
     """
     values, inside, filled = greys.reshape(-1), flags.reshape(-1), out.reshape(-1)
     lengths, width = greys.shape, greys.shape[2]

@@ -16,6 +16,8 @@ from kdthresh._voxels import Array
 Cell = tuple[int, ...]
 Mark = tuple[Cell, bool]
 """It holds a cell, and whether the user marked it as outside."""
+SMALLEST_PART = 0.1
+"""A gap parts a sample if each side holds at least this fraction of its matter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,10 @@ class Wrapped:
             if not is_outside:
                 own = own._with(cell)
                 continue
+            parted = own._parted()
+            if not parted.misses(((cell, is_outside),)):
+                own = replace(parted, bodies=[each & ~removed for each in parted.bodies])
+                continue
             medium, matter = own._medium(cell), own.mounting.matter
             if not (matter & own.body & ~view.grid.grown(medium)).any():
                 continue  # Nothing of the sample would be left.
@@ -70,6 +76,23 @@ class Wrapped:
             left = (each & ~removed for each in own.bodies)
             own = replace(own, bodies=[each for each in left if (each & matter).any()])
         return own
+
+    def _parted(self) -> "Wrapped":
+        """Wrap the large pieces of matter one by one, so that each keeps its pores by a gap."""
+        matter = self.mounting.matter & self.body
+        pieces, _ = self.mounting.view.grid.pieces(matter)
+        sizes = np.bincount(pieces[matter])
+        large = np.flatnonzero(sizes > SMALLEST_PART * sizes.sum())
+        if large.size <= len(self.bodies) or sizes[large].sum() < (1 - SMALLEST_PART) * sizes.sum():
+            return self
+        return replace(self, bodies=[self._alone(pieces == number) for number in large])
+
+    def _alone(self, piece: Array) -> Array:
+        """Wrap one piece of matter as if nothing else were in view."""
+        view = self.mounting.view
+        texture = Texture(view.search, view.reduced(piece))
+        openings = [each for each in find_openings(texture) if each.odds > 1]
+        return Sample(view, piece, openings, self.mounting.texture.pore).wrapped(self.radius)
 
     def _medium(self, cell: Cell) -> Array:
         """Return the wide body of like greys round a cell, without the pores that open on it."""
@@ -107,9 +130,8 @@ class Wrapped:
         piece = (
             grid.joined_to(_only(cell, others), ~grid.reached(others, pore) & ~self.body) & others
         )
-        if (texture := Texture(view.search, view.reduced(piece))).matter.any():
-            openings = [each for each in find_openings(texture) if each.odds > 1]
-            added = Sample(view, piece, openings, pore).wrapped(self.radius)
+        if view.reduced(piece).any():
+            added = self._alone(piece)
             if not (grid.grown(added) & self.body & grid.seen).any():
                 return replace(self, bodies=[*self.bodies, added])
             return self._joined(added)

@@ -166,7 +166,8 @@ class Mounting:
 
 def find_mountings(view: View) -> list[Mounting]:
     """Return the best mounting, and then the others."""
-    best, skins, within = None, [], view.grid.seen
+    skins: list[Mounting] = []
+    best, within = None, view.grid.seen
     while len(skins) < 2 and (wall := find_wall(view, within)):
         held = Mounting(view, _without_specks(view, wall.matter), wall.cut, wall)
         if not held.samples:

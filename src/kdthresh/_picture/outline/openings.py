@@ -52,7 +52,9 @@ def find_openings(texture: Texture, traces: Array | None = None) -> list[Opening
 
 def _air(grid: Grid, matter: Array, narrow: float, wide: float) -> list[Opening]:
     """The border is searched in a belt round each axis, so that a flat stack hides no air."""
-    is_cut, found, on_one_face = grid.beside(matter) & grid.rim, [], []
+    found: list[Opening] = []
+    on_one_face: list[Opening] = []
+    is_cut = grid.beside(matter) & grid.rim
     rim = grid.distances(is_cut).clip(None, max(grid.sides)) * grid.rim
     for across in reversed(list(combinations(grid.axes, 2))):
         (along,) = {0, 1, 2} - set(across)

@@ -91,11 +91,19 @@ def find_wall(view: View, within: Array) -> Wall | None:
     joined = ~across.reached(kept, 2 * grid.cell)
     joined = across.joined_to(across.distances(~joined) > HELD * width, joined)
     # Where a pore narrows to the wall, it takes on a light wall's grey value.
-    room = ~across.reached(joined, HELD * width)
+    if not is_light:  # Beside a pore, a dense wall's face takes on the solid's grey value.
+        is_void = greys < (darkest + level) / 2
+        joined &= across.shrunk(joined) | is_void | ~across.beside(is_void & joined)
+    # Noise makes bumps on the edge, and the ball would rest on them.
+    room = ~across.reached(across.grown(across.shrunk(across.shrunk(joined)), 2), HELD * width)
     is_wall, wall = ~room & (greys > low) & (greys < high), inner & ~grid.grown(room, blur)
     if not (room.any() and wall.any()) or np.mean(is_wall[shell]) < EVEN:
         return None
     if np.mean(contents[wall]) > (1 - EVEN) / 2 or np.mean(room[contents]) < EVEN:  # It has pores.
+        return None
+    # A matrix round many small pockets is no wall.
+    largest = np.bincount(grid.pieces(room)[0][room]).max()
+    if largest < HELD**2 * np.count_nonzero(within & is_dense):
         return None
     # A skin has the grey value of what it holds. A bore lacks the texture that any rock has.
     if np.count_nonzero(grid.shrunk(joined & ~is_unlike)) > np.count_nonzero(bulk & joined):
@@ -139,7 +147,7 @@ def _outer_layer(
 
 
 def _greys_across(grid: Grid, greys: Array, room: Array, solid: Array, blur: int) -> list[float]:
-    """Return the grey value of a wall's inner face, of the solid beside it, and of that deeper in."""
+    """Return the greys of a wall's inner face, of the solid beside it, and of that deeper in."""
     blurred = grid.beside(grid.grown(room, blur - 1)) if blur else room
     near = grid.grown(grid.seen & ~room, 2 * blur + 2)
     layers = (

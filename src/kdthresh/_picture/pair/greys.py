@@ -161,7 +161,7 @@ def match_greys(probes: Probes, corrected: Array, air: float) -> Match:
         anchor=anchor,
         porous=_porous(materials[:, 1:], gain),
         open=float(np.mean(porosities > 1 - NEAR)),
-        unfilled=float(np.mean(is_dark & (dry < 0.7) & (porosities < NEAR))),
+        unfilled=float(np.mean(is_dark & (dry < 0.7) & (porosities < 0.5))),
         porosity_error=1.0 if is_swapped or is_unchanged else float(np.hypot(lighter, nonlinear)),
         warnings=warnings,
     )

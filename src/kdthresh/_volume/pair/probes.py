@@ -1,5 +1,7 @@
 """Read both scans at points throughout the region."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
@@ -31,6 +33,8 @@ def take_probes(dry: ArrayLike, wet: Registered, region: Region, progress: Progr
     widths = np.sqrt(SMOOTH + coarser.clip(0, 4)), np.sqrt(SMOOTH - coarser.clip(None, 0))
     pitch = max(BAND * height * width // SECTION_VOXELS, BAND)
     padded = Region(shape, padding=region.padding)
+    if region.skin:  # Its partly empty voxels would pass for pores that did not fill.
+        region = replace(region, margin=region.skin / 2)
 
     def section(number: int) -> Array:
         z = int(picked[number])
