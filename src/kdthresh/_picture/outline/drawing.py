@@ -12,9 +12,13 @@ from kdthresh._picture.outline.model import DEEPEST_SKIN, Outline
 from kdthresh._picture.outline.mounting import SPECK
 from kdthresh._picture.outline.pieces import in_order
 from kdthresh._picture.outline.states import BESIDE, GRAZED, INSIDE, SURFACE
-from kdthresh._picture.outline.texture import THICKEST
 from kdthresh._picture.outline.walls import FAINT
 from kdthresh._voxels import Array
+
+SOLID = 0.7
+"""This quantile of the matter near the surface is pure solid."""
+UPRIGHT = 0.7
+"""A sample lies on its side if it changes less than this fraction as much along that axis."""
 
 
 def outline_of(wrapped: Wrapped, gaps: tuple[Run, ...], sign: int) -> Outline:
@@ -84,7 +88,7 @@ def _skin(wrapped: Wrapped) -> int:
         return 1
     if not np.median(few(view.overview.sections.slopes[view.unpadded(solid)])):
         return 0  # An image without noise has been segmented, and has no partial volumes.
-    rise = np.quantile(few(view.greys[solid]), THICKEST) - np.median(few(view.greys[beside]))
+    rise = np.quantile(few(view.greys[solid]), SOLID) - np.median(few(view.greys[beside]))
     slopes = few(view.overview.sections.slopes[edge]) / np.median(view.scales[:, 1])
     # The coarser the cells, the fewer of them lie on the edge itself.
     steep = np.quantile(slopes, 1 - FAINT / grid.cell)
@@ -95,7 +99,7 @@ def _axis(seen: Array, body: Array) -> int:
     """Most stacks are stored upright, so another axis must show clearly less change."""
     is_pair = [np.delete(seen, 0, axis) & np.delete(seen, -1, axis) for axis in range(3)]
     changes = [np.count_nonzero(np.diff(body, axis=axis) & is_pair[axis]) for axis in range(3)]
-    return int(np.argmin(np.multiply(changes, [THICKEST, 1, 1])))
+    return int(np.argmin(np.multiply(changes, [UPRIGHT, 1, 1])))
 
 
 def as_envelope(outline: Outline, body: Array | None = None) -> Envelope:

@@ -166,7 +166,14 @@ class Sample:
 
     @cached_property
     def _open(self) -> Array:
-        return self.view.search.rim & np.any([each.cells for each in self.openings], axis=0)
+        grid, matter = self.view.search, self.view.reduced(self.matter)
+        cells = [each.cells for each in self.openings if not each.radius]
+        # A bore's cells reach into its wall, whose own pores stay closed where a face cuts them.
+        for bore in (each.cells for each in self.openings if each.radius):
+            voids, _ = grid.pieces(bore & grid.seen & ~matter)
+            largest = 1 + np.argmax(np.bincount(voids.ravel(), minlength=2)[1:])
+            cells.append(bore & grid.beside(voids == largest))
+        return grid.rim & np.any(cells, axis=0)
 
     @cached_property
     def _lids(self) -> Array:
