@@ -67,6 +67,12 @@ def test_each_kind_of_part(kind):
     assert faults(made(kind), automatic(kind)) == []
 
 
+def test_a_pore_that_a_face_cuts_in_a_pipes_wall_stays_inside():
+    part = parts.scene("dense pipe", 1000)
+    assert part.pores[[0, -1]].any()
+    assert faults(part, segment(part.image, auto=True)) == []
+
+
 @pytest.mark.parametrize("kind", ["dense pipe", "cup", "sealed foam", "pores under the skin"])
 def test_a_surface_finer_than_the_cells_is_still_the_true_one(kind, coarse):
     part = parts.scene(kind, 1)
