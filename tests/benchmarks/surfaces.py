@@ -57,7 +57,7 @@ PARTS = {part.__name__: part for part in (variants, turned)}
 
 if __name__ == "__main__":
     parser = parser_for(__doc__, PARTS)
-    parser.add_argument("--seeds", nargs=2, type=int, default=(1000, 1006), metavar="N")
+    parser.add_argument("--seeds", nargs=2, type=int, default=(1010, 1015), metavar="N")
     parser.add_argument("--scale", type=float, default=1.0, help="enlarge the parts by this much")
     options = parser.parse_args()
     options.seeds = range(*options.seeds)
